@@ -1,0 +1,1 @@
+"""Symbols, exact input, formulas and their evaluation. No queue is named here."""

@@ -1,0 +1,75 @@
+"""The steps that lead to a formula."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from symqueue.core.definitions import Explicit
+from symqueue.core.printing.lines import Line, Statement, first_of
+from symqueue.core.printing.sections import Displayed, Section, sections_math
+from symqueue.core.system import System
+from symqueue.core.trees import Values, substituted, symbols_in
+from symqueue.core.where import Where
+
+
+@dataclass(frozen=True, repr=False)
+class Step(Displayed):
+    """A reason and its equations, each stored as a `left` side, a `relation` and a `right` side.
+
+    A `premise` states the model or cites a theorem; every other step follows by algebra.
+    """
+
+    reason: Line
+    equations: tuple[Statement, ...] = ()
+    premise: bool = False
+
+    def _sections(self, brief: bool = False) -> list[Section]:
+        return [Section(self.reason, self._lines(brief))]
+
+    def _lines(self, brief: bool) -> list[Line]:
+        lines: list[Line] = [(equation,) for equation in self.equations]
+        return first_of(lines, 5) if brief else lines
+
+
+class Derivation(Displayed, Sequence[Step]):
+    """A sequence of steps, and the named quantities that they use."""
+
+    def __init__(self, steps: Sequence[Step], system: System) -> None:
+        self.steps = tuple(steps)
+        self._system = system.pruned(self.steps)
+
+    def __getitem__(self, index: int) -> Step:  # type: ignore[override]
+        return self.steps[index]
+
+    def __len__(self) -> int:
+        return len(self.steps)
+
+    def __iter__(self) -> Iterator[Step]:
+        return iter(self.steps)
+
+    @property
+    def where(self) -> Where:
+        return Where(self._system.behind(self.steps))
+
+    def latex(self) -> str:
+        """An ``aligned`` block, for math mode."""
+        return sections_math(self._sections())
+
+    def _sections(self, brief: bool = False) -> list[Section]:
+        numbered = [
+            Section((f"{number}. ", *step.reason), step._lines(brief))
+            for number, step in enumerate(self.steps, 1)
+        ]
+        shown = {equation for step in self.steps for equation in step.equations}
+        unstated = tuple(
+            d
+            for d in self._system.behind(self.steps)
+            if not (isinstance(d, Explicit) and Statement(d.symbols[0], d.value) in shown)
+        )
+        rest = Where(unstated)._lines(brief)
+        return numbered + [Section(("where",), rest)] * bool(rest)
+
+    def _symbols(self) -> frozenset:
+        return self._system.symbols | symbols_in(self.steps)
+
+    def _substituted(self, values: Values) -> "Derivation":
+        return Derivation(substituted(self.steps, values), self._system.substituted(values))

@@ -1,0 +1,68 @@
+"""The errors and warnings that symqueue raises on purpose."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class SymqueueError(Exception):
+    """The base of every error that symqueue raises on purpose."""
+
+
+class InputError(SymqueueError, ValueError):
+    """The input cannot be used; the message names the cause."""
+
+
+class UnstableError(InputError):
+    """The queue has no steady state."""
+
+
+class LimitError(InputError):
+    """The input, or the work that it asks for, is past a stated limit."""
+
+
+class SingularError(InputError):
+    """A formula has no value at a point, although the quantity behind it may have a limit there."""
+
+
+class PrecisionError(SymqueueError, ArithmeticError):
+    """The digits asked for could not be reached."""
+
+
+class SymqueueWarning(UserWarning):
+    """Input was repaired, or some points of a sweep have no value."""
+
+
+def warn(message: str) -> None:
+    """Warn at the first caller outside this package, which is the line that the user can change."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("symqueue."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, SymqueueWarning, stacklevel=level)
+
+
+def clip(text: object, width: int = 60) -> str:
+    """Users' text as one short printable line, for a message."""
+    line = "".join(c if c.isprintable() else " " for c in str(text)[: width + 1])
+    return line if len(line) <= width else line[: width - 3] + "..."
+
+
+def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among the choices, with the nearest one suggested."""
+    options = list(choices)
+    close = difflib.get_close_matches(clip(name), options, n=1)
+    hint = f" Did you mean '{close[0]}'?" if close else ""
+    listed = ", ".join(options[:60]) + (", ..." if len(options) > 60 else "")
+    known = f"The choices are: {listed}." if options else "There is none to choose from."
+    return InputError(f"unknown {kind} '{clip(name)}'.{hint} {known}")
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put the key, row or entry in front of any input error raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None

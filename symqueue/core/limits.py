@@ -1,0 +1,20 @@
+"""Limits on input. They lie well above real use; docs/precision.md lists them."""
+
+from symqueue.core.errors import LimitError
+
+STATES = 500
+PHASES = 50
+MOMENT_ORDER = 100
+DIGITS = 10_000
+TEXT_LENGTH = 200_000
+NESTING = 40
+NUMBER_DIGITS = 4_000
+EXPONENT = 10_000
+SUM_TERMS = 2_000
+EXPANDED_TERMS = 300_000
+FILE_BYTES = 10_000_000
+
+
+def at_most(size: float, limit: int, what: str) -> None:
+    if size > limit:
+        raise LimitError(f"{what} is past the limit of {limit:,}")

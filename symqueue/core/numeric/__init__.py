@@ -1,0 +1,1 @@
+"""Numbers from expressions: exact, as balls with error bounds, or as arrays of doubles."""

@@ -1,0 +1,1 @@
+"""Expressions as text and as LaTeX, in forms that the reader takes back."""

@@ -1,0 +1,66 @@
+"""Headed groups of lines: the one layout of formulas, derivations and verdicts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from symqueue.core.printing.lines import Line, aligned, first_of, inline_latex, latex_rows, text_block
+
+_LINES_IN_VIEW = 30
+
+
+@dataclass(frozen=True)
+class Section:
+    heading: Line
+    lines: Sequence[Line] = ()
+
+    def visible(self, brief: bool) -> Sequence[Line]:
+        return first_of(self.lines, _LINES_IN_VIEW) if brief else self.lines
+
+
+def sections_text(sections: Sequence[Section], brief: bool = False) -> str:
+    blocks = []
+    for section in sections:
+        blocks += [text_block([section.heading], 0, brief)] * bool(section.heading)
+        blocks += [text_block(section.visible(brief), 4 * bool(section.heading), brief)] * bool(section.lines)
+    return "\n".join(blocks)
+
+
+def sections_math(sections: Sequence[Section], brief: bool = False) -> str:
+    """One ``aligned`` block, for use in math mode."""
+    rows = []
+    for section in sections:
+        rows += latex_rows([section.heading] * bool(section.heading), 0, brief)
+        rows += latex_rows(section.visible(brief), bool(section.heading), brief)
+    return aligned(rows or ["&"])
+
+
+def sections_prose(sections: Sequence[Section]) -> str:
+    """Paragraphs and displays, for the body of a document."""
+    blocks = []
+    for section in sections:
+        block = [r"\noindent " + inline_latex(section.heading)] * bool(section.heading)
+        block += [aligned(latex_rows(section.lines), "flalign*").replace("\n\\end", " &&\n\\end")] * bool(
+            section.lines
+        )
+        blocks.append("\n".join(block))
+    return "\n\n".join(blocks)
+
+
+class Displayed:
+    """Gives terminal and notebook output to anything that lays itself out in sections."""
+
+    def _sections(self, brief: bool = False) -> list[Section]:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return sections_text(self._sections())
+
+    def __repr__(self) -> str:
+        return sections_text(self._sections(brief=True), brief=True)
+
+    def _repr_latex_(self) -> str:
+        return f"$\\displaystyle {sections_math(self._sections(brief=True), brief=True)}$"
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))

@@ -1,0 +1,118 @@
+"""A cursor over users' text that skips spacing and reports errors at their place."""
+
+import re
+import unicodedata
+
+from symqueue.core import limits
+from symqueue.core.errors import InputError, clip
+from symqueue.core.symbols import NAME_OF_LETTER
+
+_SIGNS = {
+    "−": "-", "–": "-", "‐": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "⁄": "/", "∕": "/",
+    "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": r"\ne ", "∞": r"\infty ", "√": r"\surd ",
+    "∑": r"\sum ", "→": r"\to ", "′": "'", "″": "''", "’": "'", "∂": r"\partial ", "\ufeff": " ",
+    "\u200b": " ", "\u0304": "_bar", "\u0305": "_bar", "\u0302": "_hat", "\u0303": "_tilde",
+}  # fmt: skip
+_SPACING = re.compile(
+    r"(?:\s+|[~$]|\\[,;:! ]|\\(?:label|tag\*?|hspace\*?)\s*\{[^{}]*\}"
+    r"|\\(?:left|right)\s*\."
+    r"|\\(?:q?quad|left|right|middle|[bB]igg?[lrm]?|displaystyle|textstyle|limits|nolimits|nonumber|notag"
+    r"|allowbreak)(?![A-Za-z]))*"
+)
+_COMMAND = re.compile(r"\\[A-Za-z]+")
+_ACCENT_SUFFIX = re.compile(r"_(bar|hat|tilde)")
+
+
+def _script_kind(character: str) -> str:
+    form = unicodedata.decomposition(character)
+    return "_" if form.startswith("<sub>") else "^" if form.startswith("<super>") else ""
+
+
+def _spelled(character: str) -> str:
+    if character.isascii():
+        return character
+    if character in _SIGNS:
+        return _SIGNS[character]
+    if character in NAME_OF_LETTER:
+        return f"\\{NAME_OF_LETTER[character]} "
+    plain = unicodedata.normalize("NFKC", character)
+    if "⁄" in plain:
+        return r"\frac{" + plain.replace("⁄", "}{") + "}"
+    return character if plain == character else "".join(map(_spelled, plain))
+
+
+def _in_ascii(text: str) -> tuple[str, list[int]]:
+    """Unicode mathematics spelled as LaTeX, and where each new character came from."""
+    pieces: list[str] = []
+    for at, character in enumerate(text):
+        before, after = text[at - 1 : at], text[at + 1 : at + 2]
+        piece = _spelled(character)
+        if kind := _script_kind(character):
+            opens = not before or _script_kind(before) != kind
+            closes = not after or _script_kind(after) != kind
+            piece = (kind + "{" if opens else "") + piece + ("}" if closes else "")
+        elif character in NAME_OF_LETTER and after.isascii() and after.isdigit():
+            piece = piece.strip() + "_"
+        elif _ACCENT_SUFFIX.fullmatch(piece) and pieces:
+            pieces[-1], piece = f"\\{piece[1:]}{{{pieces[-1]}}}", ""
+        pieces.append(piece)
+    return "".join(pieces), [at for at, piece in enumerate(pieces) for _ in piece]
+
+
+class Scanner:
+    def __init__(self, text: str) -> None:
+        limits.at_most(len(text), limits.TEXT_LENGTH, "the length of the text")
+        self.original = text
+        self.is_latex = "\\" in text or "{" in text
+        self.text, self.origins = (text, None) if text.isascii() else _in_ascii(text)
+        self.at = 0
+        self.spacing = _SPACING
+
+    def skip(self) -> int:
+        spacing = self.spacing.match(self.text, self.at)
+        self.at = spacing.end() if spacing else self.at
+        return self.at
+
+    def peek(self) -> str:
+        """The next command or character; empty at the end."""
+        command = _COMMAND.match(self.text, self.skip())
+        if command:
+            return command[0]
+        return self.text[self.at : self.at + (2 if self.text.startswith("\\", self.at) else 1)]
+
+    def take(self, *options: str) -> str:
+        """Move past the first of the options that comes next, and return it."""
+        coming = self.peek()
+        for option in options:
+            if coming == option if option[0] == "\\" else self.text.startswith(option, self.at):
+                self.at += len(option)
+                return option
+        return ""
+
+    def sees(self, pattern: str) -> re.Match[str] | None:
+        return re.compile(pattern).match(self.text, self.skip())
+
+    def match(self, pattern: str) -> re.Match[str] | None:
+        if found := self.sees(pattern):
+            self.at = found.end()
+        return found
+
+    def touches(self, pattern: str) -> re.Match[str] | None:
+        """Like `sees`, with no spacing allowed in between."""
+        return re.compile(pattern).match(self.text, self.at)
+
+    def expect(self, wanted: str) -> None:
+        if not self.take(wanted):
+            raise self.unexpected(f"'{wanted}'")
+
+    def unexpected(self, wanted: str) -> InputError:
+        found = f"'{clip(self.peek())}'" if self.peek() else "the end"
+        return self.error(f"expected {wanted} but found {found}")
+
+    def error(self, cause: str, at: int | None = None, kind: type[InputError] = InputError) -> InputError:
+        place = self.at if at is None else at
+        if self.origins is not None:
+            place = self.origins[place] if place < len(self.origins) else len(self.original)
+        start = max(0, place - 40)
+        shown = clip(self.original[start : place + 30], 80)
+        return kind(f"{cause}, at character {place + 1}:\n    {shown}\n    {' ' * (place - start)}^")

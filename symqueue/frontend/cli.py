@@ -1,0 +1,76 @@
+"""The ``symqueue`` command. It imports nothing heavy until a subcommand runs."""
+
+import argparse
+import importlib
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from symqueue import __version__
+from symqueue.core.errors import InputError, PrecisionError, SymqueueWarning
+
+BAD_INPUT, NOT_CERTAIN, INTERRUPTED = 2, 3, 130
+
+
+def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    parser = argparse.ArgumentParser(
+        prog="symqueue", description="Derive queueing formulas, with steps and correct digits."
+    )
+    parser.add_argument("--version", action="version", version=f"symqueue {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    solve = commands.add_parser(
+        "solve",
+        help="derive the measures of a model file",
+        description="Derive the measures of a model file.",
+        epilog="example: symqueue solve queue.toml mean_wait 'wait_cdf(1/2)' --set mu=2.5 --digits 30",
+    )
+    solve.add_argument("file", metavar="FILE", help="a model in TOML or JSON")
+    solve.add_argument(
+        "measures", metavar="MEASURE", nargs="*", default=[], help="by default, the usual ones"
+    )
+    solve.add_argument(
+        "--set", metavar="NAME=VALUE", nargs="+", action="extend", default=[], help="give symbols values"
+    )
+    solve.add_argument(
+        "--digits", metavar="N", default="15", help="correct digits of each value (default 15)"
+    )
+    solve.add_argument("--steps", action="store_true", help="show the derivation")
+    _add_formats(solve)
+    return parser, {"solve": solve}
+
+
+def _add_formats(parser: argparse.ArgumentParser) -> None:
+    formats = parser.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print JSON")
+    formats.add_argument("--latex", action="store_true", help="print LaTeX to paste into a paper")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    parser, commands = _parsers()
+    if not words or words[0] not in commands:
+        parser.parse_args(words)
+    options = commands[words[0]].parse_intermixed_args(words[1:])
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
+            stream.reconfigure(encoding="utf-8")  # the output has Greek letters
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", SymqueueWarning)
+            output, status = importlib.import_module(f"symqueue.frontend.{words[0]}_command").run(options)
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            print(f"symqueue: warning: {message}", file=sys.stderr)
+        print(output, flush=True)
+        return status
+    except (InputError, PrecisionError) as error:
+        print(f"symqueue: {error}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else NOT_CERTAIN
+    except KeyboardInterrupt:
+        print("symqueue: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
+        return 0

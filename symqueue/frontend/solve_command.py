@@ -1,0 +1,130 @@
+"""``symqueue solve``."""
+
+import json
+import textwrap
+from argparse import Namespace
+from dataclasses import dataclass
+from typing import Any
+
+from symqueue.core import limits
+from symqueue.core.errors import InputError, clip, located
+from symqueue.core.formula import Formula
+from symqueue.core.printing.expressions import text
+from symqueue.core.printing.lines import Line, Statement, approximately, as_text
+from symqueue.core.printing.sections import Section, sections_prose, sections_text
+from symqueue.core.reading.entries import read_count
+from symqueue.core.reading.grammar import read_call
+from symqueue.core.reading.values import by_name, read_values
+from symqueue.core.symbols import name_of
+from symqueue.core.trees import Values, entries, is_condition, substituted, symbols_in
+from symqueue.frontend.files import load
+from symqueue.models.base import Model
+from symqueue.models.requests import measure_named
+
+
+@dataclass(frozen=True)
+class _Answer:
+    """A measure with the values of --set put in. If they leave a number, `general` is its formula."""
+
+    request: str
+    formula: Formula
+    decimals: list[str] | None
+    general: Formula | None
+
+
+def run(options: Namespace) -> tuple[str, int]:
+    digits = read_count(options.digits, "--digits", 1, limits.DIGITS)
+    model = load(options.file)
+    settings = [word for word in options.set if _is_setting(word)]
+    requests = [*options.measures, *(word for word in options.set if not _is_setting(word))]
+    for word in requests[len(options.measures) :]:
+        if word.partition("(")[0].strip().lower() not in model.measures():
+            raise InputError(f"--set takes NAME=VALUE, not '{clip(word)}'")
+    calls = {}
+    for request in requests or model._usual:
+        with located(f"the measure '{clip(request)}'"):
+            calls[request] = read_call(request)
+    with located("--set"):
+        values = _read_settings(settings, model, calls)
+    particular = model._substituted(values)
+    answers = []
+    for request, (name, positional, named) in calls.items():
+        arguments = substituted((tuple(positional), tuple(named.items())), values)
+        formula = measure_named(particular, name, list(arguments[0]), dict(arguments[1]))
+        if own := {s: values[s] for s in formula.parameters if s in values and s not in model.parameters}:
+            formula = formula._substituted(own)
+        decimals = formula._decimals(digits)
+        has_general = values and decimals and not options.json
+        general = measure_named(model, name, positional, named) if has_general else None
+        answers.append(_Answer(request, formula, decimals, general))
+    if options.json:
+        return json.dumps({"measures": {a.request: _as_json(a, options.steps) for a in answers}}, indent=2), 0
+    blocks = [(a.request, _sections(a, values, options, digits)) for a in answers]
+    if options.latex:
+        return "\n\n".join(
+            f"% {clip(request, 200)}\n{sections_prose(sections)}" for request, sections in blocks
+        ), 0
+    return "\n\n".join(
+        f"{request}\n{textwrap.indent(sections_text(s, not options.steps), '  ')}" for request, s in blocks
+    ), 0
+
+
+def _is_setting(word: str) -> bool:
+    return "=" in word.partition("(")[0]
+
+
+def _read_settings(settings: list[str], model: Model, calls: dict[str, Any]) -> Values:
+    """Values for the model's symbols, and for the variables of the measures, such as t."""
+    variables = {
+        name_of(s): s
+        for _, positional, named in calls.values()
+        for s in symbols_in((positional, list(named.values())))
+    }
+    for name, positional, named in calls.values():
+        for suffix, letter in {"cdf": "t", "transform": "s", "quantile": "q", "probability": "n"}.items():
+            if name.strip().lower().endswith(suffix) and not positional and letter not in named:
+                variables[name_of(model._book.name(letter))] = model._book.name(letter)
+    pairs: dict[str, object] = {}
+    for key, _, value in (setting.partition("=") for setting in settings):
+        if name_of(key) in pairs:
+            raise InputError(f"{name_of(key)} is given twice")
+        pairs |= by_name({key: value}, {})
+    return read_values(pairs, lambda name: variables.get(name) or model._parameter(name), model.parameters)
+
+
+def _as_json(answer: _Answer, steps: bool) -> dict[str, Any]:
+    formula, decimals = answer.formula, answer.decimals
+    found = {
+        "formula": text(formula.expr),
+        "latex": formula.latex(),
+        "value": decimals if decimals is None or formula._is_matrix else decimals[0],
+        "where": [as_text(line, unicode=False).strip() for line in formula.where._lines()],
+        "conditions": [as_text(line, unicode=False) for line in formula._caveats],
+    }
+    if steps:
+        found["steps"] = [
+            {
+                "reason": as_text(step.reason, unicode=False),
+                "equations": [as_text((e,), unicode=False) for e in step.equations],
+            }
+            for step in formula.derivation
+        ]
+    return found
+
+
+def _sections(answer: _Answer, values: Values, options: Namespace, digits: int) -> list[Section]:
+    shown, formula = answer.general or answer.formula, answer.formula
+    brief = not (options.steps or options.latex)
+    sections = [*shown.derivation._sections(), Section(("Result",))] if options.steps else []
+    if answer.general is None:
+        return sections + shown._sections(brief, digits)
+    value: Line = (formula._label,)
+    if is_condition(formula.expr):
+        value = ((answer.decimals or [""])[0],)
+    else:
+        if all(entry.is_Rational for entry in entries(formula.expr)):
+            value = (Statement(formula._label, formula.expr),)
+        if not all(entry.is_Integer for entry in entries(formula.expr)):
+            value += approximately(answer.decimals or [], formula._is_matrix)
+    given = tuple(part for name, number in values.items() for part in (", ", Statement(name, number)))[1:]
+    return [*sections, *shown._sections(brief, None), Section(("At ", *given, ":"), [value])]

@@ -1,0 +1,1 @@
+"""One queue a file: its balance equations and its measures."""

@@ -1,0 +1,119 @@
+"""The measures of a customer's wait and sojourn, for any model that can derive them from a `View`."""
+
+from typing import Protocol
+
+import sympy as sp
+
+from symqueue.core import limits
+from symqueue.core.conditions import Condition
+from symqueue.core.formula import Formula
+from symqueue.core.reading.entries import read_count
+from symqueue.core.workbook import Result
+from symqueue.models.base import Entry, Model, measure
+from symqueue.solvers.waiting import View
+
+
+class Times(Protocol):
+    def moment(self, view: View, order: int) -> Result: ...
+    def transform(self, view: View, s: sp.Expr) -> Result: ...
+    def cdf(self, view: View, time: sp.Expr) -> Result: ...
+    def quantile(self, view: View, level: sp.Expr) -> Result: ...
+    def decay_rate(self) -> Result: ...
+
+
+class CustomerTimes(Model):
+    """With `state`, each measure is conditional on that state of the chain."""
+
+    @property
+    def _times(self) -> Times:
+        raise NotImplementedError
+
+    def _view(self, letter: str, state: object) -> View:
+        """V is the workload, W the wait and T the sojourn time."""
+        raise NotImplementedError
+
+    @property
+    def _steady(self) -> tuple[Condition, ...]:
+        """The conditions for a steady state."""
+        raise NotImplementedError
+
+    def _moment(self, letter: str, order: object, state: object) -> Formula:
+        k = read_count(order, "the order of a moment", 0, limits.MOMENT_ORDER)
+        view = self._view(letter, state)
+        return self._formula(view.moment_name(k), self._times.moment(view, k), *self._steady)
+
+    def _transform(self, letter: str, s: sp.Expr, state: object) -> Formula:
+        view = self._view(letter, state)
+        return self._formula(f"{view.stem}_star", self._times.transform(view, s), *self._steady)
+
+    def _cdf(self, letter: str, t: sp.Expr, state: object) -> Formula:
+        view = self._view(letter, state)
+        return self._formula(f"F_{view.stem}", self._times.cdf(view, t), *self._steady)
+
+    def _quantile(self, letter: str, q: sp.Expr, state: object) -> Formula:
+        view = self._view(letter, state)
+        return self._formula(f"t_{view.stem}", self._times.quantile(view, q), *self._steady)
+
+    def _decay_rate(self, letter: str) -> Formula:
+        conditions = self._view(letter, None).conditions
+        return self._formula("eta", self._times.decay_rate(), *self._steady, *conditions)
+
+    @measure
+    def mean_wait(self, state: int | None = None) -> Formula:
+        """The mean time that an admitted customer waits before service."""
+        return self._moment("W", 1, state)
+
+    @measure
+    def wait_moment(self, k: int, state: int | None = None) -> Formula:
+        """E[W^k]."""
+        return self._moment("W", k, state)
+
+    @measure
+    def wait_transform(self, s: Entry = None, state: int | None = None) -> Formula:
+        """E[exp(-s W)]."""
+        return self._transform("W", s, state)
+
+    @measure
+    def wait_cdf(self, t: Entry = None, state: int | None = None) -> Formula:
+        """P(W ≤ t)."""
+        return self._cdf("W", t, state)
+
+    @measure
+    def wait_quantile(self, q: Entry = None, state: int | None = None) -> Formula:
+        """The least t with P(W ≤ t) ≥ q."""
+        return self._quantile("W", q, state)
+
+    @measure
+    def wait_decay_rate(self) -> Formula:
+        """The η for which P(W > t) falls off like exp(-η t)."""
+        return self._decay_rate("W")
+
+    @measure
+    def mean_sojourn(self, state: int | None = None) -> Formula:
+        """The mean time that an admitted customer spends in the system, service included."""
+        return self._moment("T", 1, state)
+
+    @measure
+    def sojourn_moment(self, k: int, state: int | None = None) -> Formula:
+        """E[T^k]."""
+        return self._moment("T", k, state)
+
+    @measure
+    def sojourn_transform(self, s: Entry = None, state: int | None = None) -> Formula:
+        """E[exp(-s T)]."""
+        return self._transform("T", s, state)
+
+    @measure
+    def sojourn_cdf(self, t: Entry = None, state: int | None = None) -> Formula:
+        """P(T ≤ t)."""
+        return self._cdf("T", t, state)
+
+    @measure
+    def sojourn_quantile(self, q: Entry = None, state: int | None = None) -> Formula:
+        """The least t with P(T ≤ t) ≥ q."""
+        return self._quantile("T", q, state)
+
+    @measure
+    def sojourn_decay_rate(self) -> Formula:
+        """The η for which P(T > t) falls off like exp(-η t)."""
+        return self._decay_rate("T")

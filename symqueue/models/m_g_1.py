@@ -1,0 +1,46 @@
+"""M/G/1: the modulated queue with a single state."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symqueue.core.conditions import Condition, not_negative
+from symqueue.core.errors import located
+from symqueue.core.reading.entries import read_entry
+from symqueue.core.trees import Rows, Vector
+from symqueue.models.workload_queue import WorkloadQueue
+from symqueue.processes.laws import Law, law_conditions, read_law
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class M_G_1(WorkloadQueue):
+    """Poisson arrivals, independent service times and one server.
+
+    >>> M_G_1(arrival_rate="lambda", service="general(h)").mean_wait().expr
+    h_2*lambda/(2*(1 - rho))
+    """
+
+    _kind = "M/G/1"
+    arrival_rate: sp.Expr
+    service: Law
+
+    def __init__(self, arrival_rate: object, service: object) -> None:
+        with located("arrival_rate"):
+            rate = read_entry(arrival_rate)
+        if isinstance(service, list | tuple) and len(service) == 1:
+            (service,) = service
+        self._store(arrival_rate=rate, service=read_law(service, "service"))
+
+    def _input_conditions(self) -> list[Condition]:
+        return [not_negative(self.arrival_rate, "arrival_rate"), *law_conditions(self._laws(), "service")]
+
+    def _laws(self) -> tuple[Law, ...]:
+        return (self.service,)
+
+    @property
+    def _generator(self) -> Rows:
+        return ((sp.S.Zero,),)
+
+    @property
+    def _rates(self) -> Vector:
+        return (self.arrival_rate,)

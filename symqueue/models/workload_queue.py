@@ -1,0 +1,343 @@
+"""A single server fed by a Markov-modulated Poisson stream, with the service law chosen at arrival.
+
+In state i the workload drains at rate 1, the chain moves by Q, and work with the transform h_i(s)
+arrives at rate λ_i. With φ_i(s) = E[exp(-sV); state i] and p_i = P(V = 0, state i) that balances as
+
+    φ(s) [Q + s I - Λ (I - H(s))] = s p.
+
+Dimitrov, "Single-server queueing system with Markov-modulated arrivals and service times".
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+
+import sympy as sp
+
+from symqueue.core.algebra import Field
+from symqueue.core.conditions import Comparison, Condition, not_negative, stable
+from symqueue.core.definitions import explicit
+from symqueue.core.derivation import Step
+from symqueue.core.errors import LimitError
+from symqueue.core.formula import Formula
+from symqueue.core.printing.lines import Line, Statement
+from symqueue.core.trees import Rows, Vector, diagonal, dot
+from symqueue.core.workbook import Result
+from symqueue.models.base import Entry, measure, read_state
+from symqueue.models.customer_times import CustomerTimes
+from symqueue.solvers.boundary import BoundaryVector
+from symqueue.solvers.kernel import Kernel
+from symqueue.solvers.moments import Moments
+from symqueue.solvers.roots import Root
+from symqueue.solvers.waiting import View, WaitingTimes
+
+
+class WorkloadQueue(CustomerTimes):
+    @property
+    def _generator(self) -> Rows:
+        raise NotImplementedError
+
+    @property
+    def _rates(self) -> Vector:
+        raise NotImplementedError
+
+    @property
+    def _size(self) -> int:
+        return len(self._rates)
+
+    def _law_moment(self, state: int, order: int) -> sp.Expr:
+        return self._laws()[state]._moment(order)
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        s = self._book.dummy("s")
+        parts = {law: (law._transform(s), law._pieces()) for law in dict.fromkeys(self._laws())}
+        transforms, pieces = zip(*(parts[law] for law in self._laws()), strict=True)
+        return Kernel(s, self._generator, diagonal(self._rates), transforms, pieces)
+
+    @cached_property
+    def _moments(self) -> Moments:
+        jumps = diagonal(self._rates)
+        return Moments(self._book, self._generator, jumps, self._law_moment, lambda: self._empty, "V")
+
+    @cached_property
+    def _times(self) -> WaitingTimes:
+        return WaitingTimes(
+            self._book, self._kernel, self._moments, self._law_moment, lambda: self._empty, self._opening
+        )
+
+    @property
+    def _steady(self) -> tuple[Condition, ...]:
+        return (stable(self._moments.load),)
+
+    @property
+    def _states_are_alike(self) -> bool:
+        return len(set(zip(self._rates, self._laws(), strict=True))) == 1
+
+    @cached_property
+    def _empty(self) -> Vector:
+        """p, which the paper leaves open beyond its sum."""
+        book, idle = self._book, 1 - self._moments.load
+        if self._size == 1:
+            return (idle,)
+        names = book.name.several("p", self._size)
+        if self._states_are_alike:
+            book.add(*(explicit(p, idle * pi) for p, pi in zip(names, self._moments.stationary, strict=True)))
+        elif self._size == 2:
+            root = book.name("s_1")
+            (left, forward), (back, right) = self._kernel.matrix_at(root)
+            book.add(Root((root,), _readable(left * right - forward * back, root), sp.S.Zero, sp.oo))
+            # (forward, -left) and (-right, back) are both null vectors; each gives one entry of p.
+            book.add(explicit(names[0], idle * back / (right + back)))
+            book.add(explicit(names[1], idle * forward / (left + forward)))
+        else:
+            book.add(BoundaryVector(names, self._kernel, idle))
+        return names
+
+    def _opening(self) -> Iterator[Step]:
+        book, s = self._book, self._book.name("s")
+        (first, *_), equations = self._times.balance(s)
+        meaning: Line = (first, " is the Laplace transform of the workload at ", s, ".")
+        if self._size > 1:
+            meaning = (
+                first,
+                " is the Laplace transform at ",
+                s,
+                " of the workload in state 0, ",
+                self._empty[0],
+                " is the probability of an empty queue in state 0, and so on.",
+            )
+        yield Step(("Balance the flow of probability. Here ", *meaning), equations, premise=True)
+        yield from self._moments.load_steps()
+        if self._size == 1:
+            return
+        if self._states_are_alike:
+            yield Step(
+                ("The states are alike, so the workload does not depend on the chain.",),
+                book.stated(*self._empty),
+            )
+        elif self._size == 2:
+            root = book.name("s_1")
+            (left, forward), (back, right) = self._kernel.matrix_at(root)
+            yield Step(
+                ("The determinant of the balance equations has one positive root, ", root, ". The transforms are finite there, so the numerators vanish too."),
+                (Statement(left * right, forward * back), Statement(self._empty[0] * forward, self._empty[1] * left), *book.stated(*self._empty)),
+            )  # fmt: skip
+        else:
+            reason = f"The determinant has {self._size - 1} roots with a positive real part. The transforms are finite at each, which fixes the empty probabilities."
+            yield Step((reason,), premise=True)
+
+    @cached_property
+    def _mean_rate(self) -> sp.Expr:
+        if len(set(self._rates)) == 1:
+            return self._rates[0]
+        return self._book.define("lambda_bar", dot(self._moments.stationary, self._rates))
+
+    def _view(self, letter: str, state: object) -> View:
+        index, with_service = read_state(state, self._size), letter == "T"
+        service: Line = (" The customer's own service, by the law of its state, is added.",) * with_service
+        if index is not None:
+            weights = tuple(
+                1 / pi if i == index else sp.S.Zero for i, pi in enumerate(self._moments.stationary)
+            )
+            return View(letter, weights, with_service, index, (f"Condition on state {index}.", *service))
+        ones = (sp.S.One,) * self._size
+        if letter == "V":
+            return View(letter, ones)
+        if len(set(self._rates)) == 1:
+            return View(
+                letter,
+                ones,
+                with_service,
+                None,
+                ("Poisson arrivals wait for the time-average workload.", *service),
+            )
+        complaint = "every arrival rate is 0, so there is no customer whose time could be measured"
+        return View(
+            letter, tuple(rate / self._mean_rate for rate in self._rates), with_service, None,
+            ("A customer waits for the workload that it finds, and finds each state in proportion to its arrival rate.", *service),
+            (Comparison(self._mean_rate, ">", sp.S.Zero, complaint),),
+        )  # fmt: skip
+
+    def _write_usual_quantities(self) -> None:
+        for letter in "VWT":
+            self._times.moment(self._view(letter, None), 2)
+            self._times.moment(self._view(letter, None), 1)
+        self._moments.by_state(2)
+        self._number()
+        self._heavy_traffic()
+
+    def _conditions_of(self, name: sp.Symbol) -> tuple[Condition, ...]:
+        moments = self._moments
+        free = (moments.load, self._mean_rate, *moments.stationary, *moments.offsets)
+        return (*self.__dict__["_conditions"], *(() if name in free else self._steady))
+
+    def _load(self) -> Result:
+        return Result(self._moments.load, lambda: list(self._opening())[: 2 + (self._size > 1)])
+
+    @measure
+    def load(self) -> Formula:
+        """ρ, which must be below 1 for a steady state. An unstable queue has a load too."""
+        return self._formula("rho", self._load())
+
+    @measure
+    def stability_condition(self) -> Formula:
+        """The inequality under which there is a steady state."""
+        return self._formula("C", replace(self._load(), expression=self._moments.load < 1))
+
+    @measure
+    def utilization(self) -> Formula:
+        """The long-run fraction of time that the server is busy."""
+        return self._formula("U", self._load(), *self._steady)
+
+    @measure
+    def empty_probabilities(self) -> Formula:
+        """P(no customer, state i), as a row."""
+        row = sp.ImmutableMatrix([[self._book.unfolded(p) for p in self._empty]])
+        return self._formula("p", Result(row, self._opening), *self._steady)
+
+    @measure
+    def mean_workload(self, state: int | None = None) -> Formula:
+        """The mean virtual waiting time."""
+        return self._moment("V", 1, state)
+
+    @measure
+    def workload_moment(self, k: int, state: int | None = None) -> Formula:
+        """E[V^k]."""
+        return self._moment("V", k, state)
+
+    @measure
+    def workload_transform(self, s: Entry = None, state: int | None = None) -> Formula:
+        """E[exp(-s V)]."""
+        return self._transform("V", s, state)
+
+    @measure
+    def workload_cdf(self, t: Entry = None, state: int | None = None) -> Formula:
+        """P(V ≤ t)."""
+        return self._cdf("V", t, state)
+
+    @measure
+    def workload_quantile(self, q: Entry = None, state: int | None = None) -> Formula:
+        """The least t with P(V ≤ t) ≥ q."""
+        return self._quantile("V", q, state)
+
+    @measure
+    def workload_decay_rate(self) -> Formula:
+        """The η for which P(V > t) falls off like exp(-η t)."""
+        return self._decay_rate("V")
+
+    def _queue_length(self) -> Result:
+        moments = self._moments
+        waiting = (
+            self._rates[0] * moments.total(1)
+            if len(set(self._rates)) == 1
+            else dot(self._rates, moments.by_state(1))
+        )
+        name = self._book.define("L_q", waiting)
+        reason = (
+            "By Little's law, the mean number waiting is the arrival rate times the mean wait, state by state.",
+        )
+        return Result(
+            name, lambda: (*self._opening(), *moments.moment_steps(1), Step(reason, self._book.stated(name)))
+        )
+
+    def _number(self) -> Result:
+        waiting = self._queue_length()
+        name = self._book.define("L", self._book.unfolded(waiting.expression) + self._moments.load)
+        return Result(
+            name, lambda: (*waiting.steps(), Step(("Add the customer in service.",), self._book.stated(name)))
+        )
+
+    @measure
+    def mean_queue_length(self) -> Formula:
+        """The mean number of customers waiting."""
+        return self._formula("L_q", self._queue_length(), *self._steady)
+
+    @measure
+    def mean_number(self) -> Formula:
+        """The mean number of customers in the system."""
+        return self._formula("L", self._number(), *self._steady)
+
+    def _without_boundary(self) -> sp.Expr:
+        return self._moments.numerator(1, (sp.S.Zero,) * self._size)
+
+    def _heavy_traffic(self) -> Result:
+        moments, load = self._moments, self._moments.load
+        # Scaling the arrival rates by 1/ρ scales A_2 and x alike, and brings the load to 1 and p to 0.
+        scaled = Moments(
+            self._book,
+            self._generator,
+            diagonal(tuple(r / load for r in self._rates)),
+            self._law_moment,
+            tuple,
+            "V",
+        )
+        scaled.__dict__.update(
+            stationary=moments.stationary, offsets=tuple(x / load for x in moments.offsets)
+        )
+        name = self._book.define("M", scaled.numerator(1, (sp.S.Zero,) * self._size))
+        reason = (
+            "Scale all arrival rates until the load tends to 1. The empty probabilities vanish, so ",
+            (1 - load) * moments.total(1),
+            " tends to",
+        )
+        complaint = "no work arrives, so no scaling of the arrival rates reaches heavy traffic"
+        return Result(
+            name,
+            lambda: (*self._opening(), *moments.moment_steps(1), Step(reason, self._book.stated(name))),
+            conditions=(Comparison(load, ">", sp.S.Zero, complaint),),
+        )
+
+    @measure
+    def heavy_traffic_constant(self) -> Formula:
+        """The limit of (1 - ρ) E[V] as all arrival rates are scaled together until ρ tends to 1."""
+        return self._formula("M", self._heavy_traffic())
+
+    @measure
+    def heavy_traffic_cdf(self, t: Entry = None) -> Formula:
+        """The limit of P((1 - ρ) V ≤ t) in heavy traffic; it is the same in every state."""
+        constant = self._heavy_traffic()
+        reason = (
+            "In the same way each moment of the scaled workload tends to its order times ", constant.expression,
+            " times the moment before, in every state. Only the exponential law has those moments.",
+        )  # fmt: skip
+        limit = replace(
+            constant,
+            expression=1 - sp.exp(-t / constant.expression),
+            steps=lambda: (*constant.steps(), Step(reason, premise=True)),
+        )
+        return self._formula("F", limit, not_negative(t, "the time"))
+
+    @measure
+    def mean_workload_bounds(self) -> Formula:
+        """A lower and an upper bound on E[V] that need no empty probabilities."""
+        moments = self._moments
+        centre = self._book.define("V_hat", self._without_boundary() / (1 - moments.load))
+        lower, upper = (
+            centre + extreme(*moments.offsets, evaluate=False) if self._size > 1 else centre
+            for extreme in (sp.Min, sp.Max)
+        )
+        reason = (
+            "The empty probabilities are positive and sum to ",
+            1 - moments.load,
+            ", so their term lies between the least and the greatest entry of Poisson's solution.",
+        )
+        share = dot(self._empty, moments.offsets) / (1 - moments.load)
+
+        def steps() -> Iterator[Step]:
+            yield from (*self._opening(), *moments.moment_steps(1))
+            yield Step(reason, (*self._book.stated(centre), Statement(moments.total(1), centre + share)))
+
+        return self._formula("B", Result(sp.ImmutableMatrix([[lower, upper]]), steps), *self._steady)
+
+
+def _readable(determinant: sp.Expr, s: sp.Symbol) -> sp.Expr:
+    """A short polynomial with the same positive root, if there is one; otherwise the determinant itself."""
+    field = Field([determinant])
+    if any(atom != s and atom.has(s) for atom in field.atoms):
+        return determinant
+    try:
+        polynomial = field(determinant).above / field(s).above
+    except LimitError:
+        return determinant
+    return field.collected(polynomial, s) if len(polynomial) <= 30 else determinant

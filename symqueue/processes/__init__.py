@@ -1,0 +1,1 @@
+"""Service laws and modulating chains. Each checks its own input."""

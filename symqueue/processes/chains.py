@@ -1,0 +1,133 @@
+"""Modulating chains: builders for the usual shapes, and the checks on a typed matrix."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symqueue.core import limits
+from symqueue.core.conditions import Condition, Connected, not_negative
+from symqueue.core.errors import InputError, located
+from symqueue.core.printing.lines import Line
+from symqueue.core.printing.sections import Displayed, Section
+from symqueue.core.reading.entries import read_count, read_entry, read_vector
+from symqueue.core.reading.values import unified
+from symqueue.core.symbols import name_of, symbol
+from symqueue.core.system import require
+from symqueue.core.trees import Rows, Vector
+from symqueue.processes.rows import probability_row, rate_row, read_rows
+
+
+@dataclass(frozen=True, repr=False)
+class Chain(Displayed):
+    """The moves between the states 0, 1, ... of a chain; build one with a class method.
+
+    A model reads them as rates where it takes a `generator`, and as probabilities where it takes
+    `switching`, and fills in the diagonal.
+    """
+
+    _moves: Rows
+
+    @classmethod
+    def _of(cls, states: int, move: Callable[[int, int], sp.Expr | int]) -> "Chain":
+        moves = unified(
+            tuple(tuple(sp.S(0 if i == j else move(i, j)) for j in range(states)) for i in range(states))
+        )
+        require(_moves_are_sound(moves, "the chain"))
+        return cls(moves)
+
+    @classmethod
+    def two_state(cls, forward: object = "a", back: object = "b") -> "Chain":
+        """From state 0 to 1, and from 1 to 0."""
+        return cls.birth_death(2, [forward], [back])
+
+    @classmethod
+    def birth_death(cls, states: int, up: object = None, down: object = None) -> "Chain":
+        """`up[i]` leads from i to i + 1 and `down[i]` back. One value serves for all; the default is a_i, b_i."""
+        size = _size(states)
+        ups, downs = _values(up, size - 1, "up", "a"), _values(down, size - 1, "down", "b")
+        return cls._of(size, lambda i, j: ups[i] if j == i + 1 else downs[j] if j == i - 1 else 0)
+
+    @classmethod
+    def cyclic(cls, states: int, onward: object = None) -> "Chain":
+        """`onward[i]` leads from i to the next state, and from the last to 0. The default is a_i."""
+        size = _size(states)
+        moves = _values(onward, size, "onward", "a")
+        return cls._of(size, lambda i, j: moves[i] if j == (i + 1) % size else 0)
+
+    @classmethod
+    def dense(cls, states: int, letter: str = "q") -> "Chain":
+        """Every move has its own symbol: q_01, or q_0_1 from 11 states on."""
+        size, stem = _size(states), name_of(letter)
+        return cls._of(size, lambda i, j: symbol(f"{stem}_{i}{'_' * (size > 10)}{j}"))
+
+    @property
+    def generator(self) -> sp.ImmutableMatrix:
+        """The moves as rates, with rows that sum to 0."""
+        return sp.ImmutableMatrix(self._filled(0))
+
+    @property
+    def switching(self) -> sp.ImmutableMatrix:
+        """The moves as probabilities, with rows that sum to 1."""
+        return sp.ImmutableMatrix(self._filled(1))
+
+    def _filled(self, total: int) -> Rows:
+        return tuple((*row[:i], total - sp.Add(*row), *row[i + 1 :]) for i, row in enumerate(self._moves))
+
+    def _sections(self, brief: bool = False) -> list[Section]:
+        lines: list[Line] = [(sp.ImmutableMatrix(self._moves),)]
+        return [Section((f"A chain of {len(self._moves)} states with the moves",), lines)]
+
+
+def _size(states: object) -> int:
+    return read_count(states, "the number of states", 1, limits.STATES)
+
+
+def _values(raw: object, count: int, key: str, letter: str) -> Vector:
+    if raw is None:
+        return tuple(symbol(f"{letter}_{i}") for i in range(count))
+    if isinstance(raw, str) or not hasattr(raw, "__len__"):
+        with located(key):
+            return (read_entry(raw),) * count
+    values = read_vector(raw, key)
+    if len(values) != count:
+        raise InputError(f"{key} has {len(values)} entries, but this chain needs {count}")
+    return values
+
+
+def _moves_are_sound(rows: Rows, key: str, with_diagonal: bool = False) -> list[Condition]:
+    signs: list[Condition] = [
+        not_negative(entry, f"{key}[{i}][{j}]")
+        for i, row in enumerate(rows)
+        for j, entry in enumerate(row)
+        if (with_diagonal or i != j) and not (entry.is_Rational and entry.p >= 0)
+    ]
+    moves = tuple((*row[:i], sp.S.Zero, *row[i + 1 :]) for i, row in enumerate(rows))
+    return [*signs, Connected(moves, key)]
+
+
+def read_generator(raw: object, key: str = "generator") -> Rows:
+    if isinstance(raw, Chain):
+        return raw._filled(0)
+    rows, typed = read_rows(raw, key)
+    return tuple(rate_row(row, typed[i], i, key) for i, row in enumerate(rows))
+
+
+def read_switching(raw: object, key: str = "switching") -> Rows:
+    if isinstance(raw, Chain):
+        return raw._filled(1)
+    rows, typed = read_rows(raw, key)
+    return tuple(probability_row(row, typed[i], f"{key}: row {i}") for i, row in enumerate(rows))
+
+
+def generator_conditions(rows: Rows, key: str = "generator") -> list[Condition]:
+    return _moves_are_sound(rows, key)
+
+
+def switching_conditions(rows: Rows, key: str = "switching") -> list[Condition]:
+    return _moves_are_sound(rows, key, with_diagonal=True)
+
+
+def one_per_state(values: tuple[object, ...], key: str, states: int, chain_key: str) -> None:
+    if len(values) != states:
+        raise InputError(f"{key} has {len(values)} entries, but {chain_key} has {states} states")

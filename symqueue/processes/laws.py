@@ -1,0 +1,395 @@
+"""Laws of service times. Each knows its moments, its transform and what its parameters must satisfy."""
+
+import inspect
+import re
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from symqueue.core import limits
+from symqueue.core.algebra import Field, Quotient
+from symqueue.core.conditions import Comparison, Condition, Connected, Whole, not_negative, positive
+from symqueue.core.errors import InputError, LimitError, clip, located, unknown
+from symqueue.core.printing.lines import Line, Statement, Verbatim
+from symqueue.core.printing.sections import Displayed, Section
+from symqueue.core.reading.entries import as_list, keyword, read_count, read_entry, read_vector
+from symqueue.core.reading.grammar import read_call
+from symqueue.core.reading.values import unified
+from symqueue.core.symbols import name_of, symbol
+from symqueue.core.system import require
+from symqueue.core.trees import Rows, Values, Vector, substituted
+from symqueue.processes.rows import rate_row, read_probabilities, read_rows
+from symqueue.solvers.kernel import Piece
+
+_ORDERS_CHECKED = 4
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Law(Displayed):
+    _word: ClassVar[str]
+
+    def _store(self, *values: Any) -> None:
+        for field, value in zip(fields(self), unified(values), strict=True):
+            object.__setattr__(self, field.name, value)
+        require(self._conditions(""))
+
+    def _store_entries(self, *raw: object) -> None:
+        values = []
+        for field, entry in zip(fields(self), raw, strict=True):
+            with located(f"{self._word}: {field.name}"):
+                values.append(read_entry(entry))
+        self._store(*values)
+
+    def moment(self, k: int) -> sp.Expr:
+        """E[X^k], as a SymPy expression."""
+        order = read_count(k, "the order of a moment", 0, limits.MOMENT_ORDER + 1)
+        return self._moment(order) if order else sp.S.One
+
+    def transform(self, s: object = "s") -> sp.Expr:
+        """E[exp(-s X)], as a SymPy expression."""
+        point = read_entry(s)
+        return sp.S.One if point == 0 else self._transform(point)
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.Add(*(piece.at(s) for piece in self._pieces()))
+
+    def _moment(self, k: int) -> sp.Expr:
+        raise NotImplementedError
+
+    def _pieces(self) -> tuple[Piece, ...]:
+        raise NotImplementedError
+
+    def _conditions(self, place: str) -> list[Condition]:
+        """`place` says where the law stands in a model, as in "service[1]: "."""
+        raise NotImplementedError
+
+    def _with_values(self, values: Values) -> "Law":
+        return substituted(self, values)
+
+    def _line(self) -> Line:
+        parts: list[Any] = []
+        for value in (getattr(self, field.name) for field in fields(self)):
+            shown = (
+                value
+                if not isinstance(value, tuple)
+                else sp.ImmutableMatrix(value if isinstance(value[0], tuple) else [value])
+            )
+            parts += [Verbatim(", ", ","), shown]
+        return (self._word, Verbatim("(", "("), *parts[1:], Verbatim(")", ")"))
+
+    def _sections(self, brief: bool = False) -> list[Section]:
+        return [Section((), [self._line()])]
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Exponential(Law):
+    _word = "exponential"
+    rate: sp.Expr
+
+    def __init__(self, rate: object) -> None:
+        self._store_entries(rate)
+
+    def _moment(self, k: int) -> sp.Expr:
+        return sp.factorial(k) / self.rate**k
+
+    def _pieces(self) -> tuple[Piece, ...]:
+        return (Piece(shape=sp.S.One, rate=self.rate),)
+
+    def _conditions(self, place: str) -> list[Condition]:
+        return [positive(self.rate, f"{place}the rate of the exponential law")]
+
+
+def _gamma_moment(shape: sp.Expr, rate: sp.Expr, k: int) -> sp.Expr:
+    return sp.Mul(*(shape + j for j in range(k))) / rate**k
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Erlang(Law):
+    """The sum of k exponential stages, each with this rate."""
+
+    _word = "erlang"
+    k: sp.Expr
+    rate: sp.Expr
+
+    def __init__(self, k: object, rate: object) -> None:
+        self._store_entries(k, rate)
+
+    def _moment(self, k: int) -> sp.Expr:
+        return _gamma_moment(self.k, self.rate, k)
+
+    def _pieces(self) -> tuple[Piece, ...]:
+        return (Piece(shape=self.k, rate=self.rate),)
+
+    def _conditions(self, place: str) -> list[Condition]:
+        stages = f"{place}the number of stages of the Erlang law"
+        return [
+            positive(self.k, stages),
+            Whole(self.k, stages),
+            positive(self.rate, f"{place}the rate of the Erlang law"),
+            _shape_limit(self.k, stages),
+        ]
+
+
+def _shape_limit(shape: sp.Expr, what: str) -> Condition:
+    complaint = f"{what} is {{}}, past the limit of {limits.EXPONENT:,}"
+    return Comparison(shape, "<=", sp.Integer(limits.EXPONENT), complaint, LimitError)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Gamma(Law):
+    _word = "gamma"
+    shape: sp.Expr
+    rate: sp.Expr
+
+    def __init__(self, shape: object, rate: object) -> None:
+        self._store_entries(shape, rate)
+
+    def _moment(self, k: int) -> sp.Expr:
+        return _gamma_moment(self.shape, self.rate, k)
+
+    def _pieces(self) -> tuple[Piece, ...]:
+        return (Piece(shape=self.shape, rate=self.rate),)
+
+    def _conditions(self, place: str) -> list[Condition]:
+        shape = f"{place}the shape of the gamma law"
+        return [
+            positive(self.shape, shape),
+            positive(self.rate, f"{place}the rate of the gamma law"),
+            _shape_limit(self.shape, shape),
+        ]
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Deterministic(Law):
+    _word = "deterministic"
+    d: sp.Expr
+
+    def __init__(self, d: object) -> None:
+        self._store_entries(d)
+
+    def _moment(self, k: int) -> sp.Expr:
+        return self.d**k
+
+    def _pieces(self) -> tuple[Piece, ...]:
+        return (Piece(delay=self.d),)
+
+    def _conditions(self, place: str) -> list[Condition]:
+        return [not_negative(self.d, f"{place}the deterministic time")]
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Uniform(Law):
+    _word = "uniform"
+    a: sp.Expr
+    b: sp.Expr
+
+    def __init__(self, a: object, b: object) -> None:
+        self._store_entries(a, b)
+
+    def _moment(self, k: int) -> sp.Expr:
+        return sp.Mul(sp.Rational(1, k + 1), sp.Add(*(self.a**j * self.b ** (k - j) for j in range(k + 1))))
+
+    def _pieces(self) -> tuple[Piece, ...]:
+        below = (sp.S.Zero, self.b - self.a)
+        return Piece(delay=self.a, below=below), Piece(delay=self.b, above=(sp.S.NegativeOne,), below=below)
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return (sp.exp(-self.a * s) - sp.exp(-self.b * s)) / ((self.b - self.a) * s)
+
+    def _conditions(self, place: str) -> list[Condition]:
+        return [
+            not_negative(self.a, f"{place}the lower end of the uniform law"),
+            positive(self.b - self.a, f"{place}the width b - a of the uniform law"),
+        ]
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Hyperexponential(Law):
+    """Exponential with `rates[i]`, chosen with `probabilities[i]`."""
+
+    _word = "hyperexponential"
+    probabilities: Vector
+    rates: Vector
+
+    def __init__(self, probabilities: object, rates: object) -> None:
+        weights = read_probabilities(probabilities, "hyperexponential: probabilities")
+        speeds = read_vector(rates, "hyperexponential: rates")
+        if len(weights) != len(speeds):
+            raise InputError(
+                f"hyperexponential: there are {len(weights)} probabilities but {len(speeds)} rates"
+            )
+        limits.at_most(len(speeds), limits.PHASES, "the number of phases")
+        self._store(weights, speeds)
+
+    def _moment(self, k: int) -> sp.Expr:
+        return sp.Add(
+            *(sp.factorial(k) * p / r**k for p, r in zip(self.probabilities, self.rates, strict=True))
+        )
+
+    def _pieces(self) -> tuple[Piece, ...]:
+        branches = zip(self.probabilities, self.rates, strict=True)
+        return tuple(Piece(shape=sp.S.One, rate=rate, above=(p,)) for p, rate in branches)
+
+    def _conditions(self, place: str) -> list[Condition]:
+        return [
+            *(
+                not_negative(p, f"{place}hyperexponential probability {i}")
+                for i, p in enumerate(self.probabilities)
+            ),
+            *(positive(rate, f"{place}hyperexponential rate {i}") for i, rate in enumerate(self.rates)),
+        ]
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class PhaseType(Law):
+    """The time until a chain that starts by `alpha` and moves at the rates `T` leaves its phases."""
+
+    _word = "phase_type"
+    alpha: Vector
+    T: Rows
+
+    def __init__(self, alpha: object, T: object) -> None:
+        start = read_probabilities(alpha, "phase_type: alpha")
+        rows, typed = read_rows(T, "phase_type: T")
+        if len(start) != len(rows):
+            raise InputError(f"phase_type: alpha has {len(start)} entries, but T has {len(rows)} rows")
+        limits.at_most(len(rows), limits.PHASES, "the number of phases")
+        with located("phase_type"):
+            overfull = [sp.Add(*row).is_number and sp.Add(*row) > 0 for row in rows]
+            rows = tuple(
+                rate_row(row, typed[i], i, "T", "at most 0") if overfull[i] else row
+                for i, row in enumerate(rows)
+            )
+        self._store(start, rows)
+
+    def _resolvent(self, s: sp.Expr, column: Vector, times: int) -> tuple[Field, Quotient]:
+        """alpha (s I - T)^-times · column."""
+        field = Field([s, *self.alpha, *column, *(e for row in self.T for e in row)])
+        left = [[field(s * int(i == j) - e) for j, e in enumerate(row)] for i, row in enumerate(self.T)]
+        right = [[field(e)] for e in column]
+        for _ in range(times):
+            right = field.solve(left, right)
+        return field, sum(
+            (field(a) * x for a, (x,) in zip(self.alpha, right, strict=True)), field.rational(0, 1)
+        )
+
+    def _moment(self, k: int) -> sp.Expr:
+        field, value = self._resolvent(sp.S.Zero, (sp.factorial(k),) * len(self.T), k)
+        return field.factored(value)
+
+    def _pieces(self) -> tuple[Piece, ...]:
+        s = sp.Dummy("s")
+        field, value = self._resolvent(s, tuple(-sp.Add(*row) for row in self.T), 1)
+        above, below = (
+            tuple(map(field.factored, field.coefficients(p, s))) for p in (value.above, value.below)
+        )
+        return (Piece(above=above, below=below),)
+
+    def _conditions(self, place: str) -> list[Condition]:
+        where, size = f"{place}phase_type", len(self.T)
+        moves = tuple((*row[:i], sp.S.Zero, *row[i + 1 :], -sp.Add(*row)) for i, row in enumerate(self.T))
+        names = [[f"T[{i}][{j}]" for j in range(size)] + [f"the exit rate of phase {i}"] for i in range(size)]
+        return [
+            *(not_negative(a, f"{where}: alpha[{i}]") for i, a in enumerate(self.alpha)),
+            *(
+                not_negative(e, f"{where}: {names[i][j]}")
+                for i, row in enumerate(moves)
+                for j, e in enumerate(row)
+                if e != 0
+            ),
+            Connected((*moves, (sp.S.Zero,) * (size + 1)), where, target=size),
+        ]
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class General(Law):
+    """A law known only by its transform h(s) and its moments h_1, h_2, ...."""
+
+    _word = "general"
+    name: str
+    _given: tuple[tuple[int, sp.Expr], ...]
+
+    def __init__(self, name: object = "h") -> None:
+        with located("general"):
+            self._store(name_of(name), ())
+
+    def _moment(self, k: int) -> sp.Expr:
+        return dict(self._given).get(k, symbol(f"{self.name}_{k}"))
+
+    def _order_of(self, name: str) -> int | None:
+        """Which moment this name stands for, if it has no value yet."""
+        found = re.fullmatch(rf"{re.escape(self.name)}_([1-9]\d?\d?)", name)
+        return int(found[1]) if found and int(found[1]) not in dict(self._given) else None
+
+    def _with_values(self, values: Values) -> "General":
+        orders = {self._order_of(name_of(s)): value for s, value in values.items()}
+        given = dict(substituted(self._given, values)) | {k: value for k, value in orders.items() if k}
+        law = General(self.name)
+        law._store(self.name, tuple(sorted(given.items())))
+        return law
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return sp.Function(self.name)(s)
+
+    def _pieces(self) -> tuple[Piece, ...]:
+        return ()
+
+    def _conditions(self, place: str) -> list[Condition]:
+        """The moments of a time are positive and log-convex."""
+        top = max([_ORDERS_CHECKED, *dict(self._given)])
+        moments = [sp.S.One, *map(self._moment, range(1, top + 1))]
+        found: list[Condition] = [
+            positive(moments[k], f"{place}the moment {self.name}_{k}") for k in range(1, top + 1)
+        ]
+        for k in range(2, top + 1):
+            least = f"{self.name}_1^2" if k == 2 else f"{self.name}_{k - 1}^2 / {self.name}_{k - 2}"
+            complaint = f"{place}no law has these moments: {self.name}_{k} must be at least {least}"
+            found.append(Comparison(moments[k] * moments[k - 2], ">=", moments[k - 1] ** 2, complaint))
+        return found
+
+    def _line(self) -> Line:
+        given = [p for k, value in self._given for p in (", ", Statement(symbol(f"{self.name}_{k}"), value))]
+        return ("general", Verbatim("(", "("), symbol(self.name), *given, Verbatim(")", ")"))
+
+
+LAWS: dict[str, type[Law]] = {
+    law._word: law
+    for law in (Exponential, Erlang, Gamma, Deterministic, Uniform, Hyperexponential, PhaseType, General)
+}
+
+
+def read_law(raw: object, place: str) -> Law:
+    if isinstance(raw, Law):
+        return raw
+    with located(place):
+        if not isinstance(raw, str):
+            raise InputError(f'expected a law such as "exponential(2)", not {clip(repr(raw))}')
+        word, positional, named = read_call(raw)
+        if keyword(word) not in LAWS:
+            raise unknown("law", keyword(word), LAWS)
+        law = LAWS[keyword(word)]
+        try:
+            inspect.signature(law).bind(*positional, **named)
+        except TypeError:
+            raise InputError(
+                f"write this law as {law._word}({', '.join(inspect.signature(law).parameters)})"
+            ) from None
+        return law(*positional, **named)
+
+
+def read_laws(raw: object, key: str, states: int) -> tuple[Law, ...]:
+    """One law for every state, or a list with one per state."""
+    if isinstance(raw, str | Law) or not hasattr(raw, "__len__"):
+        return (read_law(raw, key),) * states
+    with located(key):
+        items = as_list(raw)
+    return tuple(read_law(item, f"{key}[{i}]") for i, item in enumerate(items))
+
+
+def law_conditions(laws: tuple[Law, ...], key: str) -> list[Condition]:
+    distinct = dict.fromkeys(laws)
+    places = [f"{key}: " if len(distinct) == 1 else f"{key}[{laws.index(law)}]: " for law in distinct]
+    return [
+        condition for law, place in zip(distinct, places, strict=True) for condition in law._conditions(place)
+    ]

@@ -1,0 +1,67 @@
+"""Rows that must sum to 0 or 1, and the repair of those typed with rounded decimals."""
+
+from typing import Any
+
+import sympy as sp
+
+from symqueue.core.algebra import is_identically_zero, tidied
+from symqueue.core.errors import InputError, clip, located, warn
+from symqueue.core.printing.expressions import text
+from symqueue.core.reading.entries import as_list, as_rows, is_decimal, read_entry, read_vector
+from symqueue.core.reading.values import unified
+from symqueue.core.trees import Rows, Vector
+
+REPAIRABLE = sp.Rational(1, 1000)
+
+
+def _shown(value: sp.Expr) -> str:
+    return clip(f"{float(value):.12g}" if value.is_Rational and abs(value) < 1e300 else text(value))
+
+
+def _is_rounding(miss: sp.Expr, scale: sp.Expr, raw: list[Any]) -> bool:
+    is_small = miss.is_number and scale.is_number and abs(miss) <= REPAIRABLE * abs(scale)
+    return bool(is_small) and any(map(is_decimal, raw))
+
+
+def read_rows(raw: object, key: str) -> tuple[Rows, list[list[Any]]]:
+    """A square matrix, and its entries as they were typed."""
+    with located(key):
+        typed = as_rows(raw)
+    rows = []
+    for i, row in enumerate(typed):
+        entries = []
+        for j, entry in enumerate(row):
+            try:
+                entries.append(read_entry(entry))
+            except InputError as error:
+                raise type(error)(f"{key}[{i}][{j}]: {error}") from None
+        rows.append(tuple(entries))
+    return unified(tuple(rows)), typed
+
+
+def rate_row(row: Vector, typed: list[Any], i: int, key: str, rule: str = "0") -> Vector:
+    """Row i of a generator, with its diagonal repaired if rounding explains the miss."""
+    total = sp.Add(*row)
+    if is_identically_zero(total):
+        return row
+    total = tidied(total)
+    if not _is_rounding(total, row[i], typed):
+        raise InputError(f"{key}: row {i} sums to {_shown(total)}, but it must sum to {rule}")
+    warn(f"{key}: row {i} sums to {_shown(total)}; its diagonal entry was set to {_shown(row[i] - total)}")
+    return (*row[:i], row[i] - total, *row[i + 1 :])
+
+
+def probability_row(row: Vector, typed: list[Any], place: str) -> Vector:
+    """Probabilities that sum to 1, rescaled if rounding explains the miss."""
+    total = sp.Add(*row)
+    if is_identically_zero(total - 1):
+        return row
+    total = tidied(total)
+    if not _is_rounding(total - 1, sp.S.One, typed):
+        raise InputError(f"{place} sums to {_shown(total)}, but it must sum to 1")
+    warn(f"{place} sums to {_shown(total)}; it was rescaled to sum to 1")
+    return tuple(entry / total for entry in row)
+
+
+def read_probabilities(raw: object, place: str) -> Vector:
+    return probability_row(unified(read_vector(raw, place)), as_list(raw), place)

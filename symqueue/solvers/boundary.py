@@ -1,0 +1,109 @@
+"""The vector p in φ(s) T(s) = s p, from the fact that φ has no pole in Re s > 0."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+
+import sympy as sp
+from flint import acb, acb_mat, arb, fmpq, fmpq_mat, fmpq_poly
+
+from symqueue.core.definitions import Definition
+from symqueue.core.numeric import balls
+from symqueue.core.numeric.balls import Ball, Balls, TooCoarse, precision, working_bits
+from symqueue.core.printing.lines import Line, Statement, Verbatim, sequence
+from symqueue.core.trees import Vector, diagonal
+from symqueue.solvers.kernel import Kernel, NumericKernel
+from symqueue.solvers.zeros import Pairs, ZeroFinder, residuals
+
+
+@dataclass(frozen=True, repr=False)
+class BoundaryVector(Definition):
+    """The row p with the sum `total` that is orthogonal to the null vectors of T(s) in Re s > 0."""
+
+    kernel: Kernel
+    total: sp.Expr
+
+    def lines(self) -> list[Line]:
+        s = self.kernel.variable
+        matrix = sp.Function("T")(s)
+        return [
+            (*sequence(self.symbols), " solve ", Statement(sp.Add(*self.symbols), self.total)),
+            (
+                "    and keep ", Verbatim("p ", r"p\,"), matrix, Verbatim("^-1", "^{-1}"),
+                f" finite at the {self.kernel.size - 1} zeros of its determinant in ",
+                Statement(sp.re(s), sp.S.Zero, ">"), ", with",
+            ),
+            ("    ", Statement(matrix, sp.ImmutableMatrix(self.kernel.matrix))),
+        ]  # fmt: skip
+
+    def relations(self) -> Vector:
+        return (sp.Add(*self.symbols) - self.total,)
+
+    def enclose(self, scope: Balls) -> Sequence[Ball]:
+        kernel = NumericKernel(self.kernel, scope)
+        kernel.transforms(acb(1))  # a general law is refused here, before any work
+        if all(rate == 0 for row in kernel.jumps for rate in row):
+            columns = [list(column) for column in zip(*kernel.generator, strict=True)]
+            right = balls.matrix([[fmpq(0)]] * (kernel.size - 1) + [[scope(self.total)]])
+            return balls.solve(balls.matrix([*columns[1:], [fmpq(1)] * kernel.size]), right).entries()
+        finder = ZeroFinder(kernel)
+        shares = _proved_shares(kernel, finder.quickly())
+        if shares is None or not all(e.rad() < arb(2) ** (-working_bits() // 2) for e in chain(*shares)):
+            shares = _proved_shares(kernel, finder.thoroughly()) or shares
+        if shares is None:
+            raise TooCoarse
+        total = scope(self.total)
+        return [total * share + blur for share, blur in zip(*shares, strict=True)]
+
+    def exactly(self) -> Vector | None:
+        """A rational p that cancels one root of an irreducible factor cancels them all.
+
+        So it solves linear equations with rational coefficients, which have a solution only then.
+        """
+        size, s = self.kernel.size, self.kernel.variable
+        form = self.total.is_Rational and self.kernel.polynomial_form(diagonal((sp.S.One,) * size))
+        if not form or form.field.atoms != [s]:
+            return None
+
+        def univariate(polynomial: object) -> fmpq_poly:
+            return fmpq_poly([c.leading_coefficient() for c in form.field.coefficients(polynomial, s)])
+
+        unstable = fmpq_poly([1])
+        with precision(256):
+            for factor, count in univariate(form.determinant).factor()[1]:
+                sides = [(z.real > 0, z.real <= 0) for z, _ in factor.complex_roots()]
+                if not all(map(any, sides)):
+                    return None
+                unstable *= factor**count if any(right for right, _ in sides) else 1
+        rests = [[univariate(entry) % unstable for entry in row] for row in form.numerators]
+        equations = [
+            [rests[i][j][k] for i in range(size)] + [0] for j in range(size) for k in range(unstable.degree())
+        ]
+        reduced, rank = fmpq_mat([*equations, [1] * size + [Balls()(self.total)]]).rref()
+        if rank != size or reduced[size - 1, size - 1] != 1:
+            return None
+        return tuple(balls.to_rational(reduced[i, size]) for i in range(size))
+
+
+def _proved_shares(kernel: NumericKernel, pairs: Pairs | None) -> tuple[list[arb], list[arb]] | None:
+    """Balls for p / (p e) as if the pairs were exact, and for the error of p since they are not.
+
+    For any s with Re s > 0 and any v, s p v = φ(s) T(s) v. The entries of φ(s) have moduli that sum to
+    at most 1, so |p v| is at most the largest entry of T(s) v over |s|.
+    """
+    if pairs is None or not all(s.real > 0 for s in pairs[0]):
+        return None
+    roots, vectors = pairs
+    errors = residuals(kernel, acb_mat(kernel.generator), acb_mat(kernel.jumps), roots, vectors)
+    if not all(e.is_finite() for e in errors.entries()):
+        return None
+    right = [[acb(1), acb(0)]]
+    for s, column in zip(roots, errors.transpose().tolist(), strict=True):
+        bound = (max(abs(e).upper() for e in column) / abs(s)).upper()
+        right.append([acb(0), acb(arb(0, bound), arb(0, bound))])
+    try:
+        solved = acb_mat([[1] * kernel.size, *vectors.transpose().tolist()]).solve(acb_mat(right))
+    except ZeroDivisionError:
+        return None
+    shares, blurs = ([e.real for e in column] for column in solved.transpose().tolist())
+    return shares, blurs

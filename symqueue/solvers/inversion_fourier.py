@@ -1,0 +1,97 @@
+"""Inverting p T(s)⁻¹ along a vertical line, for times too long for the series.
+
+This is the trapezoidal rule with Euler summation (Abate and Whitt, "Numerical inversion of Laplace
+transforms of probability distributions"). The error of the rule is bounded. The error of the
+summation is estimated, from sums of different lengths that all reach past the poles that matter.
+"""
+
+import math
+from collections.abc import Sequence
+
+from flint import acb, acb_mat, arb, fmpz
+
+from symqueue.core.errors import PrecisionError
+from symqueue.core.numeric import balls
+from symqueue.core.numeric.balls import Ball, inexact, is_exact, precision, sign, working_bits
+from symqueue.solvers.kernel import NumericKernel
+
+_SAFETY = 16
+
+
+class FourierInversion:
+    def __init__(
+        self,
+        kernel: NumericKernel,
+        time: Ball,
+        boundary: Sequence[Ball],
+        weights: Sequence[Ball],
+        with_service: bool,
+    ) -> None:
+        self.kernel, self.time, self.boundary = kernel, time, boundary
+        self.weights, self.with_service = weights, with_service
+        self.bits = working_bits() if all(map(is_exact, (*boundary, *weights))) else working_bits() * 2 // 3
+        self.most_terms = max(1000, 200_000 // (1 + kernel.size**2 // 2))
+        scope = kernel.scope
+        self.delays = [scope(p.delay) for row in kernel.kernel.pieces for p in row if not scope(p.delay) == 0]
+        # A Fourier series cannot see a jump close to t, so the jumps are taken out and added back exactly.
+        self.jumps = [
+            (scope(p.delay), boundary[i] * weights[i] * scope(p.above[0]))
+            for i, row in enumerate(kernel.kernel.pieces)
+            for p in row
+            if with_service and p.is_atom
+        ]
+
+    def _transform(self, s: acb) -> acb:
+        transforms = self.kernel.transforms(s)
+        right = [[w * h if self.with_service else w] for w, h in zip(self.weights, transforms, strict=True)]
+        solved = balls.solve(acb_mat(self.kernel.matrix(s, transforms)), acb_mat(right)).entries()
+        jumps = sum(mass * (-s * delay).exp() for delay, mass in self.jumps) / s
+        return sum(p * y for p, y in zip(self.boundary, solved, strict=True)) - jumps
+
+    def _first_length(self) -> int:
+        """Enough terms to pass every pole whose ripple has not died out by time t."""
+        time, damping = float(inexact(self.time)), self.bits * math.log(2)
+        if self.delays:
+            flows = [float(inexact(sum(row))) for row in self.kernel.jumps]
+            moves = [float(inexact(-row[i])) for i, row in enumerate(self.kernel.generator)]
+            growth = math.exp(min(3.0, damping * max(float(inexact(d)) for d in self.delays) / time))
+            frequency = max(q + (1 + growth) * b for q, b in zip(moves, flows, strict=True))
+        else:
+            frequency = damping / time * self._steepest_pole()
+        return int(min(1e18, frequency * time / math.pi)) + self.bits // 2
+
+    def _steepest_pole(self) -> float:
+        """The ripple of a cycle or an Erlang law of n phases spans about √n radians per unit of decay."""
+        scope = self.kernel.scope
+        pieces = [p for row in self.kernel.kernel.pieces for p in row]
+        return math.sqrt(
+            self.kernel.size + max(float(inexact(scope(p.shape))) + len(p.below) for p in pieces)
+        )
+
+    def value(self) -> arb:
+        length, order = self._first_length(), self.bits * 3 // 4
+        if 2 * length + order > self.most_terms:
+            raise PrecisionError(
+                f"the distribution function needs more than {self.most_terms:,} terms at this time "
+                "and precision; ask for fewer digits or an earlier time"
+            )
+        with precision(working_bits() + self.bits // 2 + 30):
+            damping, time = self.bits * arb(2).log(), inexact(self.time)
+            scale = (damping / 2).exp() / time
+            sums = [self._transform(acb(damping / (2 * time))).real / 2]
+            binomials = [fmpz.bin_uiui(order, k) for k in range(order + 1)]
+
+            def averaged(start: int) -> arb:
+                for k in range(len(sums), start + order + 1):
+                    term = self._transform(acb(damping / 2, k * arb.pi()) / time).real
+                    sums.append(sums[-1] + (-term if k % 2 else term))
+                return scale * sum(c * sums[start + k] for k, c in enumerate(binomials)) / fmpz(2) ** order
+
+            while True:
+                *shorter, best = (averaged(length * n // 4) for n in (4, 5, 7, 8))
+                spread = max(abs((best - other).mid()).upper() for other in shorter)
+                length *= 2
+                if spread < arb(2) ** -self.bits + best.rad() or 2 * length + order > self.most_terms:
+                    break
+            passed = sum(mass for delay, mass in self.jumps if sign(self.time - delay) >= 0)
+            return best + passed + arb(0, (_SAFETY * spread + arb(2) ** (1 - self.bits)).upper())

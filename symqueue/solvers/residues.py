@@ -1,0 +1,130 @@
+"""Distribution functions of rational transforms in closed form, as sums of residues."""
+
+from dataclasses import dataclass
+from math import factorial
+from typing import Any
+
+import sympy as sp
+
+from symqueue.core.algebra import Field, Quotient
+from symqueue.core.definitions import Definition
+from symqueue.core.errors import LimitError
+from symqueue.core.numeric.digits import certain
+from symqueue.core.symbols import Namer
+from symqueue.core.trees import Vector
+from symqueue.solvers.kernel import Kernel
+from symqueue.solvers.roots import EachOf, LeftRoots, left_roots
+
+_MOST_TERMS = 3000
+
+
+@dataclass(frozen=True)
+class ClosedForm:
+    cdf: sp.Expr
+    definitions: tuple[Definition, ...]
+
+
+def closed_form(
+    kernel: Kernel, boundary: Vector, right: Vector, time: sp.Expr, name: Namer, stem: str
+) -> ClosedForm | None:
+    """The inverse of p T(s)⁻¹ · right, or None if T is not rational or the answer would be unreadable."""
+    s = kernel.variable
+    try:
+        form = kernel.polynomial_form(tuple((e,) for e in right), boundary)
+    except LimitError:
+        return None
+    if form is None or len(form.determinant) > _MOST_TERMS:
+        return None
+    field, below = form.field, form.determinant
+    above = field.rational(0, 1)
+    for p, (numerator,) in zip(boundary, form.numerators, strict=True):
+        above += field(p) * Quotient(numerator)
+    # With symbols it is not known which side a factor's roots lie on, so only the laws' poles may cancel.
+    countable = kernel.size == 1 or field.atoms_in(_primitive(field, below, s)) == [s]
+    common = below.gcd(above.above) if countable else below.gcd(above.above).gcd(form.law_poles)
+    above, below = above / Quotient(common), below / common
+    groups = _pole_groups(field, below, s, countable, kernel.size)
+    if groups is None:
+        return None
+    terms: list[sp.Expr] = []
+    definitions: list[Definition] = []
+    poles = 0
+    for factor, multiplicity, count in groups:
+        weights = _laurent(field, above, below, s, multiplicity)
+        powers = [time**k / factorial(k) for k in reversed(range(multiplicity))]
+        if field.degree(factor, s) == 1:
+            constant, leading = field.coefficients(factor, s)
+            pole = Quotient(-constant, leading)
+            amplitude = sum(
+                field.factored(_at(field, w, s, pole)) * x for w, x in zip(weights, powers, strict=True)
+            )
+            terms.append(amplitude * sp.exp(-field.factored(-pole) * time))
+            continue
+        numbers = range(poles + 1, poles + count + 1)
+        roots = tuple(sp.Symbol(name.free_name(f"sigma_{stem}_{j}")) for j in numbers)
+        definitions.append(LeftRoots(roots, field.collected(factor, s), s))
+        for k, (weight, power) in enumerate(zip(weights, powers, strict=True)):
+            names = tuple(
+                sp.Symbol(name.free_name(f"c_{stem}_{j}" + f"_{k}" * (multiplicity > 1))) for j in numbers
+            )
+            template = field.collected(weight.above, s) / field.collected(weight.below, s)
+            definitions.append(EachOf(names, template, s, roots))
+            terms += [c * power * sp.exp(root * time) for c, root in zip(names, roots, strict=True)]
+        poles += count
+    return ClosedForm(1 + sp.Add(*terms), tuple(definitions))
+
+
+def _primitive(field: Field, polynomial: Any, s: sp.Expr) -> Any:
+    """The polynomial without the factors that do not depend on s."""
+    content = field.ring.constant(0)
+    for coefficient in field.coefficients(polynomial, s):
+        content = content.gcd(coefficient)
+    return polynomial / content
+
+
+def _pole_groups(
+    field: Field, below: Any, s: sp.Expr, countable: bool, size: int
+) -> list[tuple[Any, int, int]] | None:
+    """The factors with roots in Re s < 0: each with its multiplicity and the number of those roots."""
+    rest = _primitive(field, below, s) / field(s).above
+    if not countable:
+        if any(k > 1 for _, k in rest.factor_squarefree()[1]):
+            return None
+        return [(rest, 1, count)] * bool(count := field.degree(rest, s) - (size - 1))
+    groups = []
+    for factor, multiplicity in rest.factor()[1]:
+        count = field.degree(factor, s) if size == 1 else _count_left(field.coefficients(factor, s))
+        groups += [(factor, int(multiplicity), count)] * bool(count)
+    return groups
+
+
+def _count_left(coefficients: list[Any]) -> int:
+    values = [c.leading_coefficient() for c in coefficients]
+    return len(certain(lambda: [z for z, _ in left_roots(values)], 16))
+
+
+def _laurent(field: Field, above: Quotient, below: Any, s: sp.Expr, multiplicity: int) -> list[Quotient]:
+    """The coefficients of (s - σ)^-multiplicity, ..., (s - σ)^-1 in above/below, as functions of σ."""
+
+    def taylor(polynomial: Any, order: int) -> Quotient:
+        for _ in range(order):
+            polynomial = polynomial.derivative(field.index(s))
+        return Quotient(polynomial / factorial(order))
+
+    found: list[Quotient] = []
+    for j in range(multiplicity):
+        rest = taylor(above.above, j) / Quotient(above.below)
+        for i, earlier in enumerate(found):
+            rest -= earlier * taylor(below, multiplicity + j - i)
+        found.append(rest / taylor(below, multiplicity))
+    return found
+
+
+def _at(field: Field, function: Quotient, s: sp.Expr, point: Quotient) -> Quotient:
+    def horner(polynomial: Any) -> Quotient:
+        value = field.rational(0, 1)
+        for coefficient in reversed(field.coefficients(polynomial, s)):
+            value = value * point + Quotient(coefficient)
+        return value
+
+    return horner(function.above) / horner(function.below)

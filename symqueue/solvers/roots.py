@@ -1,0 +1,272 @@
+"""Roots with symbolic coefficients and a stated location."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symqueue.core.algebra import Field
+from symqueue.core.definitions import Definition, Slopes, explicit
+from symqueue.core.errors import InputError, SingularError
+from symqueue.core.formula import Formula, settled
+from symqueue.core.numeric.balls import Ball, Balls, inexact, is_exact, precision, sign, to_rational
+from symqueue.core.numeric.doubles import EPSILON, Doubles, NotVectorised, PlainDoubles, Rough
+from symqueue.core.printing.lines import Line, Statement, Verbatim, sequence
+from symqueue.core.reading.entries import as_list, read_count, read_entry
+from symqueue.core.reading.values import unified
+from symqueue.core.symbols import name_of, symbol
+from symqueue.core.system import System
+from symqueue.core.trees import Vector, has_unknown_function
+from symqueue.solvers.bracketing import count_crossings, only_crossing
+from symqueue.solvers.polynomials import all_roots, coefficients, real_roots, roots_in_doubles
+
+_ORDINALS = ("smallest", "second smallest", "third smallest")
+
+
+@dataclass(frozen=True, repr=False)
+class Root(Definition):
+    """The root of `equation` = 0 between `lower` and `upper`; the equation is in the root's own symbol.
+
+    With an `index` it is that real root of a polynomial, from 0, counted with multiplicity.
+    `is_unique` records that theory already guarantees a single root in the interval.
+    """
+
+    equation: sp.Expr
+    lower: sp.Expr = -sp.oo
+    upper: sp.Expr = sp.oo
+    index: int | None = None
+    is_unique: bool = True
+
+    @cached_property
+    def coefficients(self) -> Vector | None:
+        return coefficients(self.equation, self.symbols[0])
+
+    @cached_property
+    def _slope(self) -> sp.Expr:
+        return self.equation.diff(self.symbols[0])
+
+    def lines(self) -> list[Line]:
+        which = "the root"
+        if self.index is not None:
+            which = (
+                f"the {_ORDINALS[self.index]} real root"
+                if self.index < 3
+                else f"real root {self.index} (from 0)"
+            )
+        interval: Line = (
+            " in ",
+            Verbatim("(", "("),
+            self.lower,
+            Verbatim(", ", ","),
+            self.upper,
+            Verbatim(")", ")"),
+        )
+        place = () if (self.lower, self.upper) == (-sp.oo, sp.oo) else interval
+        return [(self.symbols[0], f" is {which}", *place, " of ", Statement(self.equation, sp.S.Zero))]
+
+    def relations(self) -> Vector:
+        return (self.equation,)
+
+    def enclose(self, scope: Balls) -> Sequence[Ball]:
+        lower, upper = (None if end.is_infinite else scope(end) for end in (self.lower, self.upper))
+        values = [scope(c) for c in self.coefficients or ()]
+        if values and (self.index is not None or not self.is_unique or all(map(is_exact, values))):
+            return [self._chosen(real_roots(values), lower, upper)]
+        light = scope.only(self.inputs)
+
+        def function(x: Ball) -> Ball:
+            return light.at(self.symbols[0], inexact(x))(self.equation)
+
+        if not self.is_unique and count_crossings(function, lower, upper) > 1:
+            raise InputError(f"the equation of {self.symbols[0]} has several roots in its interval")
+        return [only_crossing(function, lower, upper)]
+
+    def _chosen(self, roots: list[Ball], lower: Ball | None, upper: Ball | None) -> Ball:
+        inside = [
+            z
+            for z in roots
+            if (lower is None or sign(z - lower) > 0) and (upper is None or sign(upper - z) > 0)
+        ]
+        distinct = len({id(z) for z in inside})
+        if (distinct != 1) if self.index is None else (self.index >= len(inside)):
+            raise SingularError(
+                f"the equation of {self.symbols[0]} has {distinct} real roots in its interval"
+            )
+        return inside[self.index or 0]
+
+    def exactly(self) -> Vector | None:
+        if has_unknown_function(self.equation):
+            return None
+        field = Field([self.equation])
+        if field.atoms != [self.symbols[0]]:
+            return None
+        cleared = Root(
+            self.symbols, field.expanded(field(self.equation).above), self.lower, self.upper, self.index
+        )
+        with precision(4000 if not (self.lower.is_Atom and self.upper.is_Atom) else 128):
+            (value,) = cleared.enclose(Balls())
+        return (to_rational(value),) if is_exact(value) else None
+
+    def differentiated(
+        self, slope_of: Slopes, names: tuple[sp.Symbol, ...], by: sp.Symbol
+    ) -> list[Definition]:
+        return [explicit(names[0], -slope_of(self.equation) / self._slope)]
+
+    def approximate(self, scope: Doubles) -> Sequence[Rough]:
+        if not self.is_unique:
+            raise NotVectorised
+        lower, upper = (float(e) if e.is_infinite else scope(e).value for e in (self.lower, self.upper))
+        if self.coefficients:
+            x, error = self._of_polynomial([scope(c) for c in self.coefficients], lower, upper)
+        else:
+            x = self._bisected(PlainDoubles({s: scope(s).value for s in self.inputs}), lower, upper)
+            there = scope.only(self.inputs).at(self.symbols[0], Rough(x))
+            error = (there(self.equation).size + there(self.equation).error) / there(self._slope).size
+        inside = (x - error > lower) & (x + error < upper)
+        return [Rough(x, np.where(inside, error + EPSILON * abs(x), np.inf))]
+
+    def _of_polynomial(self, parts: list[Rough], lower: Any, upper: Any) -> tuple[Any, Any]:
+        values = [part.value for part in parts]
+        roots = roots_in_doubles(values)
+        if self.index is None:
+            x = roots[-1]
+            for candidate in reversed(roots[:-1]):
+                x = np.where(candidate > lower, candidate, x)
+        elif self.lower.is_infinite:
+            x = roots[self.index]
+        else:
+            raise NotVectorised
+        for _ in range(2):
+            value, slope = values[-1] * x + values[-2], values[-1]
+            for coefficient in values[-3::-1]:
+                value, slope = value * x + coefficient, slope * x + value
+            step = value / slope
+            x = x - step
+        blur, size = parts[-1].error, abs(x)
+        for part in parts[-2::-1]:
+            blur = blur * size + part.error
+        return x, abs(step) + blur / abs(slope)
+
+    def _bisected(self, scope: PlainDoubles, lower: Any, upper: Any) -> Any:
+        """Bisection on a logarithmic scale, for an equation that changes sign once above a finite end."""
+        if not np.all(np.isfinite(lower)):
+            raise NotVectorised
+
+        def point(exponent: Any) -> Any:
+            odds = np.exp2(exponent)
+            return lower + odds if np.all(np.isinf(upper)) else (lower + odds * upper) / (1 + odds)
+
+        low, high = np.float64(-40), np.float64(40)
+        at_top = np.sign(scope.at(self.symbols[0], point(high))(self.equation))
+        for _ in range(58):
+            middle = (low + high) / 2
+            beyond = np.sign(scope.at(self.symbols[0], point(middle))(self.equation)) == at_top
+            low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+        return np.where(abs(high) < 39, point(high), np.nan)
+
+
+@dataclass(frozen=True, repr=False)
+class LeftRoots(Definition):
+    """The simple roots of a polynomial that have a negative real part, the rightmost first."""
+
+    polynomial: sp.Expr
+    variable: sp.Dummy
+
+    @cached_property
+    def coefficients(self) -> Vector:
+        return coefficients(self.polynomial, self.variable) or ()
+
+    def lines(self) -> list[Line]:
+        verb = " are the roots" if len(self.symbols) > 1 else " is the root"
+        equation = Statement(self.polynomial, sp.S.Zero)
+        return [(*sequence(self.symbols), f"{verb} with a negative real part of ", equation)]
+
+    def relations(self) -> Vector:
+        return tuple(self.polynomial.xreplace({self.variable: root}) for root in self.symbols)
+
+    def enclose(self, scope: Balls) -> Sequence[Ball]:
+        roots = left_roots([scope(c) for c in self.coefficients])
+        if len(roots) != len(self.symbols) or any(count > 1 for _, count in roots):
+            raise SingularError("two poles of the transform meet here")
+        return sorted((z for z, _ in roots), key=lambda z: (-inexact(z).real.mid(), inexact(z).imag.mid()))
+
+    def differentiated(
+        self, slope_of: Slopes, names: tuple[sp.Symbol, ...], by: sp.Symbol
+    ) -> list[Definition]:
+        slope = -slope_of(self.polynomial) / self.polynomial.diff(self.variable)
+        return [EachOf(names, slope, self.variable, self.symbols)]
+
+
+def left_roots(values: Sequence[Ball]) -> list[tuple[Ball, int]]:
+    return [(z, count) for z, count in all_roots(values) if sign(z if is_exact(z) else z.real) < 0]
+
+
+@dataclass(frozen=True, repr=False)
+class EachOf(Definition):
+    """One expression, taken at each of several points."""
+
+    template: sp.Expr
+    variable: sp.Dummy
+    points: Vector
+
+    def lines(self) -> list[Line]:
+        values = " are the values of " if len(self.symbols) > 1 else " is the value of "
+        equals = Verbatim(" = ", "=")
+        return [
+            (
+                *sequence(self.symbols),
+                values,
+                self.template,
+                " at ",
+                self.variable,
+                equals,
+                *sequence(self.points),
+            )
+        ]
+
+    def linear_form(self) -> tuple[Sequence[Vector], Vector]:
+        identity = sp.eye(len(self.points)).tolist()
+        return identity, tuple(self.template.xreplace({self.variable: x}) for x in self.points)
+
+    def enclose(self, scope: Any) -> Sequence[Any]:
+        light = scope.only(self.inputs)
+        return [light.at(self.variable, scope(point))(self.template) for point in self.points]
+
+    approximate = enclose
+
+    def differentiated(
+        self, slope_of: Slopes, names: tuple[sp.Symbol, ...], by: sp.Symbol
+    ) -> list[Definition]:
+        return [
+            explicit(name, slope_of(value)) for name, value in zip(names, self.linear_form()[1], strict=True)
+        ]
+
+
+def root(
+    equation: object, variable: object, between: object = ("-oo", "oo"), index: int | None = None
+) -> Formula:
+    """The root of ``equation = 0`` in an open interval, as a formula in the other symbols.
+
+    The interval must hold one root only, unless `index` picks one of a polynomial's real roots, from 0.
+
+    >>> root("x^3 + x - a", "x").subs(a=10).expr
+    2
+    """
+    ends = as_list(between)
+    if len(ends) != 2:
+        raise InputError("between must be the two ends of an interval")
+    infinite = {"oo": sp.oo, "inf": sp.oo, "-oo": -sp.oo, "-inf": -sp.oo}
+    lower, upper = (infinite[str(end)] if str(end) in infinite else read_entry(end) for end in ends)
+    x, expression, lower, upper = unified((symbol(name_of(variable)), read_entry(equation), lower, upper))
+    if not expression.has(x) or lower.has(x) or upper.has(x):
+        raise InputError(f"{x} must occur in the equation, and not in the ends of the interval")
+    if lower == sp.oo or upper == -sp.oo or (upper - lower).is_nonpositive:
+        raise InputError("the lower end of the interval must be below the upper end")
+    if index is not None:
+        index = read_count(index, "index", 0, 10_000)
+        if coefficients(expression, x) is None:
+            raise InputError("an index needs a polynomial equation; give an interval with one root instead")
+    return settled(x, x, System((Root((x,), expression, lower, upper, index, is_unique=False),)))
