@@ -17,7 +17,8 @@ _HOMES = {
     "solvers.roots": ("root",),
     "processes.chains": ("Chain",),
     "processes.laws": (
-        "Exponential", "Erlang", "Gamma", "Deterministic", "Uniform", "Hyperexponential", "PhaseType", "General",
+        "Exponential", "Erlang", "Gamma", "Deterministic", "Uniform", "Hyperexponential", "PhaseType",
+        "General",
     ),
     "models.m_g_1": ("M_G_1",),
     "models.mmpp_g_1": ("MMPP_G_1",),

@@ -9,12 +9,13 @@ from flint import fmpq, fmpq_mpoly_ctx
 
 from symqueue.core import limits
 from symqueue.core.errors import LimitError, SingularError
+from symqueue.core.numeric.balls import to_rational
 from symqueue.core.numeric.evaluator import Evaluator
 
 Polynomial = Any  # a flint.fmpq_mpoly
 
 _MOST_TERM_PRODUCTS = 100_000_000
-_MOST_FACTORED_TERMS = 400
+_MOST_FACTORED_TERMS = 5000
 _LARGEST_EXPANDED_POWER = 200
 
 
@@ -25,6 +26,18 @@ def times(a: Polynomial, b: Polynomial) -> Polynomial:
             "keep the named form, or give some of the symbols values first"
         )
     return result
+
+
+def _common(a: Polynomial, b: Polynomial) -> Polynomial:
+    """The gcd. FLINT is slow to find that it is 1 when a has many variables that b lacks.
+
+    A common factor involves only b's variables, so it survives any values for the others.
+    """
+    if len(a) > 200 and not b.is_constant():
+        others = {i: 2 * i + 3 for i, degree in enumerate(b.degrees()) if degree == 0}
+        if others and a.subs(others).gcd(b).is_one():
+            return b**0
+    return a.gcd(b)
 
 
 class Quotient:
@@ -38,24 +51,36 @@ class Quotient:
         elif below.is_zero():
             raise SingularError("the formula divides by zero here")
         elif not below.is_one():
-            common = above.gcd(below)
+            common = _common(above, below)
             common *= (below / common).leading_coefficient()
             above, below = above / common, below / common
         self.above, self.below = above, below
 
+    @classmethod
+    def _coprime(cls, above: Polynomial, below: Polynomial) -> "Quotient":
+        """Skip the gcd, which is the costly step, for parts that are coprime with a monic denominator."""
+        result = cls(above)
+        result.below = result.below if above.is_zero() else below
+        return result
+
     def __add__(self, other: "Quotient") -> "Quotient":
         common = self.below.gcd(other.below)
         mine, theirs = self.below / common, other.below / common
-        return Quotient(times(self.above, theirs) + times(other.above, mine), times(self.below, theirs))
+        above = times(self.above, theirs) + times(other.above, mine)
+        shared = _common(above, common)
+        return Quotient._coprime(above / shared, times(self.below / shared, theirs))
 
     def __neg__(self) -> "Quotient":
-        return Quotient(-self.above, self.below)
+        return Quotient._coprime(-self.above, self.below)
 
     def __sub__(self, other: "Quotient") -> "Quotient":
         return self + -other
 
     def __mul__(self, other: "Quotient") -> "Quotient":
-        return Quotient(times(self.above, other.above), times(self.below, other.below))
+        first, second = _common(self.above, other.below), _common(other.above, self.below)
+        return Quotient._coprime(
+            times(self.above / first, other.above / second), times(self.below / second, other.below / first)
+        )
 
     def __truediv__(self, other: "Quotient") -> "Quotient":
         return self * other**-1
@@ -96,6 +121,14 @@ class Field(Evaluator):
         self.atoms = sorted(atoms_of(expressions), key=sp.default_sort_key)
         self.ring = fmpq_mpoly_ctx.get(("x", max(1, len(self.atoms))), "lex")
         super().__init__(dict(zip(self.atoms, map(Quotient, self.ring.gens()), strict=False)))
+
+    def _compute(self, node: sp.Basic) -> Quotient:
+        if not node.is_Add:
+            return super()._compute(node)
+        *tops, bottom = self.cleared(
+            [*map(self, node.args), self.rational(1, 1)]
+        )  # one gcd for the whole sum
+        return Quotient(sum(tops[1:], tops[0]), bottom)
 
     def rational(self, numerator: int, denominator: int) -> Quotient:
         return Quotient(self.ring.constant(fmpq(numerator, denominator)))
@@ -138,15 +171,16 @@ class Field(Evaluator):
 
     def expanded(self, polynomial: Polynomial) -> sp.Expr:
         """A polynomial as a SymPy sum."""
-        terms = [
-            (sp.Rational(int(c.p), int(c.q)), [(i, k) for i, k in enumerate(map(int, powers)) if k])
-            for powers, c in zip(polynomial.monoms(), polynomial.coeffs(), strict=True)
-        ]
-        power = {key: self.atoms[key[0]] ** key[1] for key in {key for _, keys in terms for key in keys}}
-        if len(terms) < 50 or not all(p.as_base_exp()[0].is_Symbol for p in power.values()):
-            return sp.Add(*(sp.Mul(c, *(power[key] for key in keys)) for c, keys in terms))
-        return _sum_in_sympy_order(
-            [[c] * (c != 1 or not keys) + [power[k] for k in keys] for c, keys in terms]
+        if len(polynomial) >= 50 and all(atom.is_Symbol for atom in self.atoms_in(polynomial)):
+            return _long_sum(polynomial, self.atoms)
+        return sp.Add(
+            *(
+                sp.Mul(
+                    to_rational(c),
+                    *(atom ** int(k) for atom, k in zip(self.atoms, powers, strict=False) if k),
+                )
+                for powers, c in polynomial.terms()
+            )
         )
 
     def factors(self, polynomial: Polynomial) -> tuple[fmpq, list[tuple[Polynomial, int]]]:
@@ -162,9 +196,11 @@ class Field(Evaluator):
         value = value if isinstance(value, Quotient) else Quotient(value)
         (top, above), (bottom, below) = self.factors(value.above), self.factors(value.below)
         constant, parts = top / bottom, [*((f, -k) for f, k in below), *above]
-        mixed = [i for i, (f, _) in enumerate(parts) if len({c > 0 for c in f.coeffs()}) == 2]
+        mixed = [
+            i for i, (f, _) in enumerate(parts) if len(f) < 500 and len({c > 0 for c in f.coeffs()}) == 2
+        ]
         for i in mixed:
-            if parts[i][0].coeffs()[-1] < 0 and not any(parts[i][0].monoms()[-1]):  # ρ - 1 becomes 1 - ρ
+            if _reads_better_negated(parts[i][0]):
                 constant, parts[i] = constant * (-1) ** abs(parts[i][1]), (-parts[i][0], parts[i][1])
         odd = sorted((i for i in mixed if parts[i][1] % 2), key=lambda i: not any(parts[i][0].monoms()[-1]))
         if constant < 0 and odd:
@@ -183,13 +219,28 @@ class Field(Evaluator):
         """A row multiplied by the least common multiple of its denominators."""
         common = self.ring.constant(1)
         for entry in row:
-            common *= entry.below / common.gcd(entry.below)
+            common = times(common, entry.below / common.gcd(entry.below))
         return [times(entry.above, common / entry.below) for entry in row]
 
     def solve(self, left: Sequence[Sequence[Quotient]], right: Sequence[Sequence[Quotient]]) -> list[Any]:
         """The rows of x in left · x = right."""
-        determinant, rows = eliminated([self.cleared([*a, *b]) for a, b in zip(left, right, strict=True)])
-        return [[Quotient(entry, determinant) for entry in row] for row in rows]
+        # The right side gets one denominator of its own, which keeps it out of the determinant.
+        width, one = len(right[0]), self.rational(1, 1)
+        *tops, bottom = self.cleared([*(entry for row in right for entry in row), one])
+        scaled = [self.cleared([*row, one]) for row in left]
+        determinant, rows = eliminated(
+            [
+                [*row[:-1], *(times(b, row[-1]) for b in tops[i * width : (i + 1) * width])]
+                for i, row in enumerate(scaled)
+            ]
+        )
+        return [[Quotient(entry, determinant) / Quotient(bottom) for entry in row] for row in rows]
+
+
+def _reads_better_negated(polynomial: Polynomial) -> bool:
+    """1 - ρ rather than ρ - 1, and otherwise the sign under which most terms are positive."""
+    signs = [1 if c > 0 else -1 for c in polynomial.coeffs()]
+    return signs[-1] < 0 if not any(polynomial.monoms()[-1]) or sum(signs) == 0 else sum(signs) < 0
 
 
 def eliminated(augmented: list[list[Polynomial]]) -> tuple[Polynomial, list[list[Polynomial]]]:
@@ -211,16 +262,32 @@ def eliminated(augmented: list[list[Polynomial]]) -> tuple[Polynomial, list[list
     return flips * previous, [[flips * entry for entry in row[size:]] for row in rows]
 
 
-def _sum_in_sympy_order(terms: list[list[sp.Expr]]) -> sp.Expr:
+def _long_sum(polynomial: Polynomial, atoms: Sequence[sp.Symbol]) -> sp.Expr:
     """What `Add` of `Mul`s gives for distinct monomials, without comparing them all pair by pair."""
     by_sympy = cmp_to_key(sp.Basic.compare)
-    rank = {f: i for i, f in enumerate(sorted({f for term in terms for f in term}, key=by_sympy))}
-    ordered = [sorted(term, key=lambda f: -1 if f.is_Number else rank[f]) for term in terms]
-    products = sorted((t for t in ordered if len(t) > 1), key=lambda t: (len(t), [rank[f] for f in t]))
-    built = [sp.Mul._from_args(tuple(term), True) for term in products]
-    lone = sorted((t[0] for t in ordered if len(t) == 1 and not t[0].is_Number), key=by_sympy)
+    powers = {(i, k): atoms[i] ** k for i, top in enumerate(polynomial.degrees()) for k in range(1, top + 1)}
+    coefficients = [(int(c.p), int(c.q)) for c in polynomial.coeffs()]  # an fmpq is slow to hash
+    numbers = {c: sp.Rational(*c) for c in set(coefficients)}
+    factors = sorted({*powers.values(), *numbers.values()}, key=lambda f: (not f.is_Number, by_sympy(f)))
+    rank = {f: i for i, f in enumerate(factors)}
+    of_power = [
+        [0, *(rank[powers[i, k]] for k in range(1, top + 1))] for i, top in enumerate(polynomial.degrees())
+    ]
+    of_number = {c: [rank[number]] * (number != 1) for c, number in numbers.items()}
+    ranked = [
+        of_number[c] + sorted([row[k] for row, k in zip(of_power, monomial, strict=True) if k])
+        or [rank[sp.S.One]]
+        for monomial, c in zip(polynomial.monoms(), coefficients, strict=True)
+    ]
+    compared = {
+        i: place for place, i in enumerate(sorted(range(len(factors)), key=lambda i: by_sympy(factors[i])))
+    }
+    products = sorted((r for r in ranked if len(r) > 1), key=lambda r: (len(r), compared[r[0]], r))
+    built = [sp.Mul._from_args(tuple(map(factors.__getitem__, r)), True) for r in products]
+    single = [factors[r[0]] for r in ranked if len(r) == 1]
+    lone = sorted((f for f in single if not f.is_Number), key=by_sympy)
     before = [t for t in lone if not built or t.compare(built[0]) < 0]
-    constant = [t[0] for t in ordered if len(t) == 1 and t[0].is_Number]
+    constant = [f for f in single if f.is_Number]
     return sp.Add._from_args((*constant, *before, *built, *lone[len(before) :]), True)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 from flint import arb, fmpq
 
-from symqueue.core.numeric.balls import Ball, Balls, inexact, precision, working_bits
+from symqueue.core.numeric.balls import Ball, Balls, inexact, working_bits
 from symqueue.core.numeric.doubles import Doubles, NotVectorised, Rough
 from symqueue.core.printing.expressions import latex, text
 from symqueue.core.printing.lines import Line, Statement, Verbatim, sequence
@@ -121,7 +121,7 @@ def _derivative_caption(of: sp.Symbol, by: sp.Symbol) -> Verbatim:
 class DifferenceQuotient(Definition):
     """The derivative of a quantity that has no finite equations to differentiate.
 
-    The forward and backward quotients, over a step far below the working precision, lie on either
+    The forward and backward quotients, over a step of half the working digits, lie on either
     side of the derivative wherever the quantity is convex or concave. At a corner they stay apart.
     """
 
@@ -136,14 +136,12 @@ class DifferenceQuotient(Definition):
         return [(name, equals, caption) for name, caption in zip(self.symbols, self.captions, strict=True)]
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
-        step = fmpq(1, 2 ** working_bits())
-        with precision(2 * working_bits() + 32):
-            light = scope.only(self.inputs)
-            samples = [self.moved.enclose(light.at(self.step, k * step)) for k in (-1, 0, 1)]
-            found = []
-            for before, here, after in zip(*samples, strict=True):
-                spread = abs(inexact((after - 2 * here + before) / step)).upper()
-                found.append(inexact((after - before) / (2 * step)) + arb(0, spread))
+        step, light = fmpq(1, 2 ** (working_bits() // 2)), scope.only(self.inputs)
+        samples = [self.moved.enclose(light.at(self.step, k * step)) for k in (-1, 0, 1)]
+        found = []
+        for before, here, after in zip(*samples, strict=True):
+            spread = abs(inexact((after - 2 * here + before) / step)).upper()
+            found.append(inexact((after - before) / (2 * step)) + arb(0, spread))
         return found
 
 

@@ -92,7 +92,10 @@ class Formula(Displayed):
         return result
 
     def expand(self) -> "Formula":
-        """Write out every quantity that has an explicit form, and cancel. Roots stay named."""
+        """Write out every quantity that has an explicit form, and cancel. Roots stay named.
+
+        The result is one fraction, unless that would have too many terms; then it stays nested.
+        """
         system, expression = self._system, self._system.expanded(self.expr)
         return replace(self, expr=expression, _system=system.pruned(expression))
 
@@ -108,7 +111,7 @@ class Formula(Displayed):
         """A function of the parameters: over arrays for "numpy", at the working precision for "mpmath"."""
         from symqueue.core.functions import MpmathFunction, NumpyFunction
 
-        kinds = {"numpy": NumpyFunction, "mpmath": MpmathFunction}
+        kinds: dict[str, Any] = {"numpy": NumpyFunction, "mpmath": MpmathFunction}
         if module not in kinds:
             raise unknown("module", module, kinds)
         return kinds[module](self)

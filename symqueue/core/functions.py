@@ -128,7 +128,7 @@ class _Sweep:
         if len(points) > _FEW_POINTS and any(a.ndim == 0 for a in self.arrays.values()):
             self._specialised(points)
         else:
-            for point in points:
+            for point in points.tolist():
                 try:
                     self.values[:, point] = self._exactly(point)
                 except LimitError:

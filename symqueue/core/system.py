@@ -6,15 +6,18 @@ from functools import cached_property
 
 import sympy as sp
 
+from symqueue.core import limits
 from symqueue.core.algebra import Field, tidied
 from symqueue.core.conditions import Comparison, Condition, Connected
 from symqueue.core.definitions import Definition, Explicit, enclose_all, needed, parameters_of
-from symqueue.core.errors import SingularError
+from symqueue.core.errors import LimitError, SingularError
 from symqueue.core.numeric.balls import Ball, Balls
 from symqueue.core.numeric.digits import certain
 from symqueue.core.symbols import Namer
 from symqueue.core.trees import (
     Values,
+    dot,
+    each_entry,
     entries,
     expressions,
     is_condition,
@@ -192,11 +195,28 @@ class System:
         """Each entry as one fraction in the parameters and the quantities that have no explicit form."""
         if is_condition(expression):
             return expression.func(*map(self.expanded, expression.args))
-        system, expression = self.opened(expression)
-        field = system.in_field(entries(expression))
-        if isinstance(expression, sp.MatrixBase):
-            return expression.applyfunc(lambda entry: field.factored(field(entry)))
-        return field.factored(field(expression))
+        try:
+            system, opened = self.opened(expression)
+            field = system.in_field(entries(opened))
+            return each_entry(opened, lambda entry: field.factored(field(entry)))
+        except LimitError:
+            nested = self._nested(expression)
+            if larger_than(nested, 2 * limits.EXPANDED_TERMS):
+                raise
+            return nested
+
+    def _nested(self, expression: sp.Basic) -> sp.Basic:
+        """Every quantity written out in place, for a formula that is too large as a single fraction."""
+        values: dict[sp.Symbol, sp.Expr] = {}
+        for definition in self.behind(expression):
+            if isinstance(definition, Explicit):
+                values[definition.symbols[0]] = substituted(definition.value, values)
+            elif form := definition.linear_form():
+                field = Field(expressions(form[0]))
+                inverse = field.solve(field.rows(form[0]), field.rows(sp.eye(len(form[1])).tolist()))
+                solved = tuple(dot([field.factored(entry) for entry in row], form[1]) for row in inverse)
+                values.update(zip(definition.symbols, substituted(solved, values), strict=True))
+        return substituted(expression, values)
 
     def differentiated(self, expression: sp.Basic, by: sp.Symbol, namer: Namer) -> tuple["System", sp.Basic]:
         """The derivative by the chain rule, with a new name for the derivative of each quantity."""
@@ -217,9 +237,7 @@ class System:
                 if isinstance(new, Explicit) and new.value.is_Atom and new.symbols[0] in names:
                     slopes[definition.symbols[names.index(new.symbols[0])]] = new.value
                 added.append(new)
-        is_matrix = isinstance(expression, sp.MatrixBase)
-        result = expression.applyfunc(slope_of) if is_matrix else slope_of(expression)
-        return System((*self.definitions, *added), self.conditions), result
+        return System((*self.definitions, *added), self.conditions), each_entry(expression, slope_of)
 
 
 def _at_enough_precision(test: Callable[[], None]) -> None:

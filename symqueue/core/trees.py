@@ -45,9 +45,17 @@ def expressions(thing: object) -> Iterator[sp.Basic]:
 def symbols_in(thing: object) -> set[sp.Symbol]:
     """The free symbols. A `Dummy` is a variable bound by the record that holds it, so it is left out."""
     found: set[sp.Symbol] = set()
-    for expression in expressions(thing):
-        if not expression.is_Number:
-            found |= expression.free_symbols
+    pending, seen = list(expressions(thing)), set()
+    while pending:  # SymPy's own walk revisits shared parts, and builds a set at every node
+        node = pending.pop()
+        if node.is_Add or node.is_Mul or node.is_Pow:
+            if id(node) not in seen:
+                seen.add(id(node))
+                pending += node.args
+        elif node.is_Symbol:
+            found.add(node)
+        elif not node.is_Number:
+            found |= node.free_symbols
     return {s for s in found if not s.is_Dummy}
 
 
@@ -123,3 +131,7 @@ def has_unknown_function(thing: object) -> bool:
 
 def is_condition(expression: sp.Basic) -> bool:
     return bool(expression.is_Relational) or expression in (sp.true, sp.false)
+
+
+def each_entry(expression: sp.Basic, change: Callable[[sp.Expr], sp.Expr]) -> sp.Basic:
+    return expression.applyfunc(change) if isinstance(expression, sp.MatrixBase) else change(expression)

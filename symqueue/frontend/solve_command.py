@@ -12,7 +12,7 @@ from symqueue.core.formula import Formula
 from symqueue.core.printing.expressions import text
 from symqueue.core.printing.lines import Line, Statement, approximately, as_text
 from symqueue.core.printing.sections import Section, sections_prose, sections_text
-from symqueue.core.reading.entries import read_count
+from symqueue.core.reading.entries import read_count, read_entry
 from symqueue.core.reading.grammar import read_call
 from symqueue.core.reading.values import by_name, read_values
 from symqueue.core.symbols import name_of
@@ -43,7 +43,12 @@ def run(options: Namespace) -> tuple[str, int]:
     calls = {}
     for request in requests or model._usual:
         with located(f"the measure '{clip(request)}'"):
-            calls[request] = read_call(request)
+            name, positional, named = read_call(request)
+            calls[request] = (
+                name,
+                list(map(read_entry, positional)),
+                {k: read_entry(v) for k, v in named.items()},
+            )
     with located("--set"):
         values = _read_settings(settings, model, calls)
     particular = model._substituted(values)
@@ -94,7 +99,7 @@ def _read_settings(settings: list[str], model: Model, calls: dict[str, Any]) -> 
 
 def _as_json(answer: _Answer, steps: bool) -> dict[str, Any]:
     formula, decimals = answer.formula, answer.decimals
-    found = {
+    found: dict[str, Any] = {
         "formula": text(formula.expr),
         "latex": formula.latex(),
         "value": decimals if decimals is None or formula._is_matrix else decimals[0],

@@ -6,6 +6,7 @@ import sympy as sp
 
 from symqueue.core import limits
 from symqueue.core.conditions import Condition
+from symqueue.core.errors import SingularError
 from symqueue.core.formula import Formula
 from symqueue.core.reading.entries import read_count
 from symqueue.core.workbook import Result
@@ -44,7 +45,13 @@ class CustomerTimes(Model):
 
     def _transform(self, letter: str, s: sp.Expr, state: object) -> Formula:
         view = self._view(letter, state)
-        return self._formula(f"{view.stem}_star", self._times.transform(view, s), *self._steady)
+        try:
+            return self._formula(f"Phi_{view.stem}", self._times.transform(view, s), *self._steady)
+        except SingularError:
+            if not s.is_number:
+                raise
+            variable = self._book.name("s")  # at a root of the determinant, cancel before substituting
+            return self._transform(letter, variable, state).expand()._substituted({variable: s})
 
     def _cdf(self, letter: str, t: sp.Expr, state: object) -> Formula:
         view = self._view(letter, state)

@@ -120,11 +120,22 @@ class WorkloadQueue(CustomerTimes):
             root = book.name("s_1")
             (left, forward), (back, right) = self._kernel.matrix_at(root)
             yield Step(
-                ("The determinant of the balance equations has one positive root, ", root, ". The transforms are finite there, so the numerators vanish too."),
-                (Statement(left * right, forward * back), Statement(self._empty[0] * forward, self._empty[1] * left), *book.stated(*self._empty)),
-            )  # fmt: skip
+                (
+                    "The determinant of the balance equations has one positive root, ",
+                    root,
+                    ". The transforms are finite there, so the numerators vanish too.",
+                ),
+                (
+                    Statement(left * right, forward * back),
+                    Statement(self._empty[0] * forward, self._empty[1] * left),
+                    *book.stated(*self._empty),
+                ),
+            )
         else:
-            reason = f"The determinant has {self._size - 1} roots with a positive real part. The transforms are finite at each, which fixes the empty probabilities."
+            reason = (
+                f"The determinant has {self._size - 1} roots with a positive real part. The transforms are"
+                " finite at each, which fixes the empty probabilities."
+            )
             yield Step((reason,), premise=True)
 
     @cached_property
@@ -154,10 +165,19 @@ class WorkloadQueue(CustomerTimes):
             )
         complaint = "every arrival rate is 0, so there is no customer whose time could be measured"
         return View(
-            letter, tuple(rate / self._mean_rate for rate in self._rates), with_service, None,
-            ("A customer waits for the workload that it finds, and finds each state in proportion to its arrival rate.", *service),
+            letter,
+            tuple(rate / self._mean_rate for rate in self._rates),
+            with_service,
+            None,
+            (
+                (
+                    "A customer waits for the workload that it finds, and finds each state in proportion to"
+                    " its arrival rate."
+                ),
+                *service,
+            ),
             (Comparison(self._mean_rate, ">", sp.S.Zero, complaint),),
-        )  # fmt: skip
+        )
 
     def _write_usual_quantities(self) -> None:
         for letter in "VWT":
@@ -235,7 +255,10 @@ class WorkloadQueue(CustomerTimes):
         )
         name = self._book.define("L_q", waiting)
         reason = (
-            "By Little's law, the mean number waiting is the arrival rate times the mean wait, state by state.",
+            (
+                "By Little's law, the mean number waiting is the arrival rate times the mean wait, state by"
+                " state."
+            ),
         )
         return Result(
             name, lambda: (*self._opening(), *moments.moment_steps(1), Step(reason, self._book.stated(name)))
@@ -298,9 +321,10 @@ class WorkloadQueue(CustomerTimes):
         """The limit of P((1 - ρ) V ≤ t) in heavy traffic; it is the same in every state."""
         constant = self._heavy_traffic()
         reason = (
-            "In the same way each moment of the scaled workload tends to its order times ", constant.expression,
+            "In the same way each moment of the scaled workload tends to its order times ",
+            constant.expression,
             " times the moment before, in every state. Only the exponential law has those moments.",
-        )  # fmt: skip
+        )
         limit = replace(
             constant,
             expression=1 - sp.exp(-t / constant.expression),

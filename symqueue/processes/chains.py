@@ -43,7 +43,10 @@ class Chain(Displayed):
 
     @classmethod
     def birth_death(cls, states: int, up: object = None, down: object = None) -> "Chain":
-        """`up[i]` leads from i to i + 1 and `down[i]` back. One value serves for all; the default is a_i, b_i."""
+        """`up[i]` leads from i to i + 1 and `down[i]` back; by default they are a_i and b_i.
+
+        A single value serves for every i.
+        """
         size = _size(states)
         ups, downs = _values(up, size - 1, "up", "a"), _values(down, size - 1, "down", "b")
         return cls._of(size, lambda i, j: ups[i] if j == i + 1 else downs[j] if j == i - 1 else 0)

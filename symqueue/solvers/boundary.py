@@ -29,12 +29,16 @@ class BoundaryVector(Definition):
         return [
             (*sequence(self.symbols), " solve ", Statement(sp.Add(*self.symbols), self.total)),
             (
-                "    and keep ", Verbatim("p ", r"p\,"), matrix, Verbatim("^-1", "^{-1}"),
+                "    and keep ",
+                Verbatim("p ", r"p\,"),
+                matrix,
+                Verbatim("^-1", "^{-1}"),
                 f" finite at the {self.kernel.size - 1} zeros of its determinant in ",
-                Statement(sp.re(s), sp.S.Zero, ">"), ", with",
+                Statement(sp.re(s), sp.S.Zero, ">"),
+                ", with",
             ),
             ("    ", Statement(matrix, sp.ImmutableMatrix(self.kernel.matrix))),
-        ]  # fmt: skip
+        ]
 
     def relations(self) -> Vector:
         return (sp.Add(*self.symbols) - self.total,)

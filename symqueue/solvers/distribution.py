@@ -27,7 +27,7 @@ from symqueue.solvers.kernel import Kernel, NumericKernel, Piece
 from symqueue.solvers.polynomials import real_roots
 
 _CHEAP_SECONDS = 1.5
-_MOST_SECONDS = 60.0
+_MOST_SECONDS = 40.0
 
 
 def _kernel_line(kernel: Kernel) -> Line:

@@ -30,7 +30,7 @@ class FourierInversion:
         self.kernel, self.time, self.boundary = kernel, time, boundary
         self.weights, self.with_service = weights, with_service
         self.bits = working_bits() if all(map(is_exact, (*boundary, *weights))) else working_bits() * 2 // 3
-        self.most_terms = max(1000, 200_000 // (1 + kernel.size**2 // 2))
+        self.most_terms = max(1000, 60_000 // (1 + kernel.size**2 // 2))
         scope = kernel.scope
         self.delays = [scope(p.delay) for row in kernel.kernel.pieces for p in row if not scope(p.delay) == 0]
         # A Fourier series cannot see a jump close to t, so the jumps are taken out and added back exactly.

@@ -163,10 +163,14 @@ class SeriesInversion:
             if term.shift == (0, 0):
                 plain[term.state] += factor
         rows = [
-            [arb_poly([int(i == j), kernel.generator[i][j]]) + (plain[i] * kernel.jumps[i][j]).left_shift(1) for j in range(size)]
+            [
+                arb_poly([int(i == j), kernel.generator[i][j]])
+                + (plain[i] * kernel.jumps[i][j]).left_shift(1)
+                for j in range(size)
+            ]
             + [arb_poly([int(i == j)]) for j in range(size)]
             for i in range(size)
-        ]  # fmt: skip
+        ]
         for k in range(size):
             scale = _reciprocal(rows[k][k], length)
             rows[k] = [(entry * scale).truncate(length) for entry in rows[k]]

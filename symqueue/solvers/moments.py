@@ -42,7 +42,7 @@ class Moments:
         self._by_state: dict[int, Vector] = {}
 
     def derivative(self, order: int) -> Rows:
-        """A_j. Each transform enters as its Taylor polynomial, since laws such as the uniform are 0/0 at 0."""
+        """A_j. A transform enters by its Taylor terms, since laws such as the uniform are 0/0 at 0."""
         if order not in self._derivatives:
             s, placeholder = sp.Dummy("s"), sp.Dummy("m")
             # Only the term of this order survives at s = 0, and every entry of T has this one shape.
@@ -52,9 +52,11 @@ class Moments:
             on, off = ((-1) ** order * entry.diff(s, order).xreplace({s: 0}) for entry in (on, off))
             self._derivatives[order] = tuple(
                 tuple(
-                    (on if i == j else off).xreplace({b: rate, placeholder: self._law_moment(i, order)})
-                    if i == j or rate != 0
-                    else rate
+                    (
+                        (on if i == j else off).xreplace({b: rate, placeholder: self._law_moment(i, order)})
+                        if i == j or rate != 0
+                        else rate
+                    )
                     for j, rate in enumerate(row)
                 )
                 for i, row in enumerate(self._jumps)
@@ -151,7 +153,10 @@ class Moments:
             normalised = Statement(sp.Add(*self.stationary), sp.S.One)
             yield Step(
                 (
-                    "At 0 the transforms are the probabilities of the states, so they are the chain's stationary law.",
+                    (
+                        "At 0 the transforms are the probabilities of the states, so they are the chain's"
+                        " stationary law."
+                    ),
                 ),
                 (*self._equations(0), normalised, *self.book.stated(*self.stationary)),
             )
@@ -160,7 +165,10 @@ class Moments:
         yield from self.stationary_steps()
         yield Step(
             (
-                f"Differentiate at 0{' and add the equations' * (self.size > 1)}. This gives the probability of an empty queue.",
+                (
+                    f"Differentiate at 0{' and add the equations' * (self.size > 1)}. This gives the"
+                    " probability of an empty queue."
+                ),
             ),
             (*self.book.stated(self.load), Statement(sp.Add(*self._boundary()), 1 - self.load)),
         )
@@ -170,7 +178,10 @@ class Moments:
             moved = [dot(row, self.offsets) for row in self.generator]
             yield Step(
                 (
-                    "Solve Poisson's equation for the chain. Its solution will eliminate the moments by state.",
+                    (
+                        "Solve Poisson's equation for the chain. Its solution will eliminate the moments by"
+                        " state."
+                    ),
                 ),
                 (
                     *(Statement(m, self.load - r) for m, r in zip(moved, self._state_loads, strict=True)),
@@ -185,13 +196,20 @@ class Moments:
                 yield Step(reason, (summed, *solved))
                 continue
             yield Step(
-                (f"Take derivative {k} at 0. Here ", self.by_state(k)[0], f" is the part of moment {k} that falls in state 0, and so on."),
+                (
+                    f"Take derivative {k} at 0. Here ",
+                    self.by_state(k)[0],
+                    f" is the part of moment {k} that falls in state 0, and so on.",
+                ),
                 self._equations(k),
-            )  # fmt: skip
+            )
             yield Step((f"Take derivative {k + 1} at 0, and add the equations.",), (summed,))
             yield Step(
                 (
-                    f"Weight the equations of derivative {k} by Poisson's solution, and combine them with that sum. Only the whole moment is left.",
+                    (
+                        f"Weight the equations of derivative {k} by Poisson's solution, and combine them with"
+                        " that sum. Only the whole moment is left."
+                    ),
                 ),
                 (
                     Statement(sp.Add(*self.by_state(k)), self.total(k)),

@@ -90,7 +90,8 @@ def _pole_groups(
     if not countable:
         if any(k > 1 for _, k in rest.factor_squarefree()[1]):
             return None
-        return [(rest, 1, count)] * bool(count := field.degree(rest, s) - (size - 1))
+        count = field.degree(rest, s) - (size - 1)
+        return [(rest, 1, count)] if count else []
     groups = []
     for factor, multiplicity in rest.factor()[1]:
         count = field.degree(factor, s) if size == 1 else _count_left(field.coefficients(factor, s))

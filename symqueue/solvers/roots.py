@@ -159,7 +159,8 @@ class Root(Definition):
             odds = np.exp2(exponent)
             return lower + odds if np.all(np.isinf(upper)) else (lower + odds * upper) / (1 + odds)
 
-        low, high = np.float64(-40), np.float64(40)
+        low: Any = np.float64(-40)
+        high = -low
         at_top = np.sign(scope.at(self.symbols[0], point(high))(self.equation))
         for _ in range(58):
             middle = (low + high) / 2

@@ -60,9 +60,14 @@ class WaitingTimes:
             return self._result(view, sp.S.One, tuple)
         if view.with_service:
             parts = [
-                sp.Add(*(comb(order, j) * self.moments.by_state(j)[i] * self._service_moment(i, order - j) for j in range(order + 1)))
+                sp.Add(
+                    *(
+                        comb(order, j) * self.moments.by_state(j)[i] * self._service_moment(i, order - j)
+                        for j in range(order + 1)
+                    )
+                )
                 for i in range(self.kernel.size)
-            ]  # fmt: skip
+            ]
             value = _weighted(view.weights, parts)
         elif set(view.weights) == {1}:
             value = self.moments.total(order)
@@ -138,12 +143,16 @@ class WaitingTimes:
 
     def cdf(self, view: View, time: sp.Expr) -> Result:
         conditions = (*view.conditions, not_negative(time, "the time"))
+        definitions: tuple[Definition, ...]
         if time == 0:
             reason: Line = ("At time 0 only the atom of an empty queue counts. ",)
             value, definitions = self._at_zero(view), ()
         elif found := self._closed_form(view, time):
             reason = (
-                "The transform is rational. The distribution function is the sum of the residues at its poles. ",
+                (
+                    "The transform is rational. The distribution function is the sum of the residues at its"
+                    " poles. "
+                ),
             )
             value, definitions = found.cdf, found.definitions
             conditions += (unless_zero(time, "the residues cancel at time 0"),) * view.with_service
@@ -169,9 +178,15 @@ class WaitingTimes:
             jumps = {p.delay for row in self.kernel.pieces for p in row if p.is_atom and view.with_service}
             scale = sp.Add(*(self.law_moment(i, 1) for i in range(self.kernel.size))) / self.kernel.size
             search = Quantile(
-                (name,), found.cdf if found else function, time, inner, level,
-                self._at_zero(view), tuple(sorted(jumps, key=sp.default_sort_key)), scale,
-            )  # fmt: skip
+                (name,),
+                found.cdf if found else function,
+                time,
+                inner,
+                level,
+                self._at_zero(view),
+                tuple(sorted(jumps, key=sp.default_sort_key)),
+                scale,
+            )
             definitions = (*(found.definitions if found else ()), search)
         reason = ("Find where the distribution function first reaches the level. ", *view.reason)
         result = self._result(view, value, lambda: [Step(reason, premise=True)], *definitions)

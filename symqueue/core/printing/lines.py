@@ -4,6 +4,7 @@ import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -13,6 +14,7 @@ from symqueue.core.symbols import NAME_OF_LETTER
 from symqueue.core.trees import larger_than
 
 _NODES_IN_VIEW = 400
+_WORDS = re.compile(r"\\text\{[^{}]*\}( \\text\{[^{}]*\})+")
 _RELATIONS = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "~": r"\approx"}
 _UNICODE_RELATIONS = {"<=": "≤", ">=": "≥", "!=": "≠", "~": "≈"}
 _ESCAPES = {c: f"\\{c}" for c in "#$%&_{}"} | {
@@ -38,7 +40,7 @@ class Verbatim:
     latex: str
 
 
-Part = str | sp.Basic | Statement | Verbatim
+Part: TypeAlias = str | sp.Basic | Statement | Verbatim
 Line = tuple[Part, ...]
 ELLIPSIS = Verbatim("...", r"\dots")
 
@@ -136,7 +138,7 @@ def latex_rows(lines: Iterable[Line], indent: int = 0, brief: bool = False) -> l
         first, *rest = breaking.filled([p for part in line for p in _latex_pieces(part, brief)])
         margin = "&" + r"\quad " * indent
         for row in (margin + first, *(margin + r"\qquad " + more for more in rest)):
-            rows.append(row.replace("} \\text{", ""))
+            rows.append(_WORDS.sub(lambda words: words[0].replace("} \\text{", ""), row))
     return rows
 
 

@@ -271,7 +271,7 @@ class Grammar:
 
     def listed(self, read: Callable[[], Any], opener: str = "[") -> list[Any]:
         self.scanner.expect(opener)
-        items = []
+        items: list[Any] = []
         while not self.scanner.take(_BRACKETS[opener]):
             if items and not self.scanner.take(","):
                 raise self._stray(f"',' or '{_BRACKETS[opener]}'")
@@ -403,14 +403,21 @@ def read_expression(text: str, vocabulary: Vocabulary | None = None) -> sp.Basic
 
 
 def read_call(text: str) -> tuple[str, list[Any], dict[str, Any]]:
-    """A law or a measure, such as ``hyperexponential([p, 1 - p], [1, 3])``: its name and arguments."""
+    """A law or a measure, such as ``hyperexponential([p, 1 - p], [1, 3])``: its name and arguments.
+
+    Each argument is left as it was typed, because a row with decimals may be repaired and others not.
+    """
     grammar = Grammar(text)
     name = grammar.scanner.match(r"[A-Za-z][A-Za-z0-9_ -]*")
     if not name:
         raise grammar.scanner.unexpected("a name")
 
     def argument() -> Any:
-        return grammar.listed(argument) if grammar.scanner.peek() == "[" else grammar.sum()
+        if grammar.scanner.peek() == "[":
+            return grammar.listed(argument)
+        start = grammar.scanner.skip()
+        grammar.sum()
+        return text[grammar.scanner.origin(start) : grammar.scanner.origin(grammar.scanner.at)]
 
     positional, named = grammar.arguments(argument) if grammar.scanner.peek() == "(" else ([], {})
     grammar.finish()

@@ -64,6 +64,7 @@ class Scanner:
         limits.at_most(len(text), limits.TEXT_LENGTH, "the length of the text")
         self.original = text
         self.is_latex = "\\" in text or "{" in text
+        self.origins: list[int] | None
         self.text, self.origins = (text, None) if text.isascii() else _in_ascii(text)
         self.at = 0
         self.spacing = _SPACING
@@ -109,10 +110,14 @@ class Scanner:
         found = f"'{clip(self.peek())}'" if self.peek() else "the end"
         return self.error(f"expected {wanted} but found {found}")
 
+    def origin(self, at: int) -> int:
+        """The place in the user's own text."""
+        if self.origins is None:
+            return at
+        return self.origins[at] if at < len(self.origins) else len(self.original)
+
     def error(self, cause: str, at: int | None = None, kind: type[InputError] = InputError) -> InputError:
-        place = self.at if at is None else at
-        if self.origins is not None:
-            place = self.origins[place] if place < len(self.origins) else len(self.original)
+        place = self.origin(self.at if at is None else at)
         start = max(0, place - 40)
         shown = clip(self.original[start : place + 30], 80)
         return kind(f"{cause}, at character {place + 1}:\n    {shown}\n    {' ' * (place - start)}^")

@@ -1,0 +1,65 @@
+"""The rows of the benchmark. Each function sets its input up and returns the work to time."""
+
+import random
+from collections.abc import Callable
+from functools import partial
+
+import sympy as sp
+
+import symqueue as sq
+
+CAP_SECONDS = 60
+Work = Callable[[], object]
+sq.load  # noqa: B018  (loads the whole package before any timing)
+
+
+def _dense(states: int) -> sq.MMPP_G_1:
+    rates = [f"lambda_{i}" for i in range(states)]
+    return sq.MMPP_G_1(sq.Chain.dense(states), rates, [f"general(h_{i})" for i in range(states)])
+
+
+def named_moments(states: int) -> Work:
+    sp.Symbol("x") + 1  # SymPy finishes its own imports at its first sum
+    return lambda: [queue.workload_moment(k) for queue in [_dense(states)] for k in (1, 2)]
+
+
+def expanded_mean() -> Work:
+    return lambda: _dense(4).mean_workload().expand()
+
+
+def our_two_state_mean() -> Work:
+    laws = ["exponential(mu_0)", "exponential(mu_1)"]
+    return lambda: sq.MMPP_G_1(sq.Chain.two_state(), ["lambda_0", "lambda_1"], laws).mean_workload().expand()
+
+
+def plain_two_state_mean() -> Work:
+    """The same mean by solve, diff and limit, with the empty probabilities left as symbols."""
+    s, a, b, l0, l1, m0, m1, p0, f0, f1 = sp.symbols("s a b l0 l1 m0 m1 p0 f0 f1", positive=True)
+    p1 = 1 - (b * l0 / m0 + a * l1 / m1) / (a + b) - p0
+    equations = [
+        f0 * (s - a - l0 * (1 - m0 / (m0 + s))) + f1 * b - s * p0,
+        f0 * a + f1 * (s - b - l1 * (1 - m1 / (m1 + s))) - s * p1,
+    ]
+    return lambda: sp.limit(-sp.diff(sum(sp.solve(equations, [f0, f1]).values()), s), s, 0)
+
+
+def fifty_digits() -> Work:
+    draw = random.Random(1)
+    generator = [[draw.randint(1, 9) for _ in range(50)] for _ in range(50)]
+    for i, row in enumerate(generator):
+        row[i] -= sum(row)
+    rates = [f"{draw.randint(1, 60)}/10" for _ in range(50)]
+    forms = ["exponential({})", "deterministic(1/{})", "erlang(3, 3*{})", "uniform(0, 2/{})"]
+    laws = [forms[i % 4].format(f"({40 + i}/15)") for i in range(50)]
+    return lambda: sq.MMPP_G_1(generator, rates, laws).mean_wait().evalf(50)
+
+
+# name: (the set-up, the target)
+CASES: dict[str, tuple[Callable[[], Work], str]] = {
+    "MMPP/G/1, two moments in named form, 5 dense symbolic states": (partial(named_moments, 5), "0.05 s"),
+    "MMPP/G/1, two moments in named form, 20 dense symbolic states": (partial(named_moments, 20), "1 s"),
+    "MMPP/G/1, mean workload expanded, 4 dense symbolic states": (expanded_mean, "0.3 s"),
+    "MMPP/G/1, mean workload expanded, 2 symbolic states": (our_two_state_mean, "1/100 of the next row"),
+    "The same by solve, diff and limit in plain SymPy": (plain_two_state_mean, ""),
+    "MMPP/G/1, mean wait to 50 digits, 50 dense states, four kinds of law": (fifty_digits, "3 s, 500 MB"),
+}

@@ -1,0 +1,60 @@
+"""The layers, and the examples in docstrings, the manual and the notebooks."""
+
+import ast
+import doctest
+import importlib
+import re
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+ROOT = Path(__file__).parent.parent
+LAYERS = ["core", "solvers", "checking", "processes", "models", "frontend"]
+SOURCES = sorted(path for layer in LAYERS for path in (ROOT / "symqueue" / layer).rglob("*.py"))
+
+
+def test_imports_point_down_the_layers():
+    for path in SOURCES:
+        own = LAYERS.index(path.relative_to(ROOT).parts[1])
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("symqueue."):
+                assert LAYERS.index(node.module.split(".")[1]) <= own, f"{path} imports {node.module}"
+
+
+def test_text_is_never_run_as_code():
+    for path in SOURCES:
+        assert not re.search(
+            r"(?<!def )\b(eval|exec|sympify|parse_expr)\(", path.read_text(encoding="utf-8")
+        ), path
+
+
+def test_docstring_examples():
+    modules = [".".join(path.relative_to(ROOT).with_suffix("").parts) for path in SOURCES]
+    results = [doctest.testmod(importlib.import_module(module)) for module in modules]
+    assert sum(r.attempted for r in results) and not sum(r.failed for r in results)
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda p: p.name
+)
+def test_manual(page, monkeypatch):
+    """Python blocks run, with the output that they show; links lead somewhere."""
+    monkeypatch.chdir(ROOT)
+    text = page.read_text(encoding="utf-8")
+    blocks = "\n".join(re.findall(r"```pycon\n(.*?)```", text, re.DOTALL))
+    test = doctest.DocTestParser().get_doctest(blocks, {}, page.name, None, None)
+    assert (
+        doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE).run(test).failed
+        == 0
+    )
+    assert all((page.parent / link).exists() for link in re.findall(r"\]\(([\w./-]+\.\w+)[)#]", text))
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.name)
+def test_notebook_runs_and_typesets(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("text/latex" in output.get("data", {}) for output in outputs)
