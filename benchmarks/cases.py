@@ -4,6 +4,7 @@ import random
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import sympy as sp
 
 import symqueue as sq
@@ -54,6 +55,56 @@ def fifty_digits() -> Work:
     return lambda: sq.MMPP_G_1(generator, rates, laws).mean_wait().evalf(50)
 
 
+def _slow_fast(**room: object) -> sq.M_MMPP_1:
+    return sq.M_MMPP_1("lambda", ["mu_S", "mu_F"], sq.Chain.two_state("p_SF", "p_FS"), **room)
+
+
+def two_state_solution() -> Work:
+    def work() -> object:
+        queue = _slow_fast()
+        parts = queue.construction()
+        return (
+            parts.C,
+            parts.D,
+            parts.R1,
+            parts.R2,
+            parts.K1,
+            parts.K2,
+            parts.R,
+            parts.X(),
+            queue.mean_number(),
+        )
+
+    return work
+
+
+def sweep() -> Work:
+    function, arrivals = (
+        _slow_fast().mean_number().lambdify("numpy"),
+        np.linspace(0.01, 0.999, 5_000_000) / 0.0725,
+    )
+    return lambda: function(lambda_=arrivals, mu_S=8, mu_F=50, p_SF=0.15, p_FS=0.15)
+
+
+def million_places(states: int) -> Work:
+    speeds = [8 + 42 * i for i in range(states)]
+    return lambda: sq.M_MMPP_1(20, speeds, sq.Chain.cyclic(states, 0.15), 10**6).mean_number().evalf(30)
+
+
+def fifty_service_states() -> Work:
+    draw = random.Random(2)
+    weights = [[draw.randint(1, 9) for _ in range(50)] for _ in range(50)]
+    switching = [[sp.Rational(w, sum(row)) for w in row] for row in weights]
+    speeds = [draw.randint(5, 40) for _ in range(50)]
+    return lambda: sq.M_MMPP_1(13, speeds, switching).mean_number().evalf(50)
+
+
+def largest_data_processor() -> Work:
+    return lambda: (
+        sq.M_MMPP_1(10, [8, 50], sq.Chain.two_state(0.15, 0.15), 11, "arrival").mean_wait().evalf(30)
+    )
+
+
 # name: (the set-up, the target)
 CASES: dict[str, tuple[Callable[[], Work], str]] = {
     "MMPP/G/1, two moments in named form, 5 dense symbolic states": (partial(named_moments, 5), "0.05 s"),
@@ -62,4 +113,10 @@ CASES: dict[str, tuple[Callable[[], Work], str]] = {
     "MMPP/G/1, mean workload expanded, 2 symbolic states": (our_two_state_mean, "1/100 of the next row"),
     "The same by solve, diff and limit in plain SymPy": (plain_two_state_mean, ""),
     "MMPP/G/1, mean wait to 50 digits, 50 dense states, four kinds of law": (fifty_digits, "3 s, 500 MB"),
+    "M/MMPP/1, the symbolic two-state solution": (two_state_solution, "1 s"),
+    "M/MMPP/1, sweep of the mean over 5 million points": (sweep, "1 s"),
+    "M/MMPP/1/N, N = 1,000,000, 2 states, 30 digits": (partial(million_places, 2), "1 s"),
+    "M/MMPP/1/N, N = 1,000,000, 5 states, 30 digits": (partial(million_places, 5), "1 s"),
+    "M/MMPP/1, mean number to 50 digits, 50 dense states": (fifty_service_states, "2 s"),
+    "M/MMPP/1/N, data processor with N = 11, 30 digits": (largest_data_processor, ""),
 }

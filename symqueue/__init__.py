@@ -22,6 +22,8 @@ _HOMES = {
     ),
     "models.m_g_1": ("M_G_1",),
     "models.mmpp_g_1": ("MMPP_G_1",),
+    "models.m_mmpp_1.model": ("M_MMPP_1",),
+    "frontend.plots": ("plot",),
     "frontend.files": ("load",),
 }  # fmt: skip
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

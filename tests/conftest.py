@@ -42,6 +42,16 @@ def example_e():
 
 
 @pytest.fixture
+def slow_fast():
+    """Builds the two-state queue of Zhou and Gans, with any entry replaced."""
+
+    def build(arrival="lambda", slow="mu_S", fast="mu_F", up="p_SF", down="p_FS", **room):
+        return sq.M_MMPP_1(arrival, [slow, fast], sq.Chain.two_state(up, down), **room)
+
+    return build
+
+
+@pytest.fixture
 def command(capsys):
     def run(*words):
         status = main([str(word) for word in words])

@@ -4,6 +4,7 @@ import itertools
 
 import mpmath
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
@@ -58,3 +59,46 @@ def erlang_md1_cdf(arrival_rate, t):
         return (1 - rate) * sum(
             (rate * (k - t)) ** k / mpmath.factorial(k) * mpmath.exp(rate * (t - k)) for k in terms
         )
+
+
+def human_server(arrival, speeds, switching, capacity):
+    """The law of (jobs, type in service) when the chain moves at completions."""
+
+    def moves(state):
+        n, i = state
+        if n < capacity:
+            yield (n + 1, i), arrival
+        if n:
+            yield from (((n - 1, j), speeds[i] * p) for j, p in enumerate(switching[i]))
+
+    return stationary((0, 0), moves)
+
+
+def data_processor(arrival, speeds, switching, capacity):
+    """The law of (the types in the room, the type of the last arrival) when every arrival moves the chain."""
+
+    def moves(state):
+        jobs, last = state
+        for j, p in enumerate(switching[last]):
+            yield ((jobs + (j,))[:capacity], j), arrival * p
+        if jobs:
+            yield (jobs[1:], last), speeds[jobs[0]]
+
+    return stationary(((), 0), moves)
+
+
+def absorption(start, moves, time):
+    """P(absorbed by the time), the mean and the second moment; `moves` leads to None on absorption."""
+    states = [state for state in start if state is not None]
+    for state in states:
+        states += [t for t, _ in moves(state) if t is not None and t not in states]
+    rates = np.zeros((len(states),) * 2)
+    for i, state in enumerate(states):
+        for target, rate in moves(state):
+            rates[i, i] -= rate
+            if target is not None:
+                rates[i, states.index(target)] += rate
+    initial = np.array([start.get(state, 0) for state in states]) / sum(start.values())
+    means = np.linalg.solve(-rates, np.ones(len(states)))
+    cdf = 1 - initial @ scipy.linalg.expm(rates * time).sum(axis=1)
+    return cdf, initial @ means, 2 * initial @ np.linalg.solve(-rates, means)

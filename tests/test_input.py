@@ -28,7 +28,8 @@ def test_entries(raw, expected):
 
 @pytest.mark.parametrize(
     "raw",
-    ["__import__('os').system('true')", "x.real", "1/0", "0,5", "1/2x", "9^9^9", "1e999999999", "(" * 500 + "1",
+    ["__import__('os').system('true')", "x.real", "1/0", "0,5", "1/2x", "9^9^9",
+     "1e999999999", "(" * 500 + "1",
      "sqrt(-1)", "", "1 2", True, None, [1], float("inf"), "f(x)", "1000000!"],
 )  # fmt: skip
 def test_bad_entries(raw):

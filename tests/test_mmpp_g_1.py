@@ -86,7 +86,7 @@ def test_numerical_inversion_agrees_with_residues():
 
 @pytest.mark.parametrize("moves", [[1, 1, 4], [1, 1, 1], ["1e-20", 1, 1]])
 def test_repeated_complex_and_stiff_roots(moves):
-    # Once all rates are equal the chain does not matter, so p = (1 - ρ) π. Moves (1, 1, 4) give a Jordan block.
+    # With equal rates the chain does not matter, so p = (1 - ρ) π. Moves (1, 1, 4) give a Jordan block.
     queue = sq.MMPP_G_1(sq.Chain.cyclic(3, moves), ["x", 1, 1], "deterministic(1/2)")
     stays = [1 / R(move) for move in moves]
     assert agrees(

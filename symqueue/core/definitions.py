@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import sympy as sp
@@ -63,7 +64,7 @@ class Definition(Displayed):
         step = sp.Dummy("epsilon")
         moved = {x: x + step * slope_of(x) for x in self.inputs}
         hidden = {s: sp.Dummy(s.name) for s in self.symbols}
-        caption = tuple(_derivative_caption(s, by) for s in self.symbols)
+        caption = tuple(derivative_caption(s, by) for s in self.symbols)
         return [DifferenceQuotient(names, substituted(self, moved | hidden), step, caption)]
 
     def values_in(self, scope: Balls) -> Sequence[Ball]:
@@ -113,7 +114,7 @@ def explicit(name: sp.Symbol, value: sp.Expr) -> Explicit:
     return Explicit((name,), value)
 
 
-def _derivative_caption(of: sp.Symbol, by: sp.Symbol) -> Verbatim:
+def derivative_caption(of: sp.Symbol, by: sp.Symbol) -> Verbatim:
     return Verbatim(f"∂{text(of, True)}/∂{text(by, True)}", f"\\partial {latex(of)} / \\partial {latex(by)}")
 
 
@@ -121,8 +122,8 @@ def _derivative_caption(of: sp.Symbol, by: sp.Symbol) -> Verbatim:
 class DifferenceQuotient(Definition):
     """The derivative of a quantity that has no finite equations to differentiate.
 
-    The forward and backward quotients, over a step of half the working digits, lie on either
-    side of the derivative wherever the quantity is convex or concave. At a corner they stay apart.
+    Quotients just before and just after the point lie on either side of the derivative wherever the
+    quantity is convex or concave. At a corner they stay apart. The point itself is not evaluated.
     """
 
     moved: Definition
@@ -136,13 +137,38 @@ class DifferenceQuotient(Definition):
         return [(name, equals, caption) for name, caption in zip(self.symbols, self.captions, strict=True)]
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
-        step, light = fmpq(1, 2 ** (working_bits() // 2)), scope.only(self.inputs)
-        samples = [self.moved.enclose(light.at(self.step, k * step)) for k in (-1, 0, 1)]
+        step, light = fmpq(1, 2 ** (working_bits() // 4)), scope.only(self.inputs)
+        samples = [self.moved.enclose(light.at(self.step, k * step)) for k in (-3, -1, 1, 3)]
         found = []
-        for before, here, after in zip(*samples, strict=True):
-            spread = abs(inexact((after - 2 * here + before) / step)).upper()
-            found.append(inexact((after - before) / (2 * step)) + arb(0, spread))
+        for values in zip(*samples, strict=True):
+            left, middle, right = (inexact((b - a) / (2 * step)) for a, b in pairwise(values))
+            found.append(middle + arb(0, (abs(left - middle) + abs(right - middle)).upper()))
         return found
+
+
+@dataclass(frozen=True, repr=False)
+class _Scoped(Definition):
+    """Values that rest on definitions of their own, which nothing else sees."""
+
+    inner: tuple[Definition, ...]
+    values: Vector
+
+    def enclose(self, scope: Balls) -> Sequence[Ball]:
+        return list(map(enclose_all(self.inner, scope), self.values))
+
+
+def slope_across(
+    names: tuple[sp.Symbol, ...],
+    values: Vector,
+    inner: tuple[Definition, ...],
+    by: sp.Symbol,
+    caption: Verbatim,
+) -> Definition:
+    """The derivatives of some values, for a point at which their own formula is 0/0."""
+    step = sp.Dummy("epsilon")
+    hidden = {s: sp.Dummy(s.name) for definition in inner for s in definition.symbols}
+    moved = substituted(_Scoped((), inner, values), hidden | {by: by + step})
+    return DifferenceQuotient(names, moved, step, (caption,) * len(names))
 
 
 def needed(definitions: Sequence[Definition], wanted: Iterable[sp.Symbol]) -> tuple[Definition, ...]:

@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from symqueue.core import limits
-from symqueue.core.definitions import Definition, Explicit
+from symqueue.core.definitions import Definition, Explicit, derivative_caption, slope_across
 from symqueue.core.derivation import Derivation, Step
 from symqueue.core.errors import InputError, SingularError, SymqueueError, unknown
 from symqueue.core.numeric.balls import Ball
@@ -308,5 +308,19 @@ def _derivative_of(origin: Origin, by: sp.Symbol, values: Values) -> Formula:
     # The other parameters may be set in terms of `by`, and must not be differentiated through.
     held = Namer([by, *values, *symbols_in(tuple(values.values()))]).fresh("u_held")
     general = origin({**values, by: held})
-    slope = replace(general, _origin=None, _known=general._known | {held})._differentiated(held)
-    return slope._substituted({held: values.get(by, by)})
+    general = replace(general, _origin=None, _known=general._known | {held})
+    slope, point = general._differentiated(held), {held: values.get(by, by)}
+    try:
+        return slope._substituted(point)
+    except SingularError:
+        origin(values)  # if the formula itself has no value here, this says why
+    namer, parts = Namer(general._symbols), tuple(entries(general.expr))
+    names = tuple(
+        namer.fresh(f"{slope._label.name}_{i}") if slope._is_matrix else slope._label
+        for i in range(len(parts))
+    )
+    across = slope_across(
+        names, parts, general._system.behind(parts), held, derivative_caption(general._label, by)
+    )
+    expression = sp.ImmutableMatrix(*slope.expr.shape, names) if slope._is_matrix else names[0]
+    return settled(expression, slope._label, System((substituted(across, point),)))

@@ -23,7 +23,7 @@ from symqueue.core.symbols import name_of
 from symqueue.core.trees import entries, has_unknown_function
 
 TOLERANCE = 1e-10
-_CHUNK = 8192  # small enough for a chunk's temporaries to stay in the processor's cache
+_CHUNK = 16_000  # small enough for a chunk's temporaries to stay in the processor's cache
 _FEW_POINTS = 8
 
 Arrays = Mapping[sp.Symbol, np.ndarray]
@@ -102,6 +102,8 @@ class _Sweep:
         wanted = set(formula.expr.free_symbols).union(*(c.inputs for c in self.conditions))
         self.definitions = needed(formula._system.definitions, wanted)
         self.constants: dict[sp.Symbol, Rough] = {}
+        self.fixed: dict[sp.Basic, Rough] = {}  # the parts that are the same in every chunk
+        self.passed: set[int] = set()
         self.values = np.empty((len(entries(formula.expr)), size))
 
     @property
@@ -155,19 +157,27 @@ class _Sweep:
 
     def _in_doubles(self, chunk: slice) -> Any:
         """Fill a chunk, and return the mask of its points that cannot be trusted."""
-        scope = Doubles({s: Rough(a[chunk] if a.ndim else a[()]) for s, a in self.arrays.items()})
+        scope = Doubles(
+            self.fixed | {s: Rough(a[chunk] if a.ndim else a[()]) for s, a in self.arrays.items()}
+        )
         for definition in self.definitions:
             scope.values.update(zip(definition.symbols, self._approximate(definition, scope), strict=True))
         trusted: Any = True
         refused: Any = False
         for condition in self.conditions:
+            if condition.inputs <= self.fixed.keys() and id(condition) in self.passed:
+                continue
             passes, fails = condition.screen(scope)
-            trusted, refused = trusted & passes, refused | fails
+            if passes is True:
+                self.passed.add(id(condition))
+            else:
+                trusted, refused = trusted & passes, refused | fails
         for row, entry in zip(self.values, entries(self.formula.expr), strict=True):
             found = scope(entry)
             error = found.error + np.abs(found.value.imag) if np.iscomplexobj(found.value) else found.error
             trusted = trusted & (error <= TOLERANCE * found.size) & np.isfinite(found.value)
             row[chunk] = np.where(refused, np.nan, found.value.real) if np.any(refused) else found.value.real
+        self.fixed = self.fixed or {node: x for node, x in scope.values.items() if x.value.ndim == 0}
         return np.logical_not(trusted | refused)
 
     def _approximate(self, definition: Definition, scope: Doubles) -> Any:

@@ -23,6 +23,7 @@ from symqueue.core.trees import (
     is_condition,
     is_singular,
     larger_than,
+    rebuilt,
     substituted,
     symbols_in,
     transformed,
@@ -180,7 +181,7 @@ class System:
             if isinstance(node, sp.MatrixBase):
                 return node.applyfunc(opened_atoms)
             inside = {
-                atom: atom.func(*(self.expanded(a) if isinstance(a, sp.Expr) else a for a in atom.args))
+                atom: rebuilt(atom, [self.expanded(a) if isinstance(a, sp.Expr) else a for a in atom.args])
                 for atom in Field([node]).atoms
                 if not atom.is_Symbol and atom.free_symbols & self.defined.keys()
             }

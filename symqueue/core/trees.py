@@ -85,6 +85,8 @@ def rebuilt(node: sp.Basic, parts: list[sp.Basic]) -> sp.Basic:
         return node
     if node.is_Pow and is_huge_power(*parts):
         return sp.Pow(sp.UnevaluatedExpr(parts[0]), parts[1])
+    if isinstance(node, sp.re):  # left to itself, SymPy would turn a radical into arctangents
+        return parts[0] if parts[0].is_Rational else sp.re(*parts, evaluate=False)
     return node.func(*parts)
 
 
@@ -130,7 +132,7 @@ def has_unknown_function(thing: object) -> bool:
 
 
 def is_condition(expression: sp.Basic) -> bool:
-    return bool(expression.is_Relational) or expression in (sp.true, sp.false)
+    return bool(expression.is_Relational) or expression is sp.true or expression is sp.false
 
 
 def each_entry(expression: sp.Basic, change: Callable[[sp.Expr], sp.Expr]) -> sp.Basic:

@@ -16,9 +16,10 @@ from symqueue.core.errors import InputError, LimitError, clip, located, unknown
 from symqueue.core.reading.entries import keyword
 from symqueue.models.base import Model
 from symqueue.models.m_g_1 import M_G_1
+from symqueue.models.m_mmpp_1.model import M_MMPP_1
 from symqueue.models.mmpp_g_1 import MMPP_G_1
 
-MODELS: dict[str, type[Model]] = {model._kind: model for model in (M_G_1, MMPP_G_1)}
+MODELS: dict[str, type[Model]] = {model._kind: model for model in (M_G_1, MMPP_G_1, M_MMPP_1)}
 
 
 def load(path: str | os.PathLike[str]) -> Model:

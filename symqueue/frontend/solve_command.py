@@ -47,7 +47,7 @@ def run(options: Namespace) -> tuple[str, int]:
             calls[request] = (
                 name,
                 list(map(read_entry, positional)),
-                {k: read_entry(v) for k, v in named.items()},
+                {k: v if k == "form" else read_entry(v) for k, v in named.items()},
             )
     with located("--set"):
         values = _read_settings(settings, model, calls)

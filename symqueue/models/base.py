@@ -28,13 +28,13 @@ from symqueue.processes.laws import General, Law
 Entry = Any  # a number, a string or a SymPy expression; inside a measure it is a SymPy expression
 Method = TypeVar("Method", bound=Callable[..., Formula])
 
-_VARIABLES = ("t", "s", "q", "n")
+_VARIABLES = ("t", "s", "q", "n", "z")
 
 
 def measure(method: Method) -> Method:
     """Mark a method as a measure.
 
-    Its argument t, s, q or n may be a number, an expression, or left out to stay a symbol. The method
+    Its argument t, s, q, n or z may be a number, an expression, or left out to stay a symbol. The method
     sees a number or a plain symbol of ours, so its own names cannot clash with the user's.
     """
     signature = inspect.signature(method)
@@ -99,7 +99,9 @@ class Model(Displayed):
     @classmethod
     def measures(cls) -> tuple[str, ...]:
         """The names of this model's measures."""
-        return tuple(name for name in dir(cls) if hasattr(getattr(cls, name), "is_measure"))
+        return tuple(
+            name for name in dir(cls) if name[0] != "_" and hasattr(getattr(cls, name), "is_measure")
+        )
 
     def subs(self, values: Mapping[Any, object] | None = None, /, **named: object) -> Self:
         """The same queue with some symbols replaced. It is checked like any other input."""
@@ -107,11 +109,18 @@ class Model(Displayed):
 
     def quantity(self, name: object) -> Formula:
         """A quantity that this model's formulas name, such as ``rho`` or ``pi_0``, as a formula."""
+        if name_of(name) in self._composites:
+            return self._composites[name_of(name)]()
         quantities = self._quantities
         if name_of(name) not in quantities:
-            raise unknown("named quantity", name, quantities)
+            raise unknown("named quantity", name, [*self._composites, *quantities])
         system = self._book.system(conditions=self._conditions_of(quantities[name_of(name)]))
         return quantity(quantities[name_of(name)], system, frozenset(self.parameters))
+
+    @property
+    def _composites(self) -> dict[str, Callable[[], Formula]]:
+        """Named matrices and vectors."""
+        return {}
 
     def _conditions_of(self, name: sp.Symbol) -> tuple[Condition, ...]:
         """The conditions under which a named quantity has its meaning."""

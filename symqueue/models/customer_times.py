@@ -1,4 +1,4 @@
-"""The measures of a customer's wait and sojourn, for any model that can derive them from a `View`."""
+"""The measures of the wait, the sojourn time and the workload, for any model with a `View` of them."""
 
 from typing import Protocol
 
@@ -19,7 +19,7 @@ class Times(Protocol):
     def transform(self, view: View, s: sp.Expr) -> Result: ...
     def cdf(self, view: View, time: sp.Expr) -> Result: ...
     def quantile(self, view: View, level: sp.Expr) -> Result: ...
-    def decay_rate(self) -> Result: ...
+    def decay_rate(self, view: View) -> Result: ...
 
 
 class CustomerTimes(Model):
@@ -62,8 +62,8 @@ class CustomerTimes(Model):
         return self._formula(f"t_{view.stem}", self._times.quantile(view, q), *self._steady)
 
     def _decay_rate(self, letter: str) -> Formula:
-        conditions = self._view(letter, None).conditions
-        return self._formula("eta", self._times.decay_rate(), *self._steady, *conditions)
+        view = self._view(letter, None)
+        return self._formula("eta", self._times.decay_rate(view), *self._steady)
 
     @measure
     def mean_wait(self, state: int | None = None) -> Formula:
@@ -124,3 +124,33 @@ class CustomerTimes(Model):
     def sojourn_decay_rate(self) -> Formula:
         """The η for which P(T > t) falls off like exp(-η t)."""
         return self._decay_rate("T")
+
+    @measure
+    def mean_workload(self, state: int | None = None) -> Formula:
+        """The mean virtual waiting time."""
+        return self._moment("V", 1, state)
+
+    @measure
+    def workload_moment(self, k: int, state: int | None = None) -> Formula:
+        """E[V^k]."""
+        return self._moment("V", k, state)
+
+    @measure
+    def workload_transform(self, s: Entry = None, state: int | None = None) -> Formula:
+        """E[exp(-s V)]."""
+        return self._transform("V", s, state)
+
+    @measure
+    def workload_cdf(self, t: Entry = None, state: int | None = None) -> Formula:
+        """P(V ≤ t)."""
+        return self._cdf("V", t, state)
+
+    @measure
+    def workload_quantile(self, q: Entry = None, state: int | None = None) -> Formula:
+        """The least t with P(V ≤ t) ≥ q."""
+        return self._quantile("V", q, state)
+
+    @measure
+    def workload_decay_rate(self) -> Formula:
+        """The η for which P(V > t) falls off like exp(-η t)."""
+        return self._decay_rate("V")

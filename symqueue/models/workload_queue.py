@@ -216,36 +216,6 @@ class WorkloadQueue(CustomerTimes):
         row = sp.ImmutableMatrix([[self._book.unfolded(p) for p in self._empty]])
         return self._formula("p", Result(row, self._opening), *self._steady)
 
-    @measure
-    def mean_workload(self, state: int | None = None) -> Formula:
-        """The mean virtual waiting time."""
-        return self._moment("V", 1, state)
-
-    @measure
-    def workload_moment(self, k: int, state: int | None = None) -> Formula:
-        """E[V^k]."""
-        return self._moment("V", k, state)
-
-    @measure
-    def workload_transform(self, s: Entry = None, state: int | None = None) -> Formula:
-        """E[exp(-s V)]."""
-        return self._transform("V", s, state)
-
-    @measure
-    def workload_cdf(self, t: Entry = None, state: int | None = None) -> Formula:
-        """P(V ≤ t)."""
-        return self._cdf("V", t, state)
-
-    @measure
-    def workload_quantile(self, q: Entry = None, state: int | None = None) -> Formula:
-        """The least t with P(V ≤ t) ≥ q."""
-        return self._quantile("V", q, state)
-
-    @measure
-    def workload_decay_rate(self) -> Formula:
-        """The η for which P(V > t) falls off like exp(-η t)."""
-        return self._decay_rate("V")
-
     def _queue_length(self) -> Result:
         moments = self._moments
         waiting = (

@@ -59,6 +59,16 @@ class Chain(Displayed):
         return cls._of(size, lambda i, j: moves[i] if j == (i + 1) % size else 0)
 
     @classmethod
+    def learning(cls, states: int, learn: object = None, turnover: object = None) -> "Chain":
+        """Skill levels of a server: `learn[i]` leads from i to i + 1, and `turnover[i]` from i + 1 back to 0.
+
+        By default they are l_i and u_i. A single value serves for every i.
+        """
+        size = _size(states)
+        gains, losses = _values(learn, size - 1, "learn", "l"), _values(turnover, size - 1, "turnover", "u")
+        return cls._of(size, lambda i, j: gains[i] if j == i + 1 else losses[i - 1] if j == 0 else 0)
+
+    @classmethod
     def dense(cls, states: int, letter: str = "q") -> "Chain":
         """Every move has its own symbol: q_01, or q_0_1 from 11 states on."""
         size, stem = _size(states), name_of(letter)

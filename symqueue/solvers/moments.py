@@ -24,7 +24,10 @@ from symqueue.solvers.linear import balanced, solution
 
 
 class Moments:
-    """`law_moment(i, k)` is the k-th moment of the work that state i adds. `letter` names the results."""
+    """`law_moment(i, k)` is the k-th moment of the work that state i adds. `letter` names the results.
+
+    `chain` is the stationary law and the load, if the model has named them already.
+    """
 
     def __init__(
         self,
@@ -34,12 +37,15 @@ class Moments:
         law_moment: Callable[[int, int], sp.Expr],
         boundary: Callable[[], Vector],
         letter: str,
+        chain: tuple[Vector, sp.Symbol] | None = None,
     ) -> None:
         self.book, self.generator, self.size = book, generator, len(generator)
         self._jumps, self._law_moment, self._boundary, self._letter = jumps, law_moment, boundary, letter
         self._derivatives: dict[int, Rows] = {0: generator}
         self._totals: dict[int, sp.Expr] = {0: sp.S.One}
         self._by_state: dict[int, Vector] = {}
+        if chain:
+            self.__dict__.update(stationary=chain[0], load=chain[1])
 
     def derivative(self, order: int) -> Rows:
         """A_j. A transform enters by its Taylor terms, since laws such as the uniform are 0/0 at 0."""

@@ -13,7 +13,7 @@ from symqueue.core.numeric.digits import certain
 from symqueue.core.symbols import Namer
 from symqueue.core.trees import Vector
 from symqueue.solvers.kernel import Kernel
-from symqueue.solvers.roots import EachOf, LeftRoots, left_roots
+from symqueue.solvers.roots import EachOf, RootsIn, roots_in
 
 _MOST_TERMS = 3000
 
@@ -62,7 +62,7 @@ def closed_form(
             continue
         numbers = range(poles + 1, poles + count + 1)
         roots = tuple(sp.Symbol(name.free_name(f"sigma_{stem}_{j}")) for j in numbers)
-        definitions.append(LeftRoots(roots, field.collected(factor, s), s))
+        definitions.append(RootsIn(roots, field.collected(factor, s), s, "left"))
         for k, (weight, power) in enumerate(zip(weights, powers, strict=True)):
             names = tuple(
                 sp.Symbol(name.free_name(f"c_{stem}_{j}" + f"_{k}" * (multiplicity > 1))) for j in numbers
@@ -101,7 +101,7 @@ def _pole_groups(
 
 def _count_left(coefficients: list[Any]) -> int:
     values = [c.leading_coefficient() for c in coefficients]
-    return len(certain(lambda: [z for z, _ in left_roots(values)], 16))
+    return len(certain(lambda: [z for z, _ in roots_in(values, "left")], 16))
 
 
 def _laurent(field: Field, above: Quotient, below: Any, s: sp.Expr, multiplicity: int) -> list[Quotient]:

@@ -23,6 +23,7 @@ from symqueue.core.trees import Vector, has_unknown_function
 from symqueue.solvers.bracketing import count_crossings, only_crossing
 from symqueue.solvers.polynomials import all_roots, coefficients, real_roots, roots_in_doubles
 
+_REGIONS = {"left": " with a negative real part", "outside": " outside the unit circle", "plane": ""}
 _ORDINALS = ("smallest", "second smallest", "third smallest")
 
 
@@ -170,11 +171,16 @@ class Root(Definition):
 
 
 @dataclass(frozen=True, repr=False)
-class LeftRoots(Definition):
-    """The simple roots of a polynomial that have a negative real part, the rightmost first."""
+class RootsIn(Definition):
+    """The roots of a polynomial in a region, complex ones too, in order of their real parts.
+
+    In the regions "left" and "outside" they serve as simple poles, so a repeated one is refused.
+    In "plane" each root stands as often as its multiplicity.
+    """
 
     polynomial: sp.Expr
     variable: sp.Dummy
+    region: str
 
     @cached_property
     def coefficients(self) -> Vector:
@@ -182,17 +188,24 @@ class LeftRoots(Definition):
 
     def lines(self) -> list[Line]:
         verb = " are the roots" if len(self.symbols) > 1 else " is the root"
-        equation = Statement(self.polynomial, sp.S.Zero)
-        return [(*sequence(self.symbols), f"{verb} with a negative real part of ", equation)]
+        return [
+            (
+                *sequence(self.symbols),
+                f"{verb}{_REGIONS[self.region]} of ",
+                Statement(self.polynomial, sp.S.Zero),
+            )
+        ]
 
     def relations(self) -> Vector:
         return tuple(self.polynomial.xreplace({self.variable: root}) for root in self.symbols)
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
-        roots = left_roots([scope(c) for c in self.coefficients])
-        if len(roots) != len(self.symbols) or any(count > 1 for _, count in roots):
+        found = roots_in([scope(c) for c in self.coefficients], self.region)
+        roots = [z for z, count in found for _ in range(count if self.region == "plane" else 1)]
+        if len(roots) != len(self.symbols) or sum(count for _, count in found) != len(roots):
             raise SingularError("two poles of the transform meet here")
-        return sorted((z for z, _ in roots), key=lambda z: (-inexact(z).real.mid(), inexact(z).imag.mid()))
+        direction = -1 if self.region == "left" else 1
+        return sorted(roots, key=lambda z: (direction * inexact(z).real.mid(), inexact(z).imag.mid()))
 
     def differentiated(
         self, slope_of: Slopes, names: tuple[sp.Symbol, ...], by: sp.Symbol
@@ -201,8 +214,13 @@ class LeftRoots(Definition):
         return [EachOf(names, slope, self.variable, self.symbols)]
 
 
-def left_roots(values: Sequence[Ball]) -> list[tuple[Ball, int]]:
-    return [(z, count) for z, count in all_roots(values) if sign(z if is_exact(z) else z.real) < 0]
+def roots_in(values: Sequence[Ball], region: str) -> list[tuple[Ball, int]]:
+    def is_inside(z: Ball) -> bool:
+        if region == "left":
+            return sign(z if is_exact(z) else z.real) < 0
+        return region == "plane" or sign(abs(z) - 1) > 0
+
+    return [(z, count) for z, count in all_roots(values) if is_inside(z)]
 
 
 @dataclass(frozen=True, repr=False)

@@ -192,7 +192,7 @@ class WaitingTimes:
         result = self._result(view, value, lambda: [Step(reason, premise=True)], *definitions)
         return replace(result, conditions=(*view.conditions, *quantile_conditions(level)))
 
-    def decay_rate(self) -> Result:
+    def decay_rate(self, view: View) -> Result:
         name = self.book.name("eta")
         definition = self._explicit_decay_rate(name) or DecayRate((name,), self.kernel)
         reason = (
@@ -201,7 +201,7 @@ class WaitingTimes:
             ", set by the pole of the transform nearest to 0.",
         )
         arrivals = sp.Add(*(rate for row in self.kernel.jumps for rate in row))
-        conditions = (positive(arrivals, "the arrival rate, for a tail to exist,"),)
+        conditions = (*view.conditions, positive(arrivals, "the arrival rate, for a tail to exist,"))
         return Result(name, lambda: (*self.opening(), Step(reason, premise=True)), (definition,), conditions)
 
     def _explicit_decay_rate(self, name: sp.Symbol) -> Definition | None:

@@ -42,9 +42,10 @@ class Rough:
         return Rough(self.value - other.value, self.error + other.error)
 
     def __mul__(self, other: "Rough") -> "Rough":
-        return Rough(
-            self.value * other.value, (self.size + self.error) * other.error + other.size * self.error
-        )
+        first, second = (other, self) if self.value.ndim > other.value.ndim else (self, other)
+        error = (first.size + first.error) * second.error
+        error += second.size * first.error
+        return Rough(self.value * other.value, error)
 
     def reciprocal(self) -> "Rough":
         value = 1 / self.value
@@ -68,10 +69,12 @@ _SMOOTH: dict[str, tuple[Any, Any]] = {
 
 class Doubles(Evaluator):
     def _compute(self, node: sp.Basic) -> Rough:
+        if node is sp.I:
+            return Rough(np.complex128(1j))
         if not (node.is_Add or node.is_Mul):
             return super()._compute(node)
         # Scalars first, so that they are combined before any array is touched.
-        parts = sorted(map(self, node.args), key=lambda part: np.ndim(part.value))
+        parts = sorted(map(self, node.args), key=lambda part: part.value.ndim)
         return reduce(Rough.__add__ if node.is_Add else Rough.__mul__, parts)
 
     def rational(self, numerator: int, denominator: int) -> Rough:

@@ -54,7 +54,7 @@ class Evaluator:
             raise InputError(f"{node} has no value")
         if isinstance(node, sp.StrictLessThan | sp.StrictGreaterThan):
             return self.function("Max", [self(sp.S.Zero), self.function("sign", [self(node.gts - node.lts)])])
-        if node in (sp.true, sp.false):
+        if node is sp.true or node is sp.false:
             return self.rational(int(bool(node)), 1)
         if node is sp.E:
             return self.function("exp", [self(sp.S.One)])

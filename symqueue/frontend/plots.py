@@ -1,0 +1,76 @@
+"""Plots of sweeps and distributions. They need the extra "plot"."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from symqueue.core.conditions import Whole
+from symqueue.core.errors import InputError, unknown
+from symqueue.core.formula import Formula
+from symqueue.core.printing.expressions import latex, listed
+from symqueue.core.reading.values import by_name
+from symqueue.core.symbols import name_of, symbol
+
+
+def plot(
+    formulas: Formula | Mapping[str, Formula],
+    values: Mapping[Any, object] | None = None,
+    /,
+    ax: Any = None,
+    **named: object,
+) -> Any:
+    """Draw a formula, or a dict of labelled ones, against the one parameter whose value is an array.
+
+    Unstable points are left out. Returns the matplotlib axes, which are new unless `ax` is given.
+    """
+    try:
+        import matplotlib.pyplot as plt
+        from matplotlib.ticker import MaxNLocator
+    except ImportError:
+        raise ImportError('plots need matplotlib: in symqueue\'s folder, run pip install ".[plot]"') from None
+    curves = {"": formulas} if isinstance(formulas, Formula) else formulas
+    if (
+        not isinstance(curves, Mapping)
+        or not curves
+        or not all(isinstance(f, Formula) for f in curves.values())
+    ):
+        raise InputError("plot takes a formula, or a dict from labels to formulas")
+    given = by_name(values, named)
+    known = {name_of(s) for formula in curves.values() for s in formula._known}
+    for name in given.keys() - known:
+        raise unknown("symbol", name, sorted(known))
+    swept = [name for name, value in given.items() if np.ndim(value)]
+    if len(swept) != 1 or np.ndim(given[swept[0]]) != 1:
+        raise InputError(
+            "give exactly one parameter a one-dimensional array; arrays were given for:"
+            f" {listed(swept) or 'none'}"
+        )
+    x = np.asarray(given[swept[0]])
+    heights = {}
+    for label, formula in curves.items():
+        own = {name: value for name, value in given.items() if name in map(name_of, formula._known)}
+        y = formula.lambdify("numpy")(own)
+        heights[label] = np.broadcast_to(
+            np.reshape(y, (len(x) if swept[0] in own else 1, -1)),
+            (len(x), len(formula.expr) if formula._is_matrix else 1),
+        )
+    is_count = any(
+        isinstance(c, Whole) and c.value.is_Symbol and name_of(c.value) == swept[0]
+        for f in curves.values()
+        for c in f._system.conditions
+    )
+    axes = ax or plt.subplots(figsize=(6, 3.8), layout="constrained")[1]
+    for label, columns in heights.items():
+        for i, y in enumerate(columns.T):
+            entry = f"entry {i}" if columns.shape[1] > 1 else ""
+            words = ", ".join(filter(None, (str(label).replace("$", r"\$"), entry)))
+            axes.plot(x, y, label=words, **({"marker": "o", "linestyle": ":"} if is_count else {}))
+    axes.set_xlabel(f"${latex(symbol(swept[0]))}$")
+    axes.set_ylabel(", ".join(dict.fromkeys(f"${latex(f._label)}$" for f in curves.values())))
+    axes.grid(alpha=0.3)
+    if is_count:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if axes.get_legend_handles_labels()[1]:
+        axes.legend()
+    return axes
