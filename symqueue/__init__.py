@@ -14,6 +14,7 @@ _HOMES = {
         "SymqueueWarning",
     ),
     "core.formula": ("Formula",),
+    "core.combining": ("combine",),
     "solvers.roots": ("root",),
     "processes.chains": ("Chain",),
     "processes.laws": (
@@ -24,6 +25,9 @@ _HOMES = {
     "models.mmpp_g_1": ("MMPP_G_1",),
     "models.m_mmpp_1.model": ("M_MMPP_1",),
     "frontend.plots": ("plot",),
+    "frontend.check": ("check",),
+    "frontend.claims": ("check_claims",),
+    "frontend.documents": ("document",),
     "frontend.files": ("load",),
 }  # fmt: skip
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

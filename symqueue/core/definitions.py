@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from flint import arb, fmpq
 
-from symqueue.core.numeric.balls import Ball, Balls, inexact, working_bits
+from symqueue.core.numeric.balls import Ball, Balls, Estimates, inexact, working_bits
 from symqueue.core.numeric.doubles import Doubles, NotVectorised, Rough
 from symqueue.core.printing.expressions import latex, text
 from symqueue.core.printing.lines import Line, Statement, Verbatim, sequence
@@ -54,8 +54,15 @@ class Definition(Displayed):
         return None
 
     def relations(self) -> Vector:
-        """Expressions that are exactly 0 for these values, for proofs."""
+        """Expressions that are exactly 0 for these values, for proofs. The i-th one holds the i-th symbol."""
         return ()
+
+    def ranks(self) -> tuple[int | None, ...]:
+        """For roots of one polynomial: equal labels mean the same root, and a label k ≥ 0 the k-th real one.
+
+        Negative labels tell the roots of this definition apart, and say nothing about others.
+        """
+        return (None,) * len(self.symbols)
 
     def differentiated(
         self, slope_of: Slopes, names: tuple[sp.Symbol, ...], by: sp.Symbol
@@ -71,10 +78,13 @@ class Definition(Displayed):
         """Like `enclose`, but a definition without inputs remembers its most precise result."""
         if self.inputs or self.has_outer_variable:
             return self.enclose(scope)
-        bits, values = self.__dict__.get("_remembered", (0, ()))
+        bits, values, is_estimate = self.__dict__.get("_remembered", (0, (), False))
         if bits < working_bits():
+            before = Estimates.made
             values = self.enclose(scope)
-            self.__dict__["_remembered"] = working_bits(), values
+            self.__dict__["_remembered"] = working_bits(), values, Estimates.made > before
+        elif is_estimate:
+            Estimates.made += 1
         return values
 
     @cached_property
@@ -139,6 +149,7 @@ class DifferenceQuotient(Definition):
     def enclose(self, scope: Balls) -> Sequence[Ball]:
         step, light = fmpq(1, 2 ** (working_bits() // 4)), scope.only(self.inputs)
         samples = [self.moved.enclose(light.at(self.step, k * step)) for k in (-3, -1, 1, 3)]
+        Estimates.made += 1
         found = []
         for values in zip(*samples, strict=True):
             left, middle, right = (inexact((b - a) / (2 * step)) for a, b in pairwise(values))
@@ -147,7 +158,7 @@ class DifferenceQuotient(Definition):
 
 
 @dataclass(frozen=True, repr=False)
-class _Scoped(Definition):
+class Scoped(Definition):
     """Values that rest on definitions of their own, which nothing else sees."""
 
     inner: tuple[Definition, ...]
@@ -167,7 +178,7 @@ def slope_across(
     """The derivatives of some values, for a point at which their own formula is 0/0."""
     step = sp.Dummy("epsilon")
     hidden = {s: sp.Dummy(s.name) for definition in inner for s in definition.symbols}
-    moved = substituted(_Scoped((), inner, values), hidden | {by: by + step})
+    moved = substituted(Scoped((), inner, values), hidden | {by: by + step})
     return DifferenceQuotient(names, moved, step, (caption,) * len(names))
 
 

@@ -71,5 +71,11 @@ class Derivation(Displayed, Sequence[Step]):
     def _symbols(self) -> frozenset:
         return self._system.symbols | symbols_in(self.steps)
 
+    def _then(self, step: Step, system: System) -> "Derivation":
+        """One more step, which may use the quantities of `system`."""
+        mine = self._system
+        new = [d for d in system.definitions if d.symbols[0] not in mine.defined]
+        return Derivation((*self.steps, step), System((*mine.definitions, *new), mine.conditions))
+
     def _substituted(self, values: Values) -> "Derivation":
         return Derivation(substituted(self.steps, values), self._system.substituted(values))

@@ -8,8 +8,8 @@ from typing import Any
 
 import sympy as sp
 
-from symqueue.core import limits
-from symqueue.core.definitions import Definition, Explicit, derivative_caption, slope_across
+from symqueue.core import limits, origins
+from symqueue.core.definitions import Explicit
 from symqueue.core.derivation import Derivation, Step
 from symqueue.core.errors import InputError, SingularError, SymqueueError, unknown
 from symqueue.core.numeric.balls import Ball
@@ -19,6 +19,7 @@ from symqueue.core.printing.lines import Line, Statement, approximately
 from symqueue.core.printing.sections import Displayed, Section, sections_math
 from symqueue.core.reading.entries import read_count
 from symqueue.core.reading.values import by_name, read_values
+from symqueue.core.reduction import shortest_product
 from symqueue.core.symbols import Namer, name_of, natural_order, symbol
 from symqueue.core.system import System
 from symqueue.core.trees import (
@@ -99,6 +100,19 @@ class Formula(Displayed):
         system, expression = self._system, self._system.expanded(self.expr)
         return replace(self, expr=expression, _system=system.pruned(expression))
 
+    def factor(self) -> "Formula":
+        """The shortest product found for the expanded formula, using the equations of its roots."""
+        if self._is_matrix or is_condition(self.expr):
+            raise InputError("factor takes a single value; pick one entry, as in formula[0]")
+        value = shortest_product(self._system, self.expr)
+        step = Step(
+            ("Cancel, reduce by the equations of the roots, and factor.",), (Statement(self.expr, value),)
+        )
+        system = self._system.pruned(value)
+        return replace(
+            self, expr=value, _system=system, _explain=lambda: self.derivation._then(step, self._system)
+        )
+
     def evalf(self, digits: int = 15) -> sp.Basic:
         """The value with this many correct digits, or a `PrecisionError`."""
         digits = read_count(digits, "the number of digits", 1, limits.DIGITS)
@@ -132,7 +146,7 @@ class Formula(Displayed):
         entry = self.expr[key]
         index = "_".join(re.findall(r"\d+", str(key)))
         label = Namer(self._known).fresh(f"{self._label.name}_{index}")
-        origin = self._origin and partial(_entry_of, self._origin, key)
+        origin = self._origin and partial(origins.entry_of, self._origin, key)
         return replace(self, expr=entry, _label=label, _system=self._system.pruned(entry), _origin=origin)
 
     def __float__(self) -> float:
@@ -193,7 +207,7 @@ class Formula(Displayed):
             self._system.substituted(changes),
             frozenset(changes.get(s, s) for s in self._known),
             lambda: self.derivation._substituted(changes),
-            self._origin and partial(_after_substitution, self._origin, of_parameters),
+            self._origin and partial(origins.after_substitution, self._origin, of_parameters),
         )
 
     def _substituted(self, values: Values) -> "Formula":
@@ -201,7 +215,7 @@ class Formula(Displayed):
         if moved := self._giving_way(incoming):
             return self._renamed(moved)._substituted(values)
         known = (self._known - values.keys()) | incoming
-        origin = self._origin and partial(_after_substitution, self._origin, values)
+        origin = self._origin and partial(origins.after_substitution, self._origin, values)
         try:
             result = settled(substituted(self.expr, values), self._label, self._system.substituted(values))
         except SingularError:
@@ -216,7 +230,7 @@ class Formula(Displayed):
         namer = Namer(self._symbols)
         label = namer.fresh(f"{self._label.name}_prime")
         system, slope = self._system.differentiated(self.expr, by, namer)
-        origin = self._origin and partial(_derivative_of, self._origin, by)
+        origin = self._origin and partial(origins.derivative_of, self._origin, by)
 
         def explain() -> Derivation:
             before = self.expr
@@ -226,11 +240,7 @@ class Formula(Displayed):
                 for old, new in zip(entries(before), entries(slope), strict=True)
             )
             reason = ("Differentiate by ", by, " with the chain rule; a prime marks that derivative.")
-            mine = self.derivation._system
-            return Derivation(
-                (*self.derivation, Step(reason, equations)),
-                System((*mine.definitions, *_missing(system.definitions, mine)), mine.conditions),
-            )
+            return self.derivation._then(Step(reason, equations), system)
 
         return Formula(slope, label, system.pruned(slope), self._known, explain, origin)
 
@@ -288,39 +298,5 @@ def quantity(name: sp.Symbol, system: System, known: frozenset[sp.Symbol]) -> Fo
     return replace(result, _known=known | result._known)
 
 
-def _missing(definitions: Iterable[Definition], system: System) -> list[Definition]:
-    return [d for d in definitions if d.symbols[0] not in system.defined]
-
-
 def _itself(thing: Any) -> Any:
     return thing
-
-
-def _after_substitution(origin: Origin, earlier: Values, values: Values) -> Formula:
-    return origin({**values, **{key: substituted(value, values) for key, value in earlier.items()}})
-
-
-def _entry_of(origin: Origin, key: Any, values: Values) -> Formula:
-    return origin(values)[key]
-
-
-def _derivative_of(origin: Origin, by: sp.Symbol, values: Values) -> Formula:
-    # The other parameters may be set in terms of `by`, and must not be differentiated through.
-    held = Namer([by, *values, *symbols_in(tuple(values.values()))]).fresh("u_held")
-    general = origin({**values, by: held})
-    general = replace(general, _origin=None, _known=general._known | {held})
-    slope, point = general._differentiated(held), {held: values.get(by, by)}
-    try:
-        return slope._substituted(point)
-    except SingularError:
-        origin(values)  # if the formula itself has no value here, this says why
-    namer, parts = Namer(general._symbols), tuple(entries(general.expr))
-    names = tuple(
-        namer.fresh(f"{slope._label.name}_{i}") if slope._is_matrix else slope._label
-        for i in range(len(parts))
-    )
-    across = slope_across(
-        names, parts, general._system.behind(parts), held, derivative_caption(general._label, by)
-    )
-    expression = sp.ImmutableMatrix(*slope.expr.shape, names) if slope._is_matrix else names[0]
-    return settled(expression, slope._label, System((substituted(across, point),)))

@@ -7,6 +7,7 @@ from functools import lru_cache
 from itertools import count
 
 import sympy as sp
+from sympy.core.symbol import Str
 
 from symqueue.core.errors import InputError, clip
 
@@ -129,3 +130,19 @@ class Subscripted(sp.Function):
         if any(s.is_number and not (s.is_Integer and s >= 0) for s in subscripts):
             raise InputError(f"{stem} gets the subscript {','.join(parts)}, which is not 0, 1, 2, ...")
         return symbol("_".join([str(stem), *parts]))
+
+
+class Juxtaposed(sp.Function):
+    """Indices side by side, as in q_{ij}. With numbers in them they give one subscript, 01."""
+
+    @classmethod
+    def eval(cls, *pieces: sp.Basic) -> Str | None:
+        return None if any(p.free_symbols for p in pieces) else Str("".join(map(str, pieces)))
+
+
+class SubscriptedCall(sp.Function):
+    """A call such as h_n(s) under a sum over n. Its first argument is the `Subscripted` name."""
+
+    @classmethod
+    def eval(cls, head: sp.Basic, *arguments: sp.Basic) -> sp.Expr | None:
+        return sp.Function(head.name)(*arguments) if head.is_Symbol else None

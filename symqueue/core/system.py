@@ -71,6 +71,37 @@ class System:
             tuple(c if keys.isdisjoint(c.inputs) else substituted(c, values) for c in self.conditions),
         )
 
+    def merged(self, other: "System", namer: Namer) -> tuple["System", Values]:
+        """Both systems, and the new names of the other's quantities. One that is already here is shared.
+
+        `namer` holds the names that the other's quantities must not take.
+        """
+        definitions = list(self.definitions)
+        changes: dict[sp.Symbol, sp.Symbol] = {}
+        for definition in other.definitions:
+            inputs = {changes.get(s, s) for s in definition.inputs}
+            twins = (
+                d for d in definitions if len(d.symbols) == len(definition.symbols) and d.inputs == inputs
+            )
+            names = next(
+                (
+                    d.symbols
+                    for d in twins
+                    if substituted(
+                        definition, changes | dict(zip(definition.symbols, d.symbols, strict=True))
+                    )
+                    == d
+                ),
+                None,
+            )
+            is_new = names is None
+            names = names or tuple(namer.fresh(s.name, like=s) for s in definition.symbols)
+            changes.update(zip(definition.symbols, names, strict=True))
+            if is_new:
+                definitions.append(substituted(definition, changes))
+        conditions = dict.fromkeys((*self.conditions, *substituted(other.conditions, changes)))
+        return System(tuple(definitions), tuple(conditions)), changes
+
     def testable(self, known: Iterable[sp.Symbol]) -> list[Condition]:
         """The conditions that these parameters decide."""
         valued = set(known)
@@ -164,7 +195,7 @@ class System:
         """
         used = self.behind(tuple(wanted))
         forms = {d: d.linear_form() for d in used}
-        parts = [d.value if isinstance(d, Explicit) else (d.symbols, forms[d]) for d in used]
+        parts = [d.value if isinstance(d, Explicit) else (d.relations(), forms[d]) for d in used]
         field = Field([*wanted, *extra, *expressions(parts), *(s for d in used for s in d.symbols)])
         for definition in used:
             if isinstance(definition, Explicit):

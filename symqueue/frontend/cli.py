@@ -4,9 +4,11 @@ import argparse
 import importlib
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 from symqueue import __version__
 from symqueue.core.errors import InputError, PrecisionError, SymqueueWarning
@@ -38,14 +40,40 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         "--digits", metavar="N", default="15", help="correct digits of each value (default 15)"
     )
     solve.add_argument("--steps", action="store_true", help="show the derivation")
-    _add_formats(solve)
-    return parser, {"solve": solve}
+    formats = _add_formats(solve, "print LaTeX to paste into a paper")
+    formats.add_argument("--document", action="store_true", help="print a whole LaTeX document")
+
+    check = commands.add_parser(
+        "check",
+        help="prove or refute a claim, or a file of claims",
+        description="Prove or refute a claim. Exits 0 if proved, 1 if refuted, 3 if supported or undecided.",
+        epilog="example: symqueue check '1/(mu - lambda) > 1/mu' --assume '0 < lambda < mu'",
+    )
+    check.add_argument(
+        "claim", metavar="CLAIM", help="LaTeX or plain text, or a claims file (.toml or .json)"
+    )
+    check.add_argument(
+        "--model", metavar="FILE", help="a model whose measures and quantities the claim may name"
+    )
+    many: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    check.add_argument("--assume", metavar="CONDITION", help="such as '0 < p < 1'", **many)
+    check.add_argument("--where", metavar="NAME=MEANING", help="notation, such as W=mean_workload", **many)
+    check.add_argument("--function", metavar="NAME", help="declare an unknown function", **many)
+    check.add_argument("--time-limit", metavar="SECONDS", default="10", help="for each claim (default 10)")
+    _add_formats(check, "print a LaTeX document")
+    return parser, {"solve": solve, "check": check}
 
 
-def _add_formats(parser: argparse.ArgumentParser) -> None:
+def _add_formats(parser: argparse.ArgumentParser, latex: str) -> Any:
     formats = parser.add_mutually_exclusive_group()
     formats.add_argument("--json", action="store_true", help="print JSON")
-    formats.add_argument("--latex", action="store_true", help="print LaTeX to paste into a paper")
+    formats.add_argument("--latex", action="store_true", help=latex)
+    return formats
+
+
+def _not_an_option(word: str) -> str:
+    """A claim may start with a minus sign; with a space in front, argparse leaves it alone."""
+    return f" {word}" if re.match(r"-[^-].*[=<>≤≥≠\\]", word) else word
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -53,7 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser, commands = _parsers()
     if not words or words[0] not in commands:
         parser.parse_args(words)
-    options = commands[words[0]].parse_intermixed_args(words[1:])
+    options = commands[words[0]].parse_intermixed_args(list(map(_not_an_option, words[1:])))
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
             stream.reconfigure(encoding="utf-8")  # the output has Greek letters

@@ -17,6 +17,7 @@ from symqueue.core.reading.grammar import read_call
 from symqueue.core.reading.values import by_name, read_values
 from symqueue.core.symbols import name_of
 from symqueue.core.trees import Values, entries, is_condition, substituted, symbols_in
+from symqueue.frontend.documents import typeset
 from symqueue.frontend.files import load
 from symqueue.models.base import Model
 from symqueue.models.requests import measure_named
@@ -65,6 +66,11 @@ def run(options: Namespace) -> tuple[str, int]:
     if options.json:
         return json.dumps({"measures": {a.request: _as_json(a, options.steps) for a in answers}}, indent=2), 0
     blocks = [(a.request, _sections(a, values, options, digits)) for a in answers]
+    if options.document:
+        titled = [
+            part for request, sections in blocks for part in (Section((request,), title=True), *sections)
+        ]
+        return typeset([*model._sections(), *titled]).rstrip(), 0
     if options.latex:
         return "\n\n".join(
             f"% {clip(request, 200)}\n{sections_prose(sections)}" for request, sections in blocks
@@ -119,7 +125,7 @@ def _as_json(answer: _Answer, steps: bool) -> dict[str, Any]:
 
 def _sections(answer: _Answer, values: Values, options: Namespace, digits: int) -> list[Section]:
     shown, formula = answer.general or answer.formula, answer.formula
-    brief = not (options.steps or options.latex)
+    brief = not (options.steps or options.latex or options.document)
     sections = [*shown.derivation._sections(), Section(("Result",))] if options.steps else []
     if answer.general is None:
         return sections + shown._sections(brief, digits)

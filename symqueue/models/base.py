@@ -84,6 +84,11 @@ class Model(Displayed):
     def _input_conditions(self) -> list[Condition]:
         raise NotImplementedError
 
+    @property
+    def _steady(self) -> tuple[Condition, ...]:
+        """The conditions for a steady state."""
+        raise NotImplementedError
+
     def _laws(self) -> tuple[Law, ...]:
         return ()
 

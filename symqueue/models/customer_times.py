@@ -5,7 +5,6 @@ from typing import Protocol
 import sympy as sp
 
 from symqueue.core import limits
-from symqueue.core.conditions import Condition
 from symqueue.core.errors import SingularError
 from symqueue.core.formula import Formula
 from symqueue.core.reading.entries import read_count
@@ -31,11 +30,6 @@ class CustomerTimes(Model):
 
     def _view(self, letter: str, state: object) -> View:
         """V is the workload, W the wait and T the sojourn time."""
-        raise NotImplementedError
-
-    @property
-    def _steady(self) -> tuple[Condition, ...]:
-        """The conditions for a steady state."""
         raise NotImplementedError
 
     def _moment(self, letter: str, order: object, state: object) -> Formula:

@@ -93,5 +93,6 @@ class FourierInversion:
                 length *= 2
                 if spread < arb(2) ** -self.bits + best.rad() or 2 * length + order > self.most_terms:
                     break
+            balls.Estimates.made += 1
             passed = sum(mass for delay, mass in self.jumps if sign(self.time - delay) >= 0)
             return best + passed + arb(0, (_SAFETY * spread + arb(2) ** (1 - self.bits)).upper())

@@ -32,7 +32,8 @@ class Root(Definition):
     """The root of `equation` = 0 between `lower` and `upper`; the equation is in the root's own symbol.
 
     With an `index` it is that real root of a polynomial, from 0, counted with multiplicity.
-    `is_unique` records that theory already guarantees a single root in the interval.
+    `is_unique` records that theory already guarantees a single root in the interval, and `rank`
+    its place among all the real roots, if that is known.
     """
 
     equation: sp.Expr
@@ -40,6 +41,7 @@ class Root(Definition):
     upper: sp.Expr = sp.oo
     index: int | None = None
     is_unique: bool = True
+    rank: int | None = None
 
     @cached_property
     def coefficients(self) -> Vector | None:
@@ -70,6 +72,9 @@ class Root(Definition):
 
     def relations(self) -> Vector:
         return (self.equation,)
+
+    def ranks(self) -> tuple[int | None, ...]:
+        return (self.index if self.rank is None and self.lower == -sp.oo else self.rank,)
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
         lower, upper = (None if end.is_infinite else scope(end) for end in (self.lower, self.upper))
@@ -198,6 +203,9 @@ class RootsIn(Definition):
 
     def relations(self) -> Vector:
         return tuple(self.polynomial.xreplace({self.variable: root}) for root in self.symbols)
+
+    def ranks(self) -> tuple[int | None, ...]:
+        return tuple(-1 - i for i in range(len(self.symbols)))
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
         found = roots_in([scope(c) for c in self.coefficients], self.region)

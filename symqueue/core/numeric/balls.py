@@ -24,6 +24,12 @@ class TooCoarse(ArithmeticError):
     """The working precision is too low to go on; a higher one may do."""
 
 
+class Estimates:
+    """Counts the balls whose radius is an estimate and not a proof, so that the checker can tell."""
+
+    made = 0
+
+
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
     """FLINT has one precision for the whole process, so threads take turns and it is always put back."""

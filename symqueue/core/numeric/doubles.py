@@ -43,6 +43,8 @@ class Rough:
 
     def __mul__(self, other: "Rough") -> "Rough":
         first, second = (other, self) if self.value.ndim > other.value.ndim else (self, other)
+        if first.value.ndim == 0 and first.error <= EPSILON * first.size:  # no worse than one rounding
+            return Rough(first.value * second.value, first.size * second.error)
         error = (first.size + first.error) * second.error
         error += second.size * first.error
         return Rough(self.value * other.value, error)

@@ -125,6 +125,13 @@ class _Latex(LatexPrinter):
         parts = [str(a) if isinstance(a, Str) else self._print(a) for a in expr.args[1:]]
         return latex_name(str(expr.args[0]), parts) + (f"^{{{exp}}}" if exp else "")
 
+    def _print_Juxtaposed(self, expr: sp.Expr, exp: str | None = None) -> str:
+        return "".join(map(str, expr.args))
+
+    def _print_SubscriptedCall(self, expr: sp.Expr, exp: str | None = None) -> str:
+        call = f"{self._print(expr.args[0])}\\left({', '.join(map(self._print, expr.args[1:]))}\\right)"
+        return call if exp is None else f"{{{call}}}^{{{exp}}}"
+
     def _print_Subs(self, expr: sp.Subs) -> str:
         if primed := _primed(expr):
             return self._print(primed)
@@ -217,6 +224,24 @@ class _Text(StrPrinter):
 
     def _print_Derivative(self, expr: sp.Derivative) -> str:
         return self._print(primed) if (primed := _primed(expr)) else super()._print_Derivative(expr)
+
+    def _print_Juxtaposed(self, expr: sp.Expr) -> str:
+        return "".join(map(str, expr.args))
+
+    def _print_SubscriptedCall(self, expr: sp.Expr) -> str:
+        return f"{self._print(expr.args[0])}({self.stringify(expr.args[1:], ', ')})"
+
+    def _print_Sum(self, expr: sp.Sum) -> str:
+        ranges = "".join(
+            f"sum[{self._print(n)} = {self._print(a)}..{self._print(b)}]" for n, a, b in reversed(expr.limits)
+        )
+        return f"{ranges}({self._print(expr.function)})"
+
+    def _print_Equality(self, expr: sp.Eq) -> str:
+        return f"{self._print(expr.lhs)}={self._print(expr.rhs)}"
+
+    def _print_MatMul(self, expr: sp.MatMul) -> str:
+        return "*".join(self.parenthesize(part, PRECEDENCE["Mul"], strict=True) for part in expr.args)
 
     def _print_Limit(self, expr: sp.Limit) -> str:
         body, variable, point, side = expr.args

@@ -11,17 +11,24 @@ _LINES_IN_VIEW = 30
 
 @dataclass(frozen=True)
 class Section:
+    """A `whole` section is never shortened. A `title` starts a new part of a long text."""
+
     heading: Line
     lines: Sequence[Line] = ()
+    whole: bool = False
+    title: bool = False
 
     def visible(self, brief: bool) -> Sequence[Line]:
-        return first_of(self.lines, _LINES_IN_VIEW) if brief else self.lines
+        return first_of(self.lines, _LINES_IN_VIEW) if brief and not self.whole else self.lines
 
 
 def sections_text(sections: Sequence[Section], brief: bool = False) -> str:
     blocks = []
     for section in sections:
-        blocks += [text_block([section.heading], 0, brief)] * bool(section.heading)
+        heading = text_block([section.heading], 0, brief)
+        blocks += [f"\n{heading}\n{'-' * min(100, len(heading))}" if section.title else heading] * bool(
+            section.heading
+        )
         blocks += [text_block(section.visible(brief), 4 * bool(section.heading), brief)] * bool(section.lines)
     return "\n".join(blocks)
 
@@ -30,7 +37,8 @@ def sections_math(sections: Sequence[Section], brief: bool = False) -> str:
     """One ``aligned`` block, for use in math mode."""
     rows = []
     for section in sections:
-        rows += latex_rows([section.heading] * bool(section.heading), 0, brief)
+        heading = latex_rows([section.heading] * bool(section.heading), 0, brief)
+        rows += ["&", *(row.replace("\\text{", "\\textbf{") for row in heading)] if section.title else heading
         rows += latex_rows(section.visible(brief), bool(section.heading), brief)
     return aligned(rows or ["&"])
 
@@ -39,7 +47,10 @@ def sections_prose(sections: Sequence[Section]) -> str:
     """Paragraphs and displays, for the body of a document."""
     blocks = []
     for section in sections:
-        block = [r"\noindent " + inline_latex(section.heading)] * bool(section.heading)
+        heading = inline_latex(section.heading)
+        block = [f"\\subsection*{{{heading}}}" if section.title else f"\\noindent {heading}"] * bool(
+            section.heading
+        )
         block += [aligned(latex_rows(section.lines), "flalign*").replace("\n\\end", " &&\n\\end")] * bool(
             section.lines
         )

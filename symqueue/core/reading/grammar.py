@@ -20,7 +20,7 @@ from symqueue.core.reading import operations
 from symqueue.core.reading.names import NameReader, Vocabulary
 from symqueue.core.reading.operations import FUNCTIONS, MATRICES
 from symqueue.core.reading.scanner import Scanner
-from symqueue.core.symbols import Name, symbol
+from symqueue.core.symbols import Name, Subscripted, SubscriptedCall, symbol
 
 _NUMBER = r"(?:\d+\.\d+|\.\d+|\d+)(?:[eE][+-]?\d+)?"
 _BRACKETS = {"(": ")", "[": "]", "{": "}", r"\{": r"\}"}
@@ -45,9 +45,9 @@ class Grammar:
         if self.scanner.sees(r",\d"):
             raise self.scanner.error("a comma is not a decimal point; write 0.5, not 0,5")
         if self.scanner.peek():
-            raise self._stray("an operator or the end")
+            raise self.stray("an operator or the end")
 
-    def _stray(self, wanted: str) -> InputError:
+    def stray(self, wanted: str) -> InputError:
         coming = self.scanner.peek()
         if coming[1:].isalpha():
             return self.scanner.error(f"the command {clip(coming)} is not known here")
@@ -168,7 +168,7 @@ class Grammar:
             return self.names.value(Name(letter[0]))
         if self.names.comes_next():
             return self.names.value(self.names.head())
-        raise self._stray("an argument in braces")
+        raise self.stray("an argument in braces")
 
     def _bracketed(self) -> sp.Basic:
         closer = _BRACKETS[self.scanner.take(*_BRACKETS)]
@@ -178,7 +178,7 @@ class Grammar:
             value = operations.product([value, self.do(start, operations.reciprocal, self.sum())])
         self._open_bars = bars
         if not self.scanner.take(closer):
-            raise self._stray(f"'{closer}'")
+            raise self.stray(f"'{closer}'")
         return value
 
     def _atom(self) -> sp.Basic:
@@ -226,7 +226,7 @@ class Grammar:
             return self._summation(start)
         if scanner.take(r"\lim"):
             return self._limit(start)
-        raise self._stray("a number, a symbol or a bracket")
+        raise self.stray("a number, a symbol or a bracket")
 
     def _named(self, start: int) -> sp.Basic:
         scanner = self.scanner
@@ -239,6 +239,13 @@ class Grammar:
             x = sp.Dummy("x")
             slope = sp.diff(self.do(start, declared[stem], x), x, len(name.marks))
             return slope.subs(x, self.do(start, operations.scalar, self._bracketed()))
+        is_in_family = name.subscripts and any(
+            Name.of(f).base == name.base and Name.of(f).subscripts for f in declared
+        )
+        if scanner.peek() == "(" and is_in_family and isinstance(head := self.names.value(name), Subscripted):
+            return self._call(
+                start, lambda *arguments: SubscriptedCall(head, *map(operations.scalar, arguments))
+            )
         if str(name) in FUNCTIONS:
             return self._standard_function(start, str(name))
         if str(name) == "e" and scanner.take("^", "**"):
@@ -274,7 +281,7 @@ class Grammar:
         items: list[Any] = []
         while not self.scanner.take(_BRACKETS[opener]):
             if items and not self.scanner.take(","):
-                raise self._stray(f"',' or '{_BRACKETS[opener]}'")
+                raise self.stray(f"',' or '{_BRACKETS[opener]}'")
             items.append(self.nested(read))
         return items
 
@@ -368,7 +375,6 @@ class Grammar:
         scanner = self.scanner
         if kind == "array":
             scanner.match(r"\{[lcr| ]*\}")
-        spacing, scanner.spacing = scanner.spacing, Scanner("").spacing  # here & and \\ have a meaning
         rows = [[self.sum()]]
         while not scanner.match(rf",?\s*(\\\\)?\s*\\end\s*\{{{kind}\}}"):
             scanner.take(",")
@@ -377,8 +383,7 @@ class Grammar:
             elif scanner.match(r"\\\\(\[[\d.]+[a-z]{2}\])?"):
                 rows.append([self.sum()])
             else:
-                raise self._stray(f"&, \\\\ or \\end{{{kind}}}")
-        scanner.spacing = spacing
+                raise self.stray(f"&, \\\\ or \\end{{{kind}}}")
         matrix = self._matrix(start, rows)
         return self.do(start, FUNCTIONS["det"][0], matrix) if kind == "vmatrix" else matrix
 

@@ -10,7 +10,7 @@ from sympy.core.symbol import Str
 from symqueue.core import limits
 from symqueue.core.errors import LimitError
 from symqueue.core.reading.scanner import Scanner
-from symqueue.core.symbols import ACCENTS, LETTER_COMMANDS, Name, Subscripted, symbol
+from symqueue.core.symbols import ACCENTS, LETTER_COMMANDS, Juxtaposed, Name, Subscripted, symbol
 
 ACCENT_COMMANDS = {f"\\{accent}": accent for accent in ACCENTS} | {
     r"\overline": "bar", r"\widehat": "hat", r"\widetilde": "tilde", r"\boldsymbol": "mathbf",
@@ -26,12 +26,14 @@ class Vocabulary:
 
     `meaning` gives the value of a known name, or None. A name in `functions` takes arguments.
     With `splits_words`, plain text may write a product such as ``2ab`` with no sign.
+    A subscript follows the value of any of `indices`, as it does under a sum.
     """
 
     names: Collection[str] = ()
     functions: Mapping[str, Callable[..., sp.Basic]] = field(default_factory=dict)
     meaning: Callable[[str], sp.Basic | None] | None = None
     splits_words: bool = False
+    indices: Collection[str] = ()
 
 
 class NameReader:
@@ -39,7 +41,7 @@ class NameReader:
         self.scanner = scanner
         self.vocabulary = vocabulary
         self.known = {*vocabulary.names, *vocabulary.functions, *reserved}
-        self.indices: list[str] = []
+        self.indices = list(vocabulary.indices)
         self._split_until = 0
 
     def comes_next(self) -> bool:
@@ -188,7 +190,8 @@ class NameReader:
         if not any(p in self.indices for p in pieces) or re.search("[a-z]{3}", subscript) and pieces[1:]:
             return [Str(subscript)]
         if not re.search("[+-]", subscript):
-            return [symbol(p) if p in self.indices else Str(p) for p in pieces]
+            parts = [symbol(p) if p in self.indices else Str(p) for p in pieces]
+            return parts if len(parts) == 1 else [Juxtaposed(*parts)]
         total = sp.S.Zero
         for sign, factor, letter, rest in re.findall(r"([+-]?)(\d*)([A-Za-z]?)(\w*)", subscript):
             if rest or len(factor) > 9:

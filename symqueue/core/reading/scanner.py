@@ -10,6 +10,7 @@ from symqueue.core.symbols import NAME_OF_LETTER
 _SIGNS = {
     "−": "-", "–": "-", "‐": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "÷": "/", "⁄": "/", "∕": "/",
     "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": r"\ne ", "∞": r"\infty ", "√": r"\surd ",
+    "∈": r"\in ",
     "∑": r"\sum ", "→": r"\to ", "′": "'", "″": "''", "’": "'", "∂": r"\partial ", "\ufeff": " ",
     "\u200b": " ", "\u0304": "_bar", "\u0305": "_bar", "\u0302": "_hat", "\u0303": "_tilde",
 }  # fmt: skip
@@ -67,10 +68,9 @@ class Scanner:
         self.origins: list[int] | None
         self.text, self.origins = (text, None) if text.isascii() else _in_ascii(text)
         self.at = 0
-        self.spacing = _SPACING
 
     def skip(self) -> int:
-        spacing = self.spacing.match(self.text, self.at)
+        spacing = _SPACING.match(self.text, self.at)
         self.at = spacing.end() if spacing else self.at
         return self.at
 

@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
+from sympy import ImmutableMatrix as Matrix
 
 from symqueue.core.algebra import is_identically_zero, tidied
 from symqueue.core.conditions import Comparison, Condition, unless_zero
 from symqueue.core.derivation import Step
 from symqueue.core.errors import SingularError
 from symqueue.core.formula import Formula
-from symqueue.core.printing.lines import Statement
+from symqueue.core.printing.lines import Line, Statement
 from symqueue.core.printing.sections import Displayed, Section
 from symqueue.core.trees import Vector
 from symqueue.core.workbook import Result
-from symqueue.models.m_mmpp_1.two_states import TwoStates
+from symqueue.models.m_mmpp_1.two_states import Limited, Unlimited
 
-Matrix = sp.ImmutableMatrix
 RowAt = Callable[[sp.Expr], Result]
 
 # Each part, and the symbol that stands for it.
@@ -39,7 +39,7 @@ class Parts:
     At load 1 the eigenvalue 1 is double: R1 is then its Jordan block, and R2 takes the other two.
     """
 
-    def __init__(self, two: TwoStates) -> None:
+    def __init__(self, two: Limited | Unlimited) -> None:
         self.two, self.equations, self.book = two, two.equations, two.book
         self.is_jordan = self.equations.has_load_one and self.equations.capacity is not None
 
@@ -53,7 +53,7 @@ class Parts:
     def _persistence(self) -> sp.Expr:
         return tidied(Matrix(self.equations.switching).det())
 
-    def _finite(self, name: str) -> Condition:
+    def _finite(self, name: str) -> Comparison:
         complaint = (
             f"{name} diverges for independent services (the two switching probabilities sum to 1); the"
             " measures, X_n and R stay finite"
@@ -78,7 +78,7 @@ class Parts:
 
     def _coefficient(self, block: Matrix) -> Matrix:
         if is_identically_zero(self._persistence):
-            raise SingularError(self._finite("each of C and D").complaint)  # type: ignore[attr-defined]
+            raise SingularError(self._finite("each of C and D").complaint)
         return (_inverse(self._blocks[0]) * block).applyfunc(tidied)
 
     @cached_property
@@ -156,7 +156,7 @@ class Parts:
         if name in ("C", "D"):
             block = arrival if name == "C" else both
             value = self._coefficient(block)
-            reason = (
+            reason: Line = (
                 "Solve the balance equations for the highest level, to get X(n+2) - D X(n+1) + C X(n) = 0.",
             )
             return Result(
@@ -184,9 +184,9 @@ class Parts:
         if name == "X0":
             found = (
                 row_at(sp.S.Zero)
-                if self.equations.capacity is not None
+                if isinstance(two, Limited)
                 else Result(Matrix([two.empty]), two.empty_steps)
-            )  # type: ignore[attr-defined]
+            )
             return replace(found, expression=found.expression.T)
         return self._spectral(name)
 

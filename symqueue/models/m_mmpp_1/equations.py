@@ -9,11 +9,13 @@ M = diag(μ) and the switching matrix P, a level between the ends balances as
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
 from sympy.core.symbol import Str
 
 from symqueue.core.algebra import Field, eliminated, is_identically_zero
+from symqueue.core.definitions import explicit
 from symqueue.core.derivation import Step
 from symqueue.core.printing.lines import Statement
 from symqueue.core.symbols import Subscripted
@@ -29,7 +31,7 @@ class Equations:
     arrival: sp.Expr
     speeds: Vector
     switching: Rows
-    capacity: sp.Expr | None
+    capacity: Any  # an expression, or None for unlimited room
 
     @property
     def size(self) -> int:
@@ -60,7 +62,10 @@ class Equations:
         if self.size == 1:
             return (sp.S.One,)
         law = self.book.name.several("pi", self.size)
-        self.book.add(*balanced(law, self.moves, (sp.S.Zero,) * self.size, sp.S.One))
+        if self.has_independent_types:
+            self.book.add(*map(explicit, law, self.switching[0]))
+        else:
+            self.book.add(*balanced(law, self.moves, (sp.S.Zero,) * self.size, sp.S.One))
         return law
 
     @cached_property
@@ -73,6 +78,13 @@ class Equations:
     def has_load_one(self) -> bool:
         load = self.load
         return is_identically_zero(self.book.system().inlined(load) - 1)
+
+    @cached_property
+    def has_independent_types(self) -> bool:
+        first = self.switching[0]
+        return all(
+            is_identically_zero(a - b) for row in self.switching[1:] for a, b in zip(row, first, strict=True)
+        )
 
     def pencil(self, z: sp.Expr) -> Rows:
         """K(z): a row y with y K(z) = 0 gives the solution X_n = y z^-n between the ends."""

@@ -56,7 +56,7 @@ class ManyStates:
     @property
     def _is_plain(self) -> bool:
         """With independent types or equal rates, an empty queue says nothing about the next type."""
-        return len(set(self.equations.switching)) == 1 or len(set(self.equations.speeds)) == 1
+        return self.equations.has_independent_types or len(set(self.equations.speeds)) == 1
 
     @cached_property
     def empty(self) -> Vector:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import sympy as sp
@@ -14,7 +14,6 @@ from symqueue.core.errors import InputError, LimitError, SingularError, located
 from symqueue.core.formula import Formula
 from symqueue.core.printing.lines import Line
 from symqueue.core.reading.entries import read_entry, read_vector
-from symqueue.core.symbols import canonical
 from symqueue.core.trees import Rows, Vector
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, measure, read_choice, read_state
@@ -383,22 +382,23 @@ class M_MMPP_1(CustomerTimes):
 
     def construction(self) -> Construction:
         """For two states, the objects of Zhou and Gans's solution: C, D, the quartic, R1, R2, K1, K2, X_n."""
-        return Construction(self._parts and self._part)
+        _ = self._parts  # refuses at once if there is no such construction
+        return Construction(self._part)
 
     @property
     def _composites(self) -> dict[str, Callable[[], Formula]]:
         if self._equations.size != 2 or self._is_data_processor:
             return {}
-        return {
-            canonical(self._book.name.free_name(label)): lambda name=name: self._part(name)
-            for name, label in PARTS.items()
-        }  # type: ignore[misc]
+        free_name = self._book.name.free_name
+        return {free_name(label): partial(self._part, name) for name, label in PARTS.items()}
 
     def with_independent_services(self) -> Self:
         """The analogue whose service times have the same law but are independent: M/H/1 or M/H/1/N."""
         law = sp.ImmutableMatrix([self._equations.stationary])
         row = self._book.system().expanded(law)
-        return type(self)(**self._fields | {"switching": [list(row)] * len(row)})
+        return type(self)(
+            self.arrival_rate, self.service_rates, [list(row)] * len(row), self.capacity, self.switches_at
+        )
 
 
 def _is_a_count(n: sp.Expr) -> tuple[Condition, ...]:

@@ -186,7 +186,7 @@ class DataProcessor(Room):
         kind = fmpq_poly if all(map(is_exact, means)) else arb_poly
         stages = [kind([mean**k for k in range(order + 1)]) for mean in means]
         return factorial(order) * sum(
-            mass * prod(stage**count for stage, count in zip(stages, counts, strict=True))[order]
+            mass * prod(map(pow, stages, counts), start=kind([1]))[order]
             for counts, mass in self._work_found(scope, customer).items()
         )
 

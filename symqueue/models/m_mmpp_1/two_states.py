@@ -11,7 +11,7 @@ import sympy as sp
 
 from symqueue.core.algebra import tidied
 from symqueue.core.conditions import Condition, unless_zero
-from symqueue.core.definitions import explicit
+from symqueue.core.definitions import Definition, explicit
 from symqueue.core.derivation import Step
 from symqueue.core.printing.lines import Statement
 from symqueue.core.trees import Vector, dot, transposed
@@ -38,12 +38,16 @@ class TwoStates:
         names = self.book.name.several("z", 3)
         at = [self.cubic.xreplace({self.variable: name}) for name in names]
         is_unlimited = self.equations.capacity is None
-        first = (
-            Root(names[:1], at[0], -sp.S.One, sp.S.One) if is_unlimited else Root(names[:1], at[0], index=0)
+        first: Definition = (
+            Root(names[:1], at[0], -sp.S.One, sp.S.One, rank=0)
+            if is_unlimited
+            else Root(names[:1], at[0], index=0)
         )
         second = (
             explicit(names[1], sp.S.One) if self.equations.has_load_one else Root(names[1:2], at[1], index=1)
         )
+        if self.equations.has_independent_types:
+            first = explicit(names[0], sp.S.Zero)
         self.book.add(first, second, Root(names[2:], at[2], index=2))
         return names
 

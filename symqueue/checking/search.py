@@ -1,0 +1,226 @@
+"""Admissible points at which to test a claim: small ones first, then random ones, then corners."""
+
+import random
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import pairwise
+
+import sympy as sp
+from flint import fmpq
+
+from symqueue.checking.clock import Clock
+from symqueue.checking.points import Point, Tester
+from symqueue.checking.proving import facts_of
+from symqueue.core.algebra import Field, Polynomial
+from symqueue.core.errors import SymqueueError
+from symqueue.core.numeric.balls import dyadic, is_exact, precision, to_rational
+from symqueue.core.symbols import natural_order
+from symqueue.core.trees import expressions, symbols_in
+from symqueue.solvers.polynomials import real_roots
+
+R = sp.Rational
+_SMALL = [
+    R(1),
+    R(2),
+    R(1, 2),
+    R(3),
+    R(1, 3),
+    R(4),
+    R(1, 4),
+    R(2, 3),
+    R(5),
+    R(3, 4),
+    R(0),
+    R(-1),
+    R(-2),
+    R(-1, 2),
+]
+_NEAR = [R(1, 10**k) for k in (1, 2, 3, 6, 9, 15)]
+_TRIES = 400
+
+
+class Search:
+    """Every choice is seeded, so a check gives the same counterexample each time."""
+
+    def __init__(self, tester: Tester, clock: Clock) -> None:
+        self.tester, self.clock, self.random = tester, clock, random.Random(0)
+        self.found: list[Point] = []
+        self._walls: list[tuple[Field, Polynomial]] | None = None
+        self._suspects: list[tuple[Field, Polynomial]] | None = None
+        self._ranges = self._constant_bounds()
+
+    def _constant_bounds(self) -> dict[sp.Symbol, list[sp.Expr]]:
+        ranges = {x: [-sp.oo, sp.oo] for x in self.tester.parameters}
+        for expression, relation in facts_of(self.tester.system):
+            constant, rest = expression.as_coeff_Add()
+            slope, x = rest.as_coeff_Mul()
+            if x in ranges and relation != "!=":
+                side = int((relation[0] == ">") != bool(slope > 0))
+                ranges[x][side] = (min if side else max)(ranges[x][side], -constant / slope)
+        return ranges
+
+    def _value(self, x: sp.Symbol, style: str) -> sp.Rational:
+        draw = self.random
+        lower, upper = self._ranges.get(x, (-sp.oo, sp.oo))
+        if x in self.tester.whole:
+            start = sp.ceiling(lower) if lower.is_finite else 0 if style == "small" else -2
+            return sp.Integer(start + draw.randint(0, 3 if style == "small" else 12))
+        if style == "small":
+            inside = [v for v in _SMALL if lower <= v <= upper]
+            if len(inside) > 2:
+                return inside[min(draw.randrange(len(inside)), draw.randrange(len(inside)))]
+        size = R(draw.randint(1, 40), draw.randint(1, 40)) if style != "small" else draw.choice(_SMALL[:10])
+        if style == "extreme" and draw.random() < 0.5:
+            size = draw.choice([R(0), *(size * near ** draw.choice((1, -1)) for near in _NEAR[:4])])
+        if lower.is_finite and upper.is_finite:
+            lower, upper = draw.sample([lower, upper], 2)
+            return (lower + upper * size) / (1 + size)
+        if lower.is_finite or upper.is_finite:
+            return lower + size if lower.is_finite else upper - size
+        return -size if style != "small" and draw.random() < 0.35 else size
+
+    def _completed(self, point: Point, style: str) -> Point | None:
+        """The point if it is admissible, with values for the symbols that its sums bring in."""
+        self.clock.tick()
+        if not self.tester.admits(point):
+            return None
+        try:
+            extra = self.tester.system.parameters(self.tester.unrolled(point)) - point.keys()
+        except SymqueueError:
+            return None
+        return {**point, **{x: self._value(x, style) for x in sorted(extra, key=natural_order)}}
+
+    def draw(self, style: str) -> Point | None:
+        parameters = self.tester.parameters
+        for attempt in range(_TRIES if not self.found else 40):
+            point = {x: self._value(x, style if attempt < 200 else "random") for x in parameters}
+            if self.found and attempt >= 20:  # a narrow region: move from a point that is known to be in it
+                kept = (
+                    self.random.sample(parameters, self.random.randrange(len(parameters)))
+                    if parameters
+                    else []
+                )
+                point |= {x: value for x, value in self.random.choice(self.found).items() if x in kept}
+            if attempt >= 10 and attempt % 2 and parameters:
+                for _ in range(3):
+                    x = self.random.choice(parameters)
+                    places = self._places(point, x, self.walls)
+                    point = next(
+                        (p for v in places if self.tester.admits(p := {**point, x: v})),
+                        {**point, x: self.random.choice(places or [point[x]])},
+                    )
+                    if self.tester.admits(point):
+                        break
+            if (complete := self._completed(point, style)) is not None:
+                self.found.append(complete)
+                return complete
+            if not parameters:
+                break
+        return None
+
+    def _polynomials(self, wanted: Sequence[sp.Expr]) -> list[tuple[Field, Polynomial]]:
+        """The factors of these expressions that hold parameters only."""
+        found = []
+        for expression in wanted:
+            try:
+                field = self.tester.system.in_field([expression])
+                value = field(expression)
+            except SymqueueError:
+                continue
+            factors = [f for part in (value.above, value.below) for f, _ in field.factors(part)[1]]
+            found += [(field, f) for f in factors if set(field.atoms_in(f)) <= set(self.tester.parameters)]
+        return found
+
+    @property
+    def walls(self) -> list[tuple[Field, Polynomial]]:
+        if self._walls is None:
+            facts = [e for e, _ in facts_of(self.tester.system) if not e.is_Symbol]
+            self._walls = self._polynomials(facts) if len(self.tester.parameters) <= 16 else []
+        return self._walls
+
+    @property
+    def suspects(self) -> list[tuple[Field, Polynomial]]:
+        """Polynomials along whose zeros the claim may change from true to false."""
+        if self._suspects is None:
+            tester = self.tester
+            everything = list(expressions((tester.sides, tester.system.behind(tester.sides))))
+            corners = [
+                n.args[0] - (n.args[1] if n.args[1:] else 0)
+                for e in everything
+                for n in e.atoms(sp.Abs, sp.Max, sp.Min, sp.sign)
+            ]
+            brackets = [n for side in tester.sides for n in side.atoms(sp.Add) if len(n.args) <= 3]
+            wanted = [
+                tester.sides[0] - tester.sides[1],
+                *corners,
+                *sorted(brackets, key=sp.default_sort_key)[:12],
+            ]
+            self._suspects = (
+                self._polynomials([e for e in wanted if symbols_in(e)])
+                if len(tester.parameters) <= 12
+                else []
+            )
+        return self._suspects
+
+    def _places(
+        self, point: Point, x: sp.Symbol, polynomials: list[tuple[Field, Polynomial]]
+    ) -> list[sp.Rational]:
+        """Values of x between, at and close to the zeros of the polynomials, with the other symbols held."""
+        zeros: set[sp.Rational] = set()
+        for field, polynomial in polynomials:
+            if 0 < field.degree(polynomial, x) <= 30:
+                held = {
+                    field.index(s): fmpq(v.p, v.q) for s, v in point.items() if s != x and s in field.atoms
+                }
+                line = polynomial.subs(held)
+                if not line.is_constant():
+                    with precision(200):
+                        roots = real_roots([c.leading_coefficient() for c in field.coefficients(line, x)])
+                    zeros |= {
+                        to_rational(z) if is_exact(z) else _short(to_rational(dyadic(z)), 10**25)
+                        for z in roots
+                    }
+        ordered = sorted(zeros)
+        between = (
+            [_between(a, b) for a, b in pairwise([ordered[0] - 2, *ordered, ordered[-1] + 2])]
+            if zeros
+            else []
+        )
+        near = [
+            z + side * gap * (abs(z) or 1)
+            for gap in self.random.sample(_NEAR, 2)
+            for z in ordered
+            for side in (1, -1)
+        ]
+        places = [*between, *ordered, *near]
+        return [sp.floor(v) for v in places] if x in self.tester.whole else places
+
+    def along_lines(self) -> Iterator[Point]:
+        """From one admissible point, each symbol in turn moves to the walls and to the suspect places."""
+        start = self.random.choice(self.found)
+        for x in self.random.sample(self.tester.parameters, min(4, len(self.tester.parameters))):
+            places = [
+                *self._places(start, x, self.walls + self.suspects),
+                *(end for end in self._ranges[x] if end.is_finite),
+            ]
+            for value in places[:24]:
+                if (point := self._completed({**start, x: value}, "small")) is not None:
+                    yield point
+
+    def smaller(self, point: Point) -> Iterator[tuple[sp.Symbol, sp.Rational]]:
+        """Simpler values to try for each symbol."""
+        for x, value in point.items():
+            options = [*_SMALL, *(_short(value, 10**k) for k in (1, 2, 4))]
+            rank = _SMALL.index(value) if value in _SMALL else len(options)
+            yield from (
+                (x, v) for v in options[:rank] if v != value and (v.is_Integer or x not in self.tester.whole)
+            )
+
+
+def _short(value: sp.Rational, largest_denominator: int) -> sp.Rational:
+    return R(Fraction(value.p, value.q).limit_denominator(largest_denominator))
+
+
+def _between(low: sp.Rational, high: sp.Rational) -> sp.Rational:
+    middle = (low + high) / 2
+    return next((v for k in range(12) if low < (v := _short(middle, 10**k)) < high), middle)

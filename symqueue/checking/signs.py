@@ -1,0 +1,266 @@
+"""Signs of rational functions: factor by factor, with roots bracketed between points."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
+
+import sympy as sp
+
+from symqueue.checking.bracketing import WORDS, Bracketing
+from symqueue.checking.clock import Clock
+from symqueue.checking.normal_form import NormalForm
+from symqueue.checking.orthant import Certificate, Constraint, Orthant
+from symqueue.core.algebra import Polynomial, Quotient, times
+from symqueue.core.printing.lines import Line, Statement, Verbatim
+from symqueue.core.reduction import equivalent_forms
+from symqueue.core.symbols import Namer
+from symqueue.core.trees import symbols_in
+from symqueue.solvers.roots import Root
+
+_RELATION = {(1, True): ">", (1, False): ">=", (-1, True): "<", (-1, False): "<="}
+
+
+@dataclass(frozen=True)
+class Sign:
+    """A proven sign, and the lines that prove it. A sign of 0 means that the value is 0 throughout."""
+
+    sign: int
+    strict: bool
+    lines: tuple[Line, ...] = ()
+
+    @property
+    def relation(self) -> str:
+        return _RELATION[self.sign, self.strict] if self.sign else "="
+
+    def implies(self, relation: str) -> bool:
+        allowed = {">": (">", ">=", "!="), "<": ("<", "<=", "!="), "=": ("=", ">=", "<=")}
+        return relation in allowed.get(self.relation, (self.relation,))
+
+
+class Signs:
+    """What is known about signs in one normal form. Facts are only ever added."""
+
+    def __init__(self, form: NormalForm, clock: Clock) -> None:
+        self.form, self.field, self.clock = form, form.field, clock
+        self.constraints: list[Constraint] = []
+        self.nonzero: list[Polynomial] = []
+        self.blockers: list[Polynomial] = []
+        self._reasons: dict[str, tuple[Line, ...]] = {}
+        self._known: dict[str, Sign | None] = {}
+        self._orthant: Orthant | None = None
+
+    def branch(self) -> "Signs":
+        other = Signs(self.form, self.clock)
+        other.constraints, other.nonzero, other._reasons = (
+            list(self.constraints),
+            list(self.nonzero),
+            dict(self._reasons),
+        )
+        return other
+
+    def assume(
+        self, value: Quotient, relation: str, reason: Sequence[Line] = (), source: Statement | None = None
+    ) -> None:
+        if relation == "!=":
+            self.nonzero += [f for f, _ in self.field.factors(value.above)[1]]
+            return
+        direction, strict = (1 if relation[0] == ">" else -1), len(relation) == 1
+        constant, factors = self._factors(value)
+        rest = self.field.ring.constant(direction if constant > 0 else -direction)
+        for factor, order in factors:
+            known = self._of_factor(factor, search=len(factors) > 1 and order < 0)
+            if strict or order < 0:
+                self.nonzero.append(factor)
+            if known and known.sign and (known.strict or strict or order < 0):
+                rest *= known.sign ** abs(order)
+                if strict and order > 0 and not known.strict:
+                    self.constraints.append(Constraint(factor * known.sign, True))
+            else:
+                rest = times(rest, factor ** (abs(order) % 2 if strict or order < 0 else abs(order)))
+        if not rest.is_constant() and constant != 0:
+            self.constraints.append(Constraint(rest, strict))
+            self._reasons[_key(rest)] = tuple(reason)
+            if source is not None and len(rest) > 3:
+                stated = Statement(
+                    self.form.shown(rest, self.field.atoms_in(rest)[0]), sp.S.Zero, _RELATION[1, strict]
+                )
+                self._reasons[_key(rest)] = ((stated, " is the condition ", source, "."),)
+        self._orthant, self._known = (
+            None,
+            {key: sign for key, sign in self._known.items() if sign and sign.strict},
+        )
+
+    def _factors(self, value: Quotient) -> tuple[Any, list[tuple[Polynomial, int]]]:
+        (top, above), (bottom, below) = self.field.factors(value.above), self.field.factors(value.below)
+        return top / bottom, [(f, k) for f, k in (*above, *((f, -k) for f, k in below)) if not f.is_one()]
+
+    def of(self, value: Quotient) -> Sign | None:
+        """The sign wherever the value is defined."""
+        if value.above.is_zero():
+            return Sign(0, False)
+        constant, factors = self._factors(value)
+        sign, strict = (1 if constant > 0 else -1), True
+        lines: list[Line] = []
+        for factor, order in factors:
+            is_nonzero = order < 0 or factor in self.nonzero
+            known = None if order % 2 == 0 and is_nonzero else self._of_factor(factor)
+            if known is None and order % 2:
+                self.blockers.append(factor)
+                return None
+            sign *= known.sign if known and order % 2 else 1
+            strict &= is_nonzero or bool(known and known.strict)
+            lines += known.lines if known else ()
+        return Sign(sign, strict, tuple(dict.fromkeys(lines)))
+
+    def _of_factor(self, factor: Polynomial, search: bool = True) -> Sign | None:
+        key = _key(factor)
+        if key not in self._known:
+            found = self._as_constraint(factor)
+            if not (found and found.strict) and search:
+                self._orthant = self._orthant or Orthant(self.field.ring, self.constraints, self.clock)
+                if (certificate := self._orthant.sign(factor)) and (certificate.strict or not found):
+                    found = Sign(certificate.sign, certificate.strict, self._explained(factor, certificate))
+            if not search:
+                return found
+            self._known[key] = found
+        return self._known[key]
+
+    def _as_constraint(self, factor: Polynomial) -> Sign | None:
+        for constraint in sorted(self.constraints, key=lambda c: not c.strict):
+            polynomial = constraint.polynomial
+            ratio = polynomial.leading_coefficient() / factor.leading_coefficient()
+            if polynomial == factor * ratio:
+                return Sign(
+                    1 if ratio > 0 else -1, constraint.strict, self._reasons.get(_key(polynomial), ())
+                )
+        return None
+
+    def _explained(self, factor: Polynomial, certificate: Certificate) -> tuple[Line, ...]:
+        """The substitutions in order, each in new variables u_1, u_2, ... that are not negative."""
+        atoms = [
+            self.form.shown(self.field(a)) if a in self.form.atoms.originals else a for a in self.field.atoms
+        ]
+        namer, count = Namer(symbols_in(tuple(atoms))), 0
+        names = dict(enumerate(atoms))
+
+        def shown(polynomial: Polynomial) -> sp.Expr:
+            terms = ((sp.Rational(int(c.p), int(c.q)), powers) for powers, c in polynomial.terms())
+            return sp.Add(
+                *(c * sp.Mul(*(names[i] ** int(k) for i, k in enumerate(powers) if k)) for c, powers in terms)
+            )
+
+        involved = {i for i, degree in enumerate(factor.degrees()) if degree > 0}
+        used = set(involved)
+        for move in certificate.moves:
+            used |= {
+                i
+                for part in (move.above, move.below)
+                for i, d in enumerate(part.degrees())
+                if d > 0 and move.index in used
+            }
+        changes = []
+        for move in certificate.moves:
+            is_identity = move.below.is_one() and move.above == move.above.context().gens()[move.index]
+            if move.index in used and not is_identity:
+                old = names[move.index]
+                for index in filter(lambda i: i is not None, (move.index, move.spare)):
+                    count += 1
+                    names[index] = namer.fresh(f"u_{count}")  # type: ignore[index]
+                changes.append(
+                    Statement(old, sp.factor_terms(shown(move.above)) / sp.factor_terms(shown(move.below)))
+                )
+        flip = certificate.sign
+        claim = Statement(
+            self.field.expanded(factor * flip).xreplace(dict(zip(self.field.atoms, atoms, strict=True))),
+            sp.S.Zero,
+            _RELATION[1, certificate.strict],
+        )
+        support = [
+            line
+            for c in self.constraints
+            for line in self._reasons.get(_key(c.polynomial), ())
+            if any(
+                c.polynomial.degrees()[i] > 0 and self.field.atoms[i] in self.root_names
+                for i in used
+                if i < len(atoms)
+            )
+        ]
+        if not changes and not certificate.lift:
+            return (
+                *support,
+                (claim, f", since no term is negative{' and not all are 0' * certificate.strict}."),
+            )
+        parts = [part for change in changes for part in (Verbatim(", ", r",\;"), change)][1:]
+        how: Line = (" Put ", *parts, ", where the new variables are not negative.") if parts else ()
+        lift = f" Multiply it {certificate.lift} times by the sum of the variables." * bool(certificate.lift)
+        result: Line = (f" Then it has {len(certificate.final)} terms, none negative.",)
+        if len(certificate.final) <= 6 and not certificate.lift:
+            result = (" Then it is a positive multiple of ", shown(certificate.final * flip), ".")
+        ending = " The strict conditions keep it above 0." * certificate.strict
+        return (*support, (claim, ".", *how, lift, *result, ending))
+
+    @property
+    def root_names(self) -> set[sp.Expr]:
+        return {relation.root for _, relation in self.form.roots}
+
+    def bracket_roots(self, value: Quotient, thorough: bool) -> None:
+        """Add what can be proved about the place of each root that the value holds."""
+        inside = self.field.atoms_in(times(value.above, value.below))
+        for definition, relation in self.form.roots:
+            if relation.root in inside and relation.algebraic and isinstance(definition, Root):
+                Bracketing(self, definition, relation, [value.above, value.below]).run(thorough)
+
+    def assume_locations(self) -> None:
+        for name in self.form.atoms.positive.intersection(self.field.atoms):
+            self.assume(self.field(name), ">")
+        for name, original in self.form.atoms.originals.items():
+            if name in self.field.atoms and (
+                isinstance(original, sp.Abs) or name in self.form.atoms.not_negative
+            ):
+                self.assume(self.field(name), ">=")
+        for definition, relation in self.form.roots:
+            if isinstance(definition, Root):
+                x, is_radical = self.field(relation.root), relation.root in self.form.atoms.originals
+                for end, side in ((definition.lower, ">"), (definition.upper, "<")):
+                    if not end.is_infinite:
+                        self.assume(x - self.field(end), side + "=" * is_radical)
+
+    def of_any_form(self, value: Quotient, relation: str) -> Sign | None:
+        """A sign that gives the relation, from the value or from a form that equals it at the roots."""
+        for form in chain(self._forms(value, False), self._forms(value, True)):
+            if (found := self.of(form)) and found.implies(relation):
+                how = (
+                    "The difference of the two sides is "
+                    if form is value
+                    else "By the equations of the roots, the difference of the two sides is "
+                )
+                last: Line = (f"So the difference is {WORDS[found.relation]}.",)
+                return Sign(found.sign, found.strict, ((how, self.form.shown(form), "."), *found.lines, last))
+        return None
+
+    def _forms(self, value: Quotient, thorough: bool) -> Iterator[Quotient]:
+        inside = self.field.atoms_in(times(value.above, value.below))
+        roots = [r for _, r in self.form.roots if r.root in inside and r.algebraic]
+        if len(roots) == 1 and self.field.degree(roots[0].polynomial, roots[0].root) <= 6:
+            forms = list(islice(equivalent_forms(self.field, value, roots[0]), 4))
+            for form in forms:
+                self.bracket_roots(form, thorough)
+                # A new denominator must not vanish where the old one did not.
+                extra = form.below / form.below.gcd(value.below)
+                if form is value or self.is_never_zero(extra):
+                    yield form
+            if any(form is value for form in forms):
+                return
+        self.bracket_roots(value, thorough)
+        yield value
+
+    def is_never_zero(self, polynomial: Polynomial) -> bool:
+        factors = (f for f, _ in self.field.factors(polynomial)[1] if not f.is_constant())
+        return all(
+            f in self.nonzero or ((known := self._of_factor(f)) is not None and known.strict) for f in factors
+        )
+
+
+def _key(polynomial: Polynomial) -> str:
+    return str(polynomial)

@@ -1,0 +1,108 @@
+"""`check`: a verdict on a claim, against a model if there is one."""
+
+import inspect
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from symqueue.checking.checker import Checker
+from symqueue.checking.replay import replay
+from symqueue.checking.setting import Notation
+from symqueue.checking.verdict import Report, Verdict
+from symqueue.core.derivation import Derivation
+from symqueue.core.errors import InputError, clip
+from symqueue.core.formula import Formula
+from symqueue.core.symbols import name_of
+from symqueue.core.workbook import Result
+from symqueue.models.base import Model
+from symqueue.models.requests import measure_named
+
+DEFAULT_SECONDS = 10.0
+
+
+class _ModelSubject:
+    def __init__(self, model: Model) -> None:
+        self.model, self._measures = model, model.measures()
+        self._laws = {law.name: law for law in model._general_laws}
+        self.laws = tuple(self._laws)
+        moments = [s for law in self._laws.values() for k in range(1, 5) for s in law._moment(k).free_symbols]
+        self.parameters: Collection[sp.Symbol] = (*model.parameters, *moments)
+        self._names = {*self._measures, *model._composites, *model._quantities} - {"stability_condition"}
+
+    def names(self) -> Collection[str]:
+        return self._names
+
+    def takes_arguments(self, name: str) -> bool:
+        return name in self._measures and bool(inspect.signature(getattr(self.model, name)).parameters)
+
+    def formula(self, name: str, positional: Sequence[Any], named: Mapping[str, Any]) -> Formula:
+        if name in self._measures:
+            return measure_named(self.model, name, list(positional), dict(named))
+        return self.model.quantity(name)
+
+    def moment(self, law: str, order: int) -> sp.Expr:
+        return self._laws[law]._moment(order)
+
+    def steady_state(self) -> Formula:
+        """A formula that carries the model's conditions.
+
+        An unstable queue still has claims about its load.
+        """
+        is_unstable = self.model.stability_condition().expr is sp.false
+        return self.model._formula("one", Result(sp.S.One), *(() if is_unstable else self.model._steady))
+
+
+def _listed(raw: object, what: str) -> list[Any]:
+    if isinstance(raw, str | sp.Basic):
+        return [raw]
+    if not isinstance(raw, Collection) or isinstance(raw, Mapping):
+        raise InputError(f"{what} must be text or a list of texts, not {clip(repr(raw))}")
+    return list(raw)
+
+
+def read_seconds(raw: Any) -> float:
+    try:
+        seconds = float(raw)
+    except (TypeError, ValueError):
+        seconds = math.nan
+    if isinstance(raw, bool) or not 0 < seconds <= 86_400:
+        raise InputError(
+            f"the time limit must be a number of seconds above 0 and at most 86400, not {clip(raw)}"
+        )
+    return seconds
+
+
+def check(
+    claim: object,
+    model: Model | None = None,
+    assume: object = (),
+    *,
+    where: Mapping[Any, object] | None = None,
+    functions: object = (),
+    time_limit: float = DEFAULT_SECONDS,
+) -> Verdict | Report:
+    """Prove or refute an equation or inequality in LaTeX, plain text or SymPy.
+
+    With a `model`, the claim may name its measures and quantities, and its conditions are assumed.
+    `where` gives names a meaning: a formula, an expression or a matrix, or a function such as "f(n)".
+    `functions` declares unknown functions. A derivation, or a formula, is replayed step by step.
+
+    >>> check("1/(mu - lambda) > 1/mu", assume="0 < lambda < mu").verdict
+    'proved'
+    """
+    seconds = read_seconds(time_limit)
+    if isinstance(claim, Formula | Derivation):
+        if model is not None or assume or where or functions:
+            raise InputError(
+                "a derivation is replayed on its own; it takes no model, assumptions or notation"
+            )
+        return replay(claim.derivation if isinstance(claim, Formula) else claim, seconds)
+    if model is not None and not isinstance(model, Model):
+        raise InputError(f"model must be a queue, such as the result of load(path), not {clip(repr(model))}")
+    notation = Notation.of(
+        where, [name_of(str(f).partition("(")[0]) for f in _listed(functions, "functions")]
+    )
+    subject = _ModelSubject(model) if model is not None else None
+    return Checker(subject, notation, _listed(assume, "assume"), seconds).check(claim)

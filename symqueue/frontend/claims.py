@@ -1,0 +1,81 @@
+"""Claims files: a model, a paper's notation, assumptions, and numbered claims."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, cast
+
+from symqueue.checking.verdict import Report, Verdict
+from symqueue.core.errors import InputError, clip, located
+from symqueue.frontend.check import DEFAULT_SECONDS, check
+from symqueue.frontend.files import load, model_of, read_table, with_known_keys
+from symqueue.models.base import Model
+
+_SHARED = ("model", "notation", "functions", "assume")
+
+
+def check_claims(
+    claims: str | os.PathLike[str] | Mapping[str, Any], time_limit: float = DEFAULT_SECONDS
+) -> Report:
+    """Check every claim of a claims file, or of a dict with the same keys.
+
+    The time limit is for each claim.
+    """
+    if isinstance(claims, Mapping):
+        return _report(claims, Path(), "Claims", time_limit)
+    with located(clip(claims, 200)):
+        return _report(read_table(Path(claims)), Path(claims).parent, Path(claims).stem, time_limit)
+
+
+def _report(raw: Mapping[str, Any], folder: Path, name: str, seconds: float) -> Report:
+    table = with_known_keys(raw, ("title", *_SHARED, "claims"))
+    listed = table.get("claims")
+    if not isinstance(listed, list | tuple) or not listed:
+        raise InputError("the key 'claims' must hold a list with at least one claim")
+    shared_model = _model(table.get("model"), folder)
+    verdicts: dict[str, Verdict] = {}
+    for number, item in enumerate(listed, 1):
+        with located(f"claim {number}"):
+            entry = with_known_keys(
+                item if isinstance(item, Mapping) else {"claim": item}, ("label", "claim", *_SHARED)
+            )
+            label = str(entry.get("label", f"({number})"))
+            if "claim" not in entry:
+                raise InputError("the key 'claim' is missing")
+            if label in verdicts:
+                raise InputError(f"the label '{clip(label)}' is used twice")
+        with located(f"claim {clip(label)}"):
+            verdict = check(
+                entry["claim"],
+                _model(entry["model"], folder) if "model" in entry else shared_model,
+                [*_texts(table, "assume"), *_texts(entry, "assume")],
+                where={**_notation(table), **_notation(entry)},
+                functions=[*_texts(table, "functions"), *_texts(entry, "functions")],
+                time_limit=seconds,
+            )
+        verdicts[label] = cast(Verdict, verdict)
+    return Report(
+        str(table.get("title", name)), verdicts, tuple(shared_model._sections()) if shared_model else ()
+    )
+
+
+def _model(raw: object, folder: Path) -> Model | None:
+    with located("model"):
+        if raw is None or isinstance(raw, Model):
+            return raw
+        if isinstance(raw, str):
+            return load(folder / raw)
+        if not isinstance(raw, Mapping):
+            raise InputError("it must be a table with the keys of a model file, or the path of such a file")
+        return model_of(raw)
+
+
+def _texts(table: Mapping[str, Any], key: str) -> list[Any]:
+    value = table.get(key, [])
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _notation(table: Mapping[str, Any]) -> Mapping[str, Any]:
+    if not isinstance(notation := table.get("notation", {}), Mapping):
+        raise InputError("'notation' must be a table of names and their meanings")
+    return notation
