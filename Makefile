@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark notebooks
+.PHONY: demo test lint benchmark notebooks errata
 
 demo: .venv/installed
 	$(BIN)/symqueue solve examples/two_state.toml mean_wait --steps --digits 30 \
@@ -20,6 +20,9 @@ benchmark: .venv/installed
 
 notebooks: .venv/installed-test
 	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace notebooks/*.ipynb
+
+errata: .venv/installed
+	$(BIN)/python derivations/errata.py
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

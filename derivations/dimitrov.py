@@ -1,14 +1,17 @@
 """Dimitrov, "Single-server queueing system with Markov-modulated arrivals and service times".
 
 Run it to derive the mean workload and to check the paper's equations and theorems. A statement that
-holds is proved for three states, with every rate a symbol and every service law general. One that
-fails is refuted on a small example, and its correction is proved in general.
+holds is checked for three states, with every rate a symbol and every service law general. One that
+fails is refuted on a small example, and its correction is checked in general.
 """
 
 import symqueue as sq
 
 PAPER = 'Dimitrov, "Single-server queueing system with Markov-modulated arrivals and service times"'
-EXAMPLE = "Q = [[-1, 1], [1, -1]], arrival rates 2 and 3 (λ = 1), and exponential service rates 4 and 5"
+EXAMPLE = (
+    "The counterexamples use Q = [[-1, 1], [1, -1]], λ = 1, f = (2, 3), and exponential service at the rates"
+    " 4 and 5."
+)
 
 GENERAL = sq.MMPP_G_1(
     sq.Chain.dense(3, "alpha"), [f"lambda*f_{n}" for n in range(3)], [f"general(h_{n})" for n in range(3)]
@@ -80,7 +83,14 @@ def for_each_state(claim: str, queue: sq.MMPP_G_1) -> str:
 def claims() -> list[dict[str, object]]:
     def holds(label: str, claim: str, queue: sq.MMPP_G_1 = GENERAL, **more: object) -> dict[str, object]:
         text = for_each_state(claim, queue) if "#" in claim else claim
-        return {"label": label, "claim": text, "model": queue, "notation": notation(queue) | more}
+        assume = "lambda, f_0, f_1, f_2 > 0" if queue is GENERAL else ()
+        return {
+            "label": label,
+            "claim": text,
+            "model": queue,
+            "assume": assume,
+            "notation": notation(queue) | more,
+        }
 
     def erratum(label: str, printed: str, corrected: str) -> list[dict[str, object]]:
         return [holds(label, printed, SMALL), holds(f"{label}, corrected", corrected)]
@@ -163,7 +173,7 @@ def claims() -> list[dict[str, object]]:
 
 
 def report() -> object:
-    return sq.check_claims({"title": PAPER, "claims": claims()}, time_limit=60)
+    return sq.check_claims({"title": PAPER, "claims": claims()}, time_limit=20)
 
 
 if __name__ == "__main__":

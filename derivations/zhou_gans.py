@@ -8,12 +8,16 @@ taken in the form in which the appendix uses them.
 import symqueue as sq
 
 PAPER = "Zhou and Gans, on a single-server queue with Markov-modulated service times"
-EXAMPLE = "the values shown with each claim"
+EXAMPLE = (
+    "For a table, the left side is the distance from the printed figure, and the right side half a unit of"
+    " its last digit."
+)
 
 CHAIN = sq.Chain.two_state("p_SF", "p_FS")
 QUEUE = sq.M_MMPP_1("lambda", ["mu_S", "mu_F"], CHAIN)
 LIMITED = sq.M_MMPP_1("lambda", ["mu_S", "mu_F"], CHAIN, capacity="N")
-AT_LOAD_ONE = LIMITED.subs(lambda_="mu_S*mu_F*(p_SF + p_FS)/(mu_S*p_SF + mu_F*p_FS)")
+CRITICAL_RATE = "mu_S*mu_F*(p_SF + p_FS)/(mu_S*p_SF + mu_F*p_FS)"
+AT_LOAD_ONE = LIMITED.subs(lambda_=CRITICAL_RATE)
 
 # The label of each refuted claim, and what is wrong with it.
 ERRATA = {
@@ -96,7 +100,7 @@ def unlimited_room() -> list[dict[str, object]]:
         claim(
             "(27)",
             rf"\mu_S p_{{SF}} G - \mu_F p_{{FS}} H = {share} \frac{{\lambda^2}}{{\mu_S}} + \lambda P_S(0) -"
-            rf" \lambda {share} p_{{SS}} - \lambda \frac{{p_{{SF}}}}{{p_{{SF}} + p_{{FS}}}} p_{{FS}}",
+            rf" \lambda {share}",
         ),
         claim("Section 3.4", "mean_number = G + H"),
         claim("(49)", r"\lambda (P_S(n) + P_F(n)) = \mu_S P_S(n+1) + \mu_F P_F(n+1)"),
@@ -166,6 +170,7 @@ def appendix() -> list[dict[str, object]]:
             "(37) and (38), at load 1",
             rf"\lim_{{\gamma \to 1}} \frac{{{determinant}}}{{\gamma - 1}} = 0",
             AT_LOAD_ONE,
+            **{"lambda": CRITICAL_RATE},
         ),
         claim("The expanded quartic", determinant + expanded.replace("±", "-")),
         claim("The expanded quartic, corrected", determinant + expanded.replace("±", "+")),
@@ -235,7 +240,7 @@ def comparisons() -> list[dict[str, object]]:
 def report() -> object:
     return sq.check_claims(
         {"title": PAPER, "claims": unlimited_room() + finite_room() + appendix() + comparisons()},
-        time_limit=60,
+        time_limit=30,
     )
 
 

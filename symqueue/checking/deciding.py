@@ -1,5 +1,7 @@
 """The verdict on one problem: a few tests, then a proof, then a wider search."""
 
+import math
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
@@ -10,10 +12,13 @@ from symqueue.checking.proving import Prover
 from symqueue.checking.search import Search
 from symqueue.checking.verdict import PROVED, REFUTED, SUPPORTED, UNDECIDED, Verdict
 from symqueue.core.errors import LimitError, SingularError
+from symqueue.core.numeric.balls import inexact
 from symqueue.core.printing.lines import Line
 
 _FIRST_POINTS = 4
 _ENOUGH_POINTS = 150
+_WALKS = 16
+_STEPS = 50
 _FEWEST_POINTS = 12
 _FEWEST_DIGITS = 25
 
@@ -47,6 +52,8 @@ class Decision:
                 return Verdict(PROVED, tuple(proof))
             with suppress(OutOfTime), self.clock.share(0.9).enforced():
                 self._test(self._wider(), _ENOUGH_POINTS)
+                if self.problem.relation != "=" and self.tester.relevant and self.outcomes:
+                    self._hunt()
         except _Refuted as found:
             return self._refutation(found.point, found.outcome)
         return self._without_proof()
@@ -63,6 +70,26 @@ class Decision:
             yield from self._draws(["small", "random", "random", "extreme", "extreme"] * 2)
             if round_ % 2 == 0:
                 yield from self.search.along_lines()
+
+    def _hunt(self) -> None:
+        """An inequality may fail in a small region only, so walk towards where its margin is least."""
+        search = self.search
+        for _ in range(_WALKS):
+            best = search.draw(search.random.choice(("random", "extreme"))) or search.random.choice(
+                search.found
+            )
+            self._test([best, *search.along_lines()], sys.maxsize)
+            for _ in range(_STEPS):
+                if (point := search.neighbour(best)) is not None:
+                    self._test([point], sys.maxsize)
+                    best = min(point, best, key=self._margin)
+
+    def _margin(self, point: Point) -> float:
+        outcome = self.outcomes.get(frozenset(point.items()))
+        if outcome is None or outcome.holds is None or outcome.sides[2] == 0:
+            return math.inf
+        left, right, gap = (abs(inexact(value)) for value in outcome.sides)
+        return float(gap / (left + right))
 
     def _test(self, points: Iterable[Point], enough: int) -> None:
         for point in points:

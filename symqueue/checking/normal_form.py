@@ -28,7 +28,6 @@ class Atoms:
     originals: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
     radicals: list[Root] = field(default_factory=list)
     positive: set[sp.Symbol] = field(default_factory=set)
-    not_negative: set[sp.Symbol] = field(default_factory=set)
     _names: dict[sp.Expr, sp.Symbol] = field(default_factory=dict)
     _done: dict[sp.Basic, sp.Expr] = field(default_factory=dict)
 
@@ -103,8 +102,6 @@ class Atoms:
                 )
                 if factor is sp.E and not rest.has(sp.I) and all(s.is_real for s in rest.free_symbols):
                     self.positive.add(name)
-                elif factor is not sp.E and not rest.has(sp.I) and self.sign(factor) == 1:
-                    self.not_negative.add(name)
                 result *= name ** (order * multiple.p)
         return result
 

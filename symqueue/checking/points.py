@@ -46,7 +46,7 @@ class Outcome:
 
 
 class Tester:
-    """A problem in which each unknown function has been given a particular form with parameters of its own."""
+    """A problem in which each unknown function has a particular form, with parameters of its own."""
 
     def __init__(self, problem: Problem) -> None:
         self.functions: list[Statement] = []

@@ -172,7 +172,7 @@ class Prover:
         return list(found.lines) if found else self._by_cases(signs, value, relation, 2)
 
     def _by_cases(self, signs: Signs, value: Quotient, relation: str, depth: int) -> list[Line] | None:
-        """Split on a short factor whose sign is open, such as μ_F - μ_S, or on the sign of a free variable."""
+        """Split on a short factor whose sign is open, such as μ_F - μ_S, or on a free variable."""
         field = signs.field
         blockers = sorted({str(b): b for b in signs.blockers}.values(), key=len)
         splits = [

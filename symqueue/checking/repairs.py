@@ -16,7 +16,13 @@ _TOKEN = re.compile(
     r"|(?P<sign>[-+−])|(?P<power>\^|\*\*)|(?P<number>\d+(?:\.\d+)?)"
     r"|(?P<name>(?:\\[A-Za-z]+|[^\W\d_]+)(?P<index>_(?:\{[^{}]*\}|\w+))?)|(?P<other>\S)"
 )
-_OTHER_RELATIONS = {"<": (">", "<=", "="), ">": ("<", ">=", "="), "<=": (">=",), ">=": ("<=",), "!=": ("=",)}
+_OTHER_RELATIONS = {
+    "<": (">", "<=", "=", ">="),
+    ">": ("<", ">=", "=", "<="),
+    "<=": (">=",),
+    ">=": ("<=",),
+    "!=": ("=",),
+}
 
 
 @dataclass(frozen=True)
@@ -62,14 +68,16 @@ class Editor:
 
     def _is_symbol(self, token: re.Match[str]) -> bool:
         word = (token["name"] or "").partition("_")[0]
-        return bool(word) and (not word.startswith("\\") or word[1:] in LETTER_COMMANDS)
+        return len(word) == 1 or word.lstrip("\\") in LETTER_COMMANDS or token[0] in self.names
 
     def edits(self) -> Iterator[Edit]:
         """The likeliest slips come first: those on the right, and those that change least."""
         yield from self._relations()
         spans = (self.link.sign[1], self.link.end), (self.link.start, self.link.sign[0])
         slips = (self._signs, self._indices, self._exponents, self._factors, self._brackets)
-        for groups in (slips, (self._insertions,)):
+        # Almost any inequality can be made true by some large change, which would explain nothing.
+        is_equation = self.link.statement.relation == "="
+        for groups in (slips, (self._insertions,)) if is_equation else (slips[:3],):
             for span in spans:
                 self.tokens = list(_TOKEN.finditer(self.text, *span))
                 for group in groups if self.tokens else ():

@@ -22,6 +22,8 @@ from symqueue.core.symbols import Subscripted, SubscriptedCall, name_of
 from symqueue.core.system import System
 from symqueue.core.trees import is_singular, rebuilt, substituted, symbols_in
 
+_LARGEST_MATRIX = 7
+
 
 class Resolver:
     """The first resolver of a setting works out its names, so what that one notes holds for every claim."""
@@ -150,15 +152,15 @@ class Resolver:
             return node.as_explicit()
         first, *rest = [self(part) for part in node.args]
         if isinstance(node, sp.Determinant):
-            return first.det(method="berkowitz")
+            return _determinant(first)
         if isinstance(node, sp.Transpose):
             return first.T
         if isinstance(node, sp.MatPow):
             order = int(rest[0]) if rest else -1
             if order < 0:
-                if (determinant := first.det(method="berkowitz")) == 0:
+                if (determinant := _determinant(first)) == 0:
                     raise InputError("the claim inverts a singular matrix")
-                first = first.adjugate(method="berkowitz") / determinant
+                first = _adjugate(first) / determinant
             first, *rest = [sp.ImmutableMatrix.eye(first.rows), *[first] * abs(order)]
         for part in rest:
             first = first + part if isinstance(node, sp.MatAdd) else first * part
@@ -292,3 +294,24 @@ class Resolver:
         if self._hides(value, node.variables[0]):
             raise Unsupported("this derivative at a point has no explicit formula")
         return self._at_zero(value.subs(node.variables[0], self(node.point[0])))
+
+
+def _determinant(matrix: sp.MatrixBase) -> sp.Expr:
+    """By cofactors, with nothing multiplied out: the exact arithmetic later is much faster at that."""
+    if matrix.rows > _LARGEST_MATRIX:
+        raise Unsupported(f"determinants and inverses are limited to {_LARGEST_MATRIX} rows")
+    if matrix.rows <= 1:
+        return matrix[0] if matrix.rows else sp.S.One
+    return sp.Add(
+        *(
+            (-1) ** j * e * _determinant(matrix.minor_submatrix(0, j))
+            for j, e in enumerate(matrix.row(0))
+            if e != 0
+        )
+    )
+
+
+def _adjugate(matrix: sp.MatrixBase) -> sp.MatrixBase:
+    return sp.ImmutableMatrix(
+        *matrix.shape, lambda i, j: (-1) ** (i + j) * _determinant(matrix.minor_submatrix(j, i))
+    )

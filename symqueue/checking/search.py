@@ -198,7 +198,8 @@ class Search:
     def along_lines(self) -> Iterator[Point]:
         """From one admissible point, each symbol in turn moves to the walls and to the suspect places."""
         start = self.random.choice(self.found)
-        for x in self.random.sample(self.tester.parameters, min(4, len(self.tester.parameters))):
+        relevant = [x for x in self.tester.parameters if x in self.tester.relevant]
+        for x in self.random.sample(relevant, min(4, len(relevant))):
             places = [
                 *self._places(start, x, self.walls + self.suspects),
                 *(end for end in self._ranges[x] if end.is_finite),
@@ -206,6 +207,28 @@ class Search:
             for value in places[:24]:
                 if (point := self._completed({**start, x: value}, "small")) is not None:
                     yield point
+
+    def neighbour(self, point: Point) -> Point | None:
+        """An admissible point after one random change: a new unit, a new value, a nudge, or a step to a
+        wall.
+        """
+        draw, parameters = self.random, self.tester.parameters
+        x, kind = draw.choice(parameters), draw.random()
+        factor = draw.choice([R(2), R(10), R(1000), R(11, 10), R(101, 100)]) ** draw.choice((1, -1))
+        lower, upper = self._ranges[x]
+        if kind < 0.2:
+            scalable = [y for y in parameters if self._ranges[y][1] == sp.oo and y not in self.tester.whole]
+            moved = {y: point[y] * factor for y in scalable}
+        elif kind < 0.4 or x in self.tester.whole:
+            moved = {x: self._value(x, draw.choice(("random", "extreme")))}
+        elif kind < 0.6:
+            moved = {x: draw.choice(self._places(point, x, self.walls + self.suspects) or [-point[x]])}
+        else:
+            anchor = draw.choice([end for end in (lower, upper) if end.is_finite] or [R(0)])
+            moved = {x: anchor + (point[x] - anchor) * factor}
+        if any(max(abs(v.p), v.q) > 10**40 for v in moved.values()):
+            return None
+        return self._completed({**point, **moved}, "small")
 
     def smaller(self, point: Point) -> Iterator[tuple[sp.Symbol, sp.Rational]]:
         """Simpler values to try for each symbol."""

@@ -81,7 +81,7 @@ class Notation:
             with located(f"the notation '{clip(key)}'"):
                 call = re.fullmatch(r"([^()]+)\(([^()]+)\)\s*", key) if isinstance(key, str) else None
                 name = name_of(call[1] if call else key)
-                if name in names or declared.get(name):
+                if declared.get(name) if call else name in names:
                     raise InputError("it is given twice")
                 if call:
                     declared[name] = tuple(map(name_of, call[2].split(","))), value
@@ -226,7 +226,7 @@ class Setting:
             with located(f"the notation '{name}'"):
                 return _matrix_of(raw, parsed) if isinstance(raw, list | tuple) else parsed(raw)
 
-        return self._remembered((name, "body"), name, compute)
+        return self._remembered((name, "body"), f"{name}(...)", compute)
 
     def called(self, name: str, arguments: tuple[sp.Basic, ...]) -> sp.Basic | None:
         """The value of a measure or a defined function; None for an unknown function."""
@@ -237,7 +237,7 @@ class Setting:
             )
         if variables:
             body = substituted(self._body(name), dict(zip(map(symbol, variables), arguments, strict=True)))
-            return self._remembered((name, arguments), f"{name}(...)", lambda: self.resolve(body))
+            return self._remembered((name, arguments), f"{name}{arguments}", lambda: self.resolve(body))
         if name in self.notation.functions or not (self.subject and self.subject.takes_arguments(name)):
             return None
         return self._formula_at(name, arguments, partial(self.subject.formula, name))

@@ -215,9 +215,7 @@ class Signs:
         for name in self.form.atoms.positive.intersection(self.field.atoms):
             self.assume(self.field(name), ">")
         for name, original in self.form.atoms.originals.items():
-            if name in self.field.atoms and (
-                isinstance(original, sp.Abs) or name in self.form.atoms.not_negative
-            ):
+            if name in self.field.atoms and self._is_not_negative(original):
                 self.assume(self.field(name), ">=")
         for definition, relation in self.form.roots:
             if isinstance(definition, Root):
@@ -225,6 +223,10 @@ class Signs:
                 for end, side in ((definition.lower, ">"), (definition.upper, "<")):
                     if not end.is_infinite:
                         self.assume(x - self.field(end), side + "=" * is_radical)
+
+    def _is_not_negative(self, original: sp.Expr) -> bool:
+        is_power = original.is_Pow and not original.exp.is_Rational and not original.has(sp.I)
+        return isinstance(original, sp.Abs) or (is_power and self.form.atoms.sign(original.base) == 1)
 
     def of_any_form(self, value: Quotient, relation: str) -> Sign | None:
         """A sign that gives the relation, from the value or from a form that equals it at the roots."""

@@ -7,8 +7,8 @@ from typing import Any
 
 import sympy as sp
 
-from symqueue.core.printing.expressions import latex, text
-from symqueue.core.printing.lines import Line, Statement, Verbatim, approximately, as_text
+from symqueue.core.printing.expressions import text
+from symqueue.core.printing.lines import Line, Statement, Verbatim, approximately, as_text, statement_latex
 from symqueue.core.printing.sections import Displayed, Section, sections_math
 
 PROVED, SUPPORTED, UNDECIDED, REFUTED = STRENGTH = ("proved", "supported", "undecided", "refuted")
@@ -121,14 +121,11 @@ class Verdict(Displayed):
                 "values": {name: text(value) for name, value in found.values.items()},
                 "left": found.left, "right": found.right, "difference": found.difference,
             },
-            "latex": [f"{latex(s.left)} {_LATEX.get(s.relation, s.relation)} {latex(s.right)}" for s in self._reading],
+            "latex": [statement_latex(s) for s in self._reading],
             "given": [as_text((s,), unicode=False) for s in self._given],
             "argument": [as_text(line, unicode=False) for line in self._argument],
             "step": self.step, "repair": self.repair, "points": self.points, "digits": self.digits,
         }  # fmt: skip
-
-
-_LATEX = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne"}
 
 
 def weakest(verdicts: Sequence[Verdict], unit: str) -> Verdict:
@@ -183,6 +180,7 @@ class Report(Displayed):
             (f"{self.title}: {total}",),
             [(f"{label}: {v.verdict}",) for label, v in self.verdicts.items()],
             whole=True,
+            title=True,
         )
 
     def _sections(self, brief: bool = False) -> list[Section]:

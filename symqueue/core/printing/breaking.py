@@ -4,10 +4,10 @@ import re
 
 import sympy as sp
 
-from symqueue.core.printing.expressions import latex, ordered_terms
+from symqueue.core.printing.expressions import in_reading_order, latex, ordered_terms
 from symqueue.core.trees import larger_than
 
-LINE_WIDTH = 72  # in widths of a digit; a 10 pt line of 6.5 in holds 93
+LINE_WIDTH = 76  # in widths of a digit; a 10 pt line of 6.5 in holds 93
 _PIECE_WIDTH = LINE_WIDTH - 12
 _TOKEN = re.compile(r"\\text\{[^{}]*\}|\\(?:begin|end)\{\w+\}|\\[A-Za-z]+|\\.|\S")
 _INVISIBLE = re.compile(r"\\(left|right|[bB]ig[lr]?|math\w+|operatorname|bar|hat|tilde|limits)$")
@@ -29,21 +29,24 @@ def width(source: str) -> float:
         if token in "_^":
             return 0.75 * item()
         if token.startswith("\\text{"):
-            return len(token) - 7.0
+            return 0.92 * (len(token) - 7)
         if _WORD.match(token):
             return float(len(token))
-        if token in "+-=<>&" or token in ("\\le", "\\ge", "\\ne", "\\quad", "\\sqrt", "\\sum"):
+        if token in "+-=<>" or token in ("\\le", "\\ge", "\\ne", "\\quad", "\\sqrt", "\\sum"):
             return 2.7
         return 0.0 if _INVISIBLE.match(token) else 1.0 if token.isdigit() else 1.6 if token.isupper() else 1.3
 
     def until(closer: str) -> float:
-        rows = [0.0]
+        columns, at, cell = [0.0], 0, 0.0
         while tokens and not tokens[-1].startswith(closer):
-            if tokens[-1] == "\\\\":
-                rows.append(0.0)
-            rows[-1] += item()
+            if tokens[-1] in ("&", "\\\\"):
+                at, cell = at + 1 if tokens.pop() == "&" else 0, 2.0
+                columns += [0.0] * (at == len(columns))
+            else:
+                cell += item()
+                columns[at] = max(columns[at], cell)
         del tokens[-1:]
-        return max(rows)
+        return sum(columns)
 
     return until("\0")
 
@@ -78,7 +81,7 @@ def pieces(expression: sp.Basic) -> list[str]:
 def _quotient(expression: sp.Expr) -> list[str]:
     coefficient, rest = expression.as_coeff_Mul()
     above, below = [sp.Integer(abs(coefficient.p))], [sp.Integer(coefficient.q)]
-    for factor in sp.Mul.make_args(rest):
+    for factor in in_reading_order(rest).args if rest.is_Mul else [rest]:
         if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
             below.append(1 / factor)
         else:
@@ -109,14 +112,20 @@ def _joined(groups: list[list[str]], separator: str) -> list[str]:
     return [piece for group in (*ended, groups[-1]) for piece in group]
 
 
-def filled(parts: list[str]) -> list[str]:
-    """The pieces, gathered into as few lines as fit."""
+def filled(groups: list[list[str]]) -> list[str]:
+    """The pieces, gathered into lines.
+
+    A group that would be cut starts a line, and a full stop never does.
+    """
     lines, used = [""], 0.0
-    for part in parts:
-        size = width(part)
-        if used and used + size > LINE_WIDTH:
-            lines.append("{}" if part[0] in "+-=" else "")
-            used = 4.0
-        lines[-1] += part + " "
-        used += size
+    for group in groups:
+        sizes = list(map(width, group))
+        is_formula = not group[0].startswith("\\text")
+        for k, (piece, size) in enumerate(zip(group, sizes, strict=True)):
+            wanted = sum(sizes) if is_formula and k == 0 and used > LINE_WIDTH / 2 else size
+            if used and used + wanted > LINE_WIDTH and not re.match(r"\\text\{[.,:]", piece):
+                lines.append("{}" if piece[0] in "+-=" else "")
+                used = 4.0
+            lines[-1] += piece + " "
+            used += size
     return [line.strip() for line in lines]

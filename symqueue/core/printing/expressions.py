@@ -14,6 +14,8 @@ from sympy.printing.str import StrPrinter
 from symqueue.core.symbols import GREEK, LETTER_COMMANDS, Name, canonical, name_of, natural_order
 
 _MOST_SORTED_TERMS = 300
+# Plain \pi, e and i are symbols here.
+_CONSTANTS = ((sp.pi, r"\mathrm{\pi}"), (sp.E, r"\exp(1)"), (sp.I, r"\mathrm{i}"))
 _COMBINING = {"bar": "\u0304", "hat": "\u0302", "tilde": "\u0303"}
 
 
@@ -39,7 +41,7 @@ def _by_falling_powers(terms: list[sp.Expr]) -> list[sp.Expr] | None:
     return None
 
 
-def _in_reading_order(product: sp.Mul) -> sp.Mul:
+def in_reading_order(product: sp.Mul) -> sp.Mul:
     """Numbers, Greek letters, Latin letters, brackets, and then functions."""
 
     def rank(factor: sp.Expr) -> tuple[int, Any]:
@@ -78,12 +80,14 @@ class _Latex(LatexPrinter):
     def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
         return ordered_terms(expr)
 
-    def _print_Mul(self, expr: sp.Mul) -> str:
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        if not expr.is_Mul:  # SymPy sends negative powers here too
+            return super()._print_Mul(expr)
         coefficient, rest = expr.as_coeff_Mul()
         if coefficient < 0:  # SymPy would put the factors back in its own order
             size = rest if coefficient == -1 else sp.Mul._from_args((-coefficient, *sp.Mul.make_args(rest)))
             return "- " + self.parenthesize(size, PRECEDENCE["Mul"], strict=True)
-        return super()._print_Mul(_in_reading_order(expr))
+        return super()._print_Mul(in_reading_order(expr))
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return latex_name(name_of(expr))
@@ -101,11 +105,11 @@ class _Latex(LatexPrinter):
             return _digits(expr.p)
         return f"{'- ' * (expr.p < 0)}\\frac{{{_digits(abs(expr.p))}}}{{{_digits(expr.q)}}}"
 
-    def _print_Pi(self, expr: sp.Expr) -> str:
-        return r"\mathrm{\pi}"
-
-    def _print_ImaginaryUnit(self, expr: sp.Expr) -> str:
-        return r"\mathrm{i}"
+    def _print(self, expr: Any, **options: Any) -> str:
+        for constant, spelling in _CONSTANTS:
+            if expr is constant:
+                return spelling
+        return super()._print(expr, **options)
 
     def _print_Function(self, expr: sp.Expr, exp: str | None = None) -> str:
         name = type(expr).__name__
@@ -116,10 +120,11 @@ class _Latex(LatexPrinter):
         else:
             known = name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "log")
             head = f"\\{name}" if known else f"\\operatorname{{{name}}}"
-        call = f"{head}\\left({', '.join(map(self._print, expr.args))}\\right)"
+        arguments = getattr(expr, "pargs", expr.args)
+        call = f"{head}\\left({', '.join(map(self._print, arguments))}\\right)"
         return call if exp is None else f"{{{call}}}^{{{exp}}}"
 
-    _print_log = _print_re = _print_Function
+    _print_log = _print_re = _print_Heaviside = _print_DiracDelta = _print_Function
 
     def _print_Subscripted(self, expr: sp.Expr, exp: str | None = None) -> str:
         parts = [str(a) if isinstance(a, Str) else self._print(a) for a in expr.args[1:]]
@@ -168,13 +173,13 @@ class _Text(StrPrinter):
     def _print_Mul(self, expr: sp.Mul) -> str:
         coefficient, rest = expr.as_coeff_Mul()
         if coefficient < 0:
-            positive = _in_reading_order(sp.Mul._from_args((-coefficient, *sp.Mul.make_args(rest))))
+            positive = in_reading_order(sp.Mul._from_args((-coefficient, *sp.Mul.make_args(rest))))
             return "-" + (
                 self.parenthesize(rest, PRECEDENCE["Mul"], strict=True)
                 if coefficient == -1
                 else super()._print_Mul(positive)
             )
-        return super()._print_Mul(_in_reading_order(expr))
+        return super()._print_Mul(in_reading_order(expr))
 
     def _name(self, text: str) -> str:
         name = Name.of(text)

@@ -135,7 +135,7 @@ def latex_rows(lines: Iterable[Line], indent: int = 0, brief: bool = False) -> l
     """Rows for an ``align`` environment, none wider than the page."""
     rows = []
     for line in lines:
-        first, *rest = breaking.filled([p for part in line for p in _latex_pieces(part, brief)])
+        first, *rest = breaking.filled([group for part in line if (group := _latex_pieces(part, brief))])
         margin = "&" + r"\quad " * indent
         for row in (margin + first, *(margin + r"\qquad " + more for more in rest)):
             rows.append(_WORDS.sub(lambda words: words[0].replace("} \\text{", ""), row))
@@ -174,3 +174,8 @@ def approximately(decimals: Sequence[str], is_vector: bool) -> Line:
         parts += [Verbatim(", ", r",\;"), Verbatim(number, typeset)]
     body = [Verbatim("[", "("), *parts[1:], Verbatim("]", ")")] if is_vector else parts[1:]
     return (Verbatim(" ≈ ", r"\approx"), *body)
+
+
+def statement_latex(statement: Statement) -> str:
+    relation = _RELATIONS.get(statement.relation, statement.relation)
+    return f"{latex(statement.left)} {relation} {latex(statement.right)}"

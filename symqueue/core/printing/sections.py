@@ -30,7 +30,7 @@ def sections_text(sections: Sequence[Section], brief: bool = False) -> str:
             section.heading
         )
         blocks += [text_block(section.visible(brief), 4 * bool(section.heading), brief)] * bool(section.lines)
-    return "\n".join(blocks)
+    return "\n".join(blocks).lstrip("\n")
 
 
 def sections_math(sections: Sequence[Section], brief: bool = False) -> str:
@@ -38,7 +38,11 @@ def sections_math(sections: Sequence[Section], brief: bool = False) -> str:
     rows = []
     for section in sections:
         heading = latex_rows([section.heading] * bool(section.heading), 0, brief)
-        rows += ["&", *(row.replace("\\text{", "\\textbf{") for row in heading)] if section.title else heading
+        rows += (
+            [*["&"] * bool(rows), *(row.replace("\\text{", "\\textbf{") for row in heading)]
+            if section.title
+            else heading
+        )
         rows += latex_rows(section.visible(brief), bool(section.heading), brief)
     return aligned(rows or ["&"])
 
@@ -51,9 +55,11 @@ def sections_prose(sections: Sequence[Section]) -> str:
         block = [f"\\subsection*{{{heading}}}" if section.title else f"\\noindent {heading}"] * bool(
             section.heading
         )
-        block += [aligned(latex_rows(section.lines), "flalign*").replace("\n\\end", " &&\n\\end")] * bool(
-            section.lines
-        )
+        block += [
+            aligned(
+                latex_rows(section.lines, bool(section.heading) and not section.title), "flalign*"
+            ).replace("\n\\end", " &&\n\\end")
+        ] * bool(section.lines)
         blocks.append("\n".join(block))
     return "\n\n".join(blocks)
 

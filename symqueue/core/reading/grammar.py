@@ -29,7 +29,8 @@ _FRACTIONS = (r"\frac", r"\dfrac", r"\tfrac", r"\cfrac")
 _OPENERS = (*_BRACKETS, *_FRACTIONS, r"\sqrt", r"\surd", r"\sum", r"\lim", r"\binom", r"\lvert", r"\infty")
 _MATRIX = r"\\begin\s*\{([pbv]?matrix|smallmatrix|array)\}"
 _D = r"(?:d(?![a-z]{2})|\\partial(?![a-z])|\\mathrm\s*\{d\})"
-_ORDER = r"(?:\s*\^\s*\{?(\d)\}?)?"
+_ORDER = r"(?:\s*\^\s*(\{\d\}|\d))?"
+_LONE_ARGUMENT = r"\(\s*\\?[\w.]+(?:(?<=_)\{[^{}]*\})?\s*(?:,|(?:\\right)?\))"
 _CONSTANTS = {r"\\mathrm\s*\{\s*\\pi\s*\}": sp.pi, r"\\mathrm\s*\{i\}": sp.I, r"\\infty\b|oo\b": sp.oo}
 
 
@@ -248,9 +249,9 @@ class Grammar:
             )
         if str(name) in FUNCTIONS:
             return self._standard_function(start, str(name))
-        if str(name) == "e" and scanner.take("^", "**"):
+        if str(name) == "e" and not scanner.text.startswith(r"\mathit", start) and scanner.take("^", "**"):
             return self.do(start, FUNCTIONS["exp"][0], self._exponent())
-        if str(name) not in self.vocabulary.names and scanner.sees(r"\(\s*\\?[\w{}.]+\s*[,)]"):
+        if str(name) not in self.vocabulary.names and scanner.sees(_LONE_ARGUMENT):
             raise scanner.error(
                 f"{name}(...) may be a function or a product; declare the function, or write *", start
             )
@@ -366,10 +367,10 @@ class Grammar:
         scanner.match(rf"\{{\s*{_D}")
         variable = symbol(str(self.names.read()))
         below = scanner.match(rf"{_ORDER}\s*\}}")
-        if not above or not below or above[1] != below[1]:
+        if not above or not below or (above[1] or "").strip("{}") != (below[1] or "").strip("{}"):
             raise scanner.error("this is neither a clear derivative nor a clear fraction", start)
         body = self.do(start, operations.scalar, self.product() if body is None else body)
-        return sp.Derivative(body, (variable, int(above[1] or 1)))
+        return sp.Derivative(body, (variable, int((above[1] or "1").strip("{}"))))
 
     def _tabulated(self, start: int, kind: str) -> sp.Basic:
         scanner = self.scanner

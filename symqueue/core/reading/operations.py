@@ -126,6 +126,10 @@ def _exponential(argument: sp.Expr) -> sp.Expr:
     return sp.exp(argument)
 
 
+def _real_part(argument: sp.Expr) -> sp.Expr:
+    return sp.re(argument, evaluate=argument.is_number)
+
+
 def _determinant(matrix: sp.Basic) -> sp.Expr:
     if not isinstance(matrix, MATRICES) or matrix.rows != matrix.cols:
         raise InputError("only a square matrix has a determinant")
@@ -139,7 +143,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int]] = {
         "exp": _exponential, "log": sp.log, "ln": sp.log, "sqrt": sp.sqrt, "abs": sp.Abs, "sin": sp.sin,
         "cos": sp.cos, "tan": sp.tan, "arccos": sp.acos, "acos": sp.acos, "arcsin": sp.asin, "asin": sp.asin,
         "arctan": sp.atan, "atan": sp.atan, "sinh": sp.sinh, "cosh": sp.cosh, "tanh": sp.tanh,
-        "sign": sp.sign, "Re": sp.re,
+        "sign": sp.sign, "Re": _real_part, "re": _real_part, "Heaviside": sp.Heaviside,
+        "DiracDelta": sp.DiracDelta,
     }.items()
 } | {
     "min": (_of_scalars(sp.Min), 0), "max": (_of_scalars(sp.Max), 0), "det": (_determinant, 1),

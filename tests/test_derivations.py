@@ -1,0 +1,14 @@
+import errata
+import pytest
+
+
+@pytest.mark.parametrize("script", errata.SCRIPTS, ids=lambda script: script.__name__)
+def test_each_script_finds_its_errata_and_the_page_lists_them(script):
+    report = script.report()
+    assert {label for label in report if report[label].verdict == "refuted"} == set(script.ERRATA)
+    assert not [label for label in report if report[label].verdict == "undecided"]
+    assert errata.section(script, report) in errata.PAGE.read_text(encoding="utf-8")
+    if script.__name__ == "dimitrov":
+        assert report["Theorem 2"].counterexample.right == "29/3025"
+    else:
+        assert report["Conjecture 1 with finite room"].counterexample.left.startswith("5.17886")
