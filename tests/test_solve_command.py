@@ -35,7 +35,12 @@ def test_steps_formula_and_value(solve):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_files_as_windows_saves_them(solve, encoding):
-    saved = MODEL.replace("\n", "\r\n").replace("arrival_rate", "Arrival_Rate").replace("M/G/1", "m/g/1 ")
+    saved = (
+        MODEL.replace("\n", "\r\n")
+        .replace("arrival_rate", "Arrival_Rate")
+        .replace("M/G/1", "m/g/1 ")
+        .replace(" = ", "\u00a0= ")
+    )
     assert solve(content=saved, encoding=encoding) == solve()
 
 

@@ -62,7 +62,7 @@ def _decoded(data: bytes) -> str:
     elif b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        return re.sub(r"\r\n?", "\n", data.decode(encoding))
+        return re.sub(r"\r\n?", "\n", data.decode(encoding)).replace("\N{NO-BREAK SPACE}", " ")
     except UnicodeDecodeError as error:
         raise InputError(f"byte {error.start} is not UTF-8 text; save the file as UTF-8") from None
 
