@@ -15,7 +15,7 @@ lint: .venv/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-benchmark: .venv/installed
+benchmark: .venv/installed-benchmark
 	$(BIN)/python benchmarks/run.py
 
 notebooks: .venv/installed-test

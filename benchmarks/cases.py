@@ -105,6 +105,22 @@ def largest_data_processor() -> Work:
     )
 
 
+def simulated() -> Work:
+    queue = sq.M_G_1(0.8, "exponential(1)")
+    return lambda: sq.simulate(queue, customers=200_000, progress=False)
+
+
+def simulated_by_ciw() -> Work:
+    import ciw
+
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(0.8)],
+        service_distributions=[ciw.dists.Exponential(1)],
+        number_of_servers=[1],
+    )
+    return lambda: ciw.Simulation(network).simulate_until_max_customers(200_000)
+
+
 # name: (the set-up, the target)
 CASES: dict[str, tuple[Callable[[], Work], str]] = {
     "MMPP/G/1, two moments in named form, 5 dense symbolic states": (partial(named_moments, 5), "0.05 s"),
@@ -119,4 +135,6 @@ CASES: dict[str, tuple[Callable[[], Work], str]] = {
     "M/MMPP/1/N, N = 1,000,000, 5 states, 30 digits": (partial(million_places, 5), "1 s"),
     "M/MMPP/1, mean number to 50 digits, 50 dense states": (fifty_service_states, "2 s"),
     "M/MMPP/1/N, data processor with N = 11, 30 digits": (largest_data_processor, ""),
+    "Simulation of M/M/1 at load 0.8, 200,000 customers": (simulated, "at most the next row"),
+    "Simulation of the same by Ciw": (simulated_by_ciw, ""),
 }

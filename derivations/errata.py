@@ -5,10 +5,11 @@ from types import ModuleType
 from typing import Any
 
 import dimitrov
+import prabhu_zhu
 import zhou_gans
 
 PAGE = Path(__file__).parent.parent / "docs" / "errata.md"
-SCRIPTS = (dimitrov, zhou_gans)
+SCRIPTS = (dimitrov, zhou_gans, prabhu_zhu)
 _OPENING = """# Errata
 
 The statements of the source papers that fail, each with a counterexample. `make errata` writes this page

@@ -10,5 +10,7 @@ def test_each_script_finds_its_errata_and_the_page_lists_them(script):
     assert errata.section(script, report) in errata.PAGE.read_text(encoding="utf-8")
     if script.__name__ == "dimitrov":
         assert report["Theorem 2"].counterexample.right == "29/3025"
+    elif script.__name__ == "prabhu_zhu":
+        assert report["Theorem 16"].counterexample.right == "9/40" and report["Theorem 16, corrected"]
     else:
         assert report["Conjecture 1 with finite room"].counterexample.left.startswith("5.17886")

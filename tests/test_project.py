@@ -11,7 +11,7 @@ import nbformat
 import pytest
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["core", "solvers", "checking", "processes", "models", "frontend"]
+LAYERS = ["core", "solvers", "checking", "processes", "simulation", "models", "frontend"]
 SOURCES = sorted(path for layer in LAYERS for path in (ROOT / "symqueue" / layer).rglob("*.py"))
 
 
@@ -21,6 +21,11 @@ def test_imports_point_down_the_layers():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("symqueue."):
                 assert LAYERS.index(node.module.split(".")[1]) <= own, f"{path} imports {node.module}"
+
+
+def test_the_simulator_shares_no_solver_code():
+    for path in (ROOT / "symqueue" / "simulation").glob("*.py"):
+        assert "symqueue.solvers" not in path.read_text(encoding="utf-8")
 
 
 def test_text_is_never_run_as_code():

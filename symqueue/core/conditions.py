@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symqueue.core.errors import InputError, SingularError, UnstableError
+from symqueue.core import limits
+from symqueue.core.errors import InputError, LimitError, SingularError, UnstableError
 from symqueue.core.numeric.balls import Ball, Balls, TooCoarse, is_exact, real, sign, working_bits
 from symqueue.core.numeric.digits import decimal_string
 from symqueue.core.numeric.doubles import Doubles
@@ -56,6 +57,7 @@ class Comparison(Condition):
     right: sp.Expr
     complaint: str
     error: type[InputError] = InputError
+    shown: bool = False
 
     def enforce(self, scope: Balls) -> None:
         difference = scope(self.left) - scope(self.right)
@@ -77,7 +79,7 @@ class Comparison(Condition):
         return (good | level, bad) if self.relation.endswith("=") else (good, bad | level)
 
     def caveat(self) -> Line:
-        return (Statement(self.left, self.right, self.relation),) if self.error is UnstableError else ()
+        return (Statement(self.left, self.right, self.relation),) if self.shown else ()
 
 
 def describe(value: Ball) -> str:
@@ -96,7 +98,7 @@ def positive(value: sp.Expr, place: str) -> Comparison:
 
 def stable(load: sp.Expr) -> Comparison:
     complaint = "the queue is unstable: its load is {}, and a steady state needs a load below 1"
-    return Comparison(load, "<", sp.S.One, complaint, UnstableError)
+    return Comparison(load, "<", sp.S.One, complaint, UnstableError, shown=True)
 
 
 def unless_zero(value: sp.Expr, complaint: str) -> Comparison:
@@ -164,3 +166,8 @@ def unreached(links: Sequence[Sequence[bool]], starts: Sequence[int]) -> list[in
         seen |= found
         pending += found
     return [state for state in range(len(links)) if state not in seen]
+
+
+def is_a_count(n: sp.Expr, most: int = limits.CAPACITY) -> tuple[Condition, ...]:
+    too_large = Comparison(n, "<=", sp.Integer(most), f"n is {{}}, past the limit of {most:,}", LimitError)
+    return Whole(n, "the number of customers"), not_negative(n, "the number of customers"), too_large

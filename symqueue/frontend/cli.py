@@ -40,6 +40,11 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         "--digits", metavar="N", default="15", help="correct digits of each value (default 15)"
     )
     solve.add_argument("--steps", action="store_true", help="show the derivation")
+    solve.add_argument("--simulate", action="store_true", help="put a simulated estimate beside each value")
+    solve.add_argument(
+        "--customers", metavar="N", default="200000", help="the length of that run (default 200000)"
+    )
+    solve.add_argument("--seed", metavar="N", default="0", help="its seed (default 0)")
     formats = _add_formats(solve, "print LaTeX to paste into a paper")
     formats.add_argument("--document", action="store_true", help="print a whole LaTeX document")
 

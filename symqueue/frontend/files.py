@@ -15,11 +15,18 @@ from symqueue.core import limits
 from symqueue.core.errors import InputError, LimitError, clip, located, unknown
 from symqueue.core.reading.entries import keyword
 from symqueue.models.base import Model
+from symqueue.models.breakdowns import Breakdowns
+from symqueue.models.levels.model import LevelQueue
 from symqueue.models.m_g_1 import M_G_1
 from symqueue.models.m_mmpp_1.model import M_MMPP_1
 from symqueue.models.mmpp_g_1 import MMPP_G_1
+from symqueue.models.modulated_m_m_1 import Modulated_M_M_1
+from symqueue.models.priority import Priority
 
-MODELS: dict[str, type[Model]] = {model._kind: model for model in (M_G_1, MMPP_G_1, M_MMPP_1)}
+MODELS: dict[str, type[Model]] = {
+    model._kind: model
+    for model in (M_G_1, MMPP_G_1, M_MMPP_1, Modulated_M_M_1, Breakdowns, Priority, LevelQueue)
+}
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -85,14 +92,18 @@ def with_known_keys(table: Mapping[str, Any], known: Iterable[str]) -> dict[str,
     return found
 
 
+def _squeezed(kind: object) -> str:
+    return "".join(str(kind).split()).upper()
+
+
 def model_of(table: Mapping[str, Any]) -> Model:
     kinds = [value for key, value in table.items() if keyword(key) == "model"]
     if not kinds:
         raise InputError(f"the key 'model' is missing; it names the kind: {', '.join(MODELS)}")
-    kind = "".join(str(kinds[0]).split()).upper()
-    if kind not in MODELS:
+    kind = next((name for name in MODELS if _squeezed(name) == _squeezed(kinds[0])), None)
+    if kind is None:
         raise unknown("model", kinds[0], MODELS)
-    parameters = inspect.signature(MODELS[kind]).parameters
+    parameters = dict(list(inspect.signature(MODELS[kind].__init__).parameters.items())[1:])
     values = with_known_keys(table, ["model", *parameters])
     del values["model"]
     for key, parameter in parameters.items():

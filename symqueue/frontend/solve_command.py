@@ -1,10 +1,13 @@
 """``symqueue solve``."""
 
+import inspect
 import json
 import textwrap
 from argparse import Namespace
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from symqueue.core import limits
 from symqueue.core.errors import InputError, clip, located
@@ -12,11 +15,11 @@ from symqueue.core.formula import Formula
 from symqueue.core.printing.expressions import text
 from symqueue.core.printing.lines import Line, Statement, approximately, as_text
 from symqueue.core.printing.sections import Section, sections_prose, sections_text
-from symqueue.core.reading.entries import read_count, read_entry
-from symqueue.core.reading.grammar import read_call
+from symqueue.core.reading.entries import keyword, read_count
 from symqueue.core.reading.values import by_name, read_values
 from symqueue.core.symbols import name_of
 from symqueue.core.trees import Values, entries, is_condition, substituted, symbols_in
+from symqueue.frontend.comparison import compared, read_request
 from symqueue.frontend.documents import typeset
 from symqueue.frontend.files import load
 from symqueue.models.base import Model
@@ -41,31 +44,38 @@ def run(options: Namespace) -> tuple[str, int]:
     for word in requests[len(options.measures) :]:
         if word.partition("(")[0].strip().lower() not in model.measures():
             raise InputError(f"--set takes NAME=VALUE, not '{clip(word)}'")
-    calls = {}
-    for request in requests or model._usual:
-        with located(f"the measure '{clip(request)}'"):
-            name, positional, named = read_call(request)
-            calls[request] = (
-                name,
-                list(map(read_entry, positional)),
-                {k: v if k == "form" else read_entry(v) for k, v in named.items()},
-            )
+    calls = {request: read_request(request) for request in requests or model._usual}
     with located("--set"):
         values = _read_settings(settings, model, calls)
     particular = model._substituted(values)
-    answers = []
+    answers, valued = [], {}
     for request, (name, positional, named) in calls.items():
         arguments = substituted((tuple(positional), tuple(named.items())), values)
+        valued[request] = name, arguments[0], dict(arguments[1])
         formula = measure_named(particular, name, list(arguments[0]), dict(arguments[1]))
         if own := {s: values[s] for s in formula.parameters if s in values and s not in model.parameters}:
             formula = formula._substituted(own)
         decimals = formula._decimals(digits)
         has_general = values and decimals and not options.json
-        general = measure_named(model, name, positional, named) if has_general else None
+        general = measure_named(model, name, list(positional), dict(named)) if has_general else None
         answers.append(_Answer(request, formula, decimals, general))
+    formulas = {answer.request: answer.formula for answer in answers}
+    runs = (
+        compared(particular, valued, formulas, options.customers, options.seed) if options.simulate else None
+    )
     if options.json:
-        return json.dumps({"measures": {a.request: _as_json(a, options.steps) for a in answers}}, indent=2), 0
+        measures = {a.request: _as_json(a, options.steps) for a in answers}
+        for request, row in (runs or {}).items():
+            interval = {
+                "estimate": np.asarray(row.estimate).tolist(),
+                "half_width": np.asarray(row.half_width).tolist(),
+            }
+            measures[request]["simulated"] = None if row.estimate is None else interval
+        return json.dumps({"measures": measures}, indent=2), 0
     blocks = [(a.request, _sections(a, values, options, digits)) for a in answers]
+    if runs:
+        blocks = [(request, [*sections, Section(runs[request]._simulated())]) for request, sections in blocks]
+        blocks.append(("simulation", [Section(runs._sections()[0].heading)]))
     if options.document:
         titled = [
             part for request, sections in blocks for part in (Section((request,), title=True), *sections)
@@ -92,9 +102,15 @@ def _read_settings(settings: list[str], model: Model, calls: dict[str, Any]) -> 
         for s in symbols_in((positional, list(named.values())))
     }
     for name, positional, named in calls.values():
-        for suffix, letter in {"cdf": "t", "transform": "s", "quantile": "q", "probability": "n"}.items():
-            if name.strip().lower().endswith(suffix) and not positional and letter not in named:
-                variables[name_of(model._book.name(letter))] = model._book.name(letter)
+        method = getattr(type(model), keyword(name), None)
+        for parameter in (
+            list(inspect.signature(method).parameters.values())[1 + len(positional) :]
+            if keyword(name) in model.measures() and method
+            else ()
+        ):
+            if parameter.default is None and parameter.name not in (*named, "state"):
+                own = model._book.name(parameter.name)
+                variables[name_of(own)] = own
     pairs: dict[str, object] = {}
     for key, _, value in (setting.partition("=") for setting in settings):
         if name_of(key) in pairs:

@@ -28,13 +28,13 @@ from symqueue.processes.laws import General, Law
 Entry = Any  # a number, a string or a SymPy expression; inside a measure it is a SymPy expression
 Method = TypeVar("Method", bound=Callable[..., Formula])
 
-_VARIABLES = ("t", "s", "q", "n", "z")
+_VARIABLES = ("t", "s", "q", "n", "z", "y", "w", "theta", "sigma", "workload")
 
 
 def measure(method: Method) -> Method:
     """Mark a method as a measure.
 
-    Its argument t, s, q, n or z may be a number, an expression, or left out to stay a symbol. The method
+    An argument in _VARIABLES may be a number, an expression, or None to stay a symbol. The method
     sees a number or a plain symbol of ours, so its own names cannot clash with the user's.
     """
     signature = inspect.signature(method)
@@ -191,14 +191,16 @@ class Model(Displayed):
 
     def _sections(self, brief: bool = False) -> list[Section]:
         lines = [(f"{key}: ", *_shown(value)) for key, value in self._fields.items() if value is not None]
-        return [Section((f"{self._kind} queue",), lines)]
+        return [Section((f"{self._kind}",), lines)]
 
 
 def _shown(value: Any) -> Line:
     if isinstance(value, Law):
         return value._line()
     if not isinstance(value, tuple):
-        return (value,)
+        return (value if isinstance(value, str) else sp.S(value),)
+    if isinstance(value[0], tuple) and isinstance(value[0][0], Law):
+        return tuple(part for row in value for part in ("; ", *_shown(row)))[1:]
     if isinstance(value[0], Law):
         laws = value[:1] if len(set(value)) == 1 else value
         return tuple(part for law in laws for part in (Verbatim(", ", r",\;"), *law._line()))[1:]

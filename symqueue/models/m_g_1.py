@@ -8,12 +8,12 @@ from symqueue.core.conditions import Condition, not_negative
 from symqueue.core.errors import located
 from symqueue.core.reading.entries import read_entry
 from symqueue.core.trees import Rows, Vector
-from symqueue.models.workload_queue import WorkloadQueue
+from symqueue.models.transients.model import TransientQueue
 from symqueue.processes.laws import Law, law_conditions, read_law
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class M_G_1(WorkloadQueue):
+class M_G_1(TransientQueue):
     """Poisson arrivals, independent service times and one server.
 
     >>> M_G_1(arrival_rate="lambda", service="general(h)").mean_wait().expr

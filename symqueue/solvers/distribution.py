@@ -30,7 +30,7 @@ _CHEAP_SECONDS = 1.5
 _MOST_SECONDS = 40.0
 
 
-def _kernel_line(kernel: Kernel) -> Line:
+def kernel_line(kernel: Kernel) -> Line:
     matrix = kernel.matrix[0][0] if kernel.size == 1 else sp.ImmutableMatrix(kernel.matrix)
     return ("    with ", Statement(sp.Function("T")(kernel.variable), matrix))
 
@@ -56,7 +56,7 @@ class InverseTransform(Definition):
         inverse = (Verbatim(" ", r"\,"), sp.Function("T")(kernel.variable), Verbatim("^-1 ", "^{-1}"))
         return [
             (*start, sp.ImmutableMatrix([self.boundary]), *inverse, sp.ImmutableMatrix(right)),
-            _kernel_line(kernel),
+            kernel_line(kernel),
         ]
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
@@ -143,7 +143,7 @@ class DecayRate(Definition):
         equation = Statement(sp.Function("T")(-rate), sp.S.Zero)
         return [
             (rate, " is the least positive root of ", Verbatim("det ", r"\det"), equation),
-            _kernel_line(self.kernel),
+            kernel_line(self.kernel),
         ]
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:

@@ -6,7 +6,8 @@ summation is estimated, from sums of different lengths that all reach past the p
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import mul
 
 from flint import acb, acb_mat, arb, fmpz
 
@@ -69,30 +70,48 @@ class FourierInversion:
         )
 
     def value(self) -> arb:
-        length, order = self._first_length(), self.bits * 3 // 4
-        if 2 * length + order > self.most_terms:
-            raise PrecisionError(
-                f"the distribution function needs more than {self.most_terms:,} terms at this time "
-                "and precision; ask for fewer digits or an earlier time"
+        (smooth,) = inverted(
+            lambda s: [self._transform(s)], self.time, self.bits, self._first_length(), self.most_terms
+        )
+        return smooth + sum(mass for delay, mass in self.jumps if sign(self.time - delay) >= 0)
+
+
+def inverted(
+    transform: Callable[[acb], list[acb]], time: Ball, bits: int, length: int, most_terms: int
+) -> list[arb]:
+    """Real functions that grow no faster than 1 + t, at one time. The sums start from `length` terms."""
+    order = bits * 3 // 4
+    if 2 * length + order > most_terms:
+        raise PrecisionError(
+            f"the inversion needs more than {most_terms:,} terms at this time and precision; "
+            "ask for fewer digits or an earlier time"
+        )
+    balls.Estimates.made += 1
+    with precision(working_bits() + bits // 2 + 30):
+        damping, time = bits * arb(2).log(), inexact(time)
+        scale = (damping / 2).exp() / time / fmpz(2) ** order
+        sums = [[value.real / 2 for value in transform(acb(damping / (2 * time)))]]
+        binomials = [fmpz.bin_uiui(order, k) for k in range(order + 1)]
+
+        def averaged(start: int) -> list[arb]:
+            for k in range(len(sums), start + order + 1):
+                terms = transform(acb(damping / 2, k * arb.pi()) / time)
+                sums.append(
+                    [total + (-1) ** k * term.real for total, term in zip(sums[-1], terms, strict=True)]
+                )
+            return [
+                scale * sum(map(mul, binomials, column))
+                for column in zip(*sums[start : start + order + 1], strict=True)
+            ]
+
+        while True:
+            *shorter, best = (averaged(length * n // 4) for n in (4, 5, 7, 8))
+            spread = max(
+                abs((a - b).mid()).upper() for other in shorter for a, b in zip(best, other, strict=True)
             )
-        with precision(working_bits() + self.bits // 2 + 30):
-            damping, time = self.bits * arb(2).log(), inexact(self.time)
-            scale = (damping / 2).exp() / time
-            sums = [self._transform(acb(damping / (2 * time))).real / 2]
-            binomials = [fmpz.bin_uiui(order, k) for k in range(order + 1)]
-
-            def averaged(start: int) -> arb:
-                for k in range(len(sums), start + order + 1):
-                    term = self._transform(acb(damping / 2, k * arb.pi()) / time).real
-                    sums.append(sums[-1] + (-term if k % 2 else term))
-                return scale * sum(c * sums[start + k] for k, c in enumerate(binomials)) / fmpz(2) ** order
-
-            while True:
-                *shorter, best = (averaged(length * n // 4) for n in (4, 5, 7, 8))
-                spread = max(abs((best - other).mid()).upper() for other in shorter)
-                length *= 2
-                if spread < arb(2) ** -self.bits + best.rad() or 2 * length + order > self.most_terms:
-                    break
-            balls.Estimates.made += 1
-            passed = sum(mass for delay, mass in self.jumps if sign(self.time - delay) >= 0)
-            return best + passed + arb(0, (_SAFETY * spread + arb(2) ** (1 - self.bits)).upper())
+            length *= 2
+            if spread < arb(2) ** -bits + best[0].rad() or 2 * length + order > most_terms:
+                return [
+                    value + arb(0, (_SAFETY * spread + (1 + 3 * time) * arb(2) ** (1 - bits)).upper())
+                    for value in best
+                ]

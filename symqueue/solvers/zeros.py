@@ -33,7 +33,7 @@ class _InDoubles:
         return PlainDoubles({s: np.float64(float(inexact(v))) for s, v in kernel.scope.values.items()})
 
     def array(self, rows: Any) -> np.ndarray:
-        return np.array([[float(inexact(e)) for e in row] for row in rows], dtype=complex)
+        return np.array([[complex(inexact(e)) for e in row] for row in rows], dtype=complex)
 
     def table(self, expressions: Any, points: np.ndarray) -> np.ndarray:
         scope = self.scope.at(self.kernel.variable, points)
@@ -85,9 +85,9 @@ def _log_size(value: acb) -> float:
 
 
 def _newton(
-    ops: _InDoubles, generator: np.ndarray, jumps: np.ndarray
+    ops: _InDoubles, generator: np.ndarray, jumps: np.ndarray, skip: int
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """The pairs with the smallest residual met on the way, the zero at s = 0 left out."""
+    """The pairs with the smallest residual met on the way, less the `skip` smallest roots."""
     size, kernel = len(generator), ops.kernel
     # Unequal extra rates of killing keep the start below K and its eigenvalues apart.
     killing = ops.array(np.diag([fmpq(i + 1, 7 * size) for i in range(size)]).tolist())
@@ -100,18 +100,18 @@ def _newton(
         s, v = s[order], v[:, order]
         h, slope, u = ops.table(kernel.transforms, s), ops.table(ops.slopes, s), ops.product(jumps, v)
         residuals = v * s + ops.product(generator, v) - (1 - h) * u
-        residual = ops.log_sizes(residuals[:, 1:]).max() - scale
+        residual = ops.log_sizes(residuals[:, skip:]).max() - scale
         if np.isnan(residual):
             break
         stalled = stalled + 1 if residual > best_residual - 0.1 else 0
         if residual < best_residual:
-            best, best_residual = (s[1:], v[:, 1:]), residual
+            best, best_residual = (s[skip:], v[:, skip:]), residual
         if residual < 6 - ops.bits or stalled > (2 if best_residual < -ops.bits / 2 else 12):
             break
         # Transforms such as the uniform law's are 0/0 at s = 0, so that eigenvalue stops short of it.
         sizes = ops.log_sizes(s)
         steps = residuals * 0
-        for j in range(int(sizes[0] < sizes[1] - ops.bits / 3), size):
+        for j in range(int(skip and sizes[0] < sizes[1] - ops.bits / 3), size):
             close = ops.log_sizes(s - s[j]) < sizes[j] - ops.bits / 3
             gaps = np.where(close, 1, s - s[j])
             chords = np.where(close, slope[:, j : j + 1], (h - h[:, j : j + 1]) / gaps)
@@ -130,20 +130,26 @@ def _balancing(kernel: NumericKernel) -> list[fmpq]:
 
 
 class ZeroFinder:
-    def __init__(self, kernel: NumericKernel) -> None:
-        self.kernel = kernel
+    """With a `discount` whose real part is positive, the pairs are those of T(s) - discount · I: one for
+    each state.
+    """
+
+    def __init__(self, kernel: NumericKernel, discount: acb | None = None) -> None:
+        self.kernel, self.skip = kernel, int(discount is None)
         self.weights = w = _balancing(kernel)
         self.generator, self.jumps = (
             [[e * w[i] / w[j] for j, e in enumerate(row)] for i, row in enumerate(rows)]
             for rows in (kernel.generator, kernel.jumps)
         )
+        for i, row in enumerate(self.generator if discount is not None else ()):
+            row[i] -= discount
 
     def quickly(self) -> Pairs | None:
         try:
             with np.errstate(all="ignore"):
                 ops = _InDoubles(self.kernel)
                 generator, jumps = ops.array(self.generator), ops.array(self.jumps)
-                start = _newton(ops, generator, jumps)
+                start = _newton(ops, generator, jumps, self.skip)
                 return start and self._polished(ops, generator, jumps, *start)
         except (np.linalg.LinAlgError, OverflowError, NotVectorised):
             return None
@@ -151,7 +157,7 @@ class ZeroFinder:
     def thoroughly(self) -> Pairs | None:
         ops = _InFullPrecision(self.kernel)
         try:
-            found = _newton(ops, ops.array(self.generator), ops.array(self.jumps))
+            found = _newton(ops, ops.array(self.generator), ops.array(self.jumps), self.skip)
         except ZeroDivisionError:
             return None
         return found and self._unbalanced(list(found[0]), _matrix(found[1]))
@@ -185,7 +191,7 @@ class ZeroFinder:
             if not size_now < previous - 4 or size_now < 4 - working_bits():
                 return self._unbalanced(roots, vectors) if size_now < 30 - working_bits() else None
             previous, unit = size_now, arb(2) ** int(size_now)
-            small = np.array([complex(e / unit) for e in found]).reshape(size, size - 1) / scale
+            small = np.array([complex(e / unit) for e in found]).reshape(size, len(roots)) / scale
             steps = np.array([corrector @ small[:, j] for j, corrector in enumerate(correctors)]).T
             vectors = (vectors - acb_mat(steps[:size].tolist()) * unit).mid()
             roots = [

@@ -8,7 +8,15 @@ from typing import Self
 import sympy as sp
 
 from symqueue.core import limits
-from symqueue.core.conditions import Comparison, Condition, Whole, not_negative, positive, stable, unless_zero
+from symqueue.core.conditions import (
+    Comparison,
+    Condition,
+    Whole,
+    is_a_count,
+    positive,
+    stable,
+    unless_zero,
+)
 from symqueue.core.derivation import Step
 from symqueue.core.errors import InputError, LimitError, SingularError, located
 from symqueue.core.formula import Formula
@@ -301,17 +309,17 @@ class M_MMPP_1(CustomerTimes):
     @measure
     def state_probabilities(self, n: Entry = None) -> Formula:
         """X_n, as a row: P(n jobs, and the one in service has type i)."""
-        return self._derived("X", self._row(n), *_is_a_count(n))
+        return self._derived("X", self._row(n), *is_a_count(n))
 
     @measure
     def number_probability(self, n: Entry = None) -> Formula:
         """P(n jobs in the system)."""
-        return self._derived("P", self._level(n), *_is_a_count(n))
+        return self._derived("P", self._level(n), *is_a_count(n))
 
     @measure
     def arrival_number_probability(self, n: Entry = None) -> Formula:
         """P(an arrival, admitted or not, finds n jobs). Poisson arrivals see time averages."""
-        return self._derived("P", self._level(n), *_is_a_count(n))
+        return self._derived("P", self._level(n), *is_a_count(n))
 
     def _require_levels(self, what: str) -> None:
         if self._is_data_processor:
@@ -377,7 +385,7 @@ class M_MMPP_1(CustomerTimes):
     @measure
     def _part(self, name: str, n: Entry = 0) -> Formula:
         if name == "X":
-            return self._derived("X", self._parts.superposition(n, self._row), *_is_a_count(n))
+            return self._derived("X", self._parts.superposition(n, self._row), *is_a_count(n))
         return self._derived(PARTS[name], self._parts.named(name, self._row))
 
     def construction(self) -> Construction:
@@ -399,10 +407,3 @@ class M_MMPP_1(CustomerTimes):
         return type(self)(
             self.arrival_rate, self.service_rates, [list(row)] * len(row), self.capacity, self.switches_at
         )
-
-
-def _is_a_count(n: sp.Expr) -> tuple[Condition, ...]:
-    too_large = Comparison(
-        n, "<=", sp.Integer(limits.CAPACITY), f"n is past the limit of {limits.CAPACITY:,}", LimitError
-    )
-    return Whole(n, "the number of jobs"), not_negative(n, "the number of jobs"), too_large

@@ -1,0 +1,47 @@
+"""The entries of an MMPP/G/1 queue, which its two rules for choosing the service law share."""
+
+from dataclasses import dataclass
+
+from symqueue.core.conditions import Condition, not_negative
+from symqueue.core.reading.entries import read_vector
+from symqueue.core.trees import Rows, Vector
+from symqueue.models.base import Model, read_choice
+from symqueue.processes.chains import generator_conditions, one_per_state, read_generator
+from symqueue.processes.laws import Law, law_conditions, read_laws
+
+
+def read_moment(raw: object) -> str:
+    return read_choice(raw, "service_chosen_at", ("arrival", "start"))
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class MMPPInput(Model):
+    _kind = "MMPP/G/1"
+    generator: Rows
+    arrival_rates: Vector
+    service: tuple[Law, ...]
+    service_chosen_at: str
+
+    def __init__(
+        self, generator: object, arrival_rates: object, service: object, service_chosen_at: str = "arrival"
+    ) -> None:
+        rows, rates = read_generator(generator), read_vector(arrival_rates, "arrival_rates")
+        laws = read_laws(service, "service", len(rows))
+        one_per_state(rates, "arrival_rates", len(rows), "generator")
+        one_per_state(laws, "service", len(rows), "generator")
+        self._store(
+            generator=rows,
+            arrival_rates=rates,
+            service=laws,
+            service_chosen_at=read_moment(service_chosen_at),
+        )
+
+    def _input_conditions(self) -> list[Condition]:
+        return [
+            *generator_conditions(self.generator),
+            *(not_negative(rate, f"arrival_rates[{i}]") for i, rate in enumerate(self.arrival_rates)),
+            *law_conditions(self.service, "service"),
+        ]
+
+    def _laws(self) -> tuple[Law, ...]:
+        return self.service

@@ -1,0 +1,105 @@
+"""The modulated M/M/1 queue: one chain sets both the arrival rate and the service rate, at every instant.
+
+Prabhu and Zhu, "Markov-modulated queueing systems", equations (11) and (16).
+"""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symqueue.core.conditions import Condition, not_negative
+from symqueue.core.derivation import Step
+from symqueue.core.formula import Formula
+from symqueue.core.reading.entries import read_vector
+from symqueue.core.trees import Rows, Vector, diagonal, rows_of
+from symqueue.core.workbook import Result
+from symqueue.models.base import Entry, measure
+from symqueue.models.levels.description import Description, Transition
+from symqueue.models.levels.model import LevelModel
+from symqueue.processes.chains import generator_conditions, one_per_state, read_generator
+from symqueue.solvers.matrices import Passage, flat, named_rows
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Modulated_M_M_1(LevelModel):
+    """In state i customers arrive at `arrival_rates[i]`, and the server works at `service_rates[i]`.
+
+    >>> Modulated_M_M_1([[-0.5, 0.5], [1, -1]], [1, 3], [3, 2]).mean_number().evalf(10)
+    2.595912070
+    """
+
+    _kind = "modulated M/M/1"
+    generator: Rows
+    arrival_rates: Vector
+    service_rates: Vector
+
+    def __init__(self, generator: object, arrival_rates: object, service_rates: object) -> None:
+        rows = read_generator(generator)
+        rates = {
+            "arrival_rates": read_vector(arrival_rates, "arrival_rates"),
+            "service_rates": read_vector(service_rates, "service_rates"),
+        }
+        for key, values in rates.items():
+            one_per_state(values, key, len(rows), "generator")
+        self._store(generator=rows, **rates)
+
+    def _input_conditions(self) -> list[Condition]:
+        keys = ("arrival_rates", "service_rates")
+        rates = [
+            not_negative(rate, f"{key}[{i}]") for key in keys for i, rate in enumerate(getattr(self, key))
+        ]
+        return [*generator_conditions(self.generator), *rates]
+
+    def _describe(self) -> Description:
+        states = range(len(self.generator))
+        moves = [
+            *(Transition(i, i, 1, self.arrival_rates[i]) for i in states),
+            *(Transition(i, i, -1, self.service_rates[i]) for i in states),
+            *(Transition(i, j, 0, self.generator[i][j]) for i in states for j in states if i != j),
+        ]
+        return Description(tuple(map(str, states)), tuple(moves), 1, (sp.S.One,) * len(states))
+
+    def _local(self, s: sp.Expr) -> Rows:
+        leaving = [s + up + down for up, down in zip(self.arrival_rates, self.service_rates, strict=True)]
+        return rows_of(sp.Matrix(self.generator) - sp.diag(*leaving))
+
+    @measure
+    def busy_period_transform(self, s: Entry = None) -> Formula:
+        """E[exp(-s B); it ends in state j], for a busy period B that starts in state i. Any load will do."""
+        local, size = self._local(s), len(self.generator)
+        reason = (
+            (
+                "Condition on the first event. After an arrival the queue must fall twice, which gives the"
+                " square."
+            ),
+        )
+        if size == 1:
+            (up,), (down,), total = self.arrival_rates, self.service_rates, -local[0][0]
+            found = Result(
+                sp.ImmutableMatrix([[2 * down / (total + sp.sqrt(total**2 - 4 * up * down))]]),
+                lambda: [Step(reason, premise=True)],
+            )
+        else:
+            names = named_rows(self._book.name, "B", size)
+            passage = Passage(
+                flat(names),
+                diagonal(self.service_rates),
+                local,
+                diagonal(self.arrival_rates),
+                recurrent=False,
+            )
+            found = Result(sp.ImmutableMatrix(names), lambda: [Step(reason, premise=True)], (passage,))
+        return self._formula("B", found, not_negative(s, "s"))
+
+    @measure
+    def mean_busy_period(self) -> Formula:
+        """The mean length of a busy period, in steady state."""
+        solved, steady = self._solved, self._steady
+        value = sp.Add(*solved.derivative(0)) / sp.Add(*solved.entering)
+        step = Step(
+            ("Divide the fraction of time that the queue is busy by the rate at which busy periods start.",),
+            premise=True,
+        )
+        return self._formula(
+            "B", Result(value, lambda: (*solved.boundary_steps(), step)), *steady, self._has_customers
+        )

@@ -1,0 +1,129 @@
+"""Measures as ratios of sums over a run, with confidence intervals from batches."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symqueue.simulation.queues import Run
+from symqueue.simulation.record import Record
+
+BATCHES = 30
+_STUDENT_99 = 2.756  # the 0.995 quantile of Student's t with BATCHES - 1 degrees of freedom
+
+Sums = Callable[[Record], tuple[Any, Any]]  # a numerator and a denominator
+
+
+def _over_time(value: Callable[[Any, Any, int], Any]) -> Sums:
+    return lambda r: (
+        sum(np.asarray(value(*key), dtype=float) * time for key, time in r.time_in.items()),
+        sum(r.time_in.values()),
+    )
+
+
+def _over(items: str, value: Callable[[Any], Any]) -> Sums:
+    return lambda r: (np.sum(value(np.array(getattr(r, items), dtype=float))), len(getattr(r, items)))
+
+
+def _over_workload(integral: Callable[[Any, Any], Any]) -> Sums:
+    """`integral(v, d)` is the integral of a function of the workload while it drains from v for the time d."""
+
+    def sums(record: Record) -> tuple[Any, Any]:
+        start, duration = np.array(record.workloads).T
+        return integral(start, duration).sum(), duration.sum()
+
+    return sums
+
+
+def _per_customer(count: Callable[[Any, Any, int], Any], by_class: bool) -> Sums:
+    """Little's law."""
+    return lambda r: (
+        _over_time(count)(r)[0],
+        np.array([r.admitted[0], r.admitted[1]]) if by_class else r.admitted.total(),
+    )
+
+
+def _of_the_state(run: Run, x: float) -> dict[str, Sums]:
+    def waiting(counts: Any, serving: Any, _: int) -> Any:
+        return np.subtract(counts, serving, dtype=float)
+
+    return {
+        "utilization": _over_time(lambda n, serving, i: sum(serving) / run.servers),
+        "empty_probabilities": _over_time(lambda n, serving, i: (np.arange(run.phases) == i) * (sum(n) == 0)),
+        "mean_number": _over_time(lambda n, serving, i: sum(n)),
+        "number_moment": _over_time(lambda n, serving, i: sum(n) ** x),
+        "number_probability": _over_time(lambda n, serving, i: sum(n) == x),
+        "mean_queue_length": _over_time(lambda *key: waiting(*key).sum()),
+        "mean_number_by_class": _over_time(lambda n, serving, i: n),
+        "mean_queue_length_by_class": _over_time(waiting),
+        "mean_wait": _per_customer(lambda *key: waiting(*key).sum(), False),
+        "mean_sojourn": _per_customer(lambda n, serving, i: sum(n), False),
+        "mean_wait_by_class": _per_customer(waiting, True),
+        "mean_sojourn_by_class": _per_customer(lambda n, serving, i: n, True),
+        "arrival_number_probability": lambda r: (r.found[int(x)], r.found.total()),
+        "loss_probability": lambda r: (r.found.total() - r.admitted.total(), r.found.total()),
+        "number_served_probability": _over("served", lambda served: served == x),
+        "number_served_moment": _over("served", lambda served: served**x),
+    }
+
+
+def _of_times(word: str, items: str, x: float) -> dict[str, Sums]:
+    found = {f"mean_{word}": _over(items, lambda v: v), f"{word}_moment": _over(items, lambda v: v**x)}
+    found[f"{word}_cdf"] = _over(
+        items, lambda v: v <= x * (1 + 1e-9)
+    )  # a clock's rounding must not split an atom
+    return found | (
+        {f"{word}_transform": _over(items, lambda v: np.exp(-x * v))} if word != "busy_period" else {}
+    )
+
+
+def estimator(run: Run, measure: str, arguments: Sequence[float]) -> Sums | None:
+    """None if this measure is not one that a long run estimates."""
+    if len(arguments) != measure.endswith(
+        ("_moment", "_cdf", "_transform", "number_probability", "served_probability")
+    ):
+        return None
+    x = arguments[0] if arguments else 1.0
+    known = _of_the_state(run, x) | _of_times("busy_period", "busy_periods", x)
+    if run.sees_customers:
+        known |= _of_times("wait", "waits", x) | _of_times("sojourn", "sojourns", x)
+    if run.sees_workload:
+        known["mean_workload"] = known["workload_moment"] = _over_workload(
+            lambda v, d: (v ** (x + 1) - np.maximum(v - d, 0) ** (x + 1)) / (x + 1) if x else d
+        )
+        known["workload_cdf"] = _over_workload(lambda v, d: np.maximum(d - np.maximum(v - x, 0), 0))
+    return known.get(measure)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated value, and the half width of its 99% confidence interval. Both are arrays for a vector."""
+
+    value: Any
+    half_width: Any
+
+    @classmethod
+    def of(cls, batches: Sequence[Sequence[Any]]) -> "Estimate":
+        """The ratio of the totals, with the spread of the batches about that ratio."""
+        tops, bottoms = (np.array(part, dtype=float).T for part in zip(*batches, strict=True))
+        with np.errstate(all="ignore"):
+            value = tops.sum(axis=-1) / bottoms.sum(axis=-1)
+            spread = (tops - np.asarray(value)[..., None] * bottoms).std(axis=-1, ddof=1) / bottoms.mean(
+                axis=-1
+            )
+        return cls(value, _STUDENT_99 * spread / np.sqrt(len(batches)))
+
+
+def estimates(
+    run: Run, estimators: Sequence[Sums], stretches: int, progress: Callable[[float], None]
+) -> list[Estimate]:
+    """Each batch holds this many records. Two batches' worth is run first and thrown away."""
+    batches = [[[0.0, 0.0] for _ in range(BATCHES)] for _ in estimators]
+    total = (BATCHES + 2) * stretches
+    for k, record in zip(range(total), run.records, strict=False):
+        batch = k // stretches - 2
+        for sums, totals in zip(estimators if batch >= 0 else (), batches, strict=False):
+            totals[batch] = [a + b for a, b in zip(totals[batch], sums(record), strict=True)]
+        progress((k + 1) / total)
+    return [Estimate.of(totals) for totals in batches]

@@ -1,0 +1,141 @@
+"""Named matrices: exponentials, first-passage matrices of level processes, and short linear solutions."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import sympy as sp
+from flint import arb, arb_mat, fmpq
+
+from symqueue.core.algebra import Field
+from symqueue.core.definitions import Definition, explicit
+from symqueue.core.errors import LimitError
+from symqueue.core.numeric import balls
+from symqueue.core.numeric.balls import Ball, Balls
+from symqueue.core.printing.lines import Line, Statement, Verbatim, sequence
+from symqueue.core.symbols import Namer
+from symqueue.core.trees import Rows, Vector, expressions, larger_than, symbols_in
+from symqueue.solvers.first_passage import identity, passage_matrix
+from symqueue.solvers.linear import LinearSystem
+from symqueue.solvers.skip_free import SkipFree
+from symqueue.solvers.ticks import clock_rate
+
+
+def named_rows(name: Namer, stem: str, rows: int, columns: int | None = None) -> Rows:
+    return tuple(name.several(f"{stem}_{i}", columns or rows) for i in range(rows))
+
+
+def flat(rows: Rows) -> Vector:
+    return tuple(entry for row in rows for entry in row)
+
+
+def short_solution(unknowns: Vector, matrix: Rows, right: Vector) -> list[Definition]:
+    """The solution of matrix · x = right: written out if every entry is short, and otherwise left as
+    equations.
+    """
+    if len(unknowns) <= 8 and 0 < len(symbols_in((matrix, right))) <= 14:
+        with suppress(LimitError):
+            field = Field(expressions((matrix, right)))
+            solved = field.solve(field.rows(matrix), [[field(b)] for b in right])
+            if all(len(x.above) + len(x.below) <= 60 for (x,) in solved):
+                values = [field.factored(x) for (x,) in solved]
+                if not any(larger_than(value, 90) for value in values):
+                    return list(map(explicit, unknowns, values))
+    return [LinearSystem(tuple(unknowns), matrix, right)]
+
+
+@dataclass(frozen=True, repr=False)
+class Exponential(Definition):
+    """The first rows of exp(matrix), row by row."""
+
+    matrix: Rows
+
+    def lines(self) -> list[Line]:
+        whole = len(self.symbols) == len(self.matrix) ** 2
+        part = " are the entries of " if whole else " are the first entries, row by row, of "
+        return [(*sequence(self.symbols), part, Verbatim("exp ", r"\exp"), sp.ImmutableMatrix(self.matrix))]
+
+    def enclose(self, scope: Balls) -> Sequence[Ball]:
+        return arb_mat(scope.rows(self.matrix)).exp().entries()[: len(self.symbols)]
+
+
+def exponential(name: Namer, stem: str, matrix: Rows) -> tuple[Rows, tuple[Definition, ...]]:
+    """exp(matrix), with the definition that it needs unless the matrix is diagonal."""
+    size = len(matrix)
+    if all(entry == 0 for i, row in enumerate(matrix) for j, entry in enumerate(row) if i != j):
+        return tuple(tuple(sp.exp(matrix[i][i]) * int(i == j) for j in range(size)) for i in range(size)), ()
+    names = named_rows(name, stem, size)
+    return names, (Exponential(flat(names), matrix),)
+
+
+@dataclass(frozen=True, repr=False)
+class Passage(Definition):
+    """The least solution G of down + local G + up G² = 0.
+
+    Unless it is `recurrent`, the level may drift upwards.
+    """
+
+    down: Rows
+    local: Rows
+    up: Rows
+    recurrent: bool
+
+    def lines(self) -> list[Line]:
+        equation = Verbatim("A_2 + A_1 G + A_0 G^2 = 0", "A_2 + A_1 G + A_0 G^2 = 0")
+        blocks = {"A_0": self.up, "A_1": self.local, "A_2": self.down}
+        shown = [
+            ("    ", Statement(sp.Dummy(name), sp.ImmutableMatrix(block))) for name, block in blocks.items()
+        ]
+        return [
+            (*sequence(self.symbols), " are the entries of the least solution of ", equation, " with"),
+            *shown,
+        ]
+
+    def enclose(self, scope: Balls) -> Sequence[Ball]:
+        down, local, up = (arb_mat(scope.rows(block)) for block in (self.down, self.local, self.up))
+        size = local.nrows()
+        if self.recurrent:
+            found = passage_matrix(down, local, up)
+        else:
+            rate = clock_rate([-local[i, i] for i in range(size)])
+            found = SkipFree([down / rate, identity(size) + local / rate, up / rate], arb(0)).passage
+        is_entered = [not all(rate == 0 for rate in column) for column in down.transpose().tolist()]
+        return [entry if is_entered[k % size] else fmpq(0) for k, entry in enumerate(found.entries())]
+
+
+@dataclass(frozen=True, repr=False)
+class GeometricRow(Definition):
+    """The row first · N (up · N)^power, where N is the inverse of `leaving`."""
+
+    first: Vector
+    leaving: Rows
+    up: Rows
+    power: sp.Expr
+
+    def lines(self) -> list[Line]:
+        n, u = sp.Dummy("N"), sp.Dummy("U")
+        shape = (Verbatim(" N (U N)^k", r"N (U N)^k"), ", with ", Statement(sp.Dummy("k"), self.power))
+        return [
+            (*sequence(self.symbols), " are the entries of ", sp.ImmutableMatrix([self.first]), *shape),
+            ("    ", Statement(1 / n, sp.ImmutableMatrix(self.leaving))),
+            ("    ", Statement(u, sp.ImmutableMatrix(self.up))),
+        ]
+
+    def enclose(self, scope: Balls) -> Sequence[Ball]:
+        stay = balls.solve(balls.matrix(scope.rows(self.leaving)), identity(len(self.up)))
+        row, square, power = (
+            balls.matrix(scope.rows([self.first])) * stay,
+            balls.matrix(scope.rows(self.up)) * stay,
+            int(scope(self.power).p),
+        )
+        square = square if power <= 200 else arb_mat(square)
+        for bit in reversed(bin(power)[2:]):
+            row, square = row * square if bit == "1" else row, square * square
+        return row.entries()
+
+    def exactly(self) -> Vector | None:
+        if self.power > 200 or not all(
+            entry.is_Rational for entry in expressions((self.first, self.leaving, self.up))
+        ):
+            return None
+        return tuple(map(balls.to_rational, self.enclose(Balls())))

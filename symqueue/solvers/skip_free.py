@@ -1,0 +1,147 @@
+"""Chains of M/G/1 type: the level falls by at most one a step, and rises by k - 1 with the block A_k.
+
+G is the least solution of G = Σ A_k G^k. It is found by Newton's method and then proved by monotony, so
+it is right for a chain that drifts upwards too.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+from flint import arb, arb_mat
+
+from symqueue.core import limits
+from symqueue.core.numeric import balls
+from symqueue.core.numeric.balls import TooCoarse, working_bits
+from symqueue.solvers.first_passage import identity
+
+Series = list[arb_mat]
+
+
+def _column(matrix: arb_mat) -> arb_mat:
+    return arb_mat([[entry] for entry in matrix.entries()])
+
+
+@dataclass(frozen=True)
+class SkipFree:
+    """`blocks` may be cut short; `lost` then bounds the mass that each row has lost."""
+
+    blocks: Sequence[arb_mat]
+    lost: arb
+
+    @property
+    def size(self) -> int:
+        return self.blocks[0].nrows()
+
+    def tails(self, g: arb_mat) -> Series:
+        """Σ A_k G^(k-j) over k ≥ j, for each j."""
+        found = [self.blocks[-1]]
+        for block in reversed(self.blocks[:-1]):
+            found.append(block + found[-1] * g)
+        return found[::-1]
+
+    def blur(self) -> arb_mat:
+        return arb_mat([[arb(0, self.lost)] * self.size] * self.size)
+
+    def _linearised(self, g: arb_mat, tails: Series) -> arb_mat:
+        """I less the derivative of the right side, which maps Δ to Σ tail_(j+1) Δ G^j."""
+        size, powers = self.size, [arb_mat(identity(self.size))]
+        for _ in tails[2:]:
+            powers.append(powers[-1] * g)
+        left = arb_mat([t.entries() for t in tails[1:]] or [[0] * size**2]).transpose()
+        pairs = (left * arb_mat([p.entries() for p in powers])).tolist()
+        cells = list(product(range(size), repeat=2))
+        return arb_mat(
+            [[int((i, j) == (a, b)) - pairs[i * size + a][b * size + j] for a, b in cells] for i, j in cells]
+        )
+
+    @cached_property
+    def passage(self) -> arb_mat:
+        size = self.size
+        limits.at_most(size, limits.SKIP_FREE_STATES, "the number of states of a chain of M/G/1 type")
+        centres = SkipFree([block.mid() for block in self.blocks], self.lost)
+        g, tiny, previous = arb_mat(size, size), arb(2) ** -working_bits(), arb("inf")
+        try:
+            for _ in range(working_bits()):
+                tails = [tail.mid() for tail in centres.tails(g)]
+                slope = centres._linearised(g, tails).mid()
+                step = slope.solve(_column(tails[0] - g), algorithm="approx").entries()
+                g, largest = (g + arb_mat(size, size, step)).mid(), max(abs(s).upper() for s in step)
+                if largest < tiny or (largest**2 < tiny and not largest < previous / 4):
+                    break
+                previous = largest
+            residual = self.tails(g)[0] + self.blur() - g
+            scale = 4 * max(abs(r).upper() for r in residual.entries()) + 64 * tiny
+            margin = arb_mat(
+                size, size, slope.solve(arb_mat([[scale]] * size**2), algorithm="approx").entries()
+            ).mid()
+        except ZeroDivisionError:
+            raise TooCoarse from None
+        upper = (g + margin).mid()
+        lower = arb_mat(size, size, [max(e.mid(), arb(0)) for e in (g - margin).entries()])
+        # A matrix that the map lowers lies above G, and holds no other fixed point; one that it raises lies
+        # below.
+        lowered, raised = (self.tails(end)[0] + self.blur() for end in (upper, lower))
+        ends = list(zip(lower.entries(), upper.entries(), strict=True))
+        images = zip(ends, raised.entries(), lowered.entries(), strict=True)
+        if not all(
+            high > 0 and below < high and (low == 0 or above > low) for (low, high), above, below in images
+        ):
+            raise TooCoarse
+        return arb_mat(size, size, [low.union(high) for low, high in ends])
+
+    def perturbed(self, order: int, added: arb_mat | None = None) -> Series:
+        """The Taylor coefficients in ε of the solution of G = F(G) + ε · added or, with none, G = (1 + ε)
+        F(G).
+
+        The blocks that were cut off are not bounded in the derivatives, so the caller adds a margin.
+        """
+        g = self.passage
+        slope, found, values = self._linearised(g, self.tails(g)), [g], [g]
+        for r in range(1, order + 1):
+            known = composed(self.blocks, [*found, g * 0])[r]
+            source = values[-1] if added is None else added * int(r == 1)
+            found.append(arb_mat(self.size, self.size, balls.solve(slope, _column(known + source)).entries()))
+            values.append(found[-1] - source)
+        return found
+
+    def by_steps(self, most: int) -> Series:
+        """For n up to `most`, the probabilities that the first passage takes n steps, by its last phase."""
+        zero = arb_mat(self.size, self.size)
+        blocks = [block + self.blur() for block in self.blocks]
+        found = [zero, blocks[0]]
+        powers: list[Series] = [[], found]  # powers[k][r] is the coefficient of w^r in G(w)^k
+        for r in range(1, most):
+            for k in range(2, min(r, len(blocks) - 1) + 1):
+                powers += [[zero] * k] * (k == len(powers))
+                powers[k].append(sum((powers[k - 1][j] * found[r - j] for j in range(k - 1, r)), zero))
+            found.append(
+                sum((blocks[k] * powers[k][r] for k in range(1, min(r, len(blocks) - 1) + 1)), self.blur())
+            )
+        return found
+
+    def levels(self, first: arb_mat, entering: Sequence[arb_mat], most: int) -> Series:
+        """Ramaswami's recursion: the rows x_0, ..., x_most, where level 0 leads to level k with
+        `entering[k]`.
+        """
+        g, blur = self.passage, self.blur()
+        tails, entries = (
+            [t + blur for t in SkipFree(b, self.lost).tails(g)] + [blur] * (most + 2)
+            for b in (self.blocks, entering)
+        )
+        stay = balls.solve(identity(self.size) - tails[1], identity(self.size))
+        rows = [first]
+        for n in range(1, most + 1):
+            rows.append(sum((rows[j] * tails[n - j + 1] for j in range(1, n)), first * entries[n]) * stay)
+        return rows
+
+
+def composed(blocks: Sequence[arb_mat], series: Series) -> Series:
+    """Σ blocks[k] · series^k, to the length of the series."""
+    zero = series[0] * 0
+    found = [blocks[-1], *[zero] * (len(series) - 1)]
+    for block in reversed(blocks[:-1]):
+        found = [sum((found[j] * series[r - j] for j in range(r + 1)), zero) for r in range(len(series))]
+        found[0] += block
+    return found
