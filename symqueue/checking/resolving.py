@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
-from sympy.matrices.expressions.matexpr import MatrixElement
 
 from symqueue.checking.clock import Clock
 from symqueue.checking.limits import Approach, Tools, exact_limit
@@ -17,7 +16,7 @@ from symqueue.core.conditions import Condition, Whole
 from symqueue.core.definitions import Explicit, Scoped
 from symqueue.core.errors import InputError
 from symqueue.core.printing.lines import Line, Statement
-from symqueue.core.reading.operations import MATRICES, scalar, summed
+from symqueue.core.reading.operations import MATRICES, OnlyEntry, scalar, summed
 from symqueue.core.symbols import Subscripted, SubscriptedCall, name_of
 from symqueue.core.system import System
 from symqueue.core.trees import is_singular, rebuilt, substituted, symbols_in
@@ -105,8 +104,8 @@ class Resolver:
             return node.applyfunc(lambda entry: scalar(self(entry)))
         if isinstance(node, MatrixCall):
             return self(node.args[0])
-        if isinstance(node, MatrixElement):
-            return self(node.parent)[node.i, node.j]
+        if isinstance(node, OnlyEntry):
+            return self(node.args[0])[0]
         if isinstance(node, sp.MatrixExpr | sp.Determinant):
             return self._matrix(node)
         if isinstance(node, sp.Sum | sp.Limit | sp.Derivative | sp.Subs):

@@ -50,7 +50,7 @@ class _ModelSubject:
 
         An unstable queue still has claims about its load.
         """
-        is_unstable = self.model.stability_condition().expr is sp.false
+        is_unstable = bool(self.model._steady) and self.model.stability_condition().expr is sp.false
         return self.model._formula("one", Result(sp.S.One), *(() if is_unstable else self.model._steady))
 
 

@@ -120,11 +120,11 @@ def compared(
     stretches = math.ceil(count / BATCHES / _LONGEST_STRETCH)
     run = run_of(model, random.Random(number), math.ceil(count / BATCHES / stretches))
     sums = {
-        request: found
+        request: summed
         for request, (name, positional, named) in calls.items()
         if "state" not in named
         and (
-            found := estimator(
+            summed := estimator(
                 run,
                 keyword(name),
                 [float(x) for x in (*positional, *named.values()) if not isinstance(x, str)],

@@ -17,7 +17,7 @@ from symqueue.simulation.record import Record
 class SingleServer:
     """First come, first served. The chain `generator` sets the arrival rate.
 
-    A job's law is that of the state at its arrival, or at its start. With `switching`, it is instead that of a
+    A job's law is that of the state at its arrival, or at its start. With `switching`, it is that of a
     second chain, which moves at each admitted job or, if `lost_jobs_switch`, at every arrival.
     """
 

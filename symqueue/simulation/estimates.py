@@ -27,7 +27,7 @@ def _over(items: str, value: Callable[[Any], Any]) -> Sums:
 
 
 def _over_workload(integral: Callable[[Any, Any], Any]) -> Sums:
-    """`integral(v, d)` is the integral of a function of the workload while it drains from v for the time d."""
+    """`integral(v, d)` integrates a function of the workload while it drains from v for the time d."""
 
     def sums(record: Record) -> tuple[Any, Any]:
         start, duration = np.array(record.workloads).T

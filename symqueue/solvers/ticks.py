@@ -25,7 +25,7 @@ def tick_counts(scope: Balls, transforms: Vector, s: sp.Symbol, rate: arb) -> tu
     while True:
         with precision(bits + 64 + length // 4):
             distinct = {h: taylor(scope, h, s, rate, -rate, length) for h in dict.fromkeys(transforms)}
-            rests = [1 - sum(counts) for counts in distinct.values()]
+            rests = [1 - sum(counts, arb(0)) for counts in distinct.values()]
         if all(rest.mid() < arb(2) ** -(bits + 16) + 4 * rest.rad() for rest in rests):
             return [distinct[h] for h in transforms], max(abs(rest).upper() for rest in rests)
         length += length // 2

@@ -35,7 +35,7 @@ def sections_text(sections: Sequence[Section], brief: bool = False) -> str:
 
 def sections_math(sections: Sequence[Section], brief: bool = False) -> str:
     """One ``aligned`` block, for use in math mode."""
-    rows = []
+    rows: list[str] = []
     for section in sections:
         heading = latex_rows([section.heading] * bool(section.heading), 0, brief)
         rows += (

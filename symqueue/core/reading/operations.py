@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from decimal import Decimal
+from typing import Any
 
 import sympy as sp
 
@@ -10,6 +11,19 @@ from symqueue.core.errors import InputError, LimitError
 from symqueue.core.trees import is_huge_power, is_singular, substituted
 
 MATRICES = (sp.MatrixBase, sp.MatrixExpr)
+
+
+class OnlyEntry(sp.Expr):
+    """The value of a product such as row · matrix · column, before its matrices are known."""
+
+    is_commutative = True
+    is_number = False
+
+    def _latex(self, printer: Any) -> str:
+        return f"\\left({printer._print(self.args[0])}\\right)"
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"({printer._print(self.args[0])})"
 
 
 def exact_decimal(number: Decimal) -> sp.Rational:
@@ -25,7 +39,7 @@ def scalar(value: sp.Basic) -> sp.Expr:
         return value[0]
     if isinstance(value, MATRICES):
         if value.shape == (1, 1):
-            return value.as_explicit()[0]
+            return OnlyEntry(value)
         raise InputError("a matrix stands where a single value is needed")
     return value
 

@@ -56,12 +56,7 @@ def first_passage(book: Workbook, down: Rows, local: Rows, up: Rows) -> Found:
         return named, lambda: iter(
             [
                 Step(
-                    (
-                        (
-                            "The phase in which the level first falls is given by the least solution of a matrix"
-                            " equation."
-                        ),
-                    ),
+                    (("The phase of the first fall is given by the least solution of a matrix equation."),),
                     premise=True,
                 )
             ]

@@ -19,7 +19,7 @@ from symqueue.core.algebra import shortest
 from symqueue.core.conditions import unreached
 from symqueue.core.derivation import Step
 from symqueue.core.errors import InputError
-from symqueue.core.printing.lines import Statement
+from symqueue.core.printing.lines import Line, Statement
 from symqueue.core.symbols import Subscripted
 from symqueue.core.trees import Rows, Vector, dot, transposed
 from symqueue.core.workbook import Workbook
@@ -160,7 +160,7 @@ class Solution:
         return self._row_names(order)
 
     def _order_equations(self, order: int) -> list[Statement]:
-        """Derivative order + 1 summed over the phases, and derivative `order` for all phases but the first."""
+        """Derivative order + 1 summed over the phases, and derivative `order` for all but the first."""
         z, row = sp.Dummy("z"), self._row_names(order)
         matrix = pencil(self.down, self.local, self.up, z)
         known = [-x if order == 1 else sp.S.Zero for x in self.entering]
@@ -257,7 +257,7 @@ class Solution:
                 strict=True,
             )
             yield from self.passage[1]()
-            reason = (
+            reason: Line = (
                 f"Multiply the equations from level {self.description.boundary} on by 1, ",
                 z,
                 ", ",
