@@ -15,6 +15,7 @@ SETUP = [
     ("on", "on", -1, 3, "n >= 2"),
     ("on", "off", -1, 3, "n = 1"),
 ]
+BATCHES = [[[-1, 0.5], [1, -3]], [[0.25, 0], [0.5, 1]], [[0, 0.25], [0, 0.5]]]
 QUEUES = {
     "M/G/1": (sq.M_G_1(1, "phase_type([1/2, 1/2], [[-4, 2], [1, -3]])"), [*TIMES, "busy_period_moment(2)"]),
     "M/D/1": (sq.M_G_1(0.5, "deterministic(1)"), ["sojourn_cdf(1)", "busy_period_cdf(2)"]),
@@ -29,6 +30,20 @@ QUEUES = {
     "modulated": (sq.Modulated_M_M_1(Q, [1, 3], [4, 2]), [*LEVELS, "mean_busy_period", "number_moment(2)"]),
     "breakdowns": (sq.Breakdowns(2, 2, 0.5, 2, 2, "serving"), LEVELS),
     "priority": (sq.Priority([1, 0.5], [4, 2]), ["mean_wait", "number_probability(2)"]),
+    "feedback": (
+        sq.BMAP_G_1(BATCHES, ["uniform(0, 0.3)", "erlang(2, 9)"], [0.5, 0.2], [0.2, 0.3, 0.5]),
+        LEVELS[::2],
+    ),
+    "geometric limit": (
+        sq.BMAP_G_1(BATCHES, "deterministic(0.2)", [1, 0.2], "geometric(0.6)"),
+        ["number_moment(2)"],
+    ),
+    "SM/M/1": (sq.SM_M_1(["uniform(0, 1)", "erlang(2, 2)"], sq.Chain.two_state(0.4, 0.2), 2), TIMES + LEVELS),
+    "four-point": (sq.SM_M_1.four_point(1, 2, 0.3), LEVELS[1:]),
+    "M/SM/1": (
+        sq.M_SM_1(1, ["deterministic(1)", "gamma(1/2, 2)", "uniform(0, 1)"], sq.Chain.cyclic(3, 0.5)),
+        TIMES,
+    ),
     "own": (sq.LevelQueue(["off", "on"], SETUP), LEVELS),
 }
 
@@ -38,7 +53,7 @@ def test_every_model_agrees_with_its_simulation(name):
     queue, further = QUEUES[name]
     comparison = sq.simulate(queue, *queue._usual[1:], *further, customers=100_000)
     for request, row in comparison.items():
-        # Some 130 intervals are compared, so each is widened to about four standard errors.
+        # Some 170 intervals are compared, so each is widened to about four standard errors.
         assert np.all(abs(row.estimate - row.derived) <= 1.5 * row.half_width + 1e-7), request
         assert np.all(row.half_width <= 0.2 * row.derived), request
 

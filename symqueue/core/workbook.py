@@ -11,7 +11,7 @@ from symqueue.core.derivation import Step
 from symqueue.core.printing.lines import Statement
 from symqueue.core.symbols import Namer
 from symqueue.core.system import System
-from symqueue.core.trees import T, substituted
+from symqueue.core.trees import T, larger_than, substituted
 
 Steps = Callable[[], Iterable[Step]]
 
@@ -56,6 +56,15 @@ class Workbook:
     def with_constants(self, thing: T) -> T:
         """The same, with the quantities that are rational numbers replaced by those."""
         return substituted(thing, self.system().pruned(thing).settled()[1])
+
+    def shortened(self, value: sp.Expr) -> sp.Expr:
+        """The value in the parameters alone, if it is explicit in them and fits on a line or two."""
+        system = self.system()
+        behind = system.behind(value)
+        if len(behind) > 40 or not all(isinstance(definition, Explicit) for definition in behind):
+            return value
+        expanded = system.expanded(value)
+        return value if larger_than(expanded, 70) else expanded
 
     def dummy(self, name: str) -> sp.Dummy:
         return sp.Dummy(self.name.free_name(name))

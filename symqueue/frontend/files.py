@@ -16,16 +16,30 @@ from symqueue.core.errors import InputError, LimitError, clip, located, unknown
 from symqueue.core.reading.entries import keyword
 from symqueue.models.base import Model
 from symqueue.models.breakdowns import Breakdowns
+from symqueue.models.departures.bmap_g_1 import BMAP_G_1
 from symqueue.models.levels.model import LevelQueue
 from symqueue.models.m_g_1 import M_G_1
 from symqueue.models.m_mmpp_1.model import M_MMPP_1
+from symqueue.models.m_sm_1 import M_SM_1
 from symqueue.models.mmpp_g_1 import MMPP_G_1
 from symqueue.models.modulated_m_m_1 import Modulated_M_M_1
 from symqueue.models.priority import Priority
+from symqueue.models.sm_m_1.model import SM_M_1
 
 MODELS: dict[str, type[Model]] = {
     model._kind: model
-    for model in (M_G_1, MMPP_G_1, M_MMPP_1, Modulated_M_M_1, Breakdowns, Priority, LevelQueue)
+    for model in (
+        M_G_1,
+        MMPP_G_1,
+        M_MMPP_1,
+        Modulated_M_M_1,
+        Breakdowns,
+        Priority,
+        LevelQueue,
+        BMAP_G_1,
+        SM_M_1,
+        M_SM_1,
+    )
 }
 
 

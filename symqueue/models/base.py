@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self, TypeVar, cast
 
@@ -197,9 +197,12 @@ class Model(Displayed):
 def _shown(value: Any) -> Line:
     if isinstance(value, Law):
         return value._line()
+    if is_dataclass(value):
+        parts = [part for field in fields(value) for part in _shown(getattr(value, field.name))]
+        return (f"{type(value).__name__.lower()} with the ratio ", *parts)
     if not isinstance(value, tuple):
         return (value if isinstance(value, str) else sp.S(value),)
-    if isinstance(value[0], tuple) and isinstance(value[0][0], Law):
+    if isinstance(value[0], tuple) and isinstance(value[0][0], Law | tuple):
         return tuple(part for row in value for part in ("; ", *_shown(row)))[1:]
     if isinstance(value[0], Law):
         laws = value[:1] if len(set(value)) == 1 else value

@@ -5,11 +5,13 @@ from typing import Protocol
 import sympy as sp
 
 from symqueue.core import limits
-from symqueue.core.errors import SingularError
+from symqueue.core.errors import InputError, SingularError
 from symqueue.core.formula import Formula
+from symqueue.core.printing.lines import Line
 from symqueue.core.reading.entries import read_count
+from symqueue.core.trees import Vector
 from symqueue.core.workbook import Result
-from symqueue.models.base import Entry, Model, measure
+from symqueue.models.base import Entry, Model, measure, read_state
 from symqueue.solvers.waiting import View
 
 
@@ -19,6 +21,20 @@ class Times(Protocol):
     def cdf(self, view: View, time: sp.Expr) -> Result: ...
     def quantile(self, view: View, level: sp.Expr) -> Result: ...
     def decay_rate(self, view: View) -> Result: ...
+
+
+def view_by_type(letter: str, state: object, shares: Vector) -> View:
+    """For Poisson arrivals of jobs that have types. `state` is a job's own type."""
+    index = read_state(state, len(shares))
+    reason: Line = ("The customer's own service is added.",) * (letter == "T")
+    if index is None:
+        return View(letter, (sp.S.One,) * len(shares), letter == "T", None, reason)
+    if letter == "V":
+        raise InputError(
+            "the workload of this model has no version by state; the wait has one, by the job's type"
+        )
+    weights = tuple(1 / pi if i == index else sp.S.Zero for i, pi in enumerate(shares))
+    return View(letter, weights, letter == "T", index, (f"Condition on a job of type {index}. ", *reason))
 
 
 class CustomerTimes(Model):

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from symqueue.core.trees import Rows, Vector
+from symqueue.models.departures.service_at_start import ServiceAtStart
 from symqueue.models.mmpp_input import MMPPInput, read_moment
-from symqueue.models.service_at_start.model import ServiceAtStart
 from symqueue.models.transients.model import TransientQueue
 
 

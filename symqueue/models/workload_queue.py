@@ -14,21 +14,18 @@ from functools import cached_property
 
 import sympy as sp
 
-from symqueue.core.algebra import Field
 from symqueue.core.conditions import Comparison, Condition, not_negative, stable
-from symqueue.core.definitions import explicit
 from symqueue.core.derivation import Step
-from symqueue.core.errors import LimitError
 from symqueue.core.formula import Formula
 from symqueue.core.printing.lines import Line, Statement
 from symqueue.core.trees import Rows, Vector, diagonal, dot
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, measure, read_state
 from symqueue.models.customer_times import CustomerTimes
-from symqueue.solvers.boundary import BoundaryVector
+from symqueue.processes.laws import kernel_of
+from symqueue.solvers.boundary import Boundary
 from symqueue.solvers.kernel import Kernel
 from symqueue.solvers.moments import Moments
-from symqueue.solvers.roots import Root
 from symqueue.solvers.waiting import View, WaitingTimes
 
 
@@ -50,10 +47,7 @@ class WorkloadQueue(CustomerTimes):
 
     @cached_property
     def _kernel(self) -> Kernel:
-        s = self._book.dummy("s")
-        parts = {law: (law._transform(s), law._pieces()) for law in dict.fromkeys(self._laws())}
-        transforms, pieces = zip(*(parts[law] for law in self._laws()), strict=True)
-        return Kernel(s, self._generator, diagonal(self._rates), transforms, pieces)
+        return kernel_of(self._book.dummy("s"), self._generator, diagonal(self._rates), self._laws())
 
     @cached_property
     def _moments(self) -> Moments:
@@ -70,32 +64,18 @@ class WorkloadQueue(CustomerTimes):
     def _steady(self) -> tuple[Condition, ...]:
         return (stable(self._moments.load),)
 
-    @property
-    def _states_are_alike(self) -> bool:
-        return len(set(zip(self._rates, self._laws(), strict=True))) == 1
-
     @cached_property
+    def _boundary(self) -> Boundary:
+        states_are_alike = len(set(zip(self._rates, self._laws(), strict=True))) == 1
+        return Boundary(self._book, self._kernel, self._moments, states_are_alike)
+
+    @property
     def _empty(self) -> Vector:
         """p, which the paper leaves open beyond its sum."""
-        book, idle = self._book, 1 - self._moments.load
-        if self._size == 1:
-            return (idle,)
-        names = book.name.several("p", self._size)
-        if self._states_are_alike:
-            book.add(*(explicit(p, idle * pi) for p, pi in zip(names, self._moments.stationary, strict=True)))
-        elif self._size == 2:
-            root = book.name("s_1")
-            (left, forward), (back, right) = self._kernel.matrix_at(root)
-            book.add(Root((root,), _readable(left * right - forward * back, root), sp.S.Zero, sp.oo))
-            # (forward, -left) and (-right, back) are both null vectors; each gives one entry of p.
-            book.add(explicit(names[0], idle * back / (right + back)))
-            book.add(explicit(names[1], idle * forward / (left + forward)))
-        else:
-            book.add(BoundaryVector(names, self._kernel, idle))
-        return names
+        return self._boundary.vector
 
     def _opening(self) -> Iterator[Step]:
-        book, s = self._book, self._book.name("s")
+        s = self._book.name("s")
         (first, *_), equations = self._times.balance(s)
         meaning: Line = (first, " is the Laplace transform of the workload at ", s, ".")
         if self._size > 1:
@@ -109,34 +89,7 @@ class WorkloadQueue(CustomerTimes):
             )
         yield Step(("Balance the flow of probability. Here ", *meaning), equations, premise=True)
         yield from self._moments.load_steps()
-        if self._size == 1:
-            return
-        if self._states_are_alike:
-            yield Step(
-                ("The states are alike, so the workload does not depend on the chain.",),
-                book.stated(*self._empty),
-            )
-        elif self._size == 2:
-            root = book.name("s_1")
-            (left, forward), (back, right) = self._kernel.matrix_at(root)
-            yield Step(
-                (
-                    "The determinant of the balance equations has one positive root, ",
-                    root,
-                    ". The transforms are finite there, so the numerators vanish too.",
-                ),
-                (
-                    Statement(left * right, forward * back),
-                    Statement(self._empty[0] * forward, self._empty[1] * left),
-                    *book.stated(*self._empty),
-                ),
-            )
-        else:
-            reason = (
-                f"The determinant has {self._size - 1} roots with a positive real part. The transforms are"
-                " finite at each, which fixes the empty probabilities."
-            )
-            yield Step((reason,), premise=True)
+        yield from self._boundary.steps()
 
     @cached_property
     def _mean_rate(self) -> sp.Expr:
@@ -323,15 +276,3 @@ class WorkloadQueue(CustomerTimes):
             yield Step(reason, (*self._book.stated(centre), Statement(moments.total(1), centre + share)))
 
         return self._formula("B", Result(sp.ImmutableMatrix([[lower, upper]]), steps), *self._steady)
-
-
-def _readable(determinant: sp.Expr, s: sp.Symbol) -> sp.Expr:
-    """A short polynomial with the same positive root, if there is one; otherwise the determinant itself."""
-    field = Field([determinant])
-    if any(atom != s and atom.has(s) for atom in field.atoms):
-        return determinant
-    try:
-        polynomial = field(determinant).above / field(s).above
-    except LimitError:
-        return determinant
-    return field.collected(polynomial, s) if len(polynomial) <= 30 else determinant

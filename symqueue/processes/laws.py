@@ -20,7 +20,7 @@ from symqueue.core.symbols import name_of, symbol
 from symqueue.core.system import require
 from symqueue.core.trees import Rows, Values, Vector, substituted
 from symqueue.processes.rows import rate_row, read_probabilities, read_rows
-from symqueue.solvers.kernel import Piece
+from symqueue.solvers.kernel import Kernel, Piece
 
 _ORDERS_CHECKED = 4
 
@@ -393,3 +393,9 @@ def law_conditions(laws: tuple[Law, ...], key: str) -> list[Condition]:
     return [
         condition for law, place in zip(distinct, places, strict=True) for condition in law._conditions(place)
     ]
+
+
+def kernel_of(s: sp.Dummy, generator: Rows, jumps: Rows, laws: tuple[Law, ...]) -> Kernel:
+    parts = {law: (law._transform(s), law._pieces()) for law in dict.fromkeys(laws)}
+    transforms, pieces = zip(*(parts[law] for law in laws), strict=True)
+    return Kernel(s, generator, jumps, transforms, pieces)

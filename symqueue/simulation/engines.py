@@ -15,67 +15,66 @@ from symqueue.simulation.record import Record
 
 @dataclass(frozen=True)
 class SingleServer:
-    """First come, first served. The chain `generator` sets the arrival rate.
+    """First come, first served. A state lasts for `stays[state]`, and then `moves[state]` picks the index
+    size · states + next state, where size is that of the batch that arrives.
 
     A job's law is that of the state at its arrival, or at its start. With `switching`, it is that of a
-    second chain, which moves at each admitted job or, if `lost_jobs_switch`, at every arrival.
+    second chain, which moves at each admitted job or, if `lost_jobs_switch`, at every arrival. A pass is
+    repeated with the probability `feedback[state]`, at most `limit()` times.
     """
 
-    generator: Sequence[Sequence[float]]
-    arrival_rates: Sequence[float]
+    stays: Sequence[Draw]
+    moves: Sequence[Callable[[], int]]
     services: Sequence[Draw]
     at_start: bool = False
-    switching: Sequence[Sequence[float]] | None = None
+    switching: Sequence[Callable[[], int]] = ()
     capacity: float = math.inf
     lost_jobs_switch: bool = False
+    feedback: Sequence[float] = ()
+    limit: Draw = float
 
     def run(self, source: random.Random, stretch: int) -> Iterator[Record]:
-        size, exponential, services = len(self.generator), source.expovariate, self.services
-        totals = [
-            rate - row[i]
-            for i, (row, rate) in enumerate(zip(self.generator, self.arrival_rates, strict=True))
-        ]
-        events = [
-            chooser([*row[:i], 0, *row[i + 1 :], self.arrival_rates[i]], source)
-            for i, row in enumerate(self.generator)
-        ]
-        switches = [chooser(row, source) for row in self.switching or ()]
+        size, services, switches = len(self.stays), self.services, self.switching
         jobs: deque[tuple[float, float]] = deque()  # the time of arrival, and the service time if it is known
         state = kind = served = 0
-        now = workload = began = 0.0
-        outside, completion = exponential(totals[0]), math.inf
+        now = workload = began = repeats = 0.0
+        outside, completion = self.stays[0](), math.inf
         while True:
             record, arrivals = Record(), 0
-            while arrivals < stretch:
+            # The chain may switch far more often than jobs arrive, so the events are counted too.
+            while arrivals < stretch and len(record.workloads) < 50 * stretch:
                 moment, count = min(outside, completion), len(jobs)
                 record.time_in[(count,), (count > 0,), kind if switches else state] += moment - now
                 record.workloads.append((workload, moment - now))
                 now, workload = moment, max(0.0, workload - moment + now) if count else 0.0
-                if completion <= outside:
+                if outside < completion:
+                    before, (batch, state) = state, divmod(self.moves[state](), size)
+                    outside, arrivals = now + self.stays[state](), arrivals + batch
+                    began, served = (began, served) if count else (now, 0)
+                    for _ in range(batch):
+                        record.found[len(jobs)] += 1
+                        if is_admitted := len(jobs) < self.capacity:
+                            record.admitted[0] += 1
+                            jobs.append(
+                                (now, 0.0 if self.at_start else services[kind if switches else before]())
+                            )
+                            workload += jobs[-1][1]
+                        if switches and (is_admitted or self.lost_jobs_switch):
+                            kind = switches[kind]()
+                elif repeats >= 1 and source.random() < self.feedback[state]:
+                    repeats, completion = repeats - 1, now + services[state]()
+                else:
                     record.sojourns.append(now - jobs.popleft()[0])
                     completion, served = math.inf, served + 1
                     if not jobs:
                         record.busy_periods.append(now - began)
                         record.served.append(served)
-                elif (event := events[state]()) < size:
-                    state, outside = event, now + exponential(totals[event])
-                else:
-                    outside, arrivals = now + exponential(totals[state]), arrivals + 1
-                    record.found[count] += 1
-                    if count < self.capacity:
-                        record.admitted[0] += 1
-                        jobs.append((now, 0.0 if self.at_start else services[kind if switches else state]()))
-                        workload += jobs[-1][1]
-                        began, served = (began, served) if count else (now, 0)
-                    if switches and (count < self.capacity or self.lost_jobs_switch):
-                        kind = switches[kind]()
                 if jobs and completion == math.inf:
                     record.waits.append(now - jobs[0][0])
-                    completion = now + (services[state]() if self.at_start else jobs[0][1])
-                if (
-                    len(record.workloads) > 50 * stretch
-                ):  # the chain may switch far more often than jobs arrive
-                    break
+                    repeats, completion = (
+                        self.limit(),
+                        now + (services[state]() if self.at_start else jobs[0][1]),
+                    )
             yield record
 
 

@@ -2,13 +2,14 @@
 
 import math
 import random
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from symqueue.core.errors import InputError
-from symqueue.processes.laws import Exponential
-from symqueue.simulation.draws import sampler
+from symqueue.processes.laws import Deterministic, Exponential
+from symqueue.simulation.draws import Draw, chooser, sampler
 from symqueue.simulation.engines import MarkovChain, SingleServer
 from symqueue.simulation.record import Record
 
@@ -26,28 +27,89 @@ def _floats(rows: Any) -> list[list[float]]:
     return [[float(entry) for entry in row] for row in rows]
 
 
-def _single_server(model: Any, source: random.Random) -> tuple[SingleServer, int]:
+def _markovian(matrices: Any, source: random.Random) -> tuple[list[Draw], list[Callable[[], int]]]:
+    """The stays and moves of batch Markovian arrivals with the matrices D0, D1, ..."""
+    quiet, *batches = map(_floats, matrices)
+    if not any(rate for batch in batches for row in batch for rate in row):
+        raise InputError("no customer ever arrives, so there is nothing to simulate")
+    weights = [
+        [*row[:i], 0, *row[i + 1 :], *(x for batch in batches for x in batch[i])]
+        for i, row in enumerate(quiet)
+    ]
+    return [partial(source.expovariate, -row[i]) for i, row in enumerate(quiet)], [
+        chooser(w, source) for w in weights
+    ]
+
+
+def _poisson(generator: Any, rates: Any, source: random.Random) -> tuple[list[Draw], list[Callable[[], int]]]:
+    arriving = [[rate if i == j else 0 for j in range(len(rates))] for i, rate in enumerate(rates)]
+    quiet = [[q - a for q, a in zip(*rows, strict=True)] for rows in zip(generator, arriving, strict=True)]
+    return _markovian([quiet, arriving], source)
+
+
+def _limit(law: Any, source: random.Random) -> Draw:
+    if isinstance(law, tuple):
+        return chooser(law, source)
+    ratio = 1.0 if law is None else float(law.ratio)
+    return lambda: math.inf if ratio == 1 else ratio and math.log(1 - source.random()) / math.log(ratio)
+
+
+def _four_point(model: Any) -> tuple[list[Deterministic], list[list[float]]]:
+    import scipy.optimize
+
+    rate, r, excess = (
+        float(model.arrival_rate),
+        float(model.correlation),
+        float(model.service_rate / model.arrival_rate - 1),
+    )
+    x = scipy.optimize.brentq(
+        lambda x: (
+            (math.exp(-excess * (1 - x)) + x * x * math.exp(-excess * (1 + 1 / x))) / (1 + x * x)
+            - 1 / (1 + excess)
+        ),
+        1e-9,
+        1,
+    )
+    law = 1 / (1 + x * x), x * x / (1 + x * x)
+    return [Deterministic(gap / rate) for gap in (1 - x, 1 + 1 / x)], [
+        [r * (i == j) + (1 - r) * law[j] for j in (0, 1)] for i in (0, 1)
+    ]
+
+
+def _single_server(model: Any, source: random.Random) -> SingleServer:
+    def samplers(laws: Any) -> list[Draw]:
+        return [sampler(law, source) for law in laws]
+
     if model._kind == "M/G/1":
-        return SingleServer([[0.0]], [float(model.arrival_rate)], [sampler(model.service, source)]), 1
+        return SingleServer(*_poisson([[0]], [model.arrival_rate], source), samplers([model.service]))
     if model._kind == "MMPP/G/1":
-        services, at_start = (
-            [sampler(law, source) for law in model.service],
+        return SingleServer(
+            *_poisson(model.generator, model.arrival_rates, source),
+            samplers(model.service),
             model.service_chosen_at == "start",
         )
-        return SingleServer(
-            _floats(model.generator), list(map(float, model.arrival_rates)), services, at_start
-        ), len(services)
-    services = [sampler(Exponential(rate), source) for rate in model.service_rates]
-    room = math.inf if model.capacity is None else float(model.capacity)
-    return SingleServer(
-        [[0.0]],
-        [float(model.arrival_rate)],
-        services,
-        False,
-        _floats(model.switching),
-        room,
-        model.switches_at == "arrival",
-    ), len(services)
+    if model._kind == "BMAP/G/1":
+        server = SingleServer(
+            *_markovian(model.arrival_matrices, source), samplers(model.service), at_start=True
+        )
+        return (
+            replace(server, feedback=_floats([model.feedback])[0], limit=_limit(model.feedback_limit, source))
+            if model.feedback
+            else server
+        )
+    if model._kind.endswith("SM/M/1"):
+        gaps, rows = (model.interarrival, model.switching) if model._kind == "SM/M/1" else _four_point(model)
+        moves = [chooser([*[0] * len(row), *row], source) for row in rows]
+        return SingleServer(samplers(gaps), moves, samplers([Exponential(model.service_rate)] * len(gaps)))
+    laws = model.service if model._kind == "M/SM/1" else map(Exponential, model.service_rates)
+    server = SingleServer(
+        *_poisson([[0]], [model.arrival_rate], source),
+        samplers(laws),
+        switching=[chooser(row, source) for row in model.switching],
+    )
+    if model._kind == "M/SM/1" or model.capacity is None:
+        return server
+    return replace(server, capacity=float(model.capacity), lost_jobs_switch=model.switches_at == "arrival")
 
 
 def _modulated(model: Any) -> MarkovChain:
@@ -125,12 +187,13 @@ def _described(model: Any) -> MarkovChain:
 
 
 def run_of(model: Any, source: random.Random, stretch: int) -> Run:
-    if model._kind in ("M/G/1", "MMPP/G/1", "M/MMPP/1"):
-        server, phases = _single_server(model, source)
-        if not any(server.arrival_rates):
-            raise InputError("no customer ever arrives, so there is nothing to simulate")
+    if model._kind.endswith(("/G/1", "SM/M/1", "M/SM/1", "M/MMPP/1")):
+        server = _single_server(model, source)
         return Run(
-            server.run(source, stretch), phases, sees_customers=True, sees_workload=not server.at_start
+            server.run(source, stretch),
+            len(server.services),
+            sees_customers=True,
+            sees_workload=not server.at_start,
         )
     if model._kind == "modulated M/M/1":
         return Run(_modulated(model).run(source, stretch), len(model.generator))

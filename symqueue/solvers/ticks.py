@@ -34,25 +34,20 @@ def tick_counts(scope: Balls, transforms: Vector, s: sp.Symbol, rate: arb) -> tu
         )
 
 
-def arrivals_in(counts: list[list[arb]], lost: arb, quiet: arb_mat, arriving: arb_mat) -> SkipFree:
+def arrivals_in(counts: list[list[arb]], lost: arb, moves: Sequence[arb_mat]) -> SkipFree:
     """The blocks A_k: k arrivals during a time whose law is set by the first state.
 
-    At each tick the chain moves by `quiet`, or by `arriving` with an arrival.
+    At each tick the chain moves by `moves[k]`, with k arrivals.
     """
-    size, length = len(counts), len(counts[0])
+    size, length = len(counts), len(counts[0]) * (len(moves) - 1)
     limits.at_most(length**2 * size**2, limits.TICK_WORK, "the work for these rates (steps² × states²)")
-    moves = [
-        [(i, a, b) for i in range(size) if not ((a := quiet[i, j]) == 0) & ((b := arriving[i, j]) == 0)]
-        for j in range(size)
-    ]
+    steps = [[(i, arb_poly([move[i, j] for move in moves])) for i in range(size)] for j in range(size)]
+    steps = [[(i, step) for i, step in column if step.degree() >= 0] for column in steps]
     rows = []
     for start, weights in enumerate(counts):
         row = [arb_poly() for _ in range(size)]
         for weight in reversed(weights):
-            row = [
-                sum((row[i] * a + (row[i] * b).left_shift(1) for i, a, b in column), arb_poly())
-                for column in moves
-            ]
+            row = [sum((row[i] * step for i, step in column), arb_poly()) for column in steps]
             row[start] += weight
         rows.append(row)
     blocks = [arb_mat([[entry[k] for entry in row] for row in rows]) for k in range(length)]

@@ -15,14 +15,13 @@ from symqueue.core.conditions import (
     stable,
     unless_zero,
 )
-from symqueue.core.definitions import Explicit
 from symqueue.core.derivation import Step
 from symqueue.core.errors import InputError, located
 from symqueue.core.formula import Formula
 from symqueue.core.printing.lines import Statement
 from symqueue.core.printing.sections import Section
 from symqueue.core.reading.entries import as_list, read_count, read_entry
-from symqueue.core.trees import Vector, dot, larger_than
+from symqueue.core.trees import Vector, dot
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, Model, measure, read_state
 from symqueue.models.levels import distribution
@@ -66,19 +65,10 @@ class LevelModel(Model):
         return (*self._shape, stable(self._solved.load))
 
     def _named(self, name: str, value: sp.Expr, reason: str, order: int = 0) -> Result:
-        short = self._short(value)
+        short = self._book.shortened(value)
         symbol = self._book.define(name, short)
         equations = dict.fromkeys((Statement(symbol, value), Statement(symbol, short)))
         return Result(symbol, lambda: (*self._solved.moment_steps(order), Step((reason,), tuple(equations))))
-
-    def _short(self, value: sp.Expr) -> sp.Expr:
-        """The value in the parameters alone, if it is rational in them and fits on a line."""
-        system = self._book.system()
-        behind = system.behind(value)
-        if len(behind) > 40 or not all(isinstance(definition, Explicit) for definition in behind):
-            return value
-        expanded = system.expanded(value)
-        return value if larger_than(expanded, 70) else expanded
 
     def _number(self, order: int = 1) -> Result:
         return self._named(
@@ -104,7 +94,7 @@ class LevelModel(Model):
         )
 
     def _time(self, name: str, count: Result) -> Result:
-        symbol = self._book.define(name, self._short(count.expression / self._throughput))
+        symbol = self._book.define(name, self._book.shortened(count.expression / self._throughput))
         step = Step(("Apply Little's law.",), self._book.stated(symbol))
         return Result(symbol, lambda: (*count.steps(), step), conditions=(self._has_customers,))
 
@@ -132,7 +122,10 @@ class LevelModel(Model):
         steady = self._steady
         return self._formula(
             "U",
-            Result(self._short(self._in_service() / self._description.servers), self._solved.boundary_steps),
+            Result(
+                self._book.shortened(self._in_service() / self._description.servers),
+                self._solved.boundary_steps,
+            ),
             *steady,
         )
 

@@ -20,12 +20,11 @@ from symqueue.core.conditions import (
 from symqueue.core.derivation import Step
 from symqueue.core.errors import InputError, LimitError, SingularError, located
 from symqueue.core.formula import Formula
-from symqueue.core.printing.lines import Line
 from symqueue.core.reading.entries import read_entry, read_vector
 from symqueue.core.trees import Rows, Vector
 from symqueue.core.workbook import Result
-from symqueue.models.base import Entry, measure, read_choice, read_state
-from symqueue.models.customer_times import CustomerTimes, Times
+from symqueue.models.base import Entry, measure, read_choice
+from symqueue.models.customer_times import CustomerTimes, Times, view_by_type
 from symqueue.models.m_mmpp_1.construction import PARTS, Construction, Parts
 from symqueue.models.m_mmpp_1.equations import Equations
 from symqueue.models.m_mmpp_1.many_states import Geometric, ManyStates
@@ -155,16 +154,7 @@ class M_MMPP_1(CustomerTimes):
         return RoomTimes(self._book, self._room, self._opening, self._mean_time)
 
     def _view(self, letter: str, state: object) -> View:
-        index, equations = read_state(state, len(self.switching)), self._equations
-        reason: Line = ("The customer's own service is added.",) * (letter == "T")
-        if index is None:
-            return View(letter, (sp.S.One,) * equations.size, letter == "T", None, reason)
-        if letter == "V":
-            raise InputError(
-                "the workload of this model has no version by state; the wait has one, by the job's type"
-            )
-        weights = tuple(1 / pi if i == index else sp.S.Zero for i, pi in enumerate(equations.stationary))
-        return View(letter, weights, letter == "T", index, (f"Condition on a job of type {index}. ", *reason))
+        return view_by_type(letter, state, self._equations.stationary)
 
     def _row(self, n: sp.Expr, stem: str = "P") -> Result:
         if self.capacity is None:

@@ -22,8 +22,8 @@ from symqueue.core.reading.entries import read_count
 from symqueue.core.trees import Vector, dot, rows_of
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, measure, read_state
+from symqueue.models.departures.services import ServiceMatrix, Services
 from symqueue.models.markov_input import MarkovInput
-from symqueue.models.service_at_start.services import ServiceMatrix, Services
 from symqueue.models.transients.exponent import BusyExponent, BusyMoments
 from symqueue.models.transients.in_time import InTime
 from symqueue.models.workload_queue import WorkloadQueue
@@ -185,11 +185,9 @@ class TransientQueue(WorkloadQueue):
         )
         kernel, names = self._kernel, named_rows(self._book.name, "S", self._size)
         services = Services(
-            rows_of(Matrix(kernel.generator) - Matrix(kernel.jumps)),
-            kernel.jumps,
+            (rows_of(Matrix(kernel.generator) - Matrix(kernel.jumps)), kernel.jumps),
             kernel.variable,
             kernel.transforms,
-            (),
         )
         value = dot(start, [sp.Add(*row) for row in names]) if count else sp.S.Zero
         reason = ("Its length is the service time times the number served.",)

@@ -1,0 +1,207 @@
+"""M/SM/1: Poisson arrivals, and service laws that follow a chain from one job to the next.
+
+Each job waits for the wait and service of the one before, less an exponential gap, or else not at all:
+
+    φ(s) [(s - λ) I + λ H(s) P] = s p.
+
+Lind, "Queueing systems where arrival or service times are Markov-dependent".
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy as sp
+
+from symqueue.core.algebra import is_identically_zero, tidied
+from symqueue.core.conditions import Condition, positive, stable, unless_zero
+from symqueue.core.derivation import Step
+from symqueue.core.errors import InputError, located
+from symqueue.core.formula import Formula
+from symqueue.core.printing.lines import Statement
+from symqueue.core.reading.entries import read_entry
+from symqueue.core.trees import Rows, Vector, dot, rows_of
+from symqueue.core.workbook import Result
+from symqueue.models.base import measure
+from symqueue.models.customer_times import CustomerTimes, view_by_type
+from symqueue.processes.chains import one_per_state, read_switching, switching_conditions
+from symqueue.processes.laws import Law, kernel_of, law_conditions, read_laws
+from symqueue.solvers.boundary import Boundary
+from symqueue.solvers.moments import Moments
+from symqueue.solvers.waiting import View, WaitingTimes
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class M_SM_1(CustomerTimes):
+    """A job of type i has the law `service[i]`, and `switching` gives the type of the next job.
+
+    >>> laws = ["deterministic(1)", "deterministic(3)"]
+    >>> M_SM_1("1/4", laws, [[0.75, 0.25], [0.25, 0.75]]).mean_wait().evalf(10)
+    1.441909659
+    """
+
+    _kind = "M/SM/1"
+    arrival_rate: sp.Expr
+    service: tuple[Law, ...]
+    switching: Rows
+
+    def __init__(self, arrival_rate: object, service: object, switching: object) -> None:
+        with located("arrival_rate"):
+            rate = read_entry(arrival_rate)
+        rows = read_switching(switching)
+        laws = read_laws(service, "service", len(rows))
+        one_per_state(laws, "service", len(rows), "switching")
+        self._store(arrival_rate=rate, service=laws, switching=rows)
+
+    def _input_conditions(self) -> list[Condition]:
+        return [
+            positive(self.arrival_rate, "arrival_rate"),
+            *switching_conditions(self.switching),
+            *law_conditions(self.service, "service"),
+        ]
+
+    def _laws(self) -> tuple[Law, ...]:
+        return self.service
+
+    def _law_moment(self, state: int, order: int) -> sp.Expr:
+        return self.service[state]._moment(order)
+
+    @cached_property
+    def _times(self) -> WaitingTimes:
+        jumps = self.arrival_rate * sp.Matrix(self.switching)
+        generator = rows_of((jumps - self.arrival_rate * sp.eye(len(self.service))).applyfunc(tidied))
+        kernel = kernel_of(self._book.dummy("s"), generator, rows_of(jumps), self.service)
+        moments = Moments(
+            self._book, generator, kernel.jumps, self._law_moment, lambda: self._boundary.vector, "W"
+        )
+        return WaitingTimes(
+            self._book, kernel, moments, self._law_moment, lambda: self._boundary.vector, self._opening
+        )
+
+    @cached_property
+    def _boundary(self) -> Boundary:
+        is_plain = len(set(self.service)) == 1 or len(set(self.switching)) == 1
+        return Boundary(self._book, self._times.kernel, self._times.moments, is_plain)
+
+    def _opening(self) -> Iterator[Step]:
+        (first, *_), equations = self._times.balance(self._book.name("s"))
+        reason = (
+            "A job waits for the wait and service of the one before, less the gap between them. Here ",
+            first,
+            " is the transform of the wait of jobs of type 0, and so on.",
+        )
+        yield Step(reason, equations, premise=True)
+        yield from (*self._times.moments.load_steps(), *self._boundary.steps())
+
+    @property
+    def _load(self) -> sp.Symbol:
+        return self._times.moments.load
+
+    @property
+    def _steady(self) -> tuple[Condition, ...]:
+        return (stable(self._load),)
+
+    def _view(self, letter: str, state: object) -> View:
+        return view_by_type(letter, state, self._times.moments.stationary)
+
+    def _count(self, name: str, in_service: sp.Expr) -> Result:
+        wait = self._times.moment(self._view("W", None), 1)
+        symbol = self._book.define(name, self.arrival_rate * wait.expression + in_service)
+        return Result(
+            symbol, lambda: (*wait.steps(), Step(("Apply Little's law.",), self._book.stated(symbol)))
+        )
+
+    def _write_usual_quantities(self) -> None:
+        self._count("L", self._load)
+        self._times.moment(self._view("T", None), 1)
+
+    def _conditions_of(self, name: sp.Symbol) -> tuple[Condition, ...]:
+        is_free = name in (self._load, *self._times.moments.stationary)
+        return (*self.__dict__["_conditions"], *(() if is_free else self._steady))
+
+    @measure
+    def load(self) -> Formula:
+        """The arrival rate times the mean service time."""
+        return self._formula("rho", Result(self._load, self._opening))
+
+    @measure
+    def stability_condition(self) -> Formula:
+        """The inequality under which there is a steady state."""
+        return self._formula("C", Result(self._load < 1, self._opening))
+
+    @measure
+    def utilization(self) -> Formula:
+        """The long-run fraction of time that the server is busy."""
+        return self._formula("U", Result(self._load, self._opening), *self._steady)
+
+    @measure
+    def empty_probabilities(self) -> Formula:
+        """P(no job, and the next one has type i), as a row."""
+        return self._formula(
+            "p", Result(sp.ImmutableMatrix([self._boundary.vector]), self._opening), *self._steady
+        )
+
+    @measure
+    def mean_number(self) -> Formula:
+        """The mean number of jobs in the system."""
+        return self._formula("L", self._count("L", self._load), *self._steady)
+
+    @measure
+    def mean_queue_length(self) -> Formula:
+        """The mean number of jobs waiting."""
+        return self._formula("L_q", self._count("L_q", sp.S.Zero), *self._steady)
+
+    def _regression(self, means: Vector) -> sp.Expr:
+        """The r in E[next service | this type] = m + r (this type's mean - m)."""
+        following = [dot(row, means) for row in self.switching]
+        gaps = [(mean - means[0], after - following[0]) for mean, after in zip(means, following, strict=True)]
+        slope = next((tidied(after / gap) for gap, after in gaps if not is_identically_zero(gap)), sp.S.Zero)
+        if not all(is_identically_zero(after - slope * gap) for gap, after in gaps):
+            raise InputError(
+                "the mean of the next service is not linear in the mean of this one; use mean_wait"
+            )
+        return slope
+
+    @measure
+    def regression_mean_wait(self) -> Formula:
+        """The mean wait as the Pollaczek-Khinchine mean plus two corrections, if the regression is linear.
+
+        m_1 is the mean first service of a busy period, and v the variance of the types' mean service times.
+        """
+        book, rate, moments = self._book, self.arrival_rate, self._times.moments
+        wait, law, idle = self._times.moment(self._view("W", None), 1), moments.stationary, 1 - self._load
+        means, squares = (tuple(service._moment(k) for service in self.service) for k in (1, 2))
+        slope, mean = book.define("r", self._regression(means)), book.define("m", dot(law, means))
+        variance = book.define("v", dot(law, [(x - mean) ** 2 for x in means]))
+        square, first = (
+            book.define("m_2", dot(law, squares)),
+            book.define("m_1", dot(self._boundary.vector, means) / idle),
+        )
+        value = (
+            rate * square / (2 * idle)
+            + rate * slope * variance / ((1 - slope) * idle)
+            + (first - mean) / (1 - slope)
+        )
+        offsets = [
+            Statement(x, (h - means[0]) / (1 - slope))
+            for x, h in zip(moments.offsets[1:], means[1:], strict=True)
+        ]
+        steps = (
+            Step(
+                (
+                    (
+                        "Under linear regression, Poisson's equation is solved by the mean service times"
+                        " themselves."
+                    ),
+                ),
+                (*book.stated(slope, mean), *offsets),
+            ),
+            Step(
+                ("Put that solution into the mean wait.",),
+                (*book.stated(variance, square, first), Statement(wait.expression, value)),
+            ),
+        )
+        found = replace(wait, expression=value, steps=lambda: (*wait.steps(), *steps))
+        return self._formula(
+            "W", found, *self._steady, unless_zero(1 - slope, "the regression has the slope 1")
+        )
