@@ -105,6 +105,22 @@ def largest_data_processor() -> Work:
     )
 
 
+def feedback_figure() -> Work:
+    import numpy as np
+
+    arrivals = [
+        [[-0.5167, 0.1035], [1.552, -5.688]],
+        [[0.1035, 0.129], [1.811, 0.259]],
+        [[0.0517, 0.129], [1.29, 0.776]],
+    ]
+    services = ["deterministic(0.2)", "deterministic(0.4)"]
+    laws = ([0.25] * 4, [0, 0.25, 0.25, 0.5], [0, 0, 0.25, 0.75], [0, 0, 0, 1])
+    return lambda: sq.plot(
+        {str(law): sq.BMAP_G_1(arrivals, services, [0.7, "f_1"], law).mean_number() for law in laws},
+        f_1=np.linspace(0, 0.95, 20),
+    )
+
+
 def simulated() -> Work:
     queue = sq.M_G_1(0.8, "exponential(1)")
     return lambda: sq.simulate(queue, customers=200_000, progress=False)
@@ -135,6 +151,7 @@ CASES: dict[str, tuple[Callable[[], Work], str]] = {
     "M/MMPP/1/N, N = 1,000,000, 5 states, 30 digits": (partial(million_places, 5), "1 s"),
     "M/MMPP/1, mean number to 50 digits, 50 dense states": (fifty_service_states, "2 s"),
     "M/MMPP/1/N, data processor with N = 11, 30 digits": (largest_data_processor, ""),
+    "BMAP/G/1, Kazimirsky's figure, 80 points": (feedback_figure, "10 s"),
     "Simulation of M/M/1 at load 0.8, 200,000 customers": (simulated, "at most the next row"),
     "Simulation of the same by Ciw": (simulated_by_ciw, ""),
 }

@@ -231,9 +231,7 @@ def section_8() -> list[dict[str, object]]:
             alike,
             **three,
         ),
-        claim(
-            "Distinct eigenvalues of η(s), corrected", r"\det(x I - Q) = x \cdot (x + 15/4)^2", alike, **three
-        ),
+        claim("(106) of the three alike states", r"\det(x I - Q) = x \cdot (x + 15/4)^2", alike, **three),
         claim("η(3/2) of the three alike states", "busy_period_exponent(3/2) = H", alike, **three),
         claim("η(0) of the example", "busy_period_exponent(0) = H", SMALL, **exact),
         claim(

@@ -254,3 +254,8 @@ def test_a_claims_file(command, repository, tmp_path):
     (tmp_path / "paper.toml").write_text('[[claims]]\nlabel = "(4)"\nclaim = "x = (1"')
     status, _, errors = command("check", tmp_path / "paper.toml")
     assert status == 2 and "claim (4)" in errors
+
+
+def test_the_inverse_of_a_zero_matrix_is_our_own_error():
+    with pytest.raises(sq.InputError, match="singular"):
+        sq.check_claims({"claims": [{"claim": "A (A - A)^{-1} = A", "notation": {"A": [[1, 0], [0, 1]]}}]})

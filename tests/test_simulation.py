@@ -51,7 +51,7 @@ QUEUES = {
 @pytest.mark.parametrize("name", QUEUES)
 def test_every_model_agrees_with_its_simulation(name):
     queue, further = QUEUES[name]
-    comparison = sq.simulate(queue, *queue._usual[1:], *further, customers=100_000)
+    comparison = sq.simulate(queue, *queue._usual[1:], *further, customers=100_000, seed=1)
     for request, row in comparison.items():
         # Some 170 intervals are compared, so each is widened to about four standard errors.
         assert np.all(abs(row.estimate - row.derived) <= 1.5 * row.half_width + 1e-7), request

@@ -1,7 +1,7 @@
 """Testing a problem at one point, with a result that is certain or says that it is not."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -10,7 +10,7 @@ from flint import acb, arb
 from symqueue.checking.normal_form import functions_in
 from symqueue.checking.problem import Problem, assumed
 from symqueue.checking.verdict import Counterexample
-from symqueue.core.conditions import SIGNS_ALLOWED, Comparison, Whole
+from symqueue.core.conditions import SIGNS_ALLOWED, Comparison, Condition, Whole
 from symqueue.core.definitions import Explicit, enclose_all
 from symqueue.core.errors import SymqueueError
 from symqueue.core.numeric.balls import (
@@ -111,12 +111,20 @@ class Tester:
         return Balls({name: numbers(value) for name, value in point.items()})
 
     def admits(self, point: Point) -> bool:
+        return self._meets(point, self._cheap_first)
+
+    def _meets(self, point: Point, conditions: Sequence[Condition]) -> bool:
         with precision(self.bits):
             try:
-                self.system.enforce(self._scope(point), self._cheap_first)
+                self.system.enforce(self._scope(point), conditions)
             except (SymqueueError, TooCoarse, ZeroDivisionError):
                 return False
         return True
+
+    def at_fault(self, point: Point) -> list[sp.Symbol]:
+        """The parameters of the first condition that the point misses."""
+        missed = next((c for c in self._cheap_first if not self._meets(point, [c])), None)
+        return sorted(self.system.parameters(missed), key=natural_order) if missed is not None else []
 
     def unrolled(self, point: Point) -> tuple[sp.Expr, ...]:
         """The sides with each finite sum written out, which may bring in new symbols such as x_0."""

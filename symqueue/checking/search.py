@@ -3,6 +3,7 @@
 import random
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from itertools import pairwise
 
 import sympy as sp
@@ -37,6 +38,12 @@ _SMALL = [
 ]
 _NEAR = [R(1, 10**k) for k in (1, 2, 3, 6, 9, 15)]
 _TRIES = 400
+_REDRAWS = 150
+
+
+@lru_cache(256)
+def _small_between(lower: sp.Expr, upper: sp.Expr) -> list[sp.Rational]:
+    return [v for v in _SMALL if lower <= v <= upper]
 
 
 class Search:
@@ -66,7 +73,7 @@ class Search:
             start = sp.ceiling(lower) if lower.is_finite else 0 if style == "small" else -2
             return sp.Integer(start + draw.randint(0, 3 if style == "small" else 12))
         if style == "small":
-            inside = [v for v in _SMALL if lower <= v <= upper]
+            inside = _small_between(lower, upper)
             if len(inside) > 2:
                 return inside[min(draw.randrange(len(inside)), draw.randrange(len(inside)))]
         size = R(draw.randint(1, 40), draw.randint(1, 40)) if style != "small" else draw.choice(_SMALL[:10])
@@ -90,10 +97,21 @@ class Search:
             return None
         return {**point, **{x: self._value(x, style) for x in sorted(extra, key=natural_order)}}
 
+    def _mended(self, point: Point, style: str) -> Point:
+        """Redraw only what a missed condition depends on: many conditions are rarely all met by chance."""
+        for _ in range(_REDRAWS):
+            self.clock.tick()
+            if not (faulty := self.tester.at_fault(point)):
+                break
+            point = {**point, **{x: self._value(x, style) for x in faulty}}
+        return point
+
     def draw(self, style: str) -> Point | None:
         parameters = self.tester.parameters
         for attempt in range(_TRIES if not self.found else 40):
             point = {x: self._value(x, style if attempt < 200 else "random") for x in parameters}
+            if not self.found and attempt % 100 == 30:
+                point |= self._mended(point, style)
             if self.found and attempt >= 20:  # a narrow region: move from a point that is known to be in it
                 kept = (
                     self.random.sample(parameters, self.random.randrange(len(parameters)))

@@ -13,6 +13,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 import sympy as sp
+from sympy.matrices.exceptions import NonInvertibleMatrixError
 
 from symqueue.core import limits
 from symqueue.core.errors import InputError, LimitError, clip
@@ -60,6 +61,8 @@ class Grammar:
             return operation(*arguments)
         except InputError as error:
             raise self.scanner.error(str(error), start, type(error)) from None
+        except NonInvertibleMatrixError:
+            raise self.scanner.error("this inverts a matrix that is singular", start) from None
 
     def nested(self, read: Callable[[], Any]) -> Any:
         self._depth += 1

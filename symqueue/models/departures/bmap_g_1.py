@@ -69,8 +69,7 @@ class BMAP_G_1(DepartureQueue):
     """`arrival_matrices[k]` holds the rates of the moves that bring k customers.
 
     A pass takes its law from the state at its start. It is repeated at once with the `feedback` probability
-    of
-    the state at its end, up to a limit that each customer draws from `feedback_limit`.
+    of the state at its end, up to a limit that each customer draws from `feedback_limit`.
 
     >>> BMAP_G_1([[[-1]], [[1]]], "exponential(4)", feedback=0.5).mean_number().expr
     1
@@ -180,10 +179,9 @@ class BMAP_G_1(DepartureQueue):
 
     @measure
     def embedded_probabilities(self, n: Entry = None) -> Formula:
-        """The law of the paper's chain, seen just after departures and arrivals to an empty queue, as a
-        row.
-        """
-        row, first = self._counted_row("departure", n), self._shape * self._scale
+        """The paper's chain: the law just after departures and arrivals to an empty queue, as a row."""
+        first = self._shape * self._scale
+        row = Result(first) if n == 0 else self._counted_row("departure", n)
         value, largest = row.expression, len(self._arrivals) - 1
         if n.is_Integer and 1 <= n <= largest:
             value += first * self._idle_times * Matrix(self._arrivals[n])

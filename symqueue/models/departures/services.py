@@ -74,7 +74,7 @@ class Counted:
         blocks = list(self.one_pass.blocks)
         while self.feedback is not None:
             whole = self._with_repeats(blocks)
-            rests = [1 - sum(row) for row in sum(whole[1:], whole[0]).tolist()]
+            rests = [arb(1) - sum(row) for row in sum(whole[1:], whole[0]).tolist()]
             if all(rest.mid() < arb(2) ** -working_bits() + 64 * rest.rad() for rest in rests):
                 return SkipFree(whole, max(abs(rest).upper() for rest in rests))
             blocks += [self.unit * 0] * (len(blocks) // 2)

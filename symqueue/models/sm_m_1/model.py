@@ -308,12 +308,12 @@ class FourPoint(MarkovGaps):
         return x
 
     @property
-    def _law(self) -> Vector:  # type: ignore[override]
+    def _law(self) -> Vector:
         x = self._spread
         return self._book.define("a_0", 1 / (1 + x**2)), self._book.define("a_1", x**2 / (1 + x**2))
 
     @property
-    def _arrival_rate(self) -> sp.Expr:  # type: ignore[override]
+    def _arrival_rate(self) -> sp.Expr:
         return self.arrival_rate
 
     def _laws(self) -> tuple[Law, ...]:

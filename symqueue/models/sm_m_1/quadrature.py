@@ -130,9 +130,8 @@ class Quadrature(Displayed):
 
     def _measured(self, of: Callable[[_Rule], Any]) -> Approximation:
         coarse, fine = (float(of(rule)) for rule in self._rules)
-        return Approximation(
-            fine, 4 * abs(fine - coarse) + 1e-12 * abs(fine) / (1 - self._rules[1].load) ** 2
-        )
+        idle = 1 - float(self._rules[1].load)
+        return Approximation(fine, 4 * abs(fine - coarse) + 1e-12 * abs(fine) / idle**2)
 
     def load(self) -> Approximation:
         return self._measured(lambda rule: rule.load)
