@@ -259,3 +259,7 @@ def test_a_claims_file(command, repository, tmp_path):
 def test_the_inverse_of_a_zero_matrix_is_our_own_error():
     with pytest.raises(sq.InputError, match="singular"):
         sq.check_claims({"claims": [{"claim": "A (A - A)^{-1} = A", "notation": {"A": [[1, 0], [0, 1]]}}]})
+
+
+def test_a_repair_is_never_a_name_equal_to_itself():
+    assert sq.check("mean_wait = mean_sojourn", sq.M_G_1(1, "exponential(3)")).repair is None

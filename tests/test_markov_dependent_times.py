@@ -106,3 +106,9 @@ def test_the_generalised_pollaczek_khinchine_mean():
     assert agrees(three.regression_mean_wait(), "1.2923263054461366081", 18)
     with pytest.raises(sq.InputError, match="not linear"):
         sq.M_SM_1("1/4", laws, THREE).regression_mean_wait()
+
+
+def test_the_law_of_the_types_is_free_of_the_arrival_rate():
+    a, b = sp.symbols("a b", real=True)
+    queue = sq.M_SM_1("lambda", ["deterministic(1)", "deterministic(2)"], sq.Chain.two_state())
+    assert queue.load().where["pi_0"] == b / (a + b)

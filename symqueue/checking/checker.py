@@ -267,5 +267,5 @@ class Checker:
 
 
 def _is_empty(statement: Statement) -> bool:
-    """An edit that only makes both sides 0 repairs nothing."""
-    return statement.left == 0 and statement.right == 0
+    """An edit that only makes both sides 0, or one and the same name, repairs nothing."""
+    return statement.left == statement.right and (statement.left == 0 or statement.left.is_Symbol)

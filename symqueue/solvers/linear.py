@@ -70,6 +70,12 @@ class LinearSystem(Definition):
         return [LinearSystem(names, self.matrix, right)]
 
 
+def _shared_symbols(sums: Sequence[sp.Expr]) -> sp.Expr:
+    """The product of the symbols that are a factor of every term."""
+    factors = [set(sp.Mul.make_args(term)) for e in sums for term in sp.Add.make_args(e)]
+    return sp.Mul(*(x for x in set.intersection(*factors) if x.is_Symbol))
+
+
 def solution(unknowns: Sequence[sp.Symbol], matrix: Rows, right: Vector) -> list[Definition]:
     """Definitions for the solution of matrix · x = right: written out for one or two unknowns."""
     if len(unknowns) > 2:
@@ -79,6 +85,8 @@ def solution(unknowns: Sequence[sp.Symbol], matrix: Rows, right: Vector) -> list
         tops, bottom = [right[0] * d - b * right[1], a * right[1] - c * right[0]], a * d - b * c
     else:
         tops, bottom = list(right), matrix[0][0] if matrix else sp.S.One
+    if bottom.is_Add and (shared := _shared_symbols([*tops, bottom])) != 1:
+        *tops, bottom = (sp.Add(*(term / shared for term in sp.Add.make_args(e))) for e in (*tops, bottom))
     flip = -1 if bottom.could_extract_minus_sign() else 1
     return [explicit(x, (flip * top) / (flip * bottom)) for x, top in zip(unknowns, tops, strict=True)]
 
