@@ -49,7 +49,7 @@ def decide(
         return [("The difference of the two sides is ", signs.form.shown(value), reason)], {}
     if answer != z3.sat:
         return None, {}
-    values = [solver.model().eval(x, model_completion=True) for x in variables]
+    values = [solver.model().evaluate(x, model_completion=True) for x in variables]
     rationals = [v.approx(30) if z3.is_algebraic_value(v) else v for v in values]
     exact = [sp.Rational(v.numerator_as_long(), v.denominator_as_long()) for v in rationals]
     return None, dict(zip(signs.field.atoms, exact, strict=False))

@@ -122,9 +122,7 @@ class DepartureQueue(Model):
     def _next_row(
         self, stem: str, earlier: Sequence[Matrix], kernel: Sequence[Matrix], source: Sequence[Matrix]
     ) -> Matrix:
-        """The next coefficient of x in x · kernel = source: from its own order, and the sum of the next
-        order.
-        """
+        """The next coefficient of x in x · kernel = source, from its own order and the next one's sum."""
         r = len(earlier)
         right = source[r] - sum((row * kernel[r - j] for j, row in enumerate(earlier)), source[r] * 0)
         total = source[r + 1] - sum((row * kernel[r + 1 - j] for j, row in enumerate(earlier)), source[r] * 0)
