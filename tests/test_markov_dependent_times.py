@@ -112,3 +112,9 @@ def test_the_law_of_the_types_is_free_of_the_arrival_rate():
     a, b = sp.symbols("a b", real=True)
     queue = sq.M_SM_1("lambda", ["deterministic(1)", "deterministic(2)"], sq.Chain.two_state())
     assert queue.load().where["pi_0"] == b / (a + b)
+
+
+def test_a_gap_of_length_zero_holds_no_idle_time():
+    pairs = sq.SM_M_1(["deterministic(0)", "deterministic(3)"], [[0, 1], [1, 0]], 1)
+    first, second = pairs.empty_probabilities().evalf(30)
+    assert first == 0 and abs(second - sp.Rational(1, 3)) < 1e-29

@@ -222,7 +222,7 @@ class MarkovGaps(CustomerTimes):
         definitions = solution(starts, rows_of((Matrix.eye(self._size) - self._rate).T), self._law)
         served = Matrix([starts]) * (Matrix.eye(self._size) - self._carried)
         shares = [
-            a * law._moment(1) - x / self.service_rate
+            a * law._moment(1) - x / self.service_rate if law._moment(1) != 0 else sp.S.Zero
             for a, law, x in zip(self._law, self._laws(), served, strict=True)
         ]
         return self._formula(
