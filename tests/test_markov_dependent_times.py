@@ -117,4 +117,4 @@ def test_the_law_of_the_types_is_free_of_the_arrival_rate():
 def test_a_gap_of_length_zero_holds_no_idle_time():
     pairs = sq.SM_M_1(["deterministic(0)", "deterministic(3)"], [[0, 1], [1, 0]], 1)
     first, second = pairs.empty_probabilities().evalf(30)
-    assert first == 0 and abs(second - sp.Rational(1, 3)) < 1e-29
+    assert first.is_zero and abs(second - sp.Rational(1, 3)) < 1e-29
