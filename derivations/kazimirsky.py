@@ -4,6 +4,8 @@ Run it to derive the mean number in a queue with one repeat, and to check the pa
 One state is checked with symbols, and the matrix equations on an example with two states.
 """
 
+from entries import claim
+
 import symqueue as sq
 
 PAPER = (
@@ -50,10 +52,6 @@ MATRICES = {
     "V(z)": "idle_arrivals(z)",
     "K(z)": r"I + \frac34 H(z) F + \frac12 (H(z) F)^2",  # the paper's Ŷ(z)
 }
-
-
-def claim(label: str, text: str, queue: object, assume: object = (), **more: object) -> dict[str, object]:
-    return {"label": label, "claim": text, "model": queue, "assume": assume, "notation": more}
 
 
 def lemmas() -> list[dict[str, object]]:

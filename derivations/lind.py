@@ -3,6 +3,8 @@
 Run it to derive the mean wait under linear regression, and to check the paper's solution and its example.
 """
 
+from entries import claim
+
 import symqueue as sq
 
 PAPER = 'Lind, "Queueing systems where arrival or service times are Markov-dependent"'
@@ -23,10 +25,6 @@ ERRATA = {
     ),
     "The example": "It rests on that solution. Here λ = 1, ρ = 0.8 and r = 0.5.",
 }
-
-
-def claim(label: str, text: str, queue: object, **notation: object) -> dict[str, object]:
-    return {"label": label, "claim": text, "model": queue, "notation": notation}
 
 
 def claims() -> list[dict[str, object]]:

@@ -5,6 +5,8 @@ checked with symbols. The matrix equations of the later sections have no closed 
 on examples; on the first of those η(0) is rational, which makes section 8 exact.
 """
 
+from entries import claim
+
 import symqueue as sq
 
 PAPER = 'Prabhu and Zhu, "Markov-modulated queueing systems"'
@@ -60,12 +62,6 @@ MATRICES = {
     "Pi": [["1/2", "1/2"], ["1/2", "1/2"]],
     "Phi(theta)": r"-Q + \Lambda - \Lambda (\frac{4}{4 + \theta} E_0 + \frac{5}{5 + \theta} E_1)",
 }
-
-
-def claim(
-    label: str, text: str, queue: object = SMALL, assume: object = (), **more: object
-) -> dict[str, object]:
-    return {"label": label, "claim": text, "model": queue, "assume": assume, "notation": more}
 
 
 def section_2() -> list[dict[str, object]]:

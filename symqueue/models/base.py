@@ -191,7 +191,7 @@ class Model(Displayed):
 
     def _sections(self, brief: bool = False) -> list[Section]:
         lines = [(f"{key}: ", *_shown(value)) for key, value in self._fields.items() if value is not None]
-        return [Section((f"{self._kind}",), lines)]
+        return [Section((self._kind,), lines)]
 
 
 def _shown(value: Any) -> Line:

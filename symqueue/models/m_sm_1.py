@@ -14,7 +14,7 @@ from functools import cached_property
 import sympy as sp
 
 from symqueue.core.algebra import is_identically_zero, tidied
-from symqueue.core.conditions import Condition, positive, stable, unless_zero
+from symqueue.core.conditions import Condition, positive, unless_zero
 from symqueue.core.derivation import Step
 from symqueue.core.errors import InputError, located
 from symqueue.core.formula import Formula
@@ -24,6 +24,7 @@ from symqueue.core.trees import Rows, Vector, dot, rows_of
 from symqueue.core.workbook import Result
 from symqueue.models.base import measure
 from symqueue.models.customer_times import CustomerTimes, view_by_type
+from symqueue.models.loaded import LoadedQueue
 from symqueue.processes.chains import one_per_state, read_switching, switching_conditions
 from symqueue.processes.laws import Law, kernel_of, law_conditions, read_laws
 from symqueue.solvers.boundary import Boundary
@@ -32,7 +33,7 @@ from symqueue.solvers.waiting import View, WaitingTimes
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class M_SM_1(CustomerTimes):
+class M_SM_1(CustomerTimes, LoadedQueue):
     """A job of type i has the law `service[i]`, and `switching` gives the type of the next job.
 
     >>> laws = ["deterministic(1)", "deterministic(3)"]
@@ -75,7 +76,7 @@ class M_SM_1(CustomerTimes):
             self._book, generator, kernel.jumps, self._law_moment, lambda: self._boundary.vector, "W"
         )
         return WaitingTimes(
-            self._book, kernel, moments, self._law_moment, lambda: self._boundary.vector, self._opening
+            self._book, kernel, moments, self._law_moment, lambda: self._boundary.vector, self._load_steps
         )
 
     @cached_property
@@ -83,7 +84,7 @@ class M_SM_1(CustomerTimes):
         is_plain = len(set(self.service)) == 1 or len(set(self.switching)) == 1
         return Boundary(self._book, self._times.kernel, self._times.moments, is_plain)
 
-    def _opening(self) -> Iterator[Step]:
+    def _load_steps(self) -> Iterator[Step]:
         (first, *_), equations = self._times.balance(self._book.name("s"))
         reason = (
             "A job waits for the wait and service of the one before, less the gap between them. Here ",
@@ -96,10 +97,6 @@ class M_SM_1(CustomerTimes):
     @property
     def _load(self) -> sp.Symbol:
         return self._times.moments.load
-
-    @property
-    def _steady(self) -> tuple[Condition, ...]:
-        return (stable(self._load),)
 
     def _view(self, letter: str, state: object) -> View:
         return view_by_type(letter, state, self._times.moments.stationary)
@@ -115,30 +112,19 @@ class M_SM_1(CustomerTimes):
         self._count("L", self._load)
         self._times.moment(self._view("T", None), 1)
 
-    def _conditions_of(self, name: sp.Symbol) -> tuple[Condition, ...]:
-        is_free = name in (self._load, *self._times.moments.stationary)
-        return (*self.__dict__["_conditions"], *(() if is_free else self._steady))
-
-    @measure
-    def load(self) -> Formula:
-        """The arrival rate times the mean service time."""
-        return self._formula("rho", Result(self._load, self._opening))
-
-    @measure
-    def stability_condition(self) -> Formula:
-        """The inequality under which there is a steady state."""
-        return self._formula("C", Result(self._load < 1, self._opening))
+    def _holds_when_unstable(self, name: sp.Symbol) -> bool:
+        return name in (self._load, *self._times.moments.stationary)
 
     @measure
     def utilization(self) -> Formula:
         """The long-run fraction of time that the server is busy."""
-        return self._formula("U", Result(self._load, self._opening), *self._steady)
+        return self._formula("U", Result(self._load, self._load_steps), *self._steady)
 
     @measure
     def empty_probabilities(self) -> Formula:
         """P(no job, and the next one has type i), as a row."""
         return self._formula(
-            "p", Result(sp.ImmutableMatrix([self._boundary.vector]), self._opening), *self._steady
+            "p", Result(sp.ImmutableMatrix([self._boundary.vector]), self._load_steps), *self._steady
         )
 
     @measure

@@ -24,9 +24,10 @@ from symqueue.core.printing.lines import Verbatim
 from symqueue.core.reading.entries import read_count
 from symqueue.core.trees import Rows, Vector, rows_of
 from symqueue.core.workbook import Result
-from symqueue.models.base import Entry, Model, measure
+from symqueue.models.base import Entry, measure
 from symqueue.models.departures.repeats import product, whole_service
 from symqueue.models.departures.services import ServiceMatrix, Services
+from symqueue.models.loaded import LoadedQueue
 from symqueue.solvers.linear import solution
 from symqueue.solvers.matrices import flat, named_rows
 
@@ -41,7 +42,7 @@ def at_most_one(value: sp.Expr, name: str) -> tuple[Condition, ...]:
     )
 
 
-class DepartureQueue(Model):
+class DepartureQueue(LoadedQueue):
     @property
     def _arrivals(self) -> tuple[Rows, ...]:
         """D0, D1, ..."""
@@ -257,11 +258,10 @@ class DepartureQueue(Model):
     def _write_usual_quantities(self) -> None:
         _ = self._load, self._number(), self._busy
 
-    def _conditions_of(self, name: sp.Symbol) -> tuple[Condition, ...]:
-        is_free = name in (self._load, self._throughput, *self._stationary) or name.name.startswith(
+    def _holds_when_unstable(self, name: sp.Symbol) -> bool:
+        return name in (self._load, self._throughput, *self._stationary) or name.name.startswith(
             ("Y_", "alpha_")
         )
-        return (*self.__dict__["_conditions"], *(() if is_free else self._steady))
 
     def _counted_row(self, query: str, n: sp.Expr, *more: sp.Expr) -> Result:
         names = self._book.name.several("P", self._size)
@@ -283,16 +283,6 @@ class DepartureQueue(Model):
         value = one_pass if query == "pass" else self._with_repeats([one_pass])[0]
         exception = (unless_zero(1 - z, "a transform is 0/0 at 0"),) * (not z.is_number)
         return Result(Matrix([[value]]), conditions=(*at_most_one(z, "z"), *exception))
-
-    @measure
-    def load(self) -> Formula:
-        """The arrival rate times the mean service time of a customer, in a queue that never empties."""
-        return self._formula("rho", Result(self._load, self._load_steps))
-
-    @measure
-    def stability_condition(self) -> Formula:
-        """The inequality under which there is a steady state."""
-        return self._formula("C", Result(self._load < 1, self._load_steps))
 
     @measure
     def utilization(self) -> Formula:

@@ -18,6 +18,7 @@ from symqueue.core.trees import Rows, Vector, dot, rows_of
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, measure
 from symqueue.models.customer_times import CustomerTimes
+from symqueue.models.loaded import LoadedQueue
 from symqueue.models.sm_m_1.quadrature import Quadrature
 from symqueue.models.sm_m_1.rates import Carried, LindRatios
 from symqueue.models.sm_m_1.times import GeometricTimes
@@ -34,7 +35,7 @@ _RATE_EQUATION = Verbatim(
 )
 
 
-class MarkovGaps(CustomerTimes):
+class MarkovGaps(CustomerTimes, LoadedQueue):
     """The state is the type of the gap that is running."""
 
     service_rate: sp.Expr
@@ -65,10 +66,6 @@ class MarkovGaps(CustomerTimes):
     @cached_property
     def _load(self) -> sp.Symbol:
         return self._book.define("rho", self._arrival_rate / self.service_rate)
-
-    @property
-    def _steady(self) -> tuple[Condition, ...]:
-        return (stable(self._load),)
 
     def _gap_transform(self, state: int, ratio: sp.Expr) -> sp.Expr:
         return self._laws()[state]._transform(self.service_rate * (1 - ratio))
@@ -178,19 +175,8 @@ class MarkovGaps(CustomerTimes):
         self._count("L", "T")
         self._count("L_q", "W")
 
-    def _conditions_of(self, name: sp.Symbol) -> tuple[Condition, ...]:
-        is_free = name in (self._load, self._arrival_rate, *self._law)
-        return (*self.__dict__["_conditions"], *(() if is_free else self._steady))
-
-    @measure
-    def load(self) -> Formula:
-        """The arrival rate over the service rate."""
-        return self._formula("rho", Result(self._load, self._load_steps))
-
-    @measure
-    def stability_condition(self) -> Formula:
-        """The inequality under which there is a steady state."""
-        return self._formula("C", Result(self._load < 1, self._load_steps))
+    def _holds_when_unstable(self, name: sp.Symbol) -> bool:
+        return name in (self._load, self._arrival_rate, *self._law)
 
     @measure
     def utilization(self) -> Formula:
