@@ -35,7 +35,7 @@ def statement_of(relation: sp.Basic) -> Statement:
     if not getattr(relation, "is_Relational", False):
         hint = (
             " SymPy has already decided it; pass evaluate=False, or use text."
-            if relation in (True, False)
+            if isinstance(relation, bool) or relation is sp.true or relation is sp.false
             else ""
         )
         raise InputError(f"a claim is an equation or an inequality, not {clip(repr(relation))}.{hint}")

@@ -115,13 +115,13 @@ class Resolver:
                 sp.Derivative: self._derivative,
                 sp.Subs: self._at,
             }[type(node)](node)
-        if isinstance(node, Subscripted | SubscriptedCall) or not node.args:
-            return node
         if (
             isinstance(node, AppliedUndef)
             and (value := setting.called(node.func.__name__, node.args)) is not None
         ):
             return scalar(value) if getattr(value, "shape", None) == (1, 1) else value
+        if isinstance(node, Subscripted | SubscriptedCall) or not node.args:
+            return node
         value = self._at_zero(rebuilt(node, [self(part) for part in node.args]))
         if is_singular(value):
             raise InputError("the claim divides by zero, or takes a function where it has no value")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
 
+import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.matrices.expressions.matexpr import MatrixElement
@@ -14,7 +15,7 @@ from symqueue.core.conditions import Condition
 from symqueue.core.definitions import Definition, explicit
 from symqueue.core.errors import InputError, clip, located, unknown
 from symqueue.core.formula import Formula
-from symqueue.core.reading.entries import read_entry
+from symqueue.core.reading.entries import read_entry, within_limits
 from symqueue.core.reading.grammar import read_expression
 from symqueue.core.reading.names import Vocabulary
 from symqueue.core.reading.operations import MATRICES, scalar
@@ -54,6 +55,7 @@ class Subject(Protocol):
 
     parameters: Collection[sp.Symbol]
     laws: tuple[str, ...]
+    measures: tuple[str, ...]
 
     def names(self) -> Collection[str]: ...
     def takes_arguments(self, name: str) -> bool: ...
@@ -79,6 +81,7 @@ class Notation:
         declared: dict[str, Any] = {name_of(str(name).partition("(")[0]): None for name in functions}
         for key, value in (where or {}).items():
             with located(f"the notation '{clip(key)}'"):
+                value = value.tolist() if isinstance(value, np.ndarray) else value
                 call = re.fullmatch(r"([^()]+)\(([^()]+)\)\s*", key) if isinstance(key, str) else None
                 name = name_of(call[1] if call else key)
                 if declared.get(name) if call else name in names:
@@ -146,6 +149,7 @@ class Setting:
             lambda name: None if name in own else self._placeholder(name),
             splits_words=True,
             indices=own,
+            keywords=self._names.intersection(self.subject.measures if self.subject else ()),
         )
 
     def _caller(self, name: str) -> Callable[..., sp.Basic]:
@@ -301,6 +305,7 @@ def _plainly(thing: Any) -> Any:
 def from_sympy(expression: sp.Basic) -> sp.Basic:
     if isinstance(expression, sp.MatrixBase):
         expression = sp.ImmutableMatrix(expression)
+    within_limits(expression)
     if expression.has(sp.nan, sp.zoo):
         raise InputError(f"{clip(expression)} has no value")
     for call in expression.atoms(AppliedUndef):

@@ -27,6 +27,10 @@ class SingularError(InputError):
     """A formula has no value at a point, although the quantity behind it may have a limit there."""
 
 
+class CountError(InputError):
+    """There are too many or too few entries, which a decimal comma may explain."""
+
+
 class PrecisionError(SymqueueError, ArithmeticError):
     """The digits asked for could not be reached."""
 
@@ -52,7 +56,9 @@ def clip(text: object, width: int = 60) -> str:
 def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among the choices, with the nearest one suggested."""
     options = list(choices)
-    close = difflib.get_close_matches(clip(name), options, n=1)
+    close = difflib.get_close_matches(clip(name), options, n=1) or difflib.get_close_matches(
+        clip(name).lower(), options, n=1
+    )
     hint = f" Did you mean '{close[0]}'?" if close else ""
     listed = ", ".join(options[:60]) + (", ..." if len(options) > 60 else "")
     known = f"The choices are: {listed}." if options else "There is none to choose from."
@@ -65,4 +71,4 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
+        raise type(error)(f"{place}: {error}" if place else str(error)) from None

@@ -14,33 +14,32 @@ from symqueue.checking.verdict import Report, Verdict
 from symqueue.core.derivation import Derivation
 from symqueue.core.errors import InputError, clip
 from symqueue.core.formula import Formula
+from symqueue.core.reading.lists import is_list
 from symqueue.core.symbols import name_of
 from symqueue.core.workbook import Result
 from symqueue.models.base import Model
-from symqueue.models.requests import measure_named
+from symqueue.models.requests import Request
 
 DEFAULT_SECONDS = 10.0
 
 
 class _ModelSubject:
     def __init__(self, model: Model) -> None:
-        self.model, self._measures = model, model.measures()
+        self.model, self.measures = model, model.measures()
         self._laws = {law.name: law for law in model._general_laws}
         self.laws = tuple(self._laws)
         moments = [s for law in self._laws.values() for k in range(1, 5) for s in law._moment(k).free_symbols]
         self.parameters: Collection[sp.Symbol] = (*model.parameters, *moments)
-        self._names = {*self._measures, *model._composites, *model._quantities} - {"stability_condition"}
+        self._names = {*self.measures, *model._composites, *model._quantities} - {"stability_condition"}
 
     def names(self) -> Collection[str]:
         return self._names
 
     def takes_arguments(self, name: str) -> bool:
-        return name in self._measures and bool(inspect.signature(getattr(self.model, name)).parameters)
+        return name in self.measures and bool(inspect.signature(getattr(self.model, name)).parameters)
 
     def formula(self, name: str, positional: Sequence[Any], named: Mapping[str, Any]) -> Formula:
-        if name in self._measures:
-            return measure_named(self.model, name, list(positional), dict(named))
-        return self.model.quantity(name)
+        return Request.of(self.model, name, positional, named).formula(self.model)
 
     def moment(self, law: str, order: int) -> sp.Expr:
         return self._laws[law]._moment(order)
@@ -54,10 +53,10 @@ class _ModelSubject:
         return self.model._formula("one", Result(sp.S.One), *(() if is_unstable else self.model._steady))
 
 
-def _listed(raw: object, what: str) -> list[Any]:
+def _listed(raw: Any, what: str) -> list[Any]:
     if isinstance(raw, str | sp.Basic):
         return [raw]
-    if not isinstance(raw, Collection) or isinstance(raw, Mapping):
+    if not (isinstance(raw, set | frozenset) or is_list(raw)):
         raise InputError(f"{what} must be text or a list of texts, not {clip(repr(raw))}")
     return list(raw)
 

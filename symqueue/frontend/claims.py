@@ -7,8 +7,10 @@ from typing import Any, cast
 
 from symqueue.checking.verdict import Report, Verdict
 from symqueue.core.errors import InputError, clip, located
+from symqueue.core.reading.keywords import with_known_keys
 from symqueue.frontend.check import DEFAULT_SECONDS, check
-from symqueue.frontend.files import load, model_of, read_table, with_known_keys
+from symqueue.frontend.files import load, model_of
+from symqueue.frontend.tables import table_in
 from symqueue.models.base import Model
 
 _SHARED = ("model", "notation", "functions", "assume")
@@ -23,8 +25,8 @@ def check_claims(
     """
     if isinstance(claims, Mapping):
         return _report(claims, Path(), "Claims", time_limit)
-    with located(clip(claims, 200)):
-        return _report(read_table(Path(claims)), Path(claims).parent, Path(claims).stem, time_limit)
+    with table_in(claims) as table:
+        return _report(table, Path(claims).parent, Path(claims).stem, time_limit)
 
 
 def _report(raw: Mapping[str, Any], folder: Path, name: str, seconds: float) -> Report:
@@ -39,7 +41,7 @@ def _report(raw: Mapping[str, Any], folder: Path, name: str, seconds: float) -> 
             entry = with_known_keys(
                 item if isinstance(item, Mapping) else {"claim": item}, ("label", "claim", *_SHARED)
             )
-            label = str(entry.get("label", f"({number})"))
+            label = str(entry.get("label", f"({number})")).strip()
             if "claim" not in entry:
                 raise InputError("the key 'claim' is missing")
             if label in verdicts:
@@ -64,7 +66,7 @@ def _model(raw: object, folder: Path) -> Model | None:
         if raw is None or isinstance(raw, Model):
             return raw
         if isinstance(raw, str):
-            return load(folder / raw)
+            return load(folder / raw.strip())
         if not isinstance(raw, Mapping):
             raise InputError("it must be a table with the keys of a model file, or the path of such a file")
         return model_of(raw)

@@ -4,30 +4,27 @@ import math
 import random
 import sys
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from symqueue.core.errors import InputError, clip, located
+from symqueue.core.errors import InputError, clip
 from symqueue.core.formula import Formula
 from symqueue.core.printing.expressions import listed
 from symqueue.core.printing.lines import Line, Verbatim
 from symqueue.core.printing.sections import Displayed, Section
-from symqueue.core.reading.entries import keyword, read_count, read_entry
-from symqueue.core.reading.grammar import read_call
+from symqueue.core.reading.entries import read_count
 from symqueue.core.trees import is_condition
 from symqueue.models.base import Model
-from symqueue.models.requests import measure_named
+from symqueue.models.requests import Request
 from symqueue.simulation.estimates import BATCHES, Estimate, estimates, estimator
 from symqueue.simulation.queues import run_of
 
 DEFAULT_CUSTOMERS = 200_000
 _LONGEST_STRETCH = 5_000
 _QUIET_SECONDS = 2.0
-
-Call = tuple[str, Sequence[Any], Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -104,7 +101,7 @@ class _Progress:
 
 def compared(
     model: Model,
-    calls: Mapping[str, Call],
+    calls: Mapping[str, Request],
     formulas: Mapping[str, Formula],
     customers: object,
     seed: object,
@@ -121,15 +118,8 @@ def compared(
     run = run_of(model, random.Random(number), math.ceil(count / BATCHES / stretches))
     sums = {
         request: summed
-        for request, (name, positional, named) in calls.items()
-        if "state" not in named
-        and (
-            summed := estimator(
-                run,
-                keyword(name),
-                [float(x) for x in (*positional, *named.values()) if not isinstance(x, str)],
-            )
-        )
+        for request, call in calls.items()
+        if (summed := estimator(run, call.name, dict(call.arguments)))
     }
     if sums:
         model.utilization()  # an unstable queue is refused, since a run of it would never settle
@@ -155,18 +145,6 @@ def compared(
     return Comparison(rows, count, number)
 
 
-def read_request(request: object) -> Call:
-    with located(f"the measure '{clip(request)}'"):
-        if not isinstance(request, str):
-            raise InputError("name a measure in text, as in 'wait_cdf(1/2)'")
-        name, positional, named = read_call(request)
-        return (
-            name,
-            list(map(read_entry, positional)),
-            {k: v if k == "form" else read_entry(v) for k, v in named.items()},
-        )
-
-
 def simulate(
     model: Model, *measures: str, customers: int = DEFAULT_CUSTOMERS, seed: int = 0, progress: bool = True
 ) -> Comparison:
@@ -177,9 +155,6 @@ def simulate(
     """
     if not isinstance(model, Model):
         raise InputError(f"simulate takes a queue, not {clip(repr(model))}")
-    calls = {request: read_request(request) for request in measures or model._usual}
-    formulas = {
-        request: measure_named(model, name, list(positional), dict(named))
-        for request, (name, positional, named) in calls.items()
-    }
+    calls = {request: Request.read(model, request) for request in measures or model._usual}
+    formulas = {request: call.formula(model) for request, call in calls.items()}
     return compared(model, calls, formulas, customers, seed, progress)

@@ -1,19 +1,13 @@
 """Model files, in TOML or JSON."""
 
-import codecs
 import inspect
-import json
 import os
-import re
-import tomllib
-from collections.abc import Iterable, Mapping
-from decimal import Decimal, InvalidOperation
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
-from symqueue.core import limits
-from symqueue.core.errors import InputError, LimitError, clip, located, unknown
-from symqueue.core.reading.entries import keyword
+from symqueue.core.errors import InputError
+from symqueue.core.reading.keywords import read_choice, spelled, with_known_keys
+from symqueue.frontend.tables import table_in
 from symqueue.models.base import Model
 from symqueue.models.breakdowns import Breakdowns
 from symqueue.models.departures.bmap_g_1 import BMAP_G_1
@@ -45,78 +39,15 @@ MODELS: dict[str, type[Model]] = {
 
 def load(path: str | os.PathLike[str]) -> Model:
     """Read a model from a TOML or JSON file."""
-    with located(clip(path, 200)):
-        return model_of(read_table(Path(path)))
-
-
-def read_table(path: Path) -> dict[str, Any]:
-    try:
-        with path.open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"the file cannot be read: {error.strerror}") from None
-    limits.at_most(len(data), limits.FILE_BYTES, "the size of the file in bytes")
-    text = _decoded(data)
-    is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
-    try:
-        table = (
-            json.loads(text, parse_float=Decimal, object_pairs_hook=_distinct)
-            if is_json
-            else tomllib.loads(text, parse_float=Decimal)
-        )
-    except InputError:
-        raise
-    except (RecursionError, InvalidOperation):
-        raise LimitError("the file nests its lists too deeply, or holds an enormous number") from None
-    except ValueError as error:
-        hint = 'Symbols, fractions and laws go in quotes, as in "1/3".'
-        raise InputError(f"the file is not valid {'JSON' if is_json else 'TOML'}: {error}. {hint}") from None
-    if not isinstance(table, dict):
-        raise InputError("the file must hold a table of keys and values")
-    return table
-
-
-def _decoded(data: bytes) -> str:
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return re.sub(r"\r\n?", "\n", data.decode(encoding)).replace("\N{NO-BREAK SPACE}", " ")
-    except UnicodeDecodeError as error:
-        raise InputError(f"byte {error.start} is not UTF-8 text; save the file as UTF-8") from None
-
-
-def _distinct(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in table:
-            raise InputError(f"the key '{clip(key)}' is given twice")
-        table[key] = value
-    return table
-
-
-def with_known_keys(table: Mapping[str, Any], known: Iterable[str]) -> dict[str, Any]:
-    """The table with its keys in their usual spelling; any other key is an error."""
-    found, choices = _distinct((keyword(key), value) for key, value in table.items()), list(known)
-    for key in found:
-        if key not in choices:
-            raise unknown("key", key, choices)
-    return found
-
-
-def _squeezed(kind: object) -> str:
-    return "".join(str(kind).split()).upper()
+    with table_in(path) as table:
+        return model_of(table)
 
 
 def model_of(table: Mapping[str, Any]) -> Model:
-    kinds = [value for key, value in table.items() if keyword(key) == "model"]
+    kinds = [value for key, value in table.items() if spelled(key, ["model"])]
     if not kinds:
         raise InputError(f"the key 'model' is missing; it names the kind: {', '.join(MODELS)}")
-    kind = next((name for name in MODELS if _squeezed(name) == _squeezed(kinds[0])), None)
-    if kind is None:
-        raise unknown("model", kinds[0], MODELS)
+    kind = read_choice(kinds[0], "model", MODELS)
     parameters = dict(list(inspect.signature(MODELS[kind].__init__).parameters.items())[1:])
     values = with_known_keys(table, ["model", *parameters])
     del values["model"]

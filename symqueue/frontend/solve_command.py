@@ -1,6 +1,5 @@
 """``symqueue solve``."""
 
-import inspect
 import json
 import textwrap
 from argparse import Namespace
@@ -15,15 +14,16 @@ from symqueue.core.formula import Formula
 from symqueue.core.printing.expressions import text
 from symqueue.core.printing.lines import Line, Statement, approximately, as_text
 from symqueue.core.printing.sections import Section, sections_prose, sections_text
-from symqueue.core.reading.entries import keyword, read_count
+from symqueue.core.reading.entries import read_count
+from symqueue.core.reading.keywords import spelled
 from symqueue.core.reading.values import by_name, read_values
 from symqueue.core.symbols import name_of
 from symqueue.core.trees import Values, entries, is_condition, substituted, symbols_in
-from symqueue.frontend.comparison import compared, read_request
+from symqueue.frontend.comparison import compared
 from symqueue.frontend.documents import typeset
 from symqueue.frontend.files import load
 from symqueue.models.base import Model
-from symqueue.models.requests import measure_named
+from symqueue.models.requests import Request
 
 
 @dataclass(frozen=True)
@@ -42,22 +42,21 @@ def run(options: Namespace) -> tuple[str, int]:
     settings = [word for word in options.set if _is_setting(word)]
     requests = [*options.measures, *(word for word in options.set if not _is_setting(word))]
     for word in requests[len(options.measures) :]:
-        if word.partition("(")[0].strip().lower() not in model.measures():
+        if not spelled(word.partition("(")[0], model.measures()):
             raise InputError(f"--set takes NAME=VALUE, not '{clip(word)}'")
-    calls = {request: read_request(request) for request in requests or model._usual}
+    calls = {request: Request.read(model, request) for request in requests or model._usual}
     with located("--set"):
         values = _read_settings(settings, model, calls)
     particular = model._substituted(values)
     answers, valued = [], {}
-    for request, (name, positional, named) in calls.items():
-        arguments = substituted((tuple(positional), tuple(named.items())), values)
-        valued[request] = name, arguments[0], dict(arguments[1])
-        formula = measure_named(particular, name, list(arguments[0]), dict(arguments[1]))
+    for request, call in calls.items():
+        valued[request] = substituted(call, values)
+        formula = valued[request].formula(particular)
         if own := {s: values[s] for s in formula.parameters if s in values and s not in model.parameters}:
             formula = formula._substituted(own)
         decimals = formula._decimals(digits)
         has_general = values and decimals and not options.json
-        general = measure_named(model, name, list(positional), dict(named)) if has_general else None
+        general = call.formula(model) if has_general else None
         answers.append(_Answer(request, formula, decimals, general))
     formulas = {answer.request: answer.formula for answer in answers}
     runs = (
@@ -94,23 +93,10 @@ def _is_setting(word: str) -> bool:
     return "=" in word.partition("(")[0]
 
 
-def _read_settings(settings: list[str], model: Model, calls: dict[str, Any]) -> Values:
+def _read_settings(settings: list[str], model: Model, calls: dict[str, Request]) -> Values:
     """Values for the model's symbols, and for the variables of the measures, such as t."""
-    variables = {
-        name_of(s): s
-        for _, positional, named in calls.values()
-        for s in symbols_in((positional, list(named.values())))
-    }
-    for name, positional, named in calls.values():
-        method = getattr(type(model), keyword(name), None)
-        for parameter in (
-            list(inspect.signature(method).parameters.values())[1 + len(positional) :]
-            if keyword(name) in model.measures() and method
-            else ()
-        ):
-            if parameter.default is None and parameter.name not in (*named, "state"):
-                own = model._book.name(parameter.name)
-                variables[name_of(own)] = own
+    own = [model._book.name(name) for call in calls.values() for name in call.variables(model)]
+    variables = {name_of(s): s for s in (*symbols_in(tuple(calls.values())), *own)}
     pairs: dict[str, object] = {}
     for key, _, value in (setting.partition("=") for setting in settings):
         if name_of(key) in pairs:

@@ -210,18 +210,10 @@ def _shown(value: Any) -> Line:
     return (sp.ImmutableMatrix(value if isinstance(value[0], tuple) else [value]),)
 
 
-def read_choice(raw: object, key: str, choices: tuple[str, ...]) -> str:
-    word = str(raw).strip().lower()
-    if word not in choices:
-        raise unknown(f"value of {key}", raw, choices)
-    return word
-
-
 def read_state(raw: object, states: int) -> int | None:
     if raw is None:
         return None
-    with located("state"):
-        state = read_entry(raw)
+    state = read_entry(raw, "state")
     if not (state.is_Integer and 0 <= state < states):
         raise InputError(f"state must be one of 0 to {states - 1}, not {state}")
     return int(state)

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symqueue.core.conditions import Condition, not_negative, positive
-from symqueue.core.errors import located
 from symqueue.core.reading.entries import read_count, read_entry
-from symqueue.models.base import read_choice
+from symqueue.core.reading.keywords import read_choice
 from symqueue.models.levels.description import LEVEL, Description, Transition
 from symqueue.models.levels.model import LevelModel
 
@@ -52,11 +51,12 @@ class Breakdowns(LevelModel):
             "repair_rate": repair_rate,
         }
         for key, raw in rates.items():
-            with located(key):
-                rates[key] = read_entry(raw)
+            rates[key] = read_entry(raw, key)
         count = read_count(servers, "servers", 1, _MOST_SERVERS)
         self._store(
-            **rates, servers=count, fails_while=read_choice(fails_while, "fails_while", ("up", "serving"))
+            **rates,
+            servers=count,
+            fails_while=read_choice(fails_while, "value of fails_while", ("up", "serving")),
         )
 
     def _input_conditions(self) -> list[Condition]:

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symqueue.core.conditions import Condition, not_negative
-from symqueue.core.errors import located
 from symqueue.core.reading.entries import read_entry
 from symqueue.core.trees import Rows, Vector
 from symqueue.models.transients.model import TransientQueue
-from symqueue.processes.laws import Law, law_conditions, read_law
+from symqueue.processes.laws import Law, law_conditions, read_laws
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -25,11 +24,8 @@ class M_G_1(TransientQueue):
     service: Law
 
     def __init__(self, arrival_rate: object, service: object) -> None:
-        with located("arrival_rate"):
-            rate = read_entry(arrival_rate)
-        if isinstance(service, list | tuple) and len(service) == 1:
-            (service,) = service
-        self._store(arrival_rate=rate, service=read_law(service, "service"))
+        rate = read_entry(arrival_rate, "arrival_rate")
+        self._store(arrival_rate=rate, service=read_laws(service, "service", 1, "M/G/1")[0])
 
     def _input_conditions(self) -> list[Condition]:
         return [not_negative(self.arrival_rate, "arrival_rate"), *law_conditions(self._laws(), "service")]

@@ -16,7 +16,7 @@ import sympy as sp
 from symqueue.core.algebra import is_identically_zero, tidied
 from symqueue.core.conditions import Condition, positive, unless_zero
 from symqueue.core.derivation import Step
-from symqueue.core.errors import InputError, located
+from symqueue.core.errors import InputError
 from symqueue.core.formula import Formula
 from symqueue.core.printing.lines import Statement
 from symqueue.core.reading.entries import read_entry
@@ -25,7 +25,7 @@ from symqueue.core.workbook import Result
 from symqueue.models.base import measure
 from symqueue.models.customer_times import CustomerTimes, view_by_type
 from symqueue.models.loaded import LoadedQueue
-from symqueue.processes.chains import one_per_state, read_switching, switching_conditions
+from symqueue.processes.chains import read_switching, switching_conditions
 from symqueue.processes.laws import Law, kernel_of, law_conditions, read_laws
 from symqueue.solvers.boundary import Boundary
 from symqueue.solvers.moments import Moments
@@ -47,11 +47,9 @@ class M_SM_1(CustomerTimes, LoadedQueue):
     switching: Rows
 
     def __init__(self, arrival_rate: object, service: object, switching: object) -> None:
-        with located("arrival_rate"):
-            rate = read_entry(arrival_rate)
+        rate = read_entry(arrival_rate, "arrival_rate")
         rows = read_switching(switching)
-        laws = read_laws(service, "service", len(rows))
-        one_per_state(laws, "service", len(rows), "switching")
+        laws = read_laws(service, "service", len(rows), "switching")
         self._store(arrival_rate=rate, service=laws, switching=rows)
 
     def _input_conditions(self) -> list[Condition]:

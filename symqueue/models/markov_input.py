@@ -17,11 +17,12 @@ from symqueue.core.derivation import Step
 from symqueue.core.errors import InputError, located
 from symqueue.core.formula import Formula
 from symqueue.core.printing.lines import Statement
-from symqueue.core.reading.entries import as_rows, read_count, read_vector
+from symqueue.core.reading.entries import read_count
+from symqueue.core.reading.lists import as_rows, read_per_state
 from symqueue.core.trees import Rows, Vector, dot, rows_of, transposed
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, Model, measure, read_state
-from symqueue.processes.chains import generator_conditions, one_per_state, read_generator
+from symqueue.processes.chains import generator_conditions, read_generator
 from symqueue.processes.laws import Deterministic, Law, law_conditions, read_law, read_laws
 from symqueue.solvers.linear import balanced, solution
 from symqueue.solvers.matrices import Exponential, exponential, flat, named_rows
@@ -56,15 +57,18 @@ class MarkovInput(Model):
         drifts: object = None,
         switch_jumps: object = None,
     ) -> None:
-        rows, rates = read_generator(generator), read_vector(arrival_rates, "arrival_rates")
-        laws, slopes = (
-            read_laws(sizes, "sizes", len(rows)),
-            read_vector([0] * len(rows) if drifts is None else drifts, "drifts"),
+        rows = read_generator(generator)
+        rates = read_per_state(arrival_rates, "arrival_rates", len(rows), "generator")
+        laws = read_laws(sizes, "sizes", len(rows), "generator")
+        slopes = read_per_state(
+            [0] * len(rows) if drifts is None else drifts, "drifts", len(rows), "generator"
         )
         jumps = None
         if switch_jumps is not None:
             with located("switch_jumps"):
                 table = as_rows(switch_jumps)
+                if len(table) != len(rows):
+                    raise InputError(f"it has {len(table)} rows, but generator has {len(rows)} states")
             jumps = tuple(
                 tuple(
                     Deterministic(0) if raw is None else read_law(raw, f"switch_jumps[{i}][{j}]")
@@ -76,13 +80,6 @@ class MarkovInput(Model):
                 raise InputError(
                     "switch_jumps: the diagonal must be None, since staying in a state is no switch"
                 )
-        for key, values in {
-            "arrival_rates": rates,
-            "sizes": laws,
-            "drifts": slopes,
-            "switch_jumps": jumps or rows,
-        }.items():
-            one_per_state(values, key, len(rows), "generator")
         self._store(generator=rows, arrival_rates=rates, sizes=laws, drifts=slopes, switch_jumps=jumps)
 
     def _laws(self) -> tuple[Law, ...]:

@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 
 from symqueue.core.conditions import Condition, not_negative
-from symqueue.core.reading.entries import read_vector
+from symqueue.core.reading.keywords import read_choice
+from symqueue.core.reading.lists import read_per_state
 from symqueue.core.trees import Rows, Vector
-from symqueue.models.base import Model, read_choice
-from symqueue.processes.chains import generator_conditions, one_per_state, read_generator
+from symqueue.models.base import Model
+from symqueue.processes.chains import generator_conditions, read_generator
 from symqueue.processes.laws import Law, law_conditions, read_laws
 
 
 def read_moment(raw: object) -> str:
-    return read_choice(raw, "service_chosen_at", ("arrival", "start"))
+    return read_choice(raw, "value of service_chosen_at", ("arrival", "start"))
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -25,10 +26,9 @@ class MMPPInput(Model):
     def __init__(
         self, generator: object, arrival_rates: object, service: object, service_chosen_at: str = "arrival"
     ) -> None:
-        rows, rates = read_generator(generator), read_vector(arrival_rates, "arrival_rates")
-        laws = read_laws(service, "service", len(rows))
-        one_per_state(rates, "arrival_rates", len(rows), "generator")
-        one_per_state(laws, "service", len(rows), "generator")
+        rows = read_generator(generator)
+        rates = read_per_state(arrival_rates, "arrival_rates", len(rows), "generator")
+        laws = read_laws(service, "service", len(rows), "generator")
         self._store(
             generator=rows,
             arrival_rates=rates,

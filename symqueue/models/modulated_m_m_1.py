@@ -10,13 +10,13 @@ import sympy as sp
 from symqueue.core.conditions import Condition, not_negative
 from symqueue.core.derivation import Step
 from symqueue.core.formula import Formula
-from symqueue.core.reading.entries import read_vector
+from symqueue.core.reading.lists import read_per_state
 from symqueue.core.trees import Rows, Vector, diagonal, rows_of
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, measure
 from symqueue.models.levels.description import Description, Transition
 from symqueue.models.levels.model import LevelModel
-from symqueue.processes.chains import generator_conditions, one_per_state, read_generator
+from symqueue.processes.chains import generator_conditions, read_generator
 from symqueue.solvers.matrices import Passage, flat, named_rows
 
 
@@ -35,13 +35,11 @@ class Modulated_M_M_1(LevelModel):
 
     def __init__(self, generator: object, arrival_rates: object, service_rates: object) -> None:
         rows = read_generator(generator)
-        rates = {
-            "arrival_rates": read_vector(arrival_rates, "arrival_rates"),
-            "service_rates": read_vector(service_rates, "service_rates"),
-        }
-        for key, values in rates.items():
-            one_per_state(values, key, len(rows), "generator")
-        self._store(generator=rows, **rates)
+        self._store(
+            generator=rows,
+            arrival_rates=read_per_state(arrival_rates, "arrival_rates", len(rows), "generator"),
+            service_rates=read_per_state(service_rates, "service_rates", len(rows), "generator"),
+        )
 
     def _input_conditions(self) -> list[Condition]:
         keys = ("arrival_rates", "service_rates")

@@ -19,12 +19,12 @@ from symqueue.core.algebra import tidied
 from symqueue.core.conditions import Comparison, Condition, is_a_count, not_negative, positive, stable
 from symqueue.core.definitions import Definition, explicit
 from symqueue.core.derivation import Step
-from symqueue.core.errors import InputError
+from symqueue.core.errors import CountError, InputError
 from symqueue.core.formula import Formula
 from symqueue.core.numeric.balls import Ball, Balls
 from symqueue.core.numeric.series import taylor
 from symqueue.core.printing.lines import Line, Statement
-from symqueue.core.reading.entries import read_vector
+from symqueue.core.reading.lists import read_vector
 from symqueue.core.trees import Vector, dot
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, Model, measure
@@ -80,7 +80,7 @@ class Priority(Model):
         }
         for key, values in rates.items():
             if len(values) != 2:
-                raise InputError(f"{key} has {len(values)} entries, but there are two classes")
+                raise CountError(f"{key} has {len(values)} entries, but there are two classes")
         self._store(**rates)
 
     def _input_conditions(self) -> list[Condition]:

@@ -7,10 +7,11 @@ import sympy as sp
 
 from symqueue.core import limits
 from symqueue.core.conditions import Condition, Connected, not_negative
-from symqueue.core.errors import InputError, located
+from symqueue.core.errors import InputError
 from symqueue.core.printing.lines import Line
 from symqueue.core.printing.sections import Displayed, Section
-from symqueue.core.reading.entries import read_count, read_entry, read_vector
+from symqueue.core.reading.entries import read_count, read_entry
+from symqueue.core.reading.lists import is_list, read_vector
 from symqueue.core.reading.values import unified
 from symqueue.core.symbols import name_of, symbol
 from symqueue.core.system import require
@@ -99,9 +100,8 @@ def _size(states: object) -> int:
 def _values(raw: object, count: int, key: str, letter: str) -> Vector:
     if raw is None:
         return tuple(symbol(f"{letter}_{i}") for i in range(count))
-    if isinstance(raw, str) or not hasattr(raw, "__len__"):
-        with located(key):
-            return (read_entry(raw),) * count
+    if not is_list(raw):
+        return (read_entry(raw, key),) * count
     values = read_vector(raw, key)
     if len(values) != count:
         raise InputError(f"{key} has {len(values)} entries, but this chain needs {count}")
@@ -139,8 +139,3 @@ def generator_conditions(rows: Rows, key: str = "generator") -> list[Condition]:
 
 def switching_conditions(rows: Rows, key: str = "switching") -> list[Condition]:
     return _moves_are_sound(rows, key, with_diagonal=True)
-
-
-def one_per_state(values: tuple[object, ...], key: str, states: int, chain_key: str) -> None:
-    if len(values) != states:
-        raise InputError(f"{key} has {len(values)} entries, but {chain_key} has {states} states")

@@ -1,6 +1,5 @@
 """Laws of service times. Each knows its moments, its transform and what its parameters must satisfy."""
 
-import inspect
 import re
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
@@ -10,11 +9,14 @@ import sympy as sp
 from symqueue.core import limits
 from symqueue.core.algebra import Field, Quotient
 from symqueue.core.conditions import Comparison, Condition, Connected, Whole, not_negative, positive
-from symqueue.core.errors import InputError, LimitError, clip, located, unknown
+from symqueue.core.errors import CountError, InputError, LimitError, clip, located
 from symqueue.core.printing.lines import Line, Statement, Verbatim
 from symqueue.core.printing.sections import Displayed, Section
-from symqueue.core.reading.entries import as_list, keyword, read_count, read_entry, read_vector
-from symqueue.core.reading.grammar import read_call
+from symqueue.core.reading.calls import read_call
+from symqueue.core.reading.entries import read_count, read_entry
+from symqueue.core.reading.keywords import bound, read_choice
+from symqueue.core.reading.lists import is_list, per_state, read_vector
+from symqueue.core.reading.pasted import comma_hint
 from symqueue.core.reading.values import unified
 from symqueue.core.symbols import name_of, symbol
 from symqueue.core.system import require
@@ -35,11 +37,8 @@ class Law(Displayed):
         require(self._conditions(""))
 
     def _store_entries(self, *raw: object) -> None:
-        values = []
-        for field, entry in zip(fields(self), raw, strict=True):
-            with located(f"{self._word}: {field.name}"):
-                values.append(read_entry(entry))
-        self._store(*values)
+        pairs = zip(fields(self), raw, strict=True)
+        self._store(*(read_entry(entry, f"{self._word}: {field.name}") for field, entry in pairs))
 
     def moment(self, k: int) -> sp.Expr:
         """E[X^k], as a SymPy expression."""
@@ -216,7 +215,7 @@ class Hyperexponential(Law):
         weights = read_probabilities(probabilities, "hyperexponential: probabilities")
         speeds = read_vector(rates, "hyperexponential: rates")
         if len(weights) != len(speeds):
-            raise InputError(
+            raise CountError(
                 f"hyperexponential: there are {len(weights)} probabilities but {len(speeds)} rates"
             )
         limits.at_most(len(speeds), limits.PHASES, "the number of phases")
@@ -366,25 +365,22 @@ def read_law(raw: object, place: str) -> Law:
         if not isinstance(raw, str):
             raise InputError(f'expected a law such as "exponential(2)", not {clip(repr(raw))}')
         word, positional, named = read_call(raw)
-        if keyword(word) not in LAWS:
-            raise unknown("law", keyword(word), LAWS)
-        law = LAWS[keyword(word)]
+        law = LAWS[read_choice(word, "law", LAWS)]
         try:
-            inspect.signature(law).bind(*positional, **named)
-        except TypeError:
-            raise InputError(
-                f"write this law as {law._word}({', '.join(inspect.signature(law).parameters)})"
-            ) from None
-        return law(*positional, **named)
+            return law(**bound(law, law._word, positional, named))
+        except CountError as error:
+            raise InputError(f"{error}{comma_hint(raw)}") from None
 
 
-def read_laws(raw: object, key: str, states: int) -> tuple[Law, ...]:
+def read_laws(raw: object, key: str, states: int, chain_key: str) -> tuple[Law, ...]:
     """One law for every state, or a list with one per state."""
-    if isinstance(raw, str | Law) or not hasattr(raw, "__len__"):
-        return (read_law(raw, key),) * states
     with located(key):
-        items = as_list(raw)
-    return tuple(read_law(item, f"{key}[{i}]") for i, item in enumerate(items))
+        is_one = not is_list(raw)
+    if is_one:
+        return (read_law(raw, key),) * states
+    return tuple(
+        read_law(item, f"{key}[{i}]") for i, item in enumerate(per_state(raw, key, states, chain_key))
+    )
 
 
 def law_conditions(laws: tuple[Law, ...], key: str) -> list[Condition]:

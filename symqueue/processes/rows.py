@@ -5,13 +5,15 @@ from typing import Any
 import sympy as sp
 
 from symqueue.core.algebra import is_identically_zero, tidied
-from symqueue.core.errors import InputError, clip, located, warn
+from symqueue.core.errors import CountError, clip, located, warn
 from symqueue.core.printing.expressions import text
-from symqueue.core.reading.entries import as_list, as_rows, is_decimal, read_entry, read_vector
+from symqueue.core.reading.entries import is_decimal, read_entry
+from symqueue.core.reading.lists import as_rows, as_vector, read_vector
 from symqueue.core.reading.values import unified
 from symqueue.core.trees import Rows, Vector
 
 REPAIRABLE = sp.Rational(1, 1000)
+ROUNDING_OF_DOUBLES = sp.Rational(1, 10**14)
 
 
 def _shown(value: sp.Expr) -> str:
@@ -27,15 +29,10 @@ def read_rows(raw: object, key: str) -> tuple[Rows, list[list[Any]]]:
     """A square matrix, and its entries as they were typed."""
     with located(key):
         typed = as_rows(raw)
-    rows = []
-    for i, row in enumerate(typed):
-        entries = []
-        for j, entry in enumerate(row):
-            try:
-                entries.append(read_entry(entry))
-            except InputError as error:
-                raise type(error)(f"{key}[{i}][{j}]: {error}") from None
-        rows.append(tuple(entries))
+    rows = [
+        tuple(read_entry(entry, f"{key}[{i}][{j}]") for j, entry in enumerate(row))
+        for i, row in enumerate(typed)
+    ]
     return unified(tuple(rows)), typed
 
 
@@ -46,8 +43,11 @@ def rate_row(row: Vector, typed: list[Any], i: int, key: str, rule: str = "0") -
         return row
     total = tidied(total)
     if not _is_rounding(total, row[i], typed):
-        raise InputError(f"{key}: row {i} sums to {_shown(total)}, but it must sum to {rule}")
-    warn(f"{key}: row {i} sums to {_shown(total)}; its diagonal entry was set to {_shown(row[i] - total)}")
+        raise CountError(f"{key}: row {i} sums to {_shown(total)}, but it must sum to {rule}")
+    if abs(total) > ROUNDING_OF_DOUBLES * abs(row[i]):
+        warn(
+            f"{key}: row {i} sums to {_shown(total)}; its diagonal entry was set to {_shown(row[i] - total)}"
+        )
     return (*row[:i], row[i] - total, *row[i + 1 :])
 
 
@@ -58,10 +58,14 @@ def probability_row(row: Vector, typed: list[Any], place: str) -> Vector:
         return row
     total = tidied(total)
     if not _is_rounding(total - 1, sp.S.One, typed):
-        raise InputError(f"{place} sums to {_shown(total)}, but it must sum to 1")
+        raise CountError(f"{place} sums to {_shown(total)}, but it must sum to 1")
+    if abs(total - 1) <= ROUNDING_OF_DOUBLES and all(entry.is_Rational for entry in row):
+        # Rescaling would give each row a long denominator of its own, which slows exact arithmetic.
+        top = row.index(max(row))
+        return (*row[:top], row[top] + 1 - total, *row[top + 1 :])
     warn(f"{place} sums to {_shown(total)}; it was rescaled to sum to 1")
     return tuple(entry / total for entry in row)
 
 
 def read_probabilities(raw: object, place: str) -> Vector:
-    return probability_row(unified(read_vector(raw, place)), as_list(raw), place)
+    return probability_row(unified(read_vector(raw, place)), as_vector(raw), place)

@@ -1,6 +1,6 @@
 """Measures as ratios of sums over a run, with confidence intervals from batches."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,13 +78,11 @@ def _of_times(word: str, items: str, x: float) -> dict[str, Sums]:
     )
 
 
-def estimator(run: Run, measure: str, arguments: Sequence[float]) -> Sums | None:
+def estimator(run: Run, measure: str, arguments: Mapping[str, Any]) -> Sums | None:
     """None if this measure is not one that a long run estimates."""
-    if len(arguments) != measure.endswith(
-        ("_moment", "_cdf", "_transform", "number_probability", "served_probability")
-    ):
+    if "state" in arguments or "form" in arguments or len(arguments) > 1:
         return None
-    x = arguments[0] if arguments else 1.0
+    x = float(next(iter(arguments.values()), 1))
     known = _of_the_state(run, x) | _of_times("busy_period", "busy_periods", x)
     if run.sees_customers:
         known |= _of_times("wait", "waits", x) | _of_times("sojourn", "sojourns", x)

@@ -15,7 +15,8 @@ from symqueue.core.formula import Formula, settled
 from symqueue.core.numeric.balls import Ball, Balls, inexact, is_exact, precision, sign, to_rational
 from symqueue.core.numeric.doubles import EPSILON, Doubles, NotVectorised, PlainDoubles, Rough
 from symqueue.core.printing.lines import Line, Statement, Verbatim, sequence
-from symqueue.core.reading.entries import as_list, read_count, read_entry
+from symqueue.core.reading.entries import read_count, read_entry
+from symqueue.core.reading.lists import as_vector
 from symqueue.core.reading.values import unified
 from symqueue.core.symbols import name_of, symbol
 from symqueue.core.system import System
@@ -282,7 +283,7 @@ def root(
     >>> root("x^3 + x - a", "x").subs(a=10).expr
     2
     """
-    ends = as_list(between)
+    ends = as_vector(between)
     if len(ends) != 2:
         raise InputError("between must be the two ends of an interval")
     infinite = {"oo": sp.oo, "inf": sp.oo, "-oo": -sp.oo, "-inf": -sp.oo}

@@ -1,8 +1,8 @@
 """Entries as users give them (numbers, strings, SymPy, NumPy, mpmath), made exact."""
 
+import math
 import numbers
 import re
-from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -15,30 +15,59 @@ from symqueue.core.errors import InputError, clip, located
 from symqueue.core.reading.grammar import read_expression
 from symqueue.core.reading.operations import exact_decimal, scalar
 from symqueue.core.symbols import name_of
-from symqueue.core.trees import Vector
+
+_DECIMAL = re.compile(r"-?\d{1,40}(\.\d{0,40})?([eE][-+]?\d{1,3})?", re.ASCII)
 
 
-def read_entry(raw: object) -> sp.Expr:
-    """One real, finite value. A decimal means the rational that it spells."""
-    value = _exact(raw)
-    if value.is_Rational:
-        return value
+def read_entry(raw: object, place: str = "") -> sp.Expr:
+    """One real, finite value. A decimal means the rational that it spells. An error names the `place`."""
+    try:
+        value = _exact(raw)
+        if not value.is_Rational:
+            _refuse_unusable(value, raw)
+    except InputError:
+        with located(place):
+            raise
+    return value
+
+
+def _refuse_unusable(value: sp.Expr, raw: object) -> None:
     if value.has(sp.oo, -sp.oo, sp.zoo, sp.nan) or (value.is_number and not value.is_real):
         raise InputError(f"{clip(raw)} is not a finite real number")
     if value.atoms(AppliedUndef, sp.Limit, sp.Derivative, sp.Integral, sp.Dummy):
         raise InputError(f"{clip(raw)} holds an unknown function, a limit, a derivative or a Dummy")
     for free in value.free_symbols:
         name_of(free)
-    return value
+
+
+def within_limits(expression: sp.Basic) -> None:
+    """The limits that the grammar puts on text, for an expression that was built in SymPy."""
+    pending, count = [(expression, 0)], 0
+    while pending:
+        node, depth = pending.pop()
+        count += 1
+        limits.at_most(count, limits.NODES, "the number of parts of an expression")
+        limits.at_most(depth, limits.TREE_DEPTH, "the depth of an expression")
+        if node.is_Pow and node.exp.is_Number:
+            limits.at_most(abs(node.exp), limits.EXPONENT, "an exponent")
+        elif node.is_Rational:
+            digits = 0.3 * max(node.p.bit_length(), node.q.bit_length())
+            limits.at_most(digits, limits.COMPUTED_DIGITS, "the number of digits in a number")
+        pending += [(part, depth + 1) for part in node.args]
 
 
 def _exact(raw: Any) -> sp.Expr:
+    if isinstance(raw, float) and math.isfinite(raw):  # the usual entry of a large matrix
+        return sp.Rational.from_coprime_ints(*Decimal(str(raw)).as_integer_ratio())
     if isinstance(raw, str):
-        return scalar(read_expression(raw))
+        return exact_decimal(Decimal(raw)) if _DECIMAL.fullmatch(raw) else scalar(read_expression(raw))
     if isinstance(raw, sp.Expr) and not isinstance(raw, sp.MatrixBase):
-        if raw.is_Rational:
-            return raw
-        return raw.xreplace({f: exact_decimal(Decimal(str(f))) for f in raw.atoms(sp.Float)})
+        within_limits(raw)
+        return (
+            raw
+            if raw.is_Rational
+            else raw.xreplace({f: exact_decimal(Decimal(str(f))) for f in raw.atoms(sp.Float)})
+        )
     if isinstance(raw, Decimal):
         return exact_decimal(raw)
     if isinstance(raw, numbers.Rational) and not isinstance(raw, bool):
@@ -57,8 +86,8 @@ def _exact(raw: Any) -> sp.Expr:
 
 def _binary(number: Any) -> sp.Rational:
     negative, mantissa, exponent, _ = number._mpf_
-    if (exponent and not mantissa) or abs(exponent) > 100 * limits.DIGITS:
-        raise InputError(f"{number} is not a finite number of a usable size")
+    if (exponent and not mantissa) or 0.3 * (abs(exponent) + mantissa.bit_length()) > limits.COMPUTED_DIGITS:
+        raise InputError(f"a number is not finite, or has more than {limits.COMPUTED_DIGITS:,} digits")
     value = int(mantissa) * Fraction(2) ** int(exponent)
     return sp.Rational(-value.numerator if negative else value.numerator, value.denominator)
 
@@ -73,48 +102,8 @@ def is_decimal(raw: object) -> bool:
 
 
 def read_count(raw: object, what: str, least: int, most: int) -> int:
-    with located(what):
-        value = read_entry(raw)
+    value = read_entry(raw, what)
     if not (value.is_Integer and value >= least):
         raise InputError(f"{what} must be a whole number, at least {least}, not {clip(value)}")
     limits.at_most(value, most, what)
     return int(value)
-
-
-def as_list(raw: Any) -> list[Any]:
-    if (
-        isinstance(raw, str | bytes | Mapping | set)
-        or not hasattr(raw, "__len__")
-        or getattr(raw, "ndim", 1) == 0
-    ):
-        raise InputError(f"expected a list, not {clip(repr(raw))}")
-    limits.at_most(len(raw), limits.STATES, "the length of a list")
-    return list(raw)
-
-
-def as_rows(raw: Any) -> list[list[Any]]:
-    """The raw entries of a square matrix."""
-    rows = as_list(raw.tolist() if hasattr(raw, "tolist") else raw)
-    if not rows:
-        raise InputError("the matrix has no rows")
-    for i, row in enumerate(rows):
-        with located(f"row {i}"):
-            rows[i] = as_list(row)
-            if len(row) != len(rows):
-                raise InputError(f"it has {len(row)} entries, but the matrix has {len(rows)} rows")
-    return rows
-
-
-def read_vector(raw: object, place: str) -> Vector:
-    with located(place):
-        items = as_list(raw)
-    found = []
-    for i, item in enumerate(items):
-        with located(f"{place}[{i}]"):
-            found.append(read_entry(item))
-    return tuple(found)
-
-
-def keyword(text: object) -> str:
-    """A key, kind, law or measure with its letter case and stray spaces set aside."""
-    return re.sub(r"[\s_-]+", "_", str(text).strip().lower())

@@ -20,10 +20,11 @@ from symqueue.core.errors import InputError, LimitError, clip
 from symqueue.core.reading import operations
 from symqueue.core.reading.names import NameReader, Vocabulary
 from symqueue.core.reading.operations import FUNCTIONS, MATRICES
+from symqueue.core.reading.pasted import pasted
 from symqueue.core.reading.scanner import Scanner
 from symqueue.core.symbols import Name, Subscripted, SubscriptedCall, symbol
 
-_NUMBER = r"(?:\d+\.\d+|\.\d+|\d+)(?:[eE][+-]?\d+)?"
+_NUMBER = r"(?:\d+\.\d+|\.\d+|\d+(?:\.(?=[eE][+-]?\d|\s*[-+*/,)\]]))?)(?:[eE][+-]?\d+)?"
 _BRACKETS = {"(": ")", "[": "]", "{": "}", r"\{": r"\}"}
 _BARS = {"|": "|", r"\lvert": r"\rvert", r"\vert": r"\vert"}
 _FRACTIONS = (r"\frac", r"\dfrac", r"\tfrac", r"\cfrac")
@@ -44,6 +45,8 @@ class Grammar:
         self._open_bars = 0
 
     def finish(self) -> None:
+        if self.scanner.text[: self.scanner.at][-1:].isdigit():
+            self.scanner.match(r"\.\s*$")  # NumPy prints 2.0 as "2."
         if self.scanner.sees(r",\d"):
             raise self.scanner.error("a comma is not a decimal point; write 0.5, not 0,5")
         if self.scanner.peek():
@@ -195,6 +198,8 @@ class Grammar:
                 return constant
         if scanner.sees(r"\[\s*\[[^\[\]]*(,|\]\s*,)") and not scanner.is_latex:
             return self._matrix(start, self.listed(lambda: self.listed(self.sum)))
+        if rows := scanner.match(r"\[[^\[\];]*+(?<!\\);[^\[\]]*+\]"):
+            return self.do(start, self._pasted, start, rows[0])
         if scanner.peek() in _BRACKETS:
             return self._bracketed()
         if bar := scanner.take(*_BARS):
@@ -270,10 +275,10 @@ class Grammar:
         named: dict[str, Any] = {}
 
         def argument() -> None:
-            if key := self.scanner.match(r"([a-z_]+)\s*="):
-                if key[1] in named:
+            if key := self.scanner.match(r"([A-Za-z_]+)\s*="):
+                if key[1].lower() in named:
                     raise self.scanner.error(f"{key[1]} is given twice", key.start())
-                named[key[1]] = read()
+                named[key[1].lower()] = read()
             else:
                 positional.append(read())
 
@@ -391,6 +396,11 @@ class Grammar:
         matrix = self._matrix(start, rows)
         return self.do(start, FUNCTIONS["det"][0], matrix) if kind == "vmatrix" else matrix
 
+    def _pasted(self, start: int, text: str) -> sp.Basic:
+        rows, vocabulary = pasted(text), replace(self.vocabulary, indices=self.names.indices)
+        rows = rows if all(isinstance(row, list) for row in rows) else [rows]
+        return self._matrix(start, [[read_expression(cell, vocabulary) for cell in row] for row in rows])
+
     def _matrix(self, start: int, rows: list[list[sp.Basic]]) -> sp.Basic:
         if len({len(row) for row in rows}) != 1 or not rows[0]:
             raise self.scanner.error("the rows of this matrix differ in length", start)
@@ -409,25 +419,3 @@ def read_expression(text: str, vocabulary: Vocabulary | None = None) -> sp.Basic
     value = grammar.sum()
     grammar.finish()
     return value
-
-
-def read_call(text: str) -> tuple[str, list[Any], dict[str, Any]]:
-    """A law or a measure, such as ``hyperexponential([p, 1 - p], [1, 3])``: its name and arguments.
-
-    Each argument is left as it was typed, because a row with decimals may be repaired and others not.
-    """
-    grammar = Grammar(text)
-    name = grammar.scanner.match(r"[A-Za-z][A-Za-z0-9_ -]*")
-    if not name:
-        raise grammar.scanner.unexpected("a name")
-
-    def argument() -> Any:
-        if grammar.scanner.peek() == "[":
-            return grammar.listed(argument)
-        start = grammar.scanner.skip()
-        grammar.sum()
-        return text[grammar.scanner.origin(start) : grammar.scanner.origin(grammar.scanner.at)]
-
-    positional, named = grammar.arguments(argument) if grammar.scanner.peek() == "(" else ([], {})
-    grammar.finish()
-    return name[0], positional, named

@@ -9,6 +9,7 @@ from sympy.core.symbol import Str
 
 from symqueue.core import limits
 from symqueue.core.errors import LimitError
+from symqueue.core.reading.keywords import spelled
 from symqueue.core.reading.scanner import Scanner
 from symqueue.core.symbols import ACCENTS, LETTER_COMMANDS, Juxtaposed, Name, Subscripted, symbol
 
@@ -27,6 +28,7 @@ class Vocabulary:
     `meaning` gives the value of a known name, or None. A name in `functions` takes arguments.
     With `splits_words`, plain text may write a product such as ``2ab`` with no sign.
     A subscript follows the value of any of `indices`, as it does under a sum.
+    The `keywords` are those names that may have any letter case, and spaces for underscores.
     """
 
     names: Collection[str] = ()
@@ -34,6 +36,7 @@ class Vocabulary:
     meaning: Callable[[str], sp.Basic | None] | None = None
     splits_words: bool = False
     indices: Collection[str] = ()
+    keywords: Collection[str] = ()
 
 
 class NameReader:
@@ -43,6 +46,9 @@ class NameReader:
         self.known = {*vocabulary.names, *vocabulary.functions, *reserved}
         self.indices = list(vocabulary.indices)
         self._split_until = 0
+        longest_first = sorted(vocabulary.keywords, key=len, reverse=True)
+        words = "|".join(word.replace("_", r"(?:\\?_|\s)*+") for word in longest_first)
+        self._keyword = rf"(?i:{words or '(?!)'})(?![A-Za-z0-9_])"
 
     def comes_next(self) -> bool:
         coming = self.scanner.peek()
@@ -68,13 +74,22 @@ class NameReader:
                 name = self.head(depth + 1)
             return replace(name, accents=(*name.accents, ACCENT_COMMANDS[accent]))
         if scanner.take(*WORD_COMMANDS):
+            if keyword := self._as_keyword(rf"\{{\s*({self._keyword})\s*\}}"):
+                return keyword
             word = scanner.match(r"\{\s*([A-Za-z][A-Za-z0-9]*(?:\\?_[A-Za-z0-9]+)*)\s*\}")
             if not word:
                 raise scanner.unexpected("one word in braces")
             return Name.of(word[1].replace("\\", ""))
         if scanner.peek()[1:] in LETTER_COMMANDS:
             return Name(scanner.take(scanner.peek())[1:])
-        return self._word()
+        return self._as_keyword(f"({self._keyword})") or self._word()
+
+    def _as_keyword(self, pattern: str) -> Name | None:
+        found = self.scanner.at >= self._split_until and self.scanner.sees(pattern)
+        if not found or found[1] in self.known:
+            return None
+        self.scanner.at = found.end()
+        return Name.of(spelled(found[1], self.vocabulary.keywords) or found[1])
 
     def _word(self) -> Name:
         scanner = self.scanner

@@ -21,6 +21,12 @@ _SPACING = re.compile(
     r"|allowbreak)(?![A-Za-z]))*"
 )
 _COMMAND = re.compile(r"\\[A-Za-z]+")
+# Commands that begin like an escape of Python, TOML or JSON.
+ESCAPE_LIKE = (
+    "alpha|approx|bar|begin|beta|bigg?[lr]?|binom|frac|rho|right"
+    "|tan|tau|text|tfrac|theta|tilde|times|to|var[a-z]+|vec"
+)
+_ESCAPED_LETTERS = str.maketrans("\a\b\f\r\t\v", "abfrtv")
 _ACCENT_SUFFIX = re.compile(r"_(bar|hat|tilde)")
 
 
@@ -60,9 +66,18 @@ def _in_ascii(text: str) -> tuple[str, list[int]]:
     return "".join(pieces), [at for at, piece in enumerate(pieces) for _ in piece]
 
 
+def refuse_swallowed_backslash(text: str) -> None:
+    """In a Python string that is not raw, the first two characters of a command may have become one."""
+    for found in re.finditer(r"[\a\x08\f\r\t\v][A-Za-z]+", text):
+        command = found[0].translate(_ESCAPED_LETTERS)
+        if command != "to" and re.fullmatch(ESCAPE_LIKE, command):
+            raise InputError(f"the backslash of \\{command} has become a control character; use a raw string")
+
+
 class Scanner:
     def __init__(self, text: str) -> None:
         limits.at_most(len(text), limits.TEXT_LENGTH, "the length of the text")
+        refuse_swallowed_backslash(text)
         self.original = text
         self.is_latex = "\\" in text or "{" in text
         self.origins: list[int] | None

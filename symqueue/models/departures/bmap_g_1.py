@@ -10,16 +10,22 @@ from sympy import ImmutableMatrix as Matrix
 
 from symqueue.core.conditions import Comparison, Condition, not_negative, unless_zero
 from symqueue.core.derivation import Step
-from symqueue.core.errors import InputError, UnstableError, located
+from symqueue.core.errors import CountError, InputError, UnstableError, located
 from symqueue.core.formula import Formula
-from symqueue.core.reading.entries import as_list, keyword, read_entry, read_vector
-from symqueue.core.reading.grammar import read_call
+from symqueue.core.reading.calls import read_call
+from symqueue.core.reading.entries import read_entry
+from symqueue.core.reading.keywords import spelled
+from symqueue.core.reading.lists import (
+    as_list,
+    hint_for,
+    read_per_state,
+)
 from symqueue.core.reading.values import unified
 from symqueue.core.trees import Rows, Vector, rows_of
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, measure
 from symqueue.models.departures.queue import DepartureQueue, at_most_one
-from symqueue.processes.chains import generator_conditions, one_per_state
+from symqueue.processes.chains import generator_conditions
 from symqueue.processes.laws import Law, law_conditions, read_laws
 from symqueue.processes.rows import rate_row, read_probabilities, read_rows
 
@@ -40,7 +46,8 @@ def _read_arrivals(raw: object) -> tuple[Rows, ...]:
     read = [read_rows(item, f"arrival_matrices[{k}]") for k, item in enumerate(items)]
     quiet, *batches = unified(tuple(rows for rows, _ in read))
     for k, rows in enumerate(batches, 1):
-        one_per_state(rows, f"arrival_matrices[{k}]", len(quiet), "arrival_matrices[0]")
+        if len(rows) != len(quiet):
+            raise CountError(f"arrival_matrices[{k}] has {len(rows)} rows, but D0 has {len(quiet)}")
     repaired = []
     for i, row in enumerate(quiet):
         whole = (*row, *(rate for rows in batches for rate in rows[i]))
@@ -55,12 +62,12 @@ def _read_arrivals(raw: object) -> tuple[Rows, ...]:
 def _read_limit(raw: object) -> Vector | Geometric | None:
     if raw is None or isinstance(raw, Geometric):
         return raw
-    if not isinstance(raw, str):
+    if not isinstance(raw, str) or not raw.strip()[:1].isalpha():
         return read_probabilities(raw, "feedback_limit")
     with located("feedback_limit"):
         name, positional, named = read_call(raw)
-        if keyword(name) != "geometric" or len(positional) != 1 or named:
-            raise InputError('give a list of probabilities, or "geometric(q)"')
+        if not spelled(name, ["geometric"]) or len(positional) != 1 or named:
+            raise InputError(f'give a list of probabilities, or "geometric(q)"{hint_for(raw)}')
         return Geometric(read_entry(positional[0]))
 
 
@@ -90,14 +97,11 @@ class BMAP_G_1(DepartureQueue):
     ) -> None:
         matrices = _read_arrivals(arrival_matrices)
         size, chances = len(matrices[0]), None
-        laws = read_laws(service, "service", size)
+        laws = read_laws(service, "service", size, "arrival_matrices")
         if feedback is not None:
-            is_one = isinstance(feedback, str) or not hasattr(feedback, "__len__")
-            chances = read_vector([feedback] * size if is_one else feedback, "feedback")
+            chances = read_per_state(feedback, "feedback", size, "arrival_matrices", or_one=True)
         elif feedback_limit is not None:
             raise InputError("feedback_limit is given, but feedback is not")
-        for key, values in (("service", laws), ("feedback", laws if chances is None else chances)):
-            one_per_state(values, key, size, "arrival_matrices")
         self._store(
             arrival_matrices=matrices,
             service=laws,

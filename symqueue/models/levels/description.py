@@ -11,8 +11,11 @@ import sympy as sp
 from symqueue.core import limits
 from symqueue.core.errors import InputError, clip, located, unknown
 from symqueue.core.printing.lines import Line, Statement
-from symqueue.core.reading.entries import keyword, read_entry
+from symqueue.core.reading.entries import read_entry
+from symqueue.core.reading.keywords import with_known_keys
+from symqueue.core.reading.lists import is_list
 from symqueue.core.reading.names import Vocabulary
+from symqueue.core.reading.pasted import pasted
 from symqueue.core.reading.statements import read_assumption
 from symqueue.core.symbols import name_of
 from symqueue.core.trees import Rows, Vector, substituted
@@ -82,6 +85,10 @@ def _levels(raw: object) -> tuple[int, int | None]:
     return allowed[0], None if allowed[-1] == beyond else allowed[-1]
 
 
+def _is_any(raw: object) -> bool:
+    return str(raw).strip() == "*"
+
+
 def _phase(raw: object, phases: Sequence[str]) -> int:
     if str(raw).strip() not in phases:
         raise unknown("phase", raw, phases)
@@ -90,10 +97,7 @@ def _phase(raw: object, phases: Sequence[str]) -> int:
 
 def _as_table(raw: Any) -> dict[str, Any]:
     if isinstance(raw, Mapping):
-        for key in raw:
-            if keyword(key) not in _KEYS:
-                raise unknown("key", key, _KEYS)
-        return {keyword(key): value for key, value in raw.items()}
+        return with_known_keys(raw, _KEYS)
     if not isinstance(raw, list | tuple) or len(raw) not in (4, 5):
         raise InputError(
             "a transition is (from, to, step, rate), with a condition on n as a fifth entry if needed"
@@ -102,6 +106,7 @@ def _as_table(raw: Any) -> dict[str, Any]:
 
 
 def read_transitions(raw: object, phases: Sequence[str]) -> tuple[Transition, ...]:
+    raw = pasted(raw) if isinstance(raw, str) and is_list(raw) else raw
     if not isinstance(raw, list | tuple) or not raw:
         raise InputError("transitions must be a list with at least one transition")
     limits.at_most(len(raw), 100 * limits.STATES, "the number of transitions")
@@ -118,8 +123,8 @@ def read_transitions(raw: object, phases: Sequence[str]) -> tuple[Transition, ..
             if step not in (-1, 0, 1):
                 raise InputError(f"step must be -1, 0 or 1, not {clip(step)}")
             span = _levels(table["when"]) if "when" in table else (0, None)
-            for source in range(len(phases)) if table["from"] == "*" else [_phase(table["from"], phases)]:
-                target = source if table["to"] == "*" else _phase(table["to"], phases)
+            for source in range(len(phases)) if _is_any(table["from"]) else [_phase(table["from"], phases)]:
+                target = source if _is_any(table["to"]) else _phase(table["to"], phases)
                 found.append(Transition(source, target, int(step), rate, *span))
     return tuple(found)
 

@@ -20,7 +20,8 @@ from symqueue.core.errors import InputError, located
 from symqueue.core.formula import Formula
 from symqueue.core.printing.lines import Statement
 from symqueue.core.printing.sections import Section
-from symqueue.core.reading.entries import as_list, read_count, read_entry
+from symqueue.core.reading.entries import read_count, read_entry
+from symqueue.core.reading.lists import as_vector, per_state
 from symqueue.core.trees import Vector, dot
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, Model, measure, read_state
@@ -220,15 +221,13 @@ class LevelQueue(LevelModel):
         servers: object = 1,
     ) -> None:
         with located("phases"):
-            names = tuple(str(name).strip() for name in as_list(phases))
+            names = tuple(str(name).strip() for name in as_vector(phases))
             if not names or len(set(names)) < len(names) or "*" in names:
                 raise InputError("give at least one name, no name twice, and none that is *")
         moves = read_transitions(transitions, names)
+        listed = per_state(serving, "serving", len(names), "phases", or_one=True)
         with located("serving"):
-            listed = as_list(serving) if isinstance(serving, list | tuple) else [serving] * len(names)
             busy = None if serving is None else tuple(map(in_the_level, listed))
-            if len(listed) != len(names):
-                raise InputError(f"it has {len(listed)} entries, but there are {len(names)} phases")
         least = least_boundary(moves)
         if boundary is None and any(e.has(LEVEL) for e in (*(t.rate for t in moves), *(busy or ()))):
             raise InputError(
@@ -236,8 +235,7 @@ class LevelQueue(LevelModel):
             )
         top = least if boundary is None else read_count(boundary, "boundary", least, limits.BOUNDARY_STATES)
         limits.at_most(top * len(names), limits.BOUNDARY_STATES, "the number of states below the boundary")
-        with located("servers"):
-            count = read_entry(servers)
+        count = read_entry(servers, "servers")
         self._store(phases=names, transitions=moves, boundary=top, serving=busy, servers=count)
         _ = self._description.reached
 

@@ -18,12 +18,14 @@ from symqueue.core.conditions import (
     unless_zero,
 )
 from symqueue.core.derivation import Step
-from symqueue.core.errors import InputError, LimitError, SingularError, located
+from symqueue.core.errors import InputError, LimitError, SingularError
 from symqueue.core.formula import Formula
-from symqueue.core.reading.entries import read_entry, read_vector
+from symqueue.core.reading.entries import read_entry
+from symqueue.core.reading.keywords import read_choice
+from symqueue.core.reading.lists import read_per_state
 from symqueue.core.trees import Rows, Vector
 from symqueue.core.workbook import Result
-from symqueue.models.base import Entry, measure, read_choice
+from symqueue.models.base import Entry, measure
 from symqueue.models.customer_times import CustomerTimes, Times, view_by_type
 from symqueue.models.m_mmpp_1.construction import PARTS, Construction, Parts
 from symqueue.models.m_mmpp_1.equations import Equations
@@ -32,7 +34,7 @@ from symqueue.models.m_mmpp_1.room_averages import RoomAverage, RoomTimes
 from symqueue.models.m_mmpp_1.rooms import DataProcessor, HumanServer, Room, require_small
 from symqueue.models.m_mmpp_1.two_states import Limited, Unlimited
 from symqueue.models.m_mmpp_1.unlimited_times import unlimited_times
-from symqueue.processes.chains import one_per_state, read_switching, switching_conditions
+from symqueue.processes.chains import read_switching, switching_conditions
 from symqueue.solvers.cubic import explicit_roots
 from symqueue.solvers.roots import RootsIn
 from symqueue.solvers.waiting import View
@@ -64,13 +66,11 @@ class M_MMPP_1(CustomerTimes):
         capacity: object = None,
         switches_at: str = "completion",
     ) -> None:
-        with located("arrival_rate"):
-            rate = read_entry(arrival_rate)
-        with located("capacity"):
-            room = None if capacity is None else read_entry(capacity)
-        speeds, rows = read_vector(service_rates, "service_rates"), read_switching(switching)
-        one_per_state(speeds, "service_rates", len(rows), "switching")
-        moment = read_choice(switches_at, "switches_at", ("completion", "arrival"))
+        rate = read_entry(arrival_rate, "arrival_rate")
+        room = None if capacity is None else read_entry(capacity, "capacity")
+        rows = read_switching(switching)
+        speeds = read_per_state(service_rates, "service_rates", len(rows), "switching")
+        moment = read_choice(switches_at, "value of switches_at", ("completion", "arrival"))
         self._store(
             arrival_rate=rate, service_rates=speeds, switching=rows, capacity=room, switches_at=moment
         )
@@ -329,7 +329,7 @@ class M_MMPP_1(CustomerTimes):
     def characteristic_roots(self, form: str = "named") -> Formula:
         """The 2m - 1 roots z, by real part. For two states `form` may be "trigonometric" or "radical"."""
         self._require_levels("characteristic roots")
-        form, book = read_choice(form, "form", ("named", "trigonometric", "radical")), self._book
+        form, book = read_choice(form, "value of form", ("named", "trigonometric", "radical")), self._book
         if self._equations.size == 2:
             two = self._parts.two
             named = Result(sp.ImmutableMatrix([two.roots]), two.root_steps)

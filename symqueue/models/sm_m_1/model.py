@@ -10,7 +10,7 @@ from sympy import ImmutableMatrix as Matrix
 from symqueue.core.conditions import Comparison, Condition, is_a_count, positive, stable, unless_zero
 from symqueue.core.definitions import Definition
 from symqueue.core.derivation import Step
-from symqueue.core.errors import InputError, located
+from symqueue.core.errors import InputError
 from symqueue.core.formula import Formula
 from symqueue.core.printing.lines import Statement, Verbatim
 from symqueue.core.reading.entries import read_entry
@@ -22,7 +22,7 @@ from symqueue.models.loaded import LoadedQueue
 from symqueue.models.sm_m_1.quadrature import Quadrature
 from symqueue.models.sm_m_1.rates import Carried, LindRatios
 from symqueue.models.sm_m_1.times import GeometricTimes
-from symqueue.processes.chains import one_per_state, read_switching, switching_conditions
+from symqueue.processes.chains import read_switching, switching_conditions
 from symqueue.processes.laws import Deterministic, Law, law_conditions, read_laws
 from symqueue.solvers.linear import balanced, solution
 from symqueue.solvers.matrices import GeometricRow, flat, named_rows
@@ -271,8 +271,7 @@ class FourPoint(MarkovGaps):
     def __init__(self, arrival_rate: object, service_rate: object, correlation: object) -> None:
         values = {"arrival_rate": arrival_rate, "service_rate": service_rate, "correlation": correlation}
         for key, raw in values.items():
-            with located(key):
-                values[key] = read_entry(raw)
+            values[key] = read_entry(raw, key)
         self._store(**values)
 
     def _input_conditions(self) -> list[Condition]:
@@ -337,10 +336,8 @@ class SM_M_1(MarkovGaps):
 
     def __init__(self, interarrival: object, switching: object, service_rate: object) -> None:
         rows = read_switching(switching)
-        laws = read_laws(interarrival, "interarrival", len(rows))
-        one_per_state(laws, "interarrival", len(rows), "switching")
-        with located("service_rate"):
-            rate = read_entry(service_rate)
+        laws = read_laws(interarrival, "interarrival", len(rows), "switching")
+        rate = read_entry(service_rate, "service_rate")
         self._store(interarrival=laws, switching=rows, service_rate=rate)
 
     @staticmethod

@@ -16,7 +16,8 @@ from symqueue.core.numeric.doubles import NotVectorised, PlainDoubles
 from symqueue.core.printing.expressions import listed
 from symqueue.core.printing.lines import Verbatim
 from symqueue.core.printing.sections import Displayed, Section
-from symqueue.core.reading.entries import as_list, read_count, read_entry
+from symqueue.core.reading.entries import read_count, read_entry
+from symqueue.core.reading.lists import as_vector
 from symqueue.core.symbols import name_of
 
 _MOST_ROUNDS = 20_000
@@ -111,7 +112,7 @@ class Quadrature(Displayed):
                     f"it may hold only t, the next gap, and y, the one before, but it holds {listed(others)}"
                 )
         with located("service_rate and support"):
-            ends = [sp.oo if str(end) in ("oo", "inf") else read_entry(end) for end in as_list(support)]
+            ends = [sp.oo if str(end) in ("oo", "inf") else read_entry(end) for end in as_vector(support)]
             speed = read_entry(service_rate)
             if (
                 len(ends) != 2

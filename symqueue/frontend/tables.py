@@ -1,0 +1,117 @@
+"""TOML and JSON files as people save and type them."""
+
+import codecs
+import json
+import re
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import Any
+
+from symqueue.core import limits
+from symqueue.core.errors import CountError, InputError, LimitError, clip, located
+from symqueue.core.reading.keywords import distinct, spelled
+from symqueue.core.reading.pasted import comma_hint, refuse_decimal_commas
+from symqueue.core.reading.scanner import ESCAPE_LIKE
+from symqueue.frontend.quoting import STRING_OR_COMMENT, quoted
+
+_SLOW_TO_PARSE = 200_000  # characters
+_LONG_LIST = re.compile(rf'\[(?:(?:"[^"\n]*+"|[^\[\]{{}},"]++)*+,){{{limits.STATES}}}\s*+[^\]]')
+_SWALLOWED = re.compile(rf"(?<!\\)(?:\\\\)*+\\({ESCAPE_LIKE}|nu|neq?)(?![A-Za-z])")
+
+
+@contextmanager
+def table_in(path: object) -> Iterator[dict[str, Any]]:
+    """The keys and values of a file. An input error raised inside names the file."""
+    with located(clip(path, 200)):
+        text = _text_of(path)
+        table = _parsed(text, text.lstrip().startswith("{") or str(path).lower().endswith(".json"))
+        try:
+            yield table
+        except CountError as error:
+            raise InputError(f"{error}{_hint(text, str(error))}") from None
+
+
+def _text_of(path: Any) -> str:
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"the file cannot be read: {error.strerror}") from None
+    except (TypeError, ValueError):
+        raise InputError("this is not the path of a file") from None
+    limits.at_most(len(data), limits.FILE_BYTES, "the size of the file in bytes")
+    encoding = "utf-8"
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"byte {error.start} is not {encoding.upper()} text; save the file as UTF-8"
+        ) from None
+    return re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _parsed(text: str, is_json: bool) -> dict[str, Any]:
+    if len(text) > _SLOW_TO_PARSE and _LONG_LIST.search(text):
+        raise LimitError(f"the length of a list is past the limit of {limits.STATES}")
+    _refuse_misreadings(text)
+    try:
+        table = None
+        with suppress(json.JSONDecodeError, tomllib.TOMLDecodeError):
+            table = _strictly(text, is_json)
+        table = _strictly(quoted(text, is_json), is_json) if table is None else table
+    except InputError:
+        raise
+    except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
+        hint = " A backslash must be doubled inside double quotes." * ("\\" in str(error))
+        raise InputError(f"the file is not valid {'JSON' if is_json else 'TOML'}: {error}.{hint}") from None
+    except RecursionError:
+        raise LimitError("the file nests its lists too deeply") from None
+    except (ValueError, InvalidOperation):
+        raise LimitError(f"a number has more digits than the limit of {limits.NUMBER_DIGITS:,}") from None
+    if not isinstance(table, dict):
+        raise InputError("the file must hold a table of keys and values")
+    return table
+
+
+def _strictly(text: str, is_json: bool) -> Any:
+    if is_json:
+        return json.loads(text, parse_float=Decimal, object_pairs_hook=distinct)
+    return tomllib.loads(text, parse_float=Decimal)
+
+
+def _refuse_misreadings(text: str) -> None:
+    """Both of these are valid TOML and JSON, but not for what the author meant."""
+
+    def line(at: int) -> str:
+        return "line " + str(text.count("\n", 0, at) + 1)
+
+    def blanked(found: re.Match[str]) -> str:
+        if found[0][0] == '"' and (command := _SWALLOWED.search(found[0])):
+            raise InputError(
+                f"{line(found.start())}: inside double quotes, \\{command[1]} begins with a control"
+                " character; double the backslash or, in TOML, use single quotes"
+            )
+        return (" " if found[0][0] == "#" else "x") * len(found[0])
+
+    for row in re.finditer(r"\[([-+−\d,\s]++)\]", STRING_OR_COMMENT.sub(blanked, text)):
+        try:
+            refuse_decimal_commas(row[1])
+        except InputError as error:
+            raise InputError(f"{line(row.start())}: {error}") from None
+
+
+def _hint(text: str, message: str) -> str:
+    """A decimal comma in the value of a key that the message names would explain a wrong count."""
+    _, *parts = re.split(r"""(?m)(?:^|[{,])[ \t]*+["']?([A-Za-z][\w -]{0,40}+)["']?[ \t]*+[=:]""", text)
+    words = re.findall(r"[a-z_]+", message)
+    values = [value for key, value in zip(parts[::2], parts[1::2], strict=True) if spelled(key, words)]
+    return "" if "decimal comma" in message else comma_hint(" ".join(values))
