@@ -148,7 +148,7 @@ W = Mean Wait
 ω = 1/3
 A = [−1 1; 2 −2]
 [[Claims]]
-Claim = 'W + 3ω/μ = MEAN_SOJOURN'
+Claim = 'W + 3ω/μ = MEAN_SOJOURN()'
 [[Claims]]
 claim = 'Wait CDF(T) = 1 − \mathit{Load} \cdot e^{−(μ − λ) T}'
 [[Claims]]

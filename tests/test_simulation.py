@@ -75,7 +75,7 @@ def test_a_seed_fixes_the_run_and_intervals_cover():
 
 
 def test_memory_does_not_grow_with_the_run(monkeypatch):
-    monkeypatch.setattr("symqueue.frontend.comparison._LONGEST_STRETCH", 200)
+    monkeypatch.setattr("symqueue.simulation.estimates._LONGEST_STRETCH", 200)
     queue, peaks = sq.M_G_1(1, "exponential(2)"), []
     for customers in (6000, 6000, 60_000):
         tracemalloc.start()
@@ -83,12 +83,6 @@ def test_memory_does_not_grow_with_the_run(monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.5 * peaks[1]
-
-
-def test_progress_is_shown_on_a_long_run(monkeypatch, capsys):
-    monkeypatch.setattr("symqueue.frontend.comparison._QUIET_SECONDS", 0)
-    sq.simulate(sq.M_G_1(1, "exponential(2)"), customers=3000)
-    assert capsys.readouterr().err.endswith("simulating: 100%\n")
 
 
 def test_the_command(command, repository):

@@ -6,6 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from symqueue.core.progress import pulse
+
 
 class OutOfTime(BaseException):
     """Not an `Exception`, so that no library's handler swallows it."""
@@ -20,6 +22,7 @@ class Clock:
         return self._end - time.monotonic()
 
     def tick(self) -> None:
+        pulse()
         if self.remaining <= 0:
             raise OutOfTime
 

@@ -11,6 +11,7 @@ from symqueue.core import limits
 from symqueue.core.errors import LimitError, SingularError
 from symqueue.core.numeric.balls import to_rational
 from symqueue.core.numeric.evaluator import Evaluator
+from symqueue.core.progress import pulse
 
 Polynomial = Any  # a flint.fmpq_mpoly
 
@@ -248,6 +249,7 @@ def eliminated(augmented: list[list[Polynomial]]) -> tuple[Polynomial, list[list
     rows, size = [list(row) for row in augmented], len(augmented)
     previous, flips = rows[0][0] ** 0, 1
     for k in range(size):
+        pulse()
         candidates = [i for i in range(k, size) if not rows[i][k].is_zero()]
         if not candidates:
             raise SingularError("the linear equations of this formula are singular here")

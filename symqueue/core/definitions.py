@@ -14,6 +14,7 @@ from symqueue.core.numeric.doubles import Doubles, NotVectorised, Rough
 from symqueue.core.printing.expressions import latex, text
 from symqueue.core.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.core.printing.sections import Displayed, Section
+from symqueue.core.progress import pulse
 from symqueue.core.trees import Vector, substituted, symbols_in
 
 Slopes = Callable[[sp.Expr], sp.Expr]
@@ -44,6 +45,11 @@ class Definition(Displayed):
     def approximate(self, scope: Doubles) -> Sequence[Rough]:
         """The values over whole arrays of doubles."""
         raise NotVectorised
+
+    @property
+    def footprint(self) -> int:
+        """About how many doubles one point takes in `approximate`."""
+        return len(self.symbols) ** 2
 
     def exactly(self) -> Vector | None:
         """Once every input is a number: the values, if they are rational."""
@@ -201,5 +207,6 @@ def parameters_of(definitions: Sequence[Definition], wanted: Iterable[sp.Symbol]
 def enclose_all(definitions: Iterable[Definition], scope: Balls) -> Balls:
     for definition in definitions:
         if definition.symbols[0] not in scope.values:
+            pulse()
             scope.values.update(zip(definition.symbols, definition.values_in(scope), strict=True))
     return scope

@@ -2,22 +2,27 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symqueue.core import limits, origins
 from symqueue.core.definitions import Explicit
 from symqueue.core.derivation import Derivation, Step
 from symqueue.core.errors import InputError, SingularError, SymqueueError, unknown
-from symqueue.core.numeric.balls import Ball
-from symqueue.core.numeric.digits import bits_for, certain, decimal_string, to_sympy
+from symqueue.core.numeric.balls import Ball, real
+from symqueue.core.numeric.digits import bits_for, certain, decimal_string, to_mpmath, to_sympy
+from symqueue.core.parallel import read_executor
 from symqueue.core.printing.expressions import latex, listed
 from symqueue.core.printing.lines import Line, Statement, approximately
 from symqueue.core.printing.sections import Displayed, Section, sections_math
+from symqueue.core.progress import working
 from symqueue.core.reading.entries import read_count
+from symqueue.core.reading.keywords import read_choice
 from symqueue.core.reading.values import by_name, read_values
 from symqueue.core.reduction import shortest_product
 from symqueue.core.symbols import Namer, name_of, natural_order, symbol
@@ -97,7 +102,8 @@ class Formula(Displayed):
 
         The result is one fraction, unless that would have too many terms; then it stays nested.
         """
-        system, expression = self._system, self._system.expanded(self.expr)
+        with working("expanding"):
+            system, expression = self._system, self._system.expanded(self.expr)
         return replace(self, expr=expression, _system=system.pruned(expression))
 
     def factor(self) -> "Formula":
@@ -121,14 +127,18 @@ class Formula(Displayed):
             return sp.false if values[0].is_zero else sp.true
         return sp.ImmutableMatrix(*self.expr.shape, values) if self._is_matrix else values[0]
 
-    def lambdify(self, module: str = "numpy") -> Callable[..., Any]:
-        """A function of the parameters: over arrays for "numpy", at the working precision for "mpmath"."""
+    def lambdify(self, module: str = "numpy", *, executor: Executor | None = None) -> Callable[..., Any]:
+        """A function of the parameters: over arrays for "numpy", at the working precision for "mpmath".
+
+        With an `executor`, the points of an array are shared out among its workers.
+        """
         from symqueue.core.functions import MpmathFunction, NumpyFunction
 
-        kinds: dict[str, Any] = {"numpy": NumpyFunction, "mpmath": MpmathFunction}
-        if module not in kinds:
-            raise unknown("module", module, kinds)
-        return kinds[module](self)
+        if read_choice(module, "module", ("numpy", "mpmath")) == "numpy":
+            return NumpyFunction(self, read_executor(executor))
+        if executor is not None:
+            raise InputError('only lambdify("numpy") takes an executor, since only it takes arrays')
+        return MpmathFunction(self)
 
     def latex(self, where: bool = False) -> str:
         """LaTeX for math mode: `expr` alone or, with `where`, a block that defines every name in it."""
@@ -161,8 +171,8 @@ class Formula(Displayed):
         return hash(self.expr)
 
     def __getstate__(self) -> dict[str, Any]:
-        derivation = self.derivation  # the recipe for it may be a closure, which does not pickle
-        return {**self.__dict__, "_explain": partial(_itself, derivation)}
+        # The recipe for the steps may be a closure, which does not pickle.
+        return {**self.__dict__, "_explain": self._explain and partial(_itself, self.derivation)}
 
     @property
     def _is_matrix(self) -> bool:
@@ -250,11 +260,17 @@ class Formula(Displayed):
         if missing := set(self.parameters) - values.keys():
             raise InputError(f"no value is given for {listed(missing)}")
         try:
-            return certain(lambda: self._system.evaluate(self.expr, values), bits)
+            with working("evaluating"):
+                return certain(lambda: self._system.evaluate(self.expr, values), bits)
         except SingularError:
             if self._origin is None:
                 raise
             return replace(self._origin(values), _origin=None)._values(bits)
+
+    def _doubles(self) -> Any:
+        """The value as a float, or an array of them."""
+        values = np.array([float(to_mpmath(real(value), 53)) for value in self._values(53)])
+        return values.reshape(self.expr.shape).squeeze()[()] if self._is_matrix else float(values[0])
 
     def _decimals(self, digits: int) -> list[str] | None:
         """The entries as decimal strings, or None while symbols or unknown transforms remain."""

@@ -13,6 +13,7 @@ from symqueue.core.definitions import Definition, Explicit, enclose_all, needed,
 from symqueue.core.errors import LimitError, SingularError
 from symqueue.core.numeric.balls import Ball, Balls
 from symqueue.core.numeric.digits import certain
+from symqueue.core.progress import pulse
 from symqueue.core.symbols import Namer
 from symqueue.core.trees import (
     Values,
@@ -198,6 +199,7 @@ class System:
         parts = [d.value if isinstance(d, Explicit) else (d.relations(), forms[d]) for d in used]
         field = Field([*wanted, *extra, *expressions(parts), *(s for d in used for s in d.symbols)])
         for definition in used:
+            pulse()
             if isinstance(definition, Explicit):
                 field.values[definition.symbols[0]] = field(definition.value)
             elif form := forms[definition]:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -111,7 +112,35 @@ def entries(expression: sp.Basic) -> list[sp.Expr]:
 
 
 def dot(left: Vector | list[sp.Expr], right: Vector | list[sp.Expr]) -> sp.Expr:
-    return sp.Add(*(a * b for a, b in zip(left, right, strict=True) if a != 0 and b != 0))
+    return sp.Add(*(_product(a, b) for a, b in zip(left, right, strict=True) if a != 0 and b != 0))
+
+
+def _product(a: Any, b: Any) -> sp.Expr:
+    """A number times a symbol is the usual term of a large system, and needs none of SymPy's checks."""
+    number, name = (a, b) if isinstance(a, sp.Rational) else (b, a)
+    if isinstance(number, sp.Rational) and isinstance(name, sp.Symbol) and number is not sp.S.One:
+        return sp.Mul._from_args((number, name), True)
+    return a * b
+
+
+def linear_coefficients(expression: sp.Expr, unknowns: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+    """The coefficient of each unknown, for an expression whose terms are all linear in them."""
+    found: dict[sp.Symbol, list[sp.Expr]] = {}
+    pending = [(expression, sp.S.One)]
+    while pending:
+        node, factor = pending.pop()
+        if node in unknowns:
+            found.setdefault(node, []).append(factor)
+        elif node.is_Add:
+            pending += [(term, factor) for term in node.args]
+        elif node.is_Mul:
+            holds = [
+                part in unknowns or (not part.is_Atom and part.has_xfree(unknowns)) for part in node.args
+            ]
+            if any(holds):
+                rest = [part for part, is_inner in zip(node.args, holds, strict=True) if not is_inner]
+                pending.append((node.args[holds.index(True)], reduce(_product, rest, factor)))
+    return {x: sp.Add(*terms) for x, terms in found.items()}
 
 
 def transposed(rows: Rows) -> Rows:

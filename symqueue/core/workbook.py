@@ -9,6 +9,7 @@ from symqueue.core.conditions import Condition
 from symqueue.core.definitions import Definition, Explicit, explicit
 from symqueue.core.derivation import Step
 from symqueue.core.printing.lines import Statement
+from symqueue.core.progress import pulse
 from symqueue.core.symbols import Namer
 from symqueue.core.system import System
 from symqueue.core.trees import T, larger_than, substituted
@@ -33,6 +34,7 @@ class Workbook:
 
     def add(self, *definitions: Definition) -> None:
         for definition in definitions:
+            pulse()
             self._definitions.setdefault(definition.symbols[0], definition)
 
     def define(self, name: str, value: sp.Expr) -> sp.Symbol:

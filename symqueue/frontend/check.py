@@ -14,6 +14,7 @@ from symqueue.checking.verdict import Report, Verdict
 from symqueue.core.derivation import Derivation
 from symqueue.core.errors import InputError, clip
 from symqueue.core.formula import Formula
+from symqueue.core.progress import working
 from symqueue.core.reading.lists import is_list
 from symqueue.core.symbols import name_of
 from symqueue.core.workbook import Result
@@ -97,11 +98,13 @@ def check(
             raise InputError(
                 "a derivation is replayed on its own; it takes no model, assumptions or notation"
             )
-        return replay(claim.derivation if isinstance(claim, Formula) else claim, seconds)
+        with working("checking"):
+            return replay(claim.derivation if isinstance(claim, Formula) else claim, seconds)
     if model is not None and not isinstance(model, Model):
         raise InputError(f"model must be a queue, such as the result of load(path), not {clip(repr(model))}")
     notation = Notation.of(
         where, [name_of(str(f).partition("(")[0]) for f in _listed(functions, "functions")]
     )
     subject = _ModelSubject(model) if model is not None else None
-    return Checker(subject, notation, _listed(assume, "assume"), seconds).check(claim)
+    with working("checking"):
+        return Checker(subject, notation, _listed(assume, "assume"), seconds).check(claim)

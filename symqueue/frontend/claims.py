@@ -7,6 +7,7 @@ from typing import Any, cast
 
 from symqueue.checking.verdict import Report, Verdict
 from symqueue.core.errors import InputError, clip, located
+from symqueue.core.progress import working
 from symqueue.core.reading.keywords import with_known_keys
 from symqueue.frontend.check import DEFAULT_SECONDS, check
 from symqueue.frontend.files import load, model_of
@@ -36,26 +37,28 @@ def _report(raw: Mapping[str, Any], folder: Path, name: str, seconds: float) -> 
         raise InputError("the key 'claims' must hold a list with at least one claim")
     shared_model = _model(table.get("model"), folder)
     verdicts: dict[str, Verdict] = {}
-    for number, item in enumerate(listed, 1):
-        with located(f"claim {number}"):
-            entry = with_known_keys(
-                item if isinstance(item, Mapping) else {"claim": item}, ("label", "claim", *_SHARED)
-            )
-            label = str(entry.get("label", f"({number})")).strip()
-            if "claim" not in entry:
-                raise InputError("the key 'claim' is missing")
-            if label in verdicts:
-                raise InputError(f"the label '{clip(label)}' is used twice")
-        with located(f"claim {clip(label)}"):
-            verdict = check(
-                entry["claim"],
-                _model(entry["model"], folder) if "model" in entry else shared_model,
-                [*_texts(table, "assume"), *_texts(entry, "assume")],
-                where={**_notation(table), **_notation(entry)},
-                functions=[*_texts(table, "functions"), *_texts(entry, "functions")],
-                time_limit=seconds,
-            )
-        verdicts[label] = cast(Verdict, verdict)
+    with working("checking", len(listed)) as progress:
+        for number, item in enumerate(listed, 1):
+            with located(f"claim {number}"):
+                entry = with_known_keys(
+                    item if isinstance(item, Mapping) else {"claim": item}, ("label", "claim", *_SHARED)
+                )
+                label = str(entry.get("label", f"({number})")).strip()
+                if "claim" not in entry:
+                    raise InputError("the key 'claim' is missing")
+                if label in verdicts:
+                    raise InputError(f"the label '{clip(label)}' is used twice")
+            with located(f"claim {clip(label)}"):
+                verdict = check(
+                    entry["claim"],
+                    _model(entry["model"], folder) if "model" in entry else shared_model,
+                    [*_texts(table, "assume"), *_texts(entry, "assume")],
+                    where={**_notation(table), **_notation(entry)},
+                    functions=[*_texts(table, "functions"), *_texts(entry, "functions")],
+                    time_limit=seconds,
+                )
+            verdicts[label] = cast(Verdict, verdict)
+            progress.advance()
     return Report(
         str(table.get("title", name)), verdicts, tuple(shared_model._sections()) if shared_model else ()
     )

@@ -1,30 +1,27 @@
 """`simulate`: each derived value beside its estimate from a simulation."""
 
-import math
-import random
-import sys
-import time
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from symqueue.core import limits
 from symqueue.core.errors import InputError, clip
 from symqueue.core.formula import Formula
+from symqueue.core.parallel import read_executor, run_tasks
 from symqueue.core.printing.expressions import listed
 from symqueue.core.printing.lines import Line, Verbatim
 from symqueue.core.printing.sections import Displayed, Section
+from symqueue.core.progress import working
 from symqueue.core.reading.entries import read_count
 from symqueue.core.trees import is_condition
 from symqueue.models.base import Model
 from symqueue.models.requests import Request
-from symqueue.simulation.estimates import BATCHES, Estimate, estimates, estimator
-from symqueue.simulation.queues import run_of
+from symqueue.simulation.estimates import BATCHES, Batches, Estimate, is_simulated, replication
 
 DEFAULT_CUSTOMERS = 200_000
-_LONGEST_STRETCH = 5_000
-_QUIET_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -65,8 +62,7 @@ class Comparison(Displayed, Mapping[str, Row]):
     """A `Row` for each measure, by the name that it was asked for."""
 
     _rows: dict[str, Row]
-    customers: int
-    seed: int
+    _heading: str
 
     def __getitem__(self, request: str) -> Row:
         return self._rows[request]
@@ -85,18 +81,38 @@ class Comparison(Displayed, Mapping[str, Row]):
             )
             for request, row in self._rows.items()
         ]
-        heading = f"{self.customers:,} customers with seed {self.seed}; intervals at 99% confidence"
-        return [Section((heading,), lines, whole=True)]
+        return [Section((self._heading,), lines, whole=True)]
 
 
-class _Progress:
-    def __init__(self, shown: bool) -> None:
-        self.shown, self.next_time, self.has_written = shown, time.monotonic() + _QUIET_SECONDS, False
-
-    def __call__(self, share: float) -> None:
-        if self.shown and (time.monotonic() > self.next_time or (share == 1 and self.has_written)):
-            print(f"\rsimulating: {share:.0%}", end="\n" if share == 1 else "", file=sys.stderr, flush=True)
-            self.next_time, self.has_written = time.monotonic() + 0.5, True
+def _estimates(
+    model: Model,
+    calls: Mapping[str, Request],
+    customers: int,
+    seed: int,
+    runs: int,
+    executor: Executor | None,
+) -> dict[str, Estimate]:
+    measures = [(call.name, call.arguments) for call in calls.values()]
+    if not is_simulated(model, measures):
+        return {}
+    model.utilization()  # an unstable queue is refused, since a run of it would never settle
+    # Each run has a stream of its own, so the result does not depend on who runs it or when.
+    tasks = [(model, measures, customers, f"{seed}/{k}" if k else seed) for k in range(runs)]
+    found: dict[int, list[Batches | None]] = {}
+    if executor is not None:
+        run_tasks(executor, "simulating", replication, tasks, found.__setitem__)
+    elif runs == 1:
+        found[0] = replication(*tasks[0])
+    else:
+        with working("simulating", runs) as progress:
+            for k, task in enumerate(tasks):
+                found[k] = replication(*task)
+                progress.advance()
+    return {
+        request: Estimate.of([batch for k in range(runs) for batch in found[k][i] or ()])
+        for i, request in enumerate(calls)
+        if found[0][i]
+    }
 
 
 def compared(
@@ -105,31 +121,16 @@ def compared(
     formulas: Mapping[str, Formula],
     customers: object,
     seed: object,
-    progress: bool = True,
+    replications: object = 1,
+    executor: object = None,
 ) -> Comparison:
-    count, number = (
-        read_count(customers, "the number of customers", 100 * BATCHES, 10**12),
-        read_count(seed, "the seed", 0, 2**64),
-    )
+    count = read_count(customers, "the number of customers", 100 * BATCHES, limits.SIMULATED_CUSTOMERS)
+    number = read_count(seed, "the seed", 0, 2**64)
+    runs = read_count(replications, "the number of replications", 1, limits.REPLICATIONS)
     for formula in formulas.values():
         if free := {*model.parameters, *formula.parameters}:
             raise InputError(f"a simulation needs numbers, but no value is given for {listed(free)}")
-    stretches = math.ceil(count / BATCHES / _LONGEST_STRETCH)
-    run = run_of(model, random.Random(number), math.ceil(count / BATCHES / stretches))
-    sums = {
-        request: summed
-        for request, call in calls.items()
-        if (summed := estimator(run, call.name, dict(call.arguments)))
-    }
-    if sums:
-        model.utilization()  # an unstable queue is refused, since a run of it would never settle
-    found: dict[str, Estimate] = dict(
-        zip(
-            sums,
-            estimates(run, list(sums.values()), stretches, _Progress(progress)) if sums else (),
-            strict=True,
-        )
-    )
+    found = _estimates(model, calls, count, number, runs, read_executor(executor))
     rows = {}
     for request, formula in formulas.items():
         derived = (
@@ -142,19 +143,26 @@ def compared(
             if request in found
             else Row(derived)
         )
-    return Comparison(rows, count, number)
+    length = f"{runs} runs of {count:,}" if runs > 1 else f"{count:,}"
+    return Comparison(rows, f"{length} customers with seed {number}; intervals at 99% confidence")
 
 
 def simulate(
-    model: Model, *measures: str, customers: int = DEFAULT_CUSTOMERS, seed: int = 0, progress: bool = True
+    model: Model,
+    *measures: str,
+    customers: int = DEFAULT_CUSTOMERS,
+    seed: int = 0,
+    replications: int = 1,
+    executor: Executor | None = None,
 ) -> Comparison:
     """Simulate a queue whose entries are all numbers, and put each estimate beside the derived value.
 
-    Measures are named as on the command line; by default they are the usual ones. The same seed gives the
-    same result. A run that takes more than two seconds shows its progress on standard error.
+    Measures are named as on the command line; by default they are the usual ones. Each of the
+    `replications` is an independent run of `customers` arrivals, and one task for the `executor`. The same
+    seed gives the same result, with or without an executor.
     """
     if not isinstance(model, Model):
         raise InputError(f"simulate takes a queue, not {clip(repr(model))}")
     calls = {request: Request.read(model, request) for request in measures or model._usual}
     formulas = {request: call.formula(model) for request, call in calls.items()}
-    return compared(model, calls, formulas, customers, seed, progress)
+    return compared(model, calls, formulas, customers, seed, replications, executor)

@@ -1,6 +1,7 @@
 """Plots of sweeps and distributions. They need the extra "plot"."""
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,15 @@ def plot(
     formulas: Formula | Mapping[str, Formula],
     values: Mapping[Any, object] | None = None,
     /,
+    *,
     ax: Any = None,
+    executor: Executor | None = None,
     **named: object,
 ) -> Any:
     """Draw a formula, or a dict of labelled ones, against the one parameter whose value is an array.
 
     Unstable points are left out. Returns the matplotlib axes, which are new unless `ax` is given.
+    With an `executor`, the points are shared out among its workers.
     """
     try:
         import matplotlib.pyplot as plt
@@ -50,7 +54,7 @@ def plot(
     heights = {}
     for label, formula in curves.items():
         own = {name: value for name, value in given.items() if name in map(name_of, formula._known)}
-        y = formula.lambdify("numpy")(own)
+        y = formula.lambdify("numpy", executor=executor)(own)
         heights[label] = np.broadcast_to(
             np.reshape(y, (len(x) if swept[0] in own else 1, -1)),
             (len(x), len(formula.expr) if formula._is_matrix else 1),

@@ -14,6 +14,7 @@ from symqueue.core.formula import Formula
 from symqueue.core.printing.expressions import text
 from symqueue.core.printing.lines import Line, Statement, approximately, as_text
 from symqueue.core.printing.sections import Section, sections_prose, sections_text
+from symqueue.core.progress import working
 from symqueue.core.reading.entries import read_count
 from symqueue.core.reading.keywords import spelled
 from symqueue.core.reading.values import by_name, read_values
@@ -49,15 +50,17 @@ def run(options: Namespace) -> tuple[str, int]:
         values = _read_settings(settings, model, calls)
     particular = model._substituted(values)
     answers, valued = [], {}
-    for request, call in calls.items():
-        valued[request] = substituted(call, values)
-        formula = valued[request].formula(particular)
-        if own := {s: values[s] for s in formula.parameters if s in values and s not in model.parameters}:
-            formula = formula._substituted(own)
-        decimals = formula._decimals(digits)
-        has_general = values and decimals and not options.json
-        general = call.formula(model) if has_general else None
-        answers.append(_Answer(request, formula, decimals, general))
+    with working("solving", len(calls)) as progress:
+        for request, call in calls.items():
+            valued[request] = substituted(call, values)
+            formula = valued[request].formula(particular)
+            if own := {s: values[s] for s in formula.parameters if s in values and s not in model.parameters}:
+                formula = formula._substituted(own)
+            decimals = formula._decimals(digits)
+            has_general = values and decimals and not options.json
+            general = call.formula(model) if has_general else None
+            answers.append(_Answer(request, formula, decimals, general))
+            progress.advance()
     formulas = {answer.request: answer.formula for answer in answers}
     runs = (
         compared(particular, valued, formulas, options.customers, options.seed) if options.simulate else None

@@ -3,10 +3,12 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self, TypeVar, cast
 
+import numpy as np
 import sympy as sp
 
 from symqueue.core import limits
@@ -15,8 +17,10 @@ from symqueue.core.definitions import Explicit
 from symqueue.core.derivation import Derivation
 from symqueue.core.errors import InputError, located, unknown
 from symqueue.core.formula import Formula, quantity, settled
+from symqueue.core.numeric.doubles import NotVectorised
 from symqueue.core.printing.lines import Line, Verbatim
 from symqueue.core.printing.sections import Displayed, Section
+from symqueue.core.progress import working
 from symqueue.core.reading.entries import read_entry
 from symqueue.core.reading.values import by_name, read_values, unified
 from symqueue.core.symbols import name_of, natural_order, symbol
@@ -51,7 +55,8 @@ def measure(method: Method) -> Method:
             arguments[name] = value if value is not None and value.is_number else model._book.name(name)
             if value is not None and not value.is_number:
                 later[arguments[name]] = unified(value, model.parameters)
-        formula = method(model, **arguments)
+        with working("deriving"):
+            formula = method(model, **arguments)
         formula = replace(
             formula,
             _known=formula._known | symbols_in(tuple(arguments.values())),
@@ -107,6 +112,24 @@ class Model(Displayed):
         return tuple(
             name for name in dir(cls) if name[0] != "_" and hasattr(getattr(cls, name), "is_measure")
         )
+
+    @classmethod
+    def in_doubles(cls, *positional: Any, **named: Any) -> dict[str, Any]:
+        """The usual measures as floats with ten digits or more, from the arguments of the model.
+
+        For M/MMPP/1, modulated M/M/1 and MMPP/M/1 no formula is derived, so a large queue takes milliseconds.
+        """
+        with np.errstate(all="ignore"), suppress(NotVectorised, InputError, TypeError):
+            return cls._quickly(*positional, **named)
+        model = cls(*positional, **named)
+        with np.errstate(all="ignore"), suppress(NotVectorised):
+            return model._quickly(**model._fields)
+        return {name: getattr(model, name)()._doubles() for name in model._usual}
+
+    @staticmethod
+    def _quickly(*positional: Any, **named: Any) -> dict[str, float]:
+        """`in_doubles` for those arguments that need no exact arithmetic."""
+        raise NotVectorised
 
     def subs(self, values: Mapping[Any, object] | None = None, /, **named: object) -> Self:
         """The same queue with some symbols replaced. It is checked like any other input."""

@@ -13,6 +13,7 @@ from symqueue.core.formula import Formula
 from symqueue.core.reading.lists import read_per_state
 from symqueue.core.trees import Rows, Vector, diagonal, rows_of
 from symqueue.core.workbook import Result
+from symqueue.models import in_doubles
 from symqueue.models.base import Entry, measure
 from symqueue.models.levels.description import Description, Transition
 from symqueue.models.levels.model import LevelModel
@@ -40,6 +41,8 @@ class Modulated_M_M_1(LevelModel):
             arrival_rates=read_per_state(arrival_rates, "arrival_rates", len(rows), "generator"),
             service_rates=read_per_state(service_rates, "service_rates", len(rows), "generator"),
         )
+
+    _quickly = staticmethod(in_doubles.modulated)
 
     def _input_conditions(self) -> list[Condition]:
         keys = ("arrival_rates", "service_rates")

@@ -1,18 +1,24 @@
 """Measures as ratios of sums over a run, with confidence intervals from batches."""
 
+import math
+import random
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from symqueue.simulation.queues import Run
+from symqueue.core.progress import working
+from symqueue.simulation.queues import Run, run_of
 from symqueue.simulation.record import Record
 
 BATCHES = 30
-_STUDENT_99 = 2.756  # the 0.995 quantile of Student's t with BATCHES - 1 degrees of freedom
+_WARM_UP = 2  # batches
+_LONGEST_STRETCH = 5_000
 
 Sums = Callable[[Record], tuple[Any, Any]]  # a numerator and a denominator
+Batches = list[list[Any]]  # those two, for each batch
+Measure = tuple[str, tuple[tuple[str, Any], ...]]  # a name, and arguments by name
 
 
 def _over_time(value: Callable[[Any, Any, int], Any]) -> Sums:
@@ -78,7 +84,7 @@ def _of_times(word: str, items: str, x: float) -> dict[str, Sums]:
     )
 
 
-def estimator(run: Run, measure: str, arguments: Mapping[str, Any]) -> Sums | None:
+def _estimator(run: Run, measure: str, arguments: Mapping[str, Any]) -> Sums | None:
     """None if this measure is not one that a long run estimates."""
     if "state" in arguments or "form" in arguments or len(arguments) > 1:
         return None
@@ -104,24 +110,37 @@ class Estimate:
     @classmethod
     def of(cls, batches: Sequence[Sequence[Any]]) -> "Estimate":
         """The ratio of the totals, with the spread of the batches about that ratio."""
+        from scipy.special import stdtrit
+
         tops, bottoms = (np.array(part, dtype=float).T for part in zip(*batches, strict=True))
         with np.errstate(all="ignore"):
             value = tops.sum(axis=-1) / bottoms.sum(axis=-1)
             spread = (tops - np.asarray(value)[..., None] * bottoms).std(axis=-1, ddof=1) / bottoms.mean(
                 axis=-1
             )
-        return cls(value, _STUDENT_99 * spread / np.sqrt(len(batches)))
+        return cls(value, stdtrit(len(batches) - 1, 0.995) * spread / np.sqrt(len(batches)))
 
 
-def estimates(
-    run: Run, estimators: Sequence[Sums], stretches: int, progress: Callable[[float], None]
-) -> list[Estimate]:
-    """Each batch holds this many records. Two batches' worth is run first and thrown away."""
-    batches = [[[0.0, 0.0] for _ in range(BATCHES)] for _ in estimators]
-    total = (BATCHES + 2) * stretches
-    for k, record in zip(range(total), run.records, strict=False):
-        batch = k // stretches - 2
-        for sums, totals in zip(estimators if batch >= 0 else (), batches, strict=False):
-            totals[batch] = [a + b for a, b in zip(totals[batch], sums(record), strict=True)]
-        progress((k + 1) / total)
-    return [Estimate.of(totals) for totals in batches]
+def replication(
+    model: Any, measures: Sequence[Measure], customers: int, seed: int | str
+) -> list[Batches | None]:
+    """One run, after a warm-up. For each measure its sums over each batch, or None if it is not simulated."""
+    stretches = math.ceil(customers / BATCHES / _LONGEST_STRETCH)
+    run = run_of(model, random.Random(seed), math.ceil(customers / BATCHES / stretches))
+    estimators = [_estimator(run, name, dict(arguments)) for name, arguments in measures]
+    found = [[[0.0, 0.0] for _ in range(BATCHES)] if sums else None for sums in estimators]
+    total = (BATCHES + _WARM_UP) * stretches if any(estimators) else 0
+    with working("simulating", total) as progress:
+        for k, record in zip(range(total), run.records, strict=False):
+            batch = k // stretches - _WARM_UP
+            for sums, totals in zip(estimators, found, strict=True):
+                if sums and totals and batch >= 0:
+                    totals[batch] = [a + b for a, b in zip(totals[batch], sums(record), strict=True)]
+            progress.advance()
+    return found
+
+
+def is_simulated(model: Any, measures: Sequence[Measure]) -> bool:
+    """Whether a run of the model would estimate any of these. One that cannot be run is refused."""
+    run = run_of(model, random.Random(0), 1)
+    return any(_estimator(run, name, dict(arguments)) for name, arguments in measures)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 
+import numpy as np
 import sympy as sp
 from flint import acb, acb_mat, arb, fmpq, fmpq_mat, fmpq_poly
 
@@ -14,13 +15,14 @@ from symqueue.core.derivation import Step
 from symqueue.core.errors import LimitError
 from symqueue.core.numeric import balls
 from symqueue.core.numeric.balls import Ball, Balls, TooCoarse, precision, working_bits
+from symqueue.core.numeric.doubles import EPSILON, Doubles, Rough, inverse, stacked, unstacked
 from symqueue.core.printing.lines import Line, Statement, Verbatim, sequence
-from symqueue.core.trees import Vector, diagonal
+from symqueue.core.trees import Vector, diagonal, symbols_in
 from symqueue.core.workbook import Workbook
 from symqueue.solvers.kernel import Kernel, NumericKernel
 from symqueue.solvers.moments import Moments
 from symqueue.solvers.roots import Root
-from symqueue.solvers.zeros import Pairs, ZeroFinder, residuals
+from symqueue.solvers.zeros import Pairs, ZeroFinder, pairs_over_points, residuals
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,6 +67,36 @@ class BoundaryVector(Definition):
             raise TooCoarse
         total = scope(self.total)
         return [total * share + blur for share, blur in zip(*shares, strict=True)]
+
+    def approximate(self, scope: Doubles) -> Sequence[Rough]:
+        """As in `_proved_shares`, with estimates for the rounding."""
+        kernel, size, total = self.kernel, self.kernel.size, scope(self.total)
+        given = {s: scope(s) for s in symbols_in(kernel.transforms)}
+        q, b = stacked(scope.rows(kernel.generator)), stacked(scope.rows(kernel.jumps))
+        shape = np.broadcast_shapes(
+            (1,), q.value.shape[:-2], b.value.shape[:-2], *(x.value.shape for x in given.values())
+        )
+        roots, v = pairs_over_points(
+            kernel,
+            {s: np.broadcast_to(x.value, shape) for s, x in given.items()},
+            *(np.broadcast_to(rates.value, (*shape, size, size)) for rates in (q, b)),
+        )
+        columns = {s: Rough(x.value[..., None], np.asarray(x.error)[..., None]) for s, x in given.items()}
+        h = stacked([list(map(Doubles(columns | {kernel.variable: Rough(roots)}), kernel.transforms))])
+        served, blur = (
+            np.broadcast_to(x[..., 0, :], (*roots.shape, size)).swapaxes(-1, -2) for x in (h.value, h.error)
+        )
+        s, jumped = roots[..., None, :], b.value @ v
+        residual = abs(v * s + q.value @ v - (1 - served) * jumped) + abs(jumped) * (blur + EPSILON)
+        residual += (q.error + 2 * b.error) @ abs(v) + EPSILON * abs(v * s)
+        bounds = np.where(roots.real > 0, residual.max(axis=-2) / abs(roots), np.inf)
+        undone = inverse(np.concatenate([np.ones((*shape, size, 1)), v], axis=-1))
+        shares = undone[..., :1, :]
+        error = (
+            bounds[..., None, :] @ abs(undone[..., 1:, :])
+            + abs(shares) * np.asarray(total.error)[..., None, None]
+        )
+        return unstacked(Rough(shares.real * total.value[..., None, None], error))
 
     def exactly(self) -> Vector | None:
         """A rational p that cancels one root of an irreducible factor cancels them all.

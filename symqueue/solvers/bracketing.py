@@ -7,6 +7,7 @@ from flint import arb, fmpq
 
 from symqueue.core.errors import InputError
 from symqueue.core.numeric.balls import Ball, TooCoarse, dyadic, inexact, real, working_bits
+from symqueue.core.progress import pulse
 
 Function = Callable[[fmpq], Ball]
 Sample = tuple[fmpq, arb]
@@ -76,6 +77,7 @@ def _narrowed(function: Function, low: Sample, high: Sample) -> arb:
     steps = [4 * (high[0] - low[0])] * 2
     resolution = fmpq(1, 2 ** (working_bits() - 4))
     for _ in range(4 * working_bits() + 2200):
+        pulse()
         x = dyadic(arb((low[0] + high[0]) / 2))
         chord = (current[1].mid() - previous[1].mid()) / (current[0] - previous[0])
         if chord.is_finite() and not chord.contains(0):

@@ -9,6 +9,7 @@ from flint import arb, fmpq
 from symqueue.core.errors import PrecisionError
 from symqueue.core.numeric import balls
 from symqueue.core.numeric.balls import Ball, inexact, is_exact, working_bits
+from symqueue.core.progress import pulse
 
 State = TypeVar("State", bound=Hashable)
 Move = tuple[int, int, Ball]
@@ -76,6 +77,7 @@ def _by_refinement(size: int, moves: list[Move]) -> list[Ball]:
 
     weights, previous = [arb(int(i == anchor)) for i in range(size)], arb("inf")
     while True:
+        pulse()
         residual = imbalance(weights)
         largest = max(abs(r).upper() for r in residual)
         if not 0 < 16 * largest < previous:

@@ -4,6 +4,7 @@ from flint import arb, arb_mat, fmpq_mat
 
 from symqueue.core.numeric import balls
 from symqueue.core.numeric.balls import TooCoarse, working_bits
+from symqueue.core.progress import pulse
 
 
 def identity(size: int) -> fmpq_mat:
@@ -27,6 +28,7 @@ def _cyclic_reduction(down: arb_mat, local: arb_mat, up: arb_mat) -> arb_mat:
     first_down, lowest, unit = down, local, arb_mat(identity(local.nrows()))
     negligible = _largest(local) * arb(2) ** -working_bits()
     for _ in range(working_bits()):
+        pulse()
         stay = (-local).solve(unit, algorithm="approx").mid()
         rising, falling = (up * stay).mid(), (down * stay).mid()
         returning = (rising * down).mid()

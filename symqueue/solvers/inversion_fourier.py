@@ -14,6 +14,7 @@ from flint import acb, acb_mat, arb, fmpz
 from symqueue.core.errors import PrecisionError
 from symqueue.core.numeric import balls
 from symqueue.core.numeric.balls import Ball, inexact, is_exact, precision, sign, working_bits
+from symqueue.core.progress import pulse
 from symqueue.solvers.kernel import NumericKernel
 
 _SAFETY = 16
@@ -95,6 +96,7 @@ def inverted(
 
         def averaged(start: int) -> list[arb]:
             for k in range(len(sums), start + order + 1):
+                pulse()
                 terms = transform(acb(damping / 2, k * arb.pi()) / time)
                 sums.append(
                     [total + (-1) ** k * term.real for total, term in zip(sums[-1], terms, strict=True)]

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from flint import arb, arb_poly, fmpq
 
 from symqueue.core.numeric.balls import Ball, Balls, dyadic, inexact, is_exact, precision, sign, working_bits
+from symqueue.core.progress import pulse
 from symqueue.solvers.kernel import NumericKernel, Piece
 
 Shift = tuple[fmpq, fmpq]  # a delay, and a power of u that is not whole
@@ -130,6 +131,7 @@ class SeriesInversion:
         queue, total = [origin], arb(0)
         factorials: dict[fmpq, list[arb]] = {}
         while queue:
+            pulse()
             key = heapq.heappop(queue)
             delay, power, source = sources.pop(key)
             row = [

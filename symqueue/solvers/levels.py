@@ -15,6 +15,7 @@ from flint import arb_mat, fmpq, fmpq_mat
 from symqueue.core.numeric import balls
 from symqueue.core.numeric.balls import Ball, Balls
 from symqueue.core.printing.lines import Statement
+from symqueue.core.progress import pulse
 from symqueue.core.trees import Rows, Vector, dot, transposed
 from symqueue.solvers.first_passage import identity, passage_matrix
 
@@ -164,6 +165,7 @@ class LevelSolution:
         )
         step = result = _Span(up, down, fmpq_mat(a, a), fmpq_mat(b, b), sums)
         for bit in bin(high - low)[3:]:
+            pulse()
             local = self._level(low + 1)[1]
             result = result.joined(local, result, self._weights)
             if bit == "1":

@@ -3,17 +3,23 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import sympy as sp
 
 from symqueue.core.definitions import Definition, Slopes, explicit
 from symqueue.core.numeric import balls
 from symqueue.core.numeric.balls import Ball, Balls
-from symqueue.core.numeric.doubles import EPSILON, Doubles, NotVectorised, Rough
+from symqueue.core.numeric.doubles import EPSILON, Doubles, Rough, inverse, stacked, unstacked
 from symqueue.core.printing.lines import Line, Statement, sequence
 from symqueue.core.trees import Rows, Vector, dot, transposed
 
-_LARGEST_VECTORISED = 24
+_MOST_EXACT_BITS = 1500
+
+
+def _is_long(*blocks: list[list[Ball]]) -> bool:
+    """Whether a large system's exact solution would have so many digits that balls are much faster."""
+    size = len(blocks[0])
+    heights = (x.height_bits() for rows in blocks for row in rows for x in row if balls.is_exact(x))
+    return size > 12 and any(size * bits > _MOST_EXACT_BITS and bits > 16 for bits in heights)
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,32 +39,28 @@ class LinearSystem(Definition):
         return [(*sequence(self.symbols), " solve"), *(("    ", equation) for equation in self.equations)]
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
-        left = balls.matrix(scope.rows(self.matrix))
-        return balls.solve(left, balls.matrix([[scope(b)] for b in self.right])).entries()
+        rows, right = scope.rows(self.matrix), [[scope(b)] for b in self.right]
+        if _is_long(rows, right):
+            right = [[balls.inexact(b)] for (b,) in right]
+        return balls.solve(balls.matrix(rows), balls.matrix(right)).entries()
 
     def exactly(self) -> Vector | None:
         if not all(entry.is_Rational for row in (self.right, *self.matrix) for entry in row):
             return None
-        return tuple(map(balls.to_rational, self.enclose(Balls())))
+        scope = Balls()
+        if _is_long(scope.rows(self.matrix), scope.rows([self.right])):
+            return None
+        return tuple(map(balls.to_rational, self.enclose(scope)))
 
     def linear_form(self) -> tuple[Sequence[Vector], Vector]:
         return self.matrix, self.right
 
     def approximate(self, scope: Doubles) -> Sequence[Rough]:
-        size = len(self.symbols)
-        if size > _LARGEST_VECTORISED:
-            raise NotVectorised
-        parts = [scope(e) for row, b in zip(self.matrix, self.right, strict=True) for e in (*row, b)]
-        stacked = np.stack(np.broadcast_arrays(*(p.value for p in parts), *(p.error for p in parts)), axis=-1)
-        values, errors = np.moveaxis(stacked.reshape(*stacked.shape[:-1], 2, size, size + 1), -3, 0)
-        left, right = values[..., :size], values[..., size:]
-        determinant = np.linalg.det(left)
-        broken = ~np.isfinite(determinant) | (determinant == 0)
-        inverse = np.linalg.inv(np.where(broken[..., None, None], np.eye(size), left))
-        x = inverse @ right
-        slack = abs(errors[..., :size]) @ abs(x) + abs(errors[..., size:]) + abs(left @ x - right)
-        error = np.where(broken[..., None, None], np.inf, abs(inverse) @ slack + EPSILON * abs(x))
-        return [Rough(x[..., i, 0], error[..., i, 0]) for i in range(size)]
+        left, right = stacked(scope.rows(self.matrix)), stacked([[scope(b)] for b in self.right])
+        undone = inverse(left.value)
+        x = undone @ right.value
+        slack = left.error @ abs(x) + right.error + abs(left.value @ x - right.value)
+        return unstacked(Rough(x, abs(undone) @ slack + EPSILON * abs(x)))
 
     def differentiated(
         self, slope_of: Slopes, names: tuple[sp.Symbol, ...], by: sp.Symbol

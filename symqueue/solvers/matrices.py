@@ -12,10 +12,12 @@ from symqueue.core.definitions import Definition, explicit
 from symqueue.core.errors import LimitError
 from symqueue.core.numeric import balls
 from symqueue.core.numeric.balls import Ball, Balls
+from symqueue.core.numeric.doubles import Doubles, NotVectorised, Rough, stacked, unstacked
 from symqueue.core.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.core.symbols import Namer
 from symqueue.core.trees import Rows, Vector, expressions, larger_than, symbols_in
 from symqueue.solvers.first_passage import identity, passage_matrix
+from symqueue.solvers.level_doubles import Reduction
 from symqueue.solvers.linear import LinearSystem
 from symqueue.solvers.skip_free import SkipFree
 from symqueue.solvers.ticks import clock_rate
@@ -101,6 +103,16 @@ class Passage(Definition):
             found = SkipFree([down / rate, identity(size) + local / rate, up / rate], arb(0)).passage
         is_entered = [not all(rate == 0 for rate in column) for column in down.transpose().tolist()]
         return [entry if is_entered[k % size] else fmpq(0) for k, entry in enumerate(found.entries())]
+
+    def approximate(self, scope: Doubles) -> Sequence[Rough]:
+        if not self.recurrent:
+            raise NotVectorised
+        blocks = (stacked(scope.rows(block)) for block in (self.down, self.local, self.up))
+        return unstacked(Reduction.of(*blocks).passage())
+
+    @property
+    def footprint(self) -> int:
+        return len(self.symbols)
 
 
 @dataclass(frozen=True, repr=False)

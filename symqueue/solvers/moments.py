@@ -56,17 +56,15 @@ class Moments:
             q, b = sp.Dummy("q"), sp.Dummy("b")
             (on, off), _ = matrix_of(((q, q), (q, q)), ((b, b), (b, b)), (transform, transform), s)
             on, off = ((-1) ** order * entry.diff(s, order).xreplace({s: 0}) for entry in (on, off))
-            self._derivatives[order] = tuple(
-                tuple(
-                    (
-                        (on if i == j else off).xreplace({b: rate, placeholder: self._law_moment(i, order)})
-                        if i == j or rate != 0
-                        else rate
-                    )
-                    for j, rate in enumerate(row)
-                )
-                for i, row in enumerate(self._jumps)
-            )
+            constant, per_rate, per_move = on.xreplace({b: 0}), on.diff(b), off.diff(b)
+            rows = []
+            for i, row in enumerate(self._jumps):
+                moment = {placeholder: self._law_moment(i, order)}
+                factor = per_move.xreplace(moment)
+                entries = [rate * factor if rate != 0 else rate for rate in row]
+                entries[i] = constant + row[i] * per_rate.xreplace(moment)
+                rows.append(tuple(entries))
+            self._derivatives[order] = tuple(rows)
         return self._derivatives[order]
 
     def _applied(self, order: int, column: Vector) -> Vector:

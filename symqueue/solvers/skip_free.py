@@ -14,6 +14,7 @@ from flint import arb, arb_mat
 from symqueue.core import limits
 from symqueue.core.numeric import balls
 from symqueue.core.numeric.balls import TooCoarse, working_bits
+from symqueue.core.progress import pulse
 from symqueue.solvers.first_passage import identity
 
 Series = list[arb_mat]
@@ -64,6 +65,7 @@ class SkipFree:
         g, tiny, previous = arb_mat(size, size), arb(2) ** -working_bits(), arb("inf")
         try:
             for _ in range(working_bits()):
+                pulse()
                 tails = [tail.mid() for tail in centres.tails(g)]
                 slope = centres._linearised(g, tails).mid()
                 step = slope.solve(_column(tails[0] - g), algorithm="approx").entries()
@@ -113,6 +115,7 @@ class SkipFree:
         found = [zero, blocks[0]]
         powers: list[Series] = [[], found]  # powers[k][r] is the coefficient of w^r in G(w)^k
         for r in range(1, most):
+            pulse()
             for k in range(2, min(r, len(blocks) - 1) + 1):
                 powers += [[zero] * k] * (k == len(powers))
                 powers[k].append(sum((powers[k - 1][j] * found[r - j] for j in range(k - 1, r)), zero))
@@ -133,6 +136,7 @@ class SkipFree:
         stay = balls.solve(identity(self.size) - tails[1], identity(self.size))
         rows = [first]
         for n in range(1, most + 1):
+            pulse()
             rows.append(sum((rows[j] * tails[n - j + 1] for j in range(1, n)), first * entries[n]) * stay)
         return rows
 

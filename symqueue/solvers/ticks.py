@@ -8,6 +8,7 @@ from flint import arb, arb_mat, arb_poly, fmpq
 from symqueue.core import limits
 from symqueue.core.numeric.balls import Ball, Balls, inexact, precision, working_bits
 from symqueue.core.numeric.series import taylor
+from symqueue.core.progress import pulse
 from symqueue.core.trees import Vector
 from symqueue.solvers.skip_free import SkipFree
 
@@ -47,6 +48,7 @@ def arrivals_in(counts: list[list[arb]], lost: arb, moves: Sequence[arb_mat]) ->
     for start, weights in enumerate(counts):
         row = [arb_poly() for _ in range(size)]
         for weight in reversed(weights):
+            pulse()
             row = [sum((row[i] * step for i, step in column), arb_poly()) for column in steps]
             row[start] += weight
         rows.append(row)

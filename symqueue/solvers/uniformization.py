@@ -7,6 +7,7 @@ from flint import arb
 
 from symqueue.core import limits
 from symqueue.core.numeric.balls import Ball, inexact, working_bits
+from symqueue.core.progress import pulse
 
 
 def ticks_needed(mean: Ball) -> int:
@@ -22,6 +23,7 @@ def poisson_mixture(mean: Ball, after_ticks: Iterator[Ball]) -> arb:
     weight = (-inexact(mean)).exp()
     total, covered = arb(0), arb(0)
     for k, value in zip(range(ticks_needed(mean)), after_ticks, strict=False):
+        pulse()
         total, covered = total + weight * value, covered + weight
         weight = weight * mean / (k + 1)
     return total + arb(0, abs(1 - covered).upper())

@@ -7,37 +7,38 @@ clustered roots, extreme rates), the same iteration runs at the full working pre
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from flint import acb, acb_mat, arb, fmpq
 
 from symqueue.core.numeric import balls
 from symqueue.core.numeric.balls import inexact, working_bits
-from symqueue.core.numeric.doubles import NotVectorised, PlainDoubles
-from symqueue.solvers.kernel import NumericKernel
+from symqueue.core.numeric.doubles import EPSILON, NotVectorised, PlainDoubles
+from symqueue.core.numeric.evaluator import Evaluator
+from symqueue.core.progress import pulse
+from symqueue.solvers.kernel import Kernel, NumericKernel
 
 Pairs = tuple[list[acb], acb_mat]  # the roots, and their vectors as columns
+_MOST_ROUNDS_OF_A_SWEEP = 30
 
 
 class _InDoubles:
     bits = 52
     solve, eig, product = staticmethod(np.linalg.solve), staticmethod(np.linalg.eig), staticmethod(np.matmul)
 
-    def __init__(self, kernel: NumericKernel) -> None:
-        self.kernel = kernel.kernel
-        self.slopes = tuple(h.diff(self.kernel.variable) for h in self.kernel.transforms)
-        self.scope = self._scope(kernel)
-
-    def _scope(self, kernel: NumericKernel) -> Any:
-        return PlainDoubles({s: np.float64(float(inexact(v))) for s, v in kernel.scope.values.items()})
+    def __init__(self, kernel: Kernel, scope: Evaluator) -> None:
+        self.kernel, self.scope = kernel, scope
+        self.slopes = tuple(h.diff(kernel.variable) for h in kernel.transforms)
 
     def array(self, rows: Any) -> np.ndarray:
         return np.array([[complex(inexact(e)) for e in row] for row in rows], dtype=complex)
 
     def table(self, expressions: Any, points: np.ndarray) -> np.ndarray:
         scope = self.scope.at(self.kernel.variable, points)
-        return np.array([scope(e) + 0 * points for e in expressions])
+        return np.stack([scope(e) + 0 * points for e in expressions], axis=-2)
 
     def log_sizes(self, values: np.ndarray) -> np.ndarray:
         return np.log2(np.abs(values) + 1e-320)
@@ -46,12 +47,9 @@ class _InDoubles:
 class _InFullPrecision(_InDoubles):
     """The same operations on arrays of `acb` centres."""
 
-    def __init__(self, kernel: NumericKernel) -> None:
-        super().__init__(kernel)
+    def __init__(self, kernel: Kernel, scope: Evaluator) -> None:
+        super().__init__(kernel, scope)
         self.bits = working_bits()
-
-    def _scope(self, kernel: NumericKernel) -> Any:
-        return kernel.scope
 
     def array(self, rows: Any) -> np.ndarray:
         return np.array([[acb(e).mid() for e in row] for row in rows], dtype=object)
@@ -84,40 +82,86 @@ def _log_size(value: acb) -> float:
     return float(exponent) + math.log2(int(mantissa)) if mantissa else -1e9
 
 
+def _start(ops: _InDoubles, generator: np.ndarray, jumps: np.ndarray) -> np.ndarray:
+    """Unequal extra rates of killing keep the start below K and its eigenvalues apart."""
+    size, quiet = ops.kernel.size, generator - jumps
+    killing = ops.array(np.diag([fmpq(i + 1, 7 * size) for i in range(size)]).tolist())
+    return quiet + killing * np.diagonal(quiet, 0, -2, -1)[..., None]
+
+
+class _Iterate:
+    """An estimate of K as its pairs, the smallest root first. Leading axes may hold many kernels."""
+
+    def __init__(self, ops: _InDoubles, generator: np.ndarray, jumps: np.ndarray, k: np.ndarray) -> None:
+        s, v = ops.eig(-k)
+        order = np.argsort(ops.log_sizes(s))
+        self.ops, self.roots = ops, np.take_along_axis(s, order, -1)
+        self.vectors = v = np.take_along_axis(v, order[..., None, :], -1)
+        self.h, self.u = ops.table(ops.kernel.transforms, self.roots), ops.product(jumps, v)
+        self.residuals = v * self.roots[..., None, :] + ops.product(generator, v) - (1 - self.h) * self.u
+
+    def improved(self, skip: int) -> np.ndarray:
+        ops, s, v, h = self.ops, self.roots[..., None, :], self.vectors, self.h
+        slope, sizes, steps = ops.table(ops.slopes, self.roots), ops.log_sizes(s), v * 0
+        # Transforms such as the uniform law's are 0/0 at s = 0, so that eigenvalue stops short of it.
+        has_stopped = sizes[..., :1] < sizes[..., 1:2] - ops.bits / 3 if skip else False
+        for j in range(int(np.all(has_stopped)), ops.kernel.size):
+            own = (..., slice(j, j + 1))
+            close = ops.log_sizes(s - s[own]) < sizes[own] - ops.bits / 3
+            chords = np.where(close, slope[own], (h - h[own]) / np.where(close, 1, s - s[own]))
+            steps[own] = ops.solve(v + self.u * chords, self.residuals[own])
+        steps[..., :1] = np.where(has_stopped, v[..., :1] * 0, steps[..., :1])
+        return ops.solve(v.swapaxes(-1, -2), (ops.product(v, steps) - v * s).swapaxes(-1, -2)).swapaxes(
+            -1, -2
+        )
+
+
 def _newton(
     ops: _InDoubles, generator: np.ndarray, jumps: np.ndarray, skip: int
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """The pairs with the smallest residual met on the way, less the `skip` smallest roots."""
-    size, kernel = len(generator), ops.kernel
-    # Unequal extra rates of killing keep the start below K and its eigenvalues apart.
-    killing = ops.array(np.diag([fmpq(i + 1, 7 * size) for i in range(size)]).tolist())
-    k = generator - jumps + killing * np.diag(generator - jumps)[:, None]
+    k = _start(ops, generator, jumps)
     scale = ops.log_sizes(k).max()
     best, best_residual, stalled = None, math.inf, 0
     for _ in range(60 + ops.bits):
-        s, v = ops.eig(-k)
-        order = np.argsort(ops.log_sizes(s))
-        s, v = s[order], v[:, order]
-        h, slope, u = ops.table(kernel.transforms, s), ops.table(ops.slopes, s), ops.product(jumps, v)
-        residuals = v * s + ops.product(generator, v) - (1 - h) * u
-        residual = ops.log_sizes(residuals[:, skip:]).max() - scale
+        pulse()
+        now = _Iterate(ops, generator, jumps, k)
+        residual = ops.log_sizes(now.residuals[:, skip:]).max() - scale
         if np.isnan(residual):
             break
         stalled = stalled + 1 if residual > best_residual - 0.1 else 0
         if residual < best_residual:
-            best, best_residual = (s[skip:], v[:, skip:]), residual
+            best, best_residual = (now.roots[skip:], now.vectors[:, skip:]), residual
         if residual < 6 - ops.bits or stalled > (2 if best_residual < -ops.bits / 2 else 12):
             break
-        # Transforms such as the uniform law's are 0/0 at s = 0, so that eigenvalue stops short of it.
-        sizes = ops.log_sizes(s)
-        steps = residuals * 0
-        for j in range(int(skip and sizes[0] < sizes[1] - ops.bits / 3), size):
-            close = ops.log_sizes(s - s[j]) < sizes[j] - ops.bits / 3
-            gaps = np.where(close, 1, s - s[j])
-            chords = np.where(close, slope[:, j : j + 1], (h - h[:, j : j + 1]) / gaps)
-            steps[:, j : j + 1] = ops.solve(v + u * chords, residuals[:, j : j + 1])
-        k = ops.solve(v.T, (ops.product(v, steps) - v * s).T).T
+        k = now.improved(skip)
     return best
+
+
+def pairs_over_points(
+    kernel: Kernel, values: Mapping[sp.Symbol, np.ndarray], generator: np.ndarray, jumps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs in doubles, for the points on the first axis of each array. NaN marks a failure."""
+    k = _start(_InDoubles(kernel, PlainDoubles()), generator, jumps)
+    negligible = 16 * EPSILON * abs(k).max(axis=(-2, -1))
+    roots, vectors = np.full(k.shape[:-1], np.nan, complex), np.full(k.shape, np.nan, complex)
+    active, before = np.arange(len(k)), np.full(len(k), np.inf)
+    for _ in range(_MOST_ROUNDS_OF_A_SWEEP):
+        is_finite = np.isfinite(k).all(axis=(-2, -1))
+        active, k = active[is_finite], k[is_finite]
+        if not len(active):
+            break
+        ops = _InDoubles(kernel, PlainDoubles({s: a[active, None] for s, a in values.items()}))
+        try:
+            now = _Iterate(ops, generator[active], jumps[active], k)
+            roots[active], vectors[active] = now.roots, now.vectors
+            k, residual = now.improved(1), abs(now.residuals[..., 1:]).max(axis=(-2, -1))
+        except np.linalg.LinAlgError:
+            break
+        has_stalled = (residual > before[active] / 2) & (residual < 1e4 * negligible[active])
+        goes_on, before[active] = (residual > negligible[active]) & ~has_stalled, residual
+        active, k = active[goes_on], k[goes_on]
+    return roots[:, 1:], vectors[..., 1:]
 
 
 def _balancing(kernel: NumericKernel) -> list[fmpq]:
@@ -147,7 +191,8 @@ class ZeroFinder:
     def quickly(self) -> Pairs | None:
         try:
             with np.errstate(all="ignore"):
-                ops = _InDoubles(self.kernel)
+                values = {s: np.float64(float(inexact(v))) for s, v in self.kernel.scope.values.items()}
+                ops = _InDoubles(self.kernel.kernel, PlainDoubles(values))
                 generator, jumps = ops.array(self.generator), ops.array(self.jumps)
                 start = _newton(ops, generator, jumps, self.skip)
                 return start and self._polished(ops, generator, jumps, *start)
@@ -155,7 +200,7 @@ class ZeroFinder:
             return None
 
     def thoroughly(self) -> Pairs | None:
-        ops = _InFullPrecision(self.kernel)
+        ops = _InFullPrecision(self.kernel.kernel, self.kernel.scope)
         try:
             found = _newton(ops, ops.array(self.generator), ops.array(self.jumps), self.skip)
         except ZeroDivisionError:
@@ -185,6 +230,7 @@ class ZeroFinder:
         exact = acb_mat(self.generator), acb_mat(self.jumps)
         previous = math.inf
         while True:
+            pulse()
             found = [e.mid() for e in residuals(self.kernel, *exact, roots, vectors).entries()]
             largest = max(abs(e).upper() for e in found) / scale
             size_now = _log_size(acb(largest))

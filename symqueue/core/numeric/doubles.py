@@ -1,6 +1,6 @@
 """Arrays of doubles that carry a first-order estimate of their rounding error."""
 
-from fractions import Fraction
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
@@ -10,6 +10,7 @@ import sympy as sp
 from symqueue.core.numeric.evaluator import Evaluator
 
 EPSILON = 2.0**-52
+TOLERANCE = 1e-10  # a result whose relative error may pass this is computed again in balls
 
 
 class NotVectorised(Exception):
@@ -32,7 +33,7 @@ class Rough:
     @property
     def size(self) -> Any:
         if self._size is None:
-            self._size = np.abs(self.value)
+            self._size = abs(self.value)
         return self._size
 
     def __add__(self, other: "Rough") -> "Rough":
@@ -80,7 +81,7 @@ class Doubles(Evaluator):
         return reduce(Rough.__add__ if node.is_Add else Rough.__mul__, parts)
 
     def rational(self, numerator: int, denominator: int) -> Rough:
-        if numerator and not 1e-290 < abs(Fraction(numerator, denominator)) < 1e290:
+        if numerator and abs(numerator.bit_length() - denominator.bit_length()) > 960:
             raise NotVectorised
         return Rough(np.float64(numerator / denominator))
 
@@ -107,6 +108,33 @@ class Doubles(Evaluator):
         result = Rough(function(x.value))
         result.error = result.error + np.abs(slope(x.value, result.value)) * x.error
         return result
+
+
+def stacked(rows: Sequence[Sequence[Rough]]) -> Rough:
+    """A matrix for each point, on the last two axes."""
+    parts = [entry for row in rows for entry in row]
+    shape = np.broadcast_shapes(*{np.shape(x) for part in parts for x in (part.value, part.error)})
+    kind = np.result_type(*{part.value.dtype for part in parts})
+    values, errors = np.empty((*shape, len(parts)), kind), np.empty((*shape, len(parts)))
+    for k, part in enumerate(parts):
+        values[..., k], errors[..., k] = part.value, part.error
+    return Rough(*(array.reshape(*shape, len(rows), -1) for array in (values, errors)))
+
+
+def unstacked(matrices: Rough) -> list[Rough]:
+    """The entries of a matrix for each point, row by row."""
+    errors = np.broadcast_to(matrices.error, matrices.value.shape)
+    cells = [(..., i, j) for i in range(errors.shape[-2]) for j in range(errors.shape[-1])]
+    return [Rough(matrices.value[cell], errors[cell]) for cell in cells]
+
+
+def inverse(matrices: np.ndarray) -> np.ndarray:
+    """The inverse of each matrix; NaN for one that is singular."""
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        broken = ~np.isfinite(np.linalg.slogdet(matrices)[1])[..., None, None]
+        return np.where(broken, np.nan, np.linalg.inv(np.where(broken, np.eye(matrices.shape[-1]), matrices)))
 
 
 class PlainDoubles(Evaluator):

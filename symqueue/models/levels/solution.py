@@ -21,7 +21,7 @@ from symqueue.core.derivation import Step
 from symqueue.core.errors import InputError
 from symqueue.core.printing.lines import Line, Statement
 from symqueue.core.symbols import Subscripted
-from symqueue.core.trees import Rows, Vector, dot, transposed
+from symqueue.core.trees import Rows, Vector, dot, linear_coefficients, transposed
 from symqueue.core.workbook import Workbook
 from symqueue.models.levels.description import Description, State
 from symqueue.models.levels.passage import Found, first_passage, pencil
@@ -43,14 +43,21 @@ class Solution:
         return tuple(tuple(map(sp.Add, *rows)) for rows in zip(self.down, self.local, self.up, strict=True))
 
     @cached_property
+    def _closed_class(self) -> list[int]:
+        """The phases that keep recurring while the queue stays long."""
+        links = [[rate != 0 for rate in row] for row in self.generator]
+        arriving = list(zip(*links, strict=True))
+        for j in range(len(links)):
+            if not unreached(arriving, [j]):
+                return sorted(set(range(len(links))).difference(unreached(links, [j])))
+        raise InputError(
+            "the queue is reducible: while it stays long, its phases fall into several closed groups"
+        )
+
+    @cached_property
     def stationary(self) -> Vector:
         """The law of the phase while the queue stays long."""
-        size = len(self.phases)
-        arriving = [[row[j] != 0 for row in self.generator] for j in range(size)]
-        if all(unreached(arriving, [j]) for j in range(size)):
-            raise InputError(
-                "the queue is reducible: while it stays long, its phases fall into several closed groups"
-            )
+        size, _ = len(self.phases), self._closed_class
         if size == 1:
             return (sp.S.One,)
         law = tuple(self.book.name(f"pi_{i}") for i in self.phases)
@@ -71,7 +78,7 @@ class Solution:
         rising, falling = (
             dot(self.stationary, [sp.Add(*row) for row in block]) for block in (self.up, self.down)
         )
-        if self.book.system().expanded(falling) == 0:
+        if not any(rate != 0 for j in self._closed_class for rate in self.down[j]):
             raise InputError("the queue is unstable: once it is long, no customer ever leaves")
         value = rising / falling
         return self.book.define(
@@ -144,7 +151,7 @@ class Solution:
         """The probabilities of the states below the boundary."""
         unknowns = (*self._names.values(), *self._row_names(0))
         sides = [equation.left - equation.right for equation in self._boundary_equations[1:]]
-        rows = [{x: side.diff(x) for x in side.free_symbols.intersection(unknowns)} for side in sides]
+        rows = [linear_coefficients(side, set(unknowns)) for side in sides]
         matrix = tuple(tuple(row.get(x, sp.S.Zero) for x in unknowns) for row in rows)
         self.book.add(*short_solution(unknowns, matrix, (*(sp.S.Zero,) * (len(sides) - 1), sp.S.One)))
         return self._names
@@ -159,13 +166,16 @@ class Solution:
             self._derivatives[order] = right
         return self._row_names(order)
 
+    @cached_property
+    def _slopes(self) -> tuple[Rows, Rows]:
+        """The two derivatives at 1 of z² up + z local + down."""
+        twice = tuple(tuple(2 * rate for rate in row) for row in self.up)
+        return tuple(tuple(map(sp.Add, *rows)) for rows in zip(twice, self.local, strict=True)), twice
+
     def _order_equations(self, order: int) -> list[Statement]:
         """Derivative order + 1 summed over the phases, and derivative `order` for all but the first."""
-        z, row = sp.Dummy("z"), self._row_names(order)
-        matrix = pencil(self.down, self.local, self.up, z)
-        known = [-x if order == 1 else sp.S.Zero for x in self.entering]
-        for j in range(1, min(order, 2) + 1):
-            slope = tuple(tuple(entry.diff(z, j).xreplace({z: 1}) for entry in entries) for entries in matrix)
+        row, known = self._row_names(order), [-x if order == 1 else sp.S.Zero for x in self.entering]
+        for j, slope in enumerate(self._slopes[:order], 1):
             known = [
                 k - comb(order, j) * flow
                 for k, flow in zip(known, _times(self.derivative(order - j), slope), strict=True)

@@ -10,11 +10,13 @@ from symqueue.core.algebra import Field, Quotient, eliminated
 from symqueue.core.definitions import Definition, explicit
 from symqueue.core.derivation import Step
 from symqueue.core.numeric.balls import Ball, Balls
+from symqueue.core.numeric.doubles import Doubles, NotVectorised, Rough, stacked, unstacked
 from symqueue.core.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.core.trees import Vector, dot, symbols_in, transposed
 from symqueue.core.workbook import Result
 from symqueue.models.m_mmpp_1.equations import Equations
 from symqueue.solvers.kernel import LARGEST_EXACT_STATES
+from symqueue.solvers.level_doubles import Reduction, empty_row
 from symqueue.solvers.levels import LevelProcess, LevelSolution
 from symqueue.solvers.roots import EachOf, RootsIn
 
@@ -47,6 +49,17 @@ class Geometric(Definition):
             if self.level is None
             else solved.probabilities(int(scope(self.level).p))
         )
+
+    def approximate(self, scope: Doubles) -> Sequence[Rough]:
+        if self.level not in (None, 0):
+            raise NotVectorised
+        level = self.process.repeating
+        blocks = [stacked(scope.rows(block)) for block in (level.down, level.local, level.up)]
+        return unstacked(Reduction.of(*blocks).rate_matrix() if self.level is None else empty_row(*blocks))
+
+    @property
+    def footprint(self) -> int:
+        return len(self.process.repeating.local) ** 2
 
 
 class ManyStates:

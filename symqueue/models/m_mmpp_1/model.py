@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import sympy as sp
 
@@ -20,11 +20,13 @@ from symqueue.core.conditions import (
 from symqueue.core.derivation import Step
 from symqueue.core.errors import InputError, LimitError, SingularError
 from symqueue.core.formula import Formula
+from symqueue.core.numeric.doubles import NotVectorised
 from symqueue.core.reading.entries import read_entry
 from symqueue.core.reading.keywords import read_choice
 from symqueue.core.reading.lists import read_per_state
 from symqueue.core.trees import Rows, Vector
 from symqueue.core.workbook import Result
+from symqueue.models import in_doubles
 from symqueue.models.base import Entry, measure
 from symqueue.models.customer_times import CustomerTimes, Times, view_by_type
 from symqueue.models.m_mmpp_1.construction import PARTS, Construction, Parts
@@ -76,6 +78,18 @@ class M_MMPP_1(CustomerTimes):
         )
         if self._is_data_processor and self.capacity is not None and self.capacity.is_Integer:
             require_small(len(rows), int(self.capacity))
+
+    @staticmethod
+    def _quickly(
+        arrival_rate: Any,
+        service_rates: Any,
+        switching: Any,
+        capacity: Any = None,
+        switches_at: Any = "completion",
+    ) -> dict[str, float]:
+        if capacity is not None or str(switches_at) not in ("completion", "arrival"):
+            raise NotVectorised
+        return in_doubles.switching_at_completions(arrival_rate, service_rates, switching)
 
     def _input_conditions(self) -> list[Condition]:
         found = [

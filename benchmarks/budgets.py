@@ -1,0 +1,93 @@
+"""Work with no peer, against a budget in seconds."""
+
+import random
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from timing import SetUp, Work, symqueue
+
+EXAMPLE = Path(__file__).parent.parent / "examples" / "two_state.toml"
+
+
+def command(*words: str) -> Work:
+    program = str(Path(sys.executable).with_name("symqueue"))
+    return Work(partial(subprocess.run, [program, *words], check=True, capture_output=True), is_external=True)
+
+
+def _dense(sq: Any, states: int) -> Any:
+    rates = [f"lambda_{i}" for i in range(states)]
+    return sq.MMPP_G_1(sq.Chain.dense(states), rates, [f"general(h_{i})" for i in range(states)])
+
+
+def named_moments(states: int) -> Work:
+    sq = symqueue()
+    return Work(lambda: [queue.workload_moment(k) for queue in [_dense(sq, states)] for k in (1, 2)])
+
+
+def expanded_mean() -> Work:
+    sq = symqueue()
+    return Work(lambda: _dense(sq, 4).mean_workload().expand())
+
+
+def mixed_laws(states: int) -> Work:
+    sq, draw = symqueue(), random.Random(1)
+    generator = [[draw.randint(1, 9) for _ in range(states)] for _ in range(states)]
+    for i, row in enumerate(generator):
+        row[i] -= sum(row)
+    rates = [f"{draw.randint(1, 60)}/10" for _ in range(states)]
+    forms = ["exponential({})", "deterministic(1/{})", "erlang(3, 3*{})", "uniform(0, 2/{})"]
+    laws = [forms[i % 4].format(f"({50 + i % 40}/15)") for i in range(states)]
+    return Work(lambda: sq.MMPP_G_1(generator, rates, laws).mean_wait().evalf(50))
+
+
+def two_state_solution() -> Work:
+    sq = symqueue()
+
+    def run() -> object:
+        queue = sq.M_MMPP_1("lambda", ["mu_S", "mu_F"], sq.Chain.two_state("p_SF", "p_FS"))
+        parts = queue.construction()
+        matrices = [getattr(parts, name) for name in ("C", "D", "R1", "R2", "K1", "K2", "R")]
+        return matrices, parts.X(), queue.mean_number()
+
+    return Work(run)
+
+
+def finite_room(states: int, capacity: int) -> Work:
+    sq, speeds = symqueue(), [8 + 42 * i for i in range(states)]
+    return Work(
+        lambda: sq.M_MMPP_1(20, speeds, sq.Chain.cyclic(states, 0.15), capacity).mean_number().evalf(30)
+    )
+
+
+def feedback_figure() -> Work:
+    sq = symqueue()
+    arrivals = [
+        [[-0.5167, 0.1035], [1.552, -5.688]],
+        [[0.1035, 0.129], [1.811, 0.259]],
+        [[0.0517, 0.129], [1.29, 0.776]],
+    ]
+    services = ["deterministic(0.2)", "deterministic(0.4)"]
+    laws = ([0.25] * 4, [0, 0.25, 0.25, 0.5], [0, 0, 0.25, 0.75], [0, 0, 0, 1])
+    return Work(
+        lambda: sq.plot(
+            {str(law): sq.BMAP_G_1(arrivals, services, [0.7, "f_1"], law).mean_number() for law in laws},
+            f_1=np.linspace(0, 0.95, 20),
+        )
+    )
+
+
+BUDGETS: dict[str, tuple[SetUp, float]] = {
+    "`symqueue solve examples/two_state.toml`": (partial(command, "solve", str(EXAMPLE)), 1.5),
+    "`symqueue --help`": (partial(command, "--help"), 0.2),
+    "MMPP/G/1, two moments in named form, 5 dense symbolic states": (partial(named_moments, 5), 0.05),
+    "MMPP/G/1, two moments in named form, 20 dense symbolic states": (partial(named_moments, 20), 1),
+    "MMPP/G/1, mean workload expanded, 4 dense symbolic states": (expanded_mean, 0.3),
+    "MMPP/G/1, mean wait to 50 digits, 50 dense states, four kinds of law": (partial(mixed_laws, 50), 3),
+    "M/MMPP/1, the symbolic two-state solution": (two_state_solution, 1),
+    "M/MMPP/1/N, N = 1,000,000, 2 states, 30 digits": (partial(finite_room, 2, 10**6), 1),
+    "BMAP/G/1, Kazimirsky's figure, 80 points": (feedback_figure, 10),
+}
