@@ -15,8 +15,9 @@ from symqueue.core.conditions import Comparison, Connected, unreached
 from symqueue.core.definitions import Explicit
 from symqueue.core.printing.lines import Line, Statement
 from symqueue.core.reduction import reduced
+from symqueue.core.sums import dot
 from symqueue.core.system import System
-from symqueue.core.trees import dot, larger_than, symbols_in
+from symqueue.core.trees import larger_than, symbols_in
 
 _DEEPEST_ORACLE = 2
 

@@ -14,10 +14,10 @@ from symqueue.core.errors import LimitError, SingularError
 from symqueue.core.numeric.balls import Ball, Balls
 from symqueue.core.numeric.digits import certain
 from symqueue.core.progress import pulse
+from symqueue.core.sums import dot
 from symqueue.core.symbols import Namer
 from symqueue.core.trees import (
     Values,
-    dot,
     each_entry,
     entries,
     expressions,

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
-from functools import reduce
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -33,14 +32,15 @@ def transformed(thing: T, change: Callable[[sp.Basic], sp.Basic]) -> T:
 
 
 def expressions(thing: object) -> Iterator[sp.Basic]:
-    if isinstance(thing, sp.Basic):
-        yield thing
-    elif isinstance(thing, tuple | list):
-        for part in thing:
-            yield from expressions(part)
-    elif dataclasses.is_dataclass(thing):
-        for field in dataclasses.fields(thing):
-            yield from expressions(getattr(thing, field.name))
+    pending = [thing]
+    while pending:
+        part = pending.pop()
+        if isinstance(part, sp.Basic):
+            yield part
+        elif isinstance(part, tuple | list):
+            pending += reversed(part)
+        elif dataclasses.is_dataclass(part):
+            pending += [getattr(part, field.name) for field in reversed(dataclasses.fields(part))]
 
 
 def symbols_in(thing: object) -> set[sp.Symbol]:
@@ -99,7 +99,19 @@ def is_huge_power(base: sp.Expr, exponent: sp.Expr) -> bool:
 
 
 def is_singular(thing: object) -> bool:
-    return any(not e.is_Rational and e.has(sp.nan, sp.zoo) for e in expressions(thing))
+    return _holds(thing, lambda node: node is sp.nan or node is sp.zoo)
+
+
+def _holds(thing: object, test: Callable[[sp.Basic], bool]) -> bool:
+    """Like SymPy's `has`, which is slow and visits a shared part again each time."""
+    pending, seen = list(expressions(thing)), set()
+    while pending:
+        if test(node := pending.pop()):
+            return True
+        if node.args and id(node) not in seen:
+            seen.add(id(node))
+            pending += node.args
+    return False
 
 
 def larger_than(expression: sp.Basic, nodes: int) -> bool:
@@ -109,38 +121,6 @@ def larger_than(expression: sp.Basic, nodes: int) -> bool:
 
 def entries(expression: sp.Basic) -> list[sp.Expr]:
     return list(expression) if isinstance(expression, sp.MatrixBase) else [expression]
-
-
-def dot(left: Vector | list[sp.Expr], right: Vector | list[sp.Expr]) -> sp.Expr:
-    return sp.Add(*(_product(a, b) for a, b in zip(left, right, strict=True) if a != 0 and b != 0))
-
-
-def _product(a: Any, b: Any) -> sp.Expr:
-    """A number times a symbol is the usual term of a large system, and needs none of SymPy's checks."""
-    number, name = (a, b) if isinstance(a, sp.Rational) else (b, a)
-    if isinstance(number, sp.Rational) and isinstance(name, sp.Symbol) and number is not sp.S.One:
-        return sp.Mul._from_args((number, name), True)
-    return a * b
-
-
-def linear_coefficients(expression: sp.Expr, unknowns: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
-    """The coefficient of each unknown, for an expression whose terms are all linear in them."""
-    found: dict[sp.Symbol, list[sp.Expr]] = {}
-    pending = [(expression, sp.S.One)]
-    while pending:
-        node, factor = pending.pop()
-        if node in unknowns:
-            found.setdefault(node, []).append(factor)
-        elif node.is_Add:
-            pending += [(term, factor) for term in node.args]
-        elif node.is_Mul:
-            holds = [
-                part in unknowns or (not part.is_Atom and part.has_xfree(unknowns)) for part in node.args
-            ]
-            if any(holds):
-                rest = [part for part, is_inner in zip(node.args, holds, strict=True) if not is_inner]
-                pending.append((node.args[holds.index(True)], reduce(_product, rest, factor)))
-    return {x: sp.Add(*terms) for x, terms in found.items()}
 
 
 def transposed(rows: Rows) -> Rows:
@@ -157,7 +137,7 @@ def diagonal(values: Vector) -> Rows:
 
 
 def has_unknown_function(thing: object) -> bool:
-    return any(not e.is_Atom and e.has(AppliedUndef) for e in expressions(thing))
+    return _holds(thing, lambda node: isinstance(node, AppliedUndef))
 
 
 def is_condition(expression: sp.Basic) -> bool:

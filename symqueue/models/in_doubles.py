@@ -11,9 +11,9 @@ import numpy as np
 import sympy as sp
 
 from symqueue.core import limits
-from symqueue.core.numeric.doubles import TOLERANCE, NotVectorised, Rough
+from symqueue.core.numeric.doubles import EPSILON, TOLERANCE, NotVectorised
 from symqueue.processes.rows import ROUNDING_OF_DOUBLES
-from symqueue.solvers.level_doubles import Averages, Reduction, generator_of
+from symqueue.solvers.level_doubles import Averages, Reduction, Scalar, generator_of
 
 _ROUNDING = float(ROUNDING_OF_DOUBLES)
 
@@ -71,12 +71,12 @@ def switching_at_completions(arrival_rate: Any, service_rates: Any, switching: A
 def _measures(generator: np.ndarray, down: np.ndarray, local: np.ndarray, up: np.ndarray) -> dict[str, float]:
     """For one server, and a stream of arrivals that the queue does not affect."""
     arrivals, drift, idle, number = Averages(Reduction(down, local, up), generator, down).means()
-    _require(drift.value > drift.error)
-    busy, gap = Rough(np.float64(1)) - idle, arrivals.reciprocal()
+    _require(drift.value > 0)
+    busy = Scalar(1, EPSILON) - idle
     waiting = number - busy
     found = {
-        "load": arrivals * (arrivals + drift).reciprocal(), "utilization": busy, "mean_number": number,
-        "mean_queue_length": waiting, "mean_wait": waiting * gap, "mean_sojourn": number * gap,
+        "load": arrivals / (arrivals + drift), "utilization": busy, "mean_number": number,
+        "mean_queue_length": waiting, "mean_wait": waiting / arrivals, "mean_sojourn": number / arrivals,
     }  # fmt: skip
     _require(all(1e-250 < x.value < math.inf and x.error <= TOLERANCE * x.value for x in found.values()))
-    return {name: float(x.value) for name, x in found.items()}
+    return {name: x.value for name, x in found.items()}

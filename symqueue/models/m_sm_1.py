@@ -20,7 +20,8 @@ from symqueue.core.errors import InputError
 from symqueue.core.formula import Formula
 from symqueue.core.printing.lines import Statement
 from symqueue.core.reading.entries import read_entry
-from symqueue.core.trees import Rows, Vector, dot, rows_of
+from symqueue.core.sums import dot
+from symqueue.core.trees import Rows, Vector, rows_of
 from symqueue.core.workbook import Result
 from symqueue.models.base import measure
 from symqueue.models.customer_times import CustomerTimes, view_by_type

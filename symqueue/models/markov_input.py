@@ -19,7 +19,8 @@ from symqueue.core.formula import Formula
 from symqueue.core.printing.lines import Statement
 from symqueue.core.reading.entries import read_count
 from symqueue.core.reading.lists import as_rows, read_per_state
-from symqueue.core.trees import Rows, Vector, dot, rows_of, transposed
+from symqueue.core.sums import dot
+from symqueue.core.trees import Rows, Vector, rows_of, transposed
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, Model, measure, read_state
 from symqueue.processes.chains import generator_conditions, read_generator

@@ -25,7 +25,8 @@ from symqueue.core.numeric.balls import Ball, Balls
 from symqueue.core.numeric.series import taylor
 from symqueue.core.printing.lines import Line, Statement
 from symqueue.core.reading.lists import read_vector
-from symqueue.core.trees import Vector, dot
+from symqueue.core.sums import dot
+from symqueue.core.trees import Vector
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, Model, measure
 

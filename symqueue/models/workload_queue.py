@@ -18,7 +18,8 @@ from symqueue.core.conditions import Comparison, Condition, not_negative, stable
 from symqueue.core.derivation import Step
 from symqueue.core.formula import Formula
 from symqueue.core.printing.lines import Line, Statement
-from symqueue.core.trees import Rows, Vector, diagonal, dot
+from symqueue.core.sums import dot
+from symqueue.core.trees import Rows, Vector, diagonal
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, measure, read_state
 from symqueue.models.customer_times import CustomerTimes

@@ -13,6 +13,7 @@ from symqueue.core.printing.sections import Displayed, Section
 from symqueue.core.reading.entries import read_count, read_entry
 from symqueue.core.reading.lists import is_list, read_vector
 from symqueue.core.reading.values import unified
+from symqueue.core.sums import added
 from symqueue.core.symbols import name_of, symbol
 from symqueue.core.system import require
 from symqueue.core.trees import Rows, Vector
@@ -86,7 +87,7 @@ class Chain(Displayed):
         return sp.ImmutableMatrix(self._filled(1))
 
     def _filled(self, total: int) -> Rows:
-        return tuple((*row[:i], total - sp.Add(*row), *row[i + 1 :]) for i, row in enumerate(self._moves))
+        return tuple((*row[:i], total - added(row), *row[i + 1 :]) for i, row in enumerate(self._moves))
 
     def _sections(self, brief: bool = False) -> list[Section]:
         lines: list[Line] = [(sp.ImmutableMatrix(self._moves),)]

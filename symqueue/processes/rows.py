@@ -10,6 +10,7 @@ from symqueue.core.printing.expressions import text
 from symqueue.core.reading.entries import is_decimal, read_entry
 from symqueue.core.reading.lists import as_rows, as_vector, read_vector
 from symqueue.core.reading.values import unified
+from symqueue.core.sums import added
 from symqueue.core.trees import Rows, Vector
 
 REPAIRABLE = sp.Rational(1, 1000)
@@ -38,7 +39,7 @@ def read_rows(raw: object, key: str) -> tuple[Rows, list[list[Any]]]:
 
 def rate_row(row: Vector, typed: list[Any], i: int, key: str, rule: str = "0") -> Vector:
     """Row i of a generator, with its diagonal repaired if rounding explains the miss."""
-    total = sp.Add(*row)
+    total = added(row)
     if is_identically_zero(total):
         return row
     total = tidied(total)
@@ -53,7 +54,7 @@ def rate_row(row: Vector, typed: list[Any], i: int, key: str, rule: str = "0") -
 
 def probability_row(row: Vector, typed: list[Any], place: str) -> Vector:
     """Probabilities that sum to 1, rescaled if rounding explains the miss."""
-    total = sp.Add(*row)
+    total = added(row)
     if is_identically_zero(total - 1):
         return row
     total = tidied(total)

@@ -1,26 +1,69 @@
 """G, the phase at which a level process first comes down one level, with a proven error bound."""
 
-from flint import arb, arb_mat, fmpq_mat
+import numpy as np
+from flint import arb, arb_mat, fmpq, fmpq_mat
 
 from symqueue.core.numeric import balls
 from symqueue.core.numeric.balls import TooCoarse, working_bits
+from symqueue.core.numeric.doubles import inverse
 from symqueue.core.progress import pulse
+from symqueue.solvers.level_doubles import Reduction
+
+_MOST_REFINED_BITS = 900  # beyond this, doubling the digits beats adding 14 of them a round
 
 
 def identity(size: int) -> fmpq_mat:
-    return fmpq_mat([[int(i == j) for j in range(size)] for i in range(size)])
+    unit = fmpq_mat(size, size)
+    for i in range(size):
+        unit[i, i] = 1
+    return unit
 
 
 def passage_matrix(down: arb_mat, local: arb_mat, up: arb_mat) -> arb_mat:
     """The least solution of down + local G + up G² = 0, for a positive recurrent process."""
     try:
-        return _enclosed(down, local, up, _cyclic_reduction(down.mid(), local.mid(), up.mid()))
+        centres = down.mid(), local.mid(), up.mid()
+        guess = _refined(*centres) if working_bits() <= _MOST_REFINED_BITS else None
+        return _enclosed(down, local, up, _cyclic_reduction(*centres) if guess is None else guess)
     except ZeroDivisionError:
         raise TooCoarse from None
 
 
 def _largest(matrix: arb_mat) -> arb:
     return max(abs(entry).upper() for entry in matrix.entries())
+
+
+def _in_doubles(matrix: arb_mat) -> np.ndarray:
+    return np.array(list(map(float, matrix.entries()))).reshape(matrix.nrows(), -1)
+
+
+def _refined(down: arb_mat, local: arb_mat, up: arb_mat) -> arb_mat | None:
+    """Newton's method from G in doubles: residuals at the working precision, and corrections in doubles.
+
+    It runs on G - e u, whose eigenvalue 0 in place of 1 keeps it well conditioned near load 1.
+    None if doubles are too coarse for these rates.
+    """
+    size, blocks = down.nrows(), list(map(_in_doubles, (down, local, up)))
+    ones, shift = arb_mat([[1]] * size), arb_mat([[fmpq(1, size)] * size])
+    with np.errstate(all="ignore"):
+        start = Reduction(*blocks).passage().value
+        stay = inverse(-blocks[1] - blocks[2] @ start)
+        # The correction solves Δ = N E + N up Δ G. These powers sum that series by doubling.
+        powers = [(stay @ blocks[2], start - 1 / size)]
+        while len(powers) < 40 and abs(powers[-1][0]).max() * abs(powers[-1][1]).max() > 1e-18:
+            powers.append((powers[-1][0] @ powers[-1][0], powers[-1][1] @ powers[-1][1]))
+        down, local = (down - down * ones * shift).mid(), (local + up * ones * shift).mid()
+        guess, bits = arb_mat(powers[0][1].tolist()), 0
+        while bits < working_bits() - 8:
+            pulse()
+            step = stay @ _in_doubles((down + (local + up * guess).mid() * guess).mid() * arb(2) ** bits)
+            for left, right in powers:
+                step += left @ step @ right
+            if not (largest := abs(step).max()) < 2.0**-16:
+                return (guess + ones * shift).mid() if bits > working_bits() - 32 else None
+            guess = (guess + arb_mat(step.tolist()) * arb(2) ** -bits).mid()
+            bits -= int(np.log2(max(largest, 2.0**-60)))
+    return (guess + ones * shift).mid()
 
 
 def _cyclic_reduction(down: arb_mat, local: arb_mat, up: arb_mat) -> arb_mat:
@@ -44,7 +87,7 @@ def _cyclic_reduction(down: arb_mat, local: arb_mat, up: arb_mat) -> arb_mat:
 
 
 def _moduli(matrix: arb_mat) -> arb_mat:
-    return arb_mat([[abs(entry).upper() for entry in row] for row in matrix.tolist()])
+    return arb_mat(matrix.nrows(), matrix.ncols(), list(map(arb.abs_upper, matrix.entries())))
 
 
 def _enclosed(down: arb_mat, local: arb_mat, up: arb_mat, guess: arb_mat) -> arb_mat:

@@ -12,11 +12,35 @@ from typing import Any
 
 import numpy as np
 
-from symqueue.core.numeric.doubles import EPSILON, Rough, inverse
+from symqueue.core.numeric.doubles import EPSILON, NotVectorised, Rough, inverse
 
 _FIRST = np.array([1.0, 0.0])
 _MOST_ROUNDS = 40
 _SAFETY = 4  # for the rounding inside the reduction, which no residual shows
+
+
+class Scalar:
+    """A `Rough` for one float. NumPy's overhead would be a fifth of the time for a small process."""
+
+    __slots__ = ("error", "value")
+
+    def __init__(self, value: float, error: float) -> None:
+        self.value, self.error = value, error
+
+    def __add__(self, other: "Scalar") -> "Scalar":
+        return Scalar(self.value + other.value, self.error + other.error)
+
+    def __sub__(self, other: "Scalar") -> "Scalar":
+        return Scalar(self.value - other.value, self.error + other.error)
+
+    def __mul__(self, other: "Scalar") -> "Scalar":
+        return Scalar(self.value * other.value, abs(self.value) * other.error + abs(other.value) * self.error)
+
+    def __truediv__(self, other: "Scalar") -> "Scalar":
+        if not abs(other.value) > 2 * other.error:
+            raise NotVectorised
+        ratio = self.value / other.value
+        return Scalar(ratio, (self.error + abs(ratio) * other.error) / abs(other.value))
 
 
 def _top(columns: np.ndarray) -> np.ndarray:
@@ -142,22 +166,20 @@ class Averages:
         unit = np.eye(len(self._reduction.ones))
         return self._at_level_zero(unit, EPSILON * unit) * self.drift * self._total.reciprocal()
 
-    def means(self) -> tuple[Rough, Rough, Rough, Rough]:
+    def means(self) -> tuple[Scalar, Scalar, Scalar, Scalar]:
         """For one process: the rate up and the drift down in a long queue, P(level 0), and the mean level."""
         w, blur, up = self._w, self._w_error, self._reduction.up
-        slope = self._generator + up - self._down
-        columns = np.concatenate([self._rising + slope @ w, self._rising], axis=1)
+        columns = self._rising + ((self._generator + up - self._down) @ w) * _FIRST
         errors = self._slack * self._rising + ((abs(self._generator) + up + self._down) @ blur) * _FIRST
         mean, error, offsets, offset_errors = self._poisson(columns, errors)
         columns = self._changes @ offsets + self._falling * w
         errors = self._sizes @ offset_errors + self._falling * blur
         columns[:, 1], errors[:, 1] = 1, EPSILON
         found = self._at_level_zero(columns, errors)
-        (excess, idle), (growth, arrivals), (drift,), (total,) = (
-            map(Rough, x.value[0], x.error[0]) for x in (found, Rough(mean, error), self.drift, self._total)
-        )
-        scale = total.reciprocal()
-        return arrivals, drift, idle * drift * scale, growth * drift.reciprocal() + excess * scale
+        excess, idle = map(Scalar, *found.value.tolist(), *found.error.tolist())
+        growth, arrivals = map(Scalar, *mean.tolist(), *error.tolist())
+        drift, total = (Scalar(x.value.item(), x.error.item()) for x in (self.drift, self._total))
+        return arrivals, drift, idle * drift / total, growth / drift + excess / total
 
 
 def empty_row(down: Rough, local: Rough, up: Rough) -> Rough:

@@ -16,7 +16,8 @@ from symqueue.core.numeric import balls
 from symqueue.core.numeric.balls import Ball, Balls
 from symqueue.core.printing.lines import Statement
 from symqueue.core.progress import pulse
-from symqueue.core.trees import Rows, Vector, dot, transposed
+from symqueue.core.sums import dot
+from symqueue.core.trees import Rows, Vector, transposed
 from symqueue.solvers.first_passage import identity, passage_matrix
 
 Matrix = Any  # an fmpq_mat or an arb_mat

@@ -10,7 +10,8 @@ from symqueue.core.numeric import balls
 from symqueue.core.numeric.balls import Ball, Balls
 from symqueue.core.numeric.doubles import EPSILON, Doubles, Rough, inverse, stacked, unstacked
 from symqueue.core.printing.lines import Line, Statement, sequence
-from symqueue.core.trees import Rows, Vector, dot, transposed
+from symqueue.core.sums import dot
+from symqueue.core.trees import Rows, Vector, transposed
 
 _MOST_EXACT_BITS = 1500
 

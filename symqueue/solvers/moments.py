@@ -17,7 +17,8 @@ import sympy as sp
 from symqueue.core.algebra import shortest
 from symqueue.core.derivation import Step
 from symqueue.core.printing.lines import Statement
-from symqueue.core.trees import Rows, Vector, dot, transposed
+from symqueue.core.sums import dot, multiplied
+from symqueue.core.trees import Rows, Vector, transposed
 from symqueue.core.workbook import Workbook
 from symqueue.solvers.kernel import matrix_of
 from symqueue.solvers.linear import balanced, solution
@@ -61,7 +62,7 @@ class Moments:
             for i, row in enumerate(self._jumps):
                 moment = {placeholder: self._law_moment(i, order)}
                 factor = per_move.xreplace(moment)
-                entries = [rate * factor if rate != 0 else rate for rate in row]
+                entries = [multiplied(rate, factor) for rate in row]
                 entries[i] = constant + row[i] * per_rate.xreplace(moment)
                 rows.append(tuple(entries))
             self._derivatives[order] = tuple(rows)

@@ -11,7 +11,8 @@ from symqueue.core.conditions import Comparison, Condition, not_negative, positi
 from symqueue.core.definitions import Definition, explicit
 from symqueue.core.derivation import Step
 from symqueue.core.printing.lines import Line, Statement
-from symqueue.core.trees import Vector, dot, transposed
+from symqueue.core.sums import dot
+from symqueue.core.trees import Vector, transposed
 from symqueue.core.workbook import Result, Steps, Workbook
 from symqueue.solvers.distribution import DecayRate, InverseTransform, Quantile, mass_at_zero
 from symqueue.solvers.kernel import Kernel

@@ -17,7 +17,8 @@ from symqueue.core.derivation import Step
 from symqueue.core.errors import SingularError
 from symqueue.core.formula import Formula
 from symqueue.core.reading.entries import read_count
-from symqueue.core.trees import Rows, dot, rows_of
+from symqueue.core.sums import dot
+from symqueue.core.trees import Rows, rows_of
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, measure, read_state
 from symqueue.models.departures.queue import DepartureQueue, at_most_one

@@ -17,6 +17,7 @@ from symqueue.core.reading.lists import is_list
 from symqueue.core.reading.names import Vocabulary
 from symqueue.core.reading.pasted import pasted
 from symqueue.core.reading.statements import read_assumption
+from symqueue.core.sums import added
 from symqueue.core.symbols import name_of
 from symqueue.core.trees import Rows, Vector, substituted
 
@@ -160,12 +161,8 @@ class Description:
             return sp.Integer(int(any(target[0] < n for target, _ in self.moves((n, phase)))))
         return substituted(self.serving[phase], {LEVEL: sp.Integer(n)}) if n else sp.S.Zero
 
-    @cached_property
-    def reached(self) -> set[State]:
-        """The states that the empty queue in its first phase leads to, as far up as matters for the
-        boundary.
-        """
-        top = self.boundary + 2 * len(self.phases) + 2
+    def _explored(self, top: int) -> tuple[set[State], set[State]]:
+        """The states up to a level that the start leads to, and those of them that lead back."""
         seen, pending, sources = {(0, 0)}, [(0, 0)], dict[State, list[State]]()
         for state in pending:
             for target, _ in self.moves(state):
@@ -178,6 +175,16 @@ class Description:
             new = set(sources.get(state, ())) - returning
             returning |= new
             pending += new
+        return seen, returning
+
+    @cached_property
+    def reached(self) -> set[State]:
+        """The states that the empty queue in its first phase leads to, as far up as matters for the
+        boundary.
+        """
+        seen, returning = self._explored(self.boundary + 1)
+        if len(returning) < (self.boundary + 2) * len(self.phases):  # some way may lead through higher levels
+            seen, returning = self._explored(self.boundary + 2 * len(self.phases) + 2)
         if stuck := sorted(state for state in seen - returning if state[0] <= self.boundary):
             raise InputError(
                 f"the queue is reducible: from level {stuck[0][0]} in phase"
@@ -200,7 +207,7 @@ class Description:
         rows = []
         for i in phases:
             moves = dict(self.moves((n, i)))
-            moves[n, i] = -sp.Add(*moves.values())
+            moves[n, i] = -added(moves.values())
             rows.append(tuple(moves.get((n + step, j), sp.S.Zero) for j in phases))
         return tuple(rows)
 

@@ -10,7 +10,8 @@ from symqueue.core.definitions import Definition
 from symqueue.core.derivation import Step
 from symqueue.core.errors import LimitError, SingularError
 from symqueue.core.reduction import primitive, substitute
-from symqueue.core.trees import Vector, dot, expressions, symbols_in, transposed
+from symqueue.core.sums import dot
+from symqueue.core.trees import Vector, expressions, symbols_in, transposed
 from symqueue.core.workbook import Result
 from symqueue.models.levels.passage import pencil
 from symqueue.models.levels.solution import Solution

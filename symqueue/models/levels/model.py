@@ -22,7 +22,8 @@ from symqueue.core.printing.lines import Statement
 from symqueue.core.printing.sections import Section
 from symqueue.core.reading.entries import read_count, read_entry
 from symqueue.core.reading.lists import as_vector, per_state
-from symqueue.core.trees import Vector, dot
+from symqueue.core.sums import dot
+from symqueue.core.trees import Vector
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, Model, measure, read_state
 from symqueue.models.levels import distribution

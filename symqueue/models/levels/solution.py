@@ -20,8 +20,9 @@ from symqueue.core.conditions import unreached
 from symqueue.core.derivation import Step
 from symqueue.core.errors import InputError
 from symqueue.core.printing.lines import Line, Statement
+from symqueue.core.sums import added, dot, linear_coefficients, multiplied
 from symqueue.core.symbols import Subscripted
-from symqueue.core.trees import Rows, Vector, dot, linear_coefficients, transposed
+from symqueue.core.trees import Rows, Vector, transposed
 from symqueue.core.workbook import Workbook
 from symqueue.models.levels.description import Description, State
 from symqueue.models.levels.passage import Found, first_passage, pencil
@@ -101,14 +102,14 @@ class Solution:
 
     def _inflow(self, state: State) -> sp.Expr:
         """The flow into a state from the levels below the boundary."""
-        return sp.Add(*self._flows.get(state, ()))
+        return added(self._flows.get(state, ()))
 
     @cached_property
     def _flows(self) -> dict[State, list[sp.Expr]]:
         found: dict[State, list[sp.Expr]] = {}
         for source, name in self._names.items():
             for target, rate in self.description.moves(source):
-                found.setdefault(target, []).append(name * rate)
+                found.setdefault(target, []).append(multiplied(name, rate))
         return found
 
     @cached_property
@@ -132,7 +133,7 @@ class Solution:
         }
         equations = [
             Statement(
-                name * sp.Add(*(rate for _, rate in description.moves(state))),
+                name * added(rate for _, rate in description.moves(state)),
                 self._inflow(state) + back.get(state, 0),
             )
             for state, name in self._names.items()

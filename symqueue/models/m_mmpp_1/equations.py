@@ -18,8 +18,9 @@ from symqueue.core.algebra import Field, eliminated, is_identically_zero
 from symqueue.core.definitions import explicit
 from symqueue.core.derivation import Step
 from symqueue.core.printing.lines import Statement
+from symqueue.core.sums import added, dot, multiplied
 from symqueue.core.symbols import Subscripted
-from symqueue.core.trees import Rows, Vector, diagonal, dot, transposed
+from symqueue.core.trees import Rows, Vector, diagonal, transposed
 from symqueue.core.workbook import Workbook
 from symqueue.solvers.levels import Level, LevelProcess
 from symqueue.solvers.linear import balanced
@@ -41,7 +42,8 @@ class Equations:
     def process(self) -> LevelProcess:
         up = diagonal((self.arrival,) * self.size)
         down = tuple(
-            tuple(speed * p for p in row) for speed, row in zip(self.speeds, self.switching, strict=True)
+            tuple(multiplied(speed, p) for p in row)
+            for speed, row in zip(self.speeds, self.switching, strict=True)
         )
         # The rows of P sum to 1, so the rate out of a busy level is known without adding them up.
         busy = Level(down, diagonal(tuple(-self.arrival - speed for speed in self.speeds)), up)
@@ -53,7 +55,7 @@ class Equations:
     def moves(self) -> Rows:
         """P - I."""
         return tuple(
-            tuple(p if i != j else -sp.Add(*row[:i], *row[i + 1 :]) for j, p in enumerate(row))
+            tuple(p if i != j else -added((*row[:i], *row[i + 1 :])) for j, p in enumerate(row))
             for i, row in enumerate(self.switching)
         )
 

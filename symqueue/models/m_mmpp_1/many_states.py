@@ -12,7 +12,8 @@ from symqueue.core.derivation import Step
 from symqueue.core.numeric.balls import Ball, Balls
 from symqueue.core.numeric.doubles import Doubles, NotVectorised, Rough, stacked, unstacked
 from symqueue.core.printing.lines import Line, Statement, Verbatim, sequence
-from symqueue.core.trees import Vector, dot, symbols_in, transposed
+from symqueue.core.sums import dot
+from symqueue.core.trees import Vector, symbols_in, transposed
 from symqueue.core.workbook import Result
 from symqueue.models.m_mmpp_1.equations import Equations
 from symqueue.solvers.kernel import LARGEST_EXACT_STATES

@@ -14,7 +14,8 @@ from symqueue.core.conditions import Condition, unless_zero
 from symqueue.core.definitions import Definition, explicit
 from symqueue.core.derivation import Step
 from symqueue.core.printing.lines import Statement
-from symqueue.core.trees import Vector, dot, transposed
+from symqueue.core.sums import dot
+from symqueue.core.trees import Vector, transposed
 from symqueue.core.workbook import Result
 from symqueue.models.m_mmpp_1.equations import Equations
 from symqueue.solvers.linear import solution

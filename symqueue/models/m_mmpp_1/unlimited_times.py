@@ -13,6 +13,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from symqueue.core.derivation import Step
+from symqueue.core.sums import multiplied
 from symqueue.core.trees import Rows
 from symqueue.models.m_mmpp_1.equations import Equations
 from symqueue.models.m_mmpp_1.many_states import ManyStates
@@ -26,7 +27,7 @@ def unlimited_times(equations: Equations, solved: Unlimited | ManyStates) -> Wai
     book, s = equations.book, equations.book.dummy("s")
 
     def at_arrivals(rows: Rows) -> Rows:
-        return tuple(tuple(equations.arrival * entry for entry in row) for row in rows)
+        return tuple(tuple(multiplied(equations.arrival, entry) for entry in row) for row in rows)
 
     def law_moment(state: int, order: int) -> sp.Expr:
         return sp.factorial(order) / equations.speeds[state] ** order

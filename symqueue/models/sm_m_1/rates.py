@@ -9,7 +9,8 @@ from flint import arb, arb_mat, fmpq
 from symqueue.core.definitions import Definition
 from symqueue.core.numeric.balls import Ball, Balls, TooCoarse, inexact, working_bits
 from symqueue.core.printing.lines import Line, Statement, sequence
-from symqueue.core.trees import Rows, Vector, diagonal, dot
+from symqueue.core.sums import dot
+from symqueue.core.trees import Rows, Vector, diagonal
 from symqueue.solvers.first_passage import identity
 from symqueue.solvers.skip_free import SkipFree
 from symqueue.solvers.ticks import tick_counts

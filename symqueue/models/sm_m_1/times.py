@@ -11,7 +11,8 @@ from symqueue.core import limits
 from symqueue.core.conditions import Condition, not_negative
 from symqueue.core.definitions import Definition
 from symqueue.core.derivation import Step
-from symqueue.core.trees import Vector, dot, rows_of, substituted
+from symqueue.core.sums import dot
+from symqueue.core.trees import Vector, rows_of, substituted
 from symqueue.core.workbook import Result, Steps, Workbook
 from symqueue.solvers.distribution import Quantile
 from symqueue.solvers.linear import solution

@@ -19,7 +19,8 @@ from symqueue.core.derivation import Step
 from symqueue.core.errors import InputError, SingularError
 from symqueue.core.formula import Formula
 from symqueue.core.reading.entries import read_count
-from symqueue.core.trees import Vector, dot, rows_of
+from symqueue.core.sums import dot
+from symqueue.core.trees import Vector, rows_of
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, measure, read_state
 from symqueue.models.departures.services import ServiceMatrix, Services
