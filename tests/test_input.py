@@ -3,8 +3,7 @@ import contextlib
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import symqueue as sq
 from symqueue.core.reading.entries import read_entry

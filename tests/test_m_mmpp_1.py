@@ -4,8 +4,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import assume, given
-from hypothesis import strategies as st
+from hypothesis import assume, given, strategies as st
 from oracles import absorption, agrees, data_processor, human_server
 
 import symqueue as sq

@@ -3,8 +3,7 @@ import numpy as np
 import pytest
 import scipy.stats
 import sympy as sp
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from oracles import agrees, stages_of_work
 
 import symqueue as sq

@@ -2,8 +2,7 @@ import contextlib
 
 import pytest
 import sympy as sp
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import symqueue as sq
 from symqueue.core.printing.breaking import pieces

@@ -1,7 +1,7 @@
 """Where a model writes down its named quantities while it derives them."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -41,6 +41,12 @@ class Workbook:
         symbol = self.name(name)
         self.add(explicit(symbol, self.unfolded(value)))
         return symbol
+
+    def after(self, earlier: Result, name: str, value: sp.Expr, reason: str) -> Result:
+        """A new name, for a value that follows from an earlier result in one step."""
+        symbol = self.define(name, value)
+        step = Step((reason,), self.stated(symbol))
+        return replace(earlier, expression=symbol, steps=lambda: (*earlier.steps(), step))
 
     def unfolded(self, value: sp.Expr) -> sp.Expr:
         """What a lone name stands for, so that no formula merely says W = V."""

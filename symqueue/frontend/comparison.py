@@ -17,7 +17,7 @@ from symqueue.core.printing.sections import Displayed, Section
 from symqueue.core.progress import working
 from symqueue.core.reading.entries import read_count
 from symqueue.core.trees import is_condition
-from symqueue.models.base import Model
+from symqueue.models.queue import Queue
 from symqueue.models.requests import Request
 from symqueue.simulation.estimates import BATCHES, Batches, Estimate, is_simulated, replication
 
@@ -85,7 +85,7 @@ class Comparison(Displayed, Mapping[str, Row]):
 
 
 def _estimates(
-    model: Model,
+    model: Queue,
     calls: Mapping[str, Request],
     customers: int,
     seed: int,
@@ -116,7 +116,7 @@ def _estimates(
 
 
 def compared(
-    model: Model,
+    model: Queue,
     calls: Mapping[str, Request],
     formulas: Mapping[str, Formula],
     customers: object,
@@ -148,7 +148,7 @@ def compared(
 
 
 def simulate(
-    model: Model,
+    model: Queue,
     *measures: str,
     customers: int = DEFAULT_CUSTOMERS,
     seed: int = 0,
@@ -161,7 +161,7 @@ def simulate(
     `replications` is an independent run of `customers` arrivals, and one task for the `executor`. The same
     seed gives the same result, with or without an executor.
     """
-    if not isinstance(model, Model):
+    if not isinstance(model, Queue):
         raise InputError(f"simulate takes a queue, not {clip(repr(model))}")
     calls = {request: Request.read(model, request) for request in measures or model._usual}
     formulas = {request: call.formula(model) for request, call in calls.items()}

@@ -23,7 +23,7 @@ from symqueue.core.trees import Values, entries, is_condition, substituted, symb
 from symqueue.frontend.comparison import compared
 from symqueue.frontend.documents import typeset
 from symqueue.frontend.files import load
-from symqueue.models.base import Model
+from symqueue.models.queue import Queue
 from symqueue.models.requests import Request
 
 
@@ -96,7 +96,7 @@ def _is_setting(word: str) -> bool:
     return "=" in word.partition("(")[0]
 
 
-def _read_settings(settings: list[str], model: Model, calls: dict[str, Request]) -> Values:
+def _read_settings(settings: list[str], model: Queue, calls: dict[str, Request]) -> Values:
     """Values for the model's symbols, and for the variables of the measures, such as t."""
     own = [model._book.name(name) for call in calls.values() for name in call.variables(model)]
     variables = {name_of(s): s for s in (*symbols_in(tuple(calls.values())), *own)}

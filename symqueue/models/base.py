@@ -3,12 +3,10 @@
 import functools
 import inspect
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self, TypeVar, cast
 
-import numpy as np
 import sympy as sp
 
 from symqueue.core import limits
@@ -17,7 +15,6 @@ from symqueue.core.definitions import Explicit
 from symqueue.core.derivation import Derivation
 from symqueue.core.errors import InputError, located, unknown
 from symqueue.core.formula import Formula, quantity, settled
-from symqueue.core.numeric.doubles import NotVectorised
 from symqueue.core.printing.lines import Line, Verbatim
 from symqueue.core.printing.sections import Displayed, Section
 from symqueue.core.progress import working
@@ -78,13 +75,15 @@ class Model(Displayed):
     """A queue. Its fields are its keyword arguments, read exactly; it never changes."""
 
     _kind: ClassVar[str]
-    _usual: ClassVar[tuple[str, ...]] = (
-        "load", "utilization", "mean_number", "mean_queue_length", "mean_wait", "mean_sojourn",
-    )  # fmt: skip
 
     def _store(self, **values: Any) -> None:
         self.__dict__.update(zip(values, unified(tuple(values.values())), strict=True))
-        self.__dict__["_conditions"] = require(self._input_conditions())
+        _ = self._on_entries
+
+    @cached_property
+    def _on_entries(self) -> tuple[Condition, ...]:
+        """Those conditions on the entries that their symbols leave open; the others are enforced here."""
+        return require(self._input_conditions())
 
     def _input_conditions(self) -> list[Condition]:
         raise NotImplementedError
@@ -92,7 +91,7 @@ class Model(Displayed):
     @property
     def _steady(self) -> tuple[Condition, ...]:
         """The conditions for a steady state."""
-        raise NotImplementedError
+        return ()
 
     def _laws(self) -> tuple[Law, ...]:
         return ()
@@ -113,24 +112,6 @@ class Model(Displayed):
             name for name in dir(cls) if name[0] != "_" and hasattr(getattr(cls, name), "is_measure")
         )
 
-    @classmethod
-    def in_doubles(cls, *positional: Any, **named: Any) -> dict[str, Any]:
-        """The usual measures as floats with ten digits or more, from the arguments of the model.
-
-        For M/MMPP/1, modulated M/M/1 and MMPP/M/1 no formula is derived, so a large queue takes milliseconds.
-        """
-        with np.errstate(all="ignore"), suppress(NotVectorised, InputError, TypeError):
-            return cls._quickly(*positional, **named)
-        model = cls(*positional, **named)
-        with np.errstate(all="ignore"), suppress(NotVectorised):
-            return model._quickly(**model._fields)
-        return {name: getattr(model, name)()._doubles() for name in model._usual}
-
-    @staticmethod
-    def _quickly(*positional: Any, **named: Any) -> dict[str, float]:
-        """`in_doubles` for those arguments that need no exact arithmetic."""
-        raise NotVectorised
-
     def subs(self, values: Mapping[Any, object] | None = None, /, **named: object) -> Self:
         """The same queue with some symbols replaced. It is checked like any other input."""
         return self._substituted(read_values(by_name(values, named), self._parameter, self.parameters))
@@ -142,7 +123,9 @@ class Model(Displayed):
         quantities = self._quantities
         if name_of(name) not in quantities:
             raise unknown("named quantity", name, [*self._composites, *quantities])
-        system = self._book.system(conditions=self._conditions_of(quantities[name_of(name)]))
+        system = self._book.system(
+            conditions=(*self._on_entries, *self._conditions_of(quantities[name_of(name)]))
+        )
         return quantity(quantities[name_of(name)], system, frozenset(self.parameters))
 
     @property
@@ -151,8 +134,8 @@ class Model(Displayed):
         return {}
 
     def _conditions_of(self, name: sp.Symbol) -> tuple[Condition, ...]:
-        """The conditions under which a named quantity has its meaning."""
-        raise NotImplementedError
+        """The conditions under which a named quantity has its meaning, beyond those on the entries."""
+        return ()
 
     def _write_usual_quantities(self) -> None:
         raise NotImplementedError
@@ -191,7 +174,7 @@ class Model(Displayed):
 
     def _formula(self, label: str, result: Result, *conditions: Condition) -> Formula:
         book = self._book
-        every = (*self.__dict__["_conditions"], *conditions, *result.conditions)
+        every = (*self._on_entries, *conditions, *result.conditions)
         system = book.system(result.definitions, every)
         expression = result.expression
         while isinstance(definition := system.defined.get(expression), Explicit):
@@ -210,7 +193,7 @@ class Model(Displayed):
         raise AttributeError(str(unknown(f"measure of {self._kind}", name, self.measures())))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self._fields, "_conditions": self.__dict__["_conditions"]}
+        return {**self._fields, "_on_entries": self._on_entries}
 
     def _sections(self, brief: bool = False) -> list[Section]:
         lines = [(f"{key}: ", *_shown(value)) for key, value in self._fields.items() if value is not None]
@@ -218,11 +201,8 @@ class Model(Displayed):
 
 
 def _shown(value: Any) -> Line:
-    if isinstance(value, Law):
+    if hasattr(value, "_line"):
         return value._line()
-    if is_dataclass(value):
-        parts = [part for field in fields(value) for part in _shown(getattr(value, field.name))]
-        return (f"{type(value).__name__.lower()} with the ratio ", *parts)
     if not isinstance(value, tuple):
         return (value if isinstance(value, str) else sp.S(value),)
     if isinstance(value[0], tuple) and isinstance(value[0][0], Law | tuple):

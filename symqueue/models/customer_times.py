@@ -5,14 +5,16 @@ from typing import Protocol
 import sympy as sp
 
 from symqueue.core import limits
+from symqueue.core.derivation import Step
 from symqueue.core.errors import InputError, SingularError
 from symqueue.core.formula import Formula
 from symqueue.core.printing.lines import Line
 from symqueue.core.reading.entries import read_count
 from symqueue.core.trees import Vector
 from symqueue.core.workbook import Result
-from symqueue.models.base import Entry, Model, measure, read_state
-from symqueue.solvers.waiting import View
+from symqueue.models.base import Entry, measure, read_state
+from symqueue.models.queue import Queue
+from symqueue.solvers.waiting import View, WaitingTimes
 
 
 class Times(Protocol):
@@ -37,7 +39,18 @@ def view_by_type(letter: str, state: object, shares: Vector) -> View:
     return View(letter, weights, letter == "T", index, (f"Condition on a job of type {index}. ", *reason))
 
 
-class CustomerTimes(Model):
+def lindley_step(times: WaitingTimes) -> Step:
+    """The balance equations for Poisson arrivals of jobs that have types."""
+    (first, *_), equations = times.balance(times.book.name("s"))
+    reason = (
+        "A job waits for the wait and service of the one before, less the gap between them. Here ",
+        first,
+        " is the transform of the wait of jobs of type 0, and so on.",
+    )
+    return Step(reason, equations, premise=True)
+
+
+class CustomerTimes(Queue):
     """With `state`, each measure is conditional on that state of the chain."""
 
     @property

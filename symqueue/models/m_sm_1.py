@@ -24,8 +24,7 @@ from symqueue.core.sums import dot
 from symqueue.core.trees import Rows, Vector, rows_of
 from symqueue.core.workbook import Result
 from symqueue.models.base import measure
-from symqueue.models.customer_times import CustomerTimes, view_by_type
-from symqueue.models.loaded import LoadedQueue
+from symqueue.models.customer_times import CustomerTimes, lindley_step, view_by_type
 from symqueue.processes.chains import read_switching, switching_conditions
 from symqueue.processes.laws import Law, kernel_of, law_conditions, read_laws
 from symqueue.solvers.boundary import Boundary
@@ -34,7 +33,7 @@ from symqueue.solvers.waiting import View, WaitingTimes
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class M_SM_1(CustomerTimes, LoadedQueue):
+class M_SM_1(CustomerTimes):
     """A job of type i has the law `service[i]`, and `switching` gives the type of the next job.
 
     >>> laws = ["deterministic(1)", "deterministic(3)"]
@@ -84,13 +83,7 @@ class M_SM_1(CustomerTimes, LoadedQueue):
         return Boundary(self._book, self._times.kernel, self._times.moments, is_plain)
 
     def _load_steps(self) -> Iterator[Step]:
-        (first, *_), equations = self._times.balance(self._book.name("s"))
-        reason = (
-            "A job waits for the wait and service of the one before, less the gap between them. Here ",
-            first,
-            " is the transform of the wait of jobs of type 0, and so on.",
-        )
-        yield Step(reason, equations, premise=True)
+        yield lindley_step(self._times)
         yield from (*self._times.moments.load_steps(), *self._boundary.steps())
 
     @property
@@ -102,22 +95,18 @@ class M_SM_1(CustomerTimes, LoadedQueue):
 
     def _count(self, name: str, in_service: sp.Expr) -> Result:
         wait = self._times.moment(self._view("W", None), 1)
-        symbol = self._book.define(name, self.arrival_rate * wait.expression + in_service)
-        return Result(
-            symbol, lambda: (*wait.steps(), Step(("Apply Little's law.",), self._book.stated(symbol)))
-        )
+        value = self.arrival_rate * wait.expression + in_service
+        return self._book.after(wait, name, value, "Apply Little's law.")
+
+    def _number(self) -> Result:
+        return self._count("L", self._load)
+
+    def _waiting(self) -> Result:
+        return self._count("L_q", sp.S.Zero)
 
     def _write_usual_quantities(self) -> None:
-        self._count("L", self._load)
+        self._number()
         self._times.moment(self._view("T", None), 1)
-
-    def _holds_when_unstable(self, name: sp.Symbol) -> bool:
-        return name in (self._load, *self._times.moments.stationary)
-
-    @measure
-    def utilization(self) -> Formula:
-        """The long-run fraction of time that the server is busy."""
-        return self._formula("U", Result(self._load, self._load_steps), *self._steady)
 
     @measure
     def empty_probabilities(self) -> Formula:
@@ -125,16 +114,6 @@ class M_SM_1(CustomerTimes, LoadedQueue):
         return self._formula(
             "p", Result(sp.ImmutableMatrix([self._boundary.vector]), self._load_steps), *self._steady
         )
-
-    @measure
-    def mean_number(self) -> Formula:
-        """The mean number of jobs in the system."""
-        return self._formula("L", self._count("L", self._load), *self._steady)
-
-    @measure
-    def mean_queue_length(self) -> Formula:
-        """The mean number of jobs waiting."""
-        return self._formula("L_q", self._count("L_q", sp.S.Zero), *self._steady)
 
     def _regression(self, means: Vector) -> sp.Expr:
         """The r in E[next service | this type] = m + r (this type's mean - m)."""

@@ -20,12 +20,12 @@ from symqueue.core.printing.lines import Statement
 from symqueue.core.reading.entries import read_count
 from symqueue.core.reading.lists import as_rows, read_per_state
 from symqueue.core.sums import dot
-from symqueue.core.trees import Rows, Vector, rows_of, transposed
+from symqueue.core.trees import Rows, Vector, rows_of
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, Model, measure, read_state
 from symqueue.processes.chains import generator_conditions, read_generator
 from symqueue.processes.laws import Deterministic, Law, law_conditions, read_law, read_laws
-from symqueue.solvers.linear import balanced, solution
+from symqueue.solvers.linear import named_law, rows_solving
 from symqueue.solvers.matrices import Exponential, exponential, flat, named_rows
 
 _LARGEST_BLOCK_MATRIX = 400
@@ -129,20 +129,10 @@ class MarkovInput(Model):
 
     @cached_property
     def _stationary(self) -> Vector:
-        size = len(self.generator)
-        law = self._book.name.several("pi", size)
-        self._book.add(*balanced(law, self.generator, (sp.S.Zero,) * size, sp.S.One))
-        return law
+        return named_law(self._book, "pi", self.generator)
 
     def _write_usual_quantities(self) -> None:
         _ = self._stationary
-
-    def _conditions_of(self, name: sp.Symbol) -> tuple[Condition, ...]:
-        return self.__dict__["_conditions"]
-
-    @property
-    def _steady(self) -> tuple[Condition, ...]:
-        return ()
 
     def _derived(
         self, label: str, value: sp.Basic, reason: str, definitions: tuple = (), *conditions: Condition
@@ -203,16 +193,9 @@ class MarkovInput(Model):
     @measure
     def input_resolvent(self, theta: Entry = None, s: Entry = None) -> Formula:
         """The Laplace transform in time, at s, of the input's transform at θ: (s I - Φ(θ))⁻¹."""
-        size = len(self.generator)
-        matrix, names = (
-            transposed(rows_of(s * sp.eye(size) - sp.Matrix(self._exponent(theta)))),
-            named_rows(self._book.name, "F", size),
-        )
-        definitions = [
-            d
-            for row, unit in zip(names, rows_of(sp.eye(size)), strict=True)
-            for d in solution(row, matrix, unit)
-        ]
+        unit = sp.eye(len(self.generator))
+        names = named_rows(self._book.name, "F", unit.rows)
+        definitions = rows_solving(names, s * unit - sp.Matrix(self._exponent(theta)), unit)
         return self._derived(
             "F",
             sp.ImmutableMatrix(names),

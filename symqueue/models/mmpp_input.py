@@ -9,7 +9,7 @@ from symqueue.core.reading.keywords import read_choice
 from symqueue.core.reading.lists import read_per_state
 from symqueue.core.trees import Rows, Vector
 from symqueue.models import in_doubles
-from symqueue.models.base import Model
+from symqueue.models.queue import Queue
 from symqueue.processes.chains import generator_conditions, read_generator
 from symqueue.processes.laws import Exponential, Law, law_conditions, read_laws
 
@@ -19,7 +19,7 @@ def read_moment(raw: object) -> str:
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class MMPPInput(Model):
+class MMPPInput(Queue):
     _kind = "MMPP/G/1"
     generator: Rows
     arrival_rates: Vector

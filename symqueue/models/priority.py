@@ -9,14 +9,14 @@ finitely many phases. With P(z, y) = E[z^high y^low], the balance equations sum 
 Prabhu and Zhu, "Markov-modulated queueing systems", equation (19).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
 
 from symqueue.core.algebra import tidied
-from symqueue.core.conditions import Comparison, Condition, is_a_count, not_negative, positive, stable
+from symqueue.core.conditions import Comparison, Condition, is_a_count, not_negative, positive
 from symqueue.core.definitions import Definition, explicit
 from symqueue.core.derivation import Step
 from symqueue.core.errors import CountError, InputError
@@ -28,7 +28,8 @@ from symqueue.core.reading.lists import read_vector
 from symqueue.core.sums import dot
 from symqueue.core.trees import Vector
 from symqueue.core.workbook import Result
-from symqueue.models.base import Entry, Model, measure
+from symqueue.models.base import Entry, measure
+from symqueue.models.queue import Queue
 
 _MOST_CUSTOMERS = 10_000
 
@@ -55,7 +56,7 @@ class Coefficient(Definition):
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Priority(Model):
+class Priority(Queue):
     """Two classes, the high one first. Its customers interrupt those of the low class.
 
     >>> Priority([1, 1], [4, 2]).mean_number_by_class().expr
@@ -101,10 +102,6 @@ class Priority(Model):
     @cached_property
     def _load(self) -> sp.Symbol:
         return self._book.define("rho", sp.Add(*self._loads))
-
-    @property
-    def _steady(self) -> tuple[Condition, ...]:
-        return (stable(self._load),)
 
     def _kernel(self, z: sp.Expr, y: sp.Expr) -> sp.Expr:
         (high, low), (speed, _) = self.arrival_rates, self.service_rates
@@ -191,23 +188,26 @@ class Priority(Model):
         plain = [self._book.system().inlined(slope.xreplace(at_one)) for slope in slopes]
         return tuple(self._book.define(f"L_{c}", tidied(value)) for c, value in zip("HL", plain, strict=True))
 
-    def _from_numbers(
-        self, label: str, values: Sequence[sp.Expr], weights: Vector | None = None, *conditions: Condition
-    ) -> Formula:
+    def _load_steps(self) -> Iterable[Step]:
+        return self._explained(self._load).steps()
+
+    def _from_numbers(self, values: Sequence[sp.Expr], by_class: bool) -> Result:
         step = Step(
             ("Differentiate at (1, 1) for the mean number of each class. Little's law gives the times.",),
             self._book.stated(*self._numbers),
         )
-        value = (
-            sp.ImmutableMatrix([[self._book.unfolded(v) for v in values]])
-            if weights is None
-            else dot(list(values), weights)
-        )
-        return self._formula(label, self._explained(value, step), *self._steady, *conditions)
+        row = sp.ImmutableMatrix([[self._book.unfolded(v) for v in values]])
+        return self._explained(row if by_class else sp.Add(*values), step)
 
     @property
-    def _waiting(self) -> list[sp.Expr]:
+    def _unserved(self) -> list[sp.Expr]:
         return [number - load for number, load in zip(self._numbers, self._loads, strict=True)]
+
+    def _number(self) -> Result:
+        return self._from_numbers(self._numbers, by_class=False)
+
+    def _waiting(self) -> Result:
+        return self._from_numbers(self._unserved, by_class=False)
 
     def _per_customer(self, label: str, counts: Sequence[sp.Expr], by_class: bool) -> Formula:
         rates = self.arrival_rates if by_class else (sp.Add(*self.arrival_rates),) * 2
@@ -218,28 +218,10 @@ class Priority(Model):
             for rate in rates
         ]
         times = [count / rate for count, rate in zip(counts, rates, strict=True)]
-        return self._from_numbers(label, times, None if by_class else (1, 1), *arriving)
+        return self._formula(label, self._from_numbers(times, by_class), *self._steady, *arriving)
 
     def _write_usual_quantities(self) -> None:
         _ = self._numbers
-
-    def _conditions_of(self, name: sp.Symbol) -> tuple[Condition, ...]:
-        return (*self.__dict__["_conditions"], *(self._steady if name in self._numbers else ()))
-
-    @measure
-    def load(self) -> Formula:
-        """The sum of the two classes' loads."""
-        return self._formula("rho", self._explained(self._load))
-
-    @measure
-    def stability_condition(self) -> Formula:
-        """The inequality under which there is a steady state."""
-        return self._formula("C", self._explained(self._load < 1))
-
-    @measure
-    def utilization(self) -> Formula:
-        """The long-run fraction of time that the server is busy."""
-        return self._formula("U", self._explained(self._load), *self._steady)
 
     @measure
     def generating_function(self, z: Entry = None, y: Entry = None) -> Formula:
@@ -268,32 +250,22 @@ class Priority(Model):
     @measure
     def mean_number_by_class(self) -> Formula:
         """The mean number of each class, the high one first."""
-        return self._from_numbers("L", self._numbers)
-
-    @measure
-    def mean_number(self) -> Formula:
-        """The mean number of both classes together."""
-        return self._from_numbers("L", self._numbers, (1, 1))
+        return self._formula("L", self._from_numbers(self._numbers, by_class=True), *self._steady)
 
     @measure
     def mean_queue_length_by_class(self) -> Formula:
         """The mean number of each class who are not being served."""
-        return self._from_numbers("L_q", self._waiting)
-
-    @measure
-    def mean_queue_length(self) -> Formula:
-        """The mean number who are not being served."""
-        return self._from_numbers("L_q", self._waiting, (1, 1))
+        return self._formula("L_q", self._from_numbers(self._unserved, by_class=True), *self._steady)
 
     @measure
     def mean_wait_by_class(self) -> Formula:
         """The mean time that a customer of each class spends not being served, interruptions included."""
-        return self._per_customer("W", self._waiting, by_class=True)
+        return self._per_customer("W", self._unserved, by_class=True)
 
     @measure
     def mean_wait(self) -> Formula:
         """The same, over all customers."""
-        return self._per_customer("W", self._waiting, by_class=False)
+        return self._per_customer("W", self._unserved, by_class=False)
 
     @measure
     def mean_sojourn_by_class(self) -> Formula:

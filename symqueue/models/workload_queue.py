@@ -14,7 +14,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from symqueue.core.conditions import Comparison, Condition, not_negative, stable
+from symqueue.core.conditions import Comparison, not_negative
 from symqueue.core.derivation import Step
 from symqueue.core.formula import Formula
 from symqueue.core.printing.lines import Line, Statement
@@ -60,10 +60,6 @@ class WorkloadQueue(CustomerTimes):
         return WaitingTimes(
             self._book, self._kernel, self._moments, self._law_moment, lambda: self._empty, self._opening
         )
-
-    @property
-    def _steady(self) -> tuple[Condition, ...]:
-        return (stable(self._moments.load),)
 
     @cached_property
     def _boundary(self) -> Boundary:
@@ -141,28 +137,16 @@ class WorkloadQueue(CustomerTimes):
         self._number()
         self._heavy_traffic()
 
-    def _conditions_of(self, name: sp.Symbol) -> tuple[Condition, ...]:
-        moments = self._moments
-        free = (moments.load, self._mean_rate, *moments.stationary, *moments.offsets)
-        return (*self.__dict__["_conditions"], *(() if name in free else self._steady))
+    @property
+    def _always_defined(self) -> Vector:
+        return (self._mean_rate, *self._moments.offsets)
 
-    def _load(self) -> Result:
-        return Result(self._moments.load, lambda: list(self._opening())[: 2 + (self._size > 1)])
+    @property
+    def _load(self) -> sp.Symbol:
+        return self._moments.load
 
-    @measure
-    def load(self) -> Formula:
-        """ρ, which must be below 1 for a steady state. An unstable queue has a load too."""
-        return self._formula("rho", self._load())
-
-    @measure
-    def stability_condition(self) -> Formula:
-        """The inequality under which there is a steady state."""
-        return self._formula("C", replace(self._load(), expression=self._moments.load < 1))
-
-    @measure
-    def utilization(self) -> Formula:
-        """The long-run fraction of time that the server is busy."""
-        return self._formula("U", self._load(), *self._steady)
+    def _load_steps(self) -> list[Step]:
+        return list(self._opening())[: 2 + (self._size > 1)]
 
     @measure
     def empty_probabilities(self) -> Formula:
@@ -170,40 +154,21 @@ class WorkloadQueue(CustomerTimes):
         row = sp.ImmutableMatrix([[self._book.unfolded(p) for p in self._empty]])
         return self._formula("p", Result(row, self._opening), *self._steady)
 
-    def _queue_length(self) -> Result:
+    def _waiting(self) -> Result:
         moments = self._moments
         waiting = (
             self._rates[0] * moments.total(1)
             if len(set(self._rates)) == 1
             else dot(self._rates, moments.by_state(1))
         )
-        name = self._book.define("L_q", waiting)
-        reason = (
-            (
-                "By Little's law, the mean number waiting is the arrival rate times the mean wait, state by"
-                " state."
-            ),
-        )
-        return Result(
-            name, lambda: (*self._opening(), *moments.moment_steps(1), Step(reason, self._book.stated(name)))
-        )
+        first = Result(waiting, lambda: (*self._opening(), *moments.moment_steps(1)))
+        reason = "By Little's law, the mean number waiting is the arrival rate times the mean wait, by state."
+        return self._book.after(first, "L_q", waiting, reason)
 
     def _number(self) -> Result:
-        waiting = self._queue_length()
-        name = self._book.define("L", self._book.unfolded(waiting.expression) + self._moments.load)
-        return Result(
-            name, lambda: (*waiting.steps(), Step(("Add the customer in service.",), self._book.stated(name)))
-        )
-
-    @measure
-    def mean_queue_length(self) -> Formula:
-        """The mean number of customers waiting."""
-        return self._formula("L_q", self._queue_length(), *self._steady)
-
-    @measure
-    def mean_number(self) -> Formula:
-        """The mean number of customers in the system."""
-        return self._formula("L", self._number(), *self._steady)
+        waiting = self._waiting()
+        value = self._book.unfolded(waiting.expression) + self._load
+        return self._book.after(waiting, "L", value, "Add the customer in service.")
 
     def _without_boundary(self) -> sp.Expr:
         return self._moments.numerator(1, (sp.S.Zero,) * self._size)

@@ -32,6 +32,13 @@ class Level:
     local: Rows
     up: Rows
 
+    def pencil(self, z: sp.Expr) -> Rows:
+        """z² up + z local + down."""
+        return tuple(
+            tuple(up * z**2 + local * z + down for down, local, up in zip(*rows, strict=True))
+            for rows in zip(self.down, self.local, self.up, strict=True)
+        )
+
     def balance(
         self, below: "tuple[Vector, Level] | None", here: Vector, above: "tuple[Vector, Level] | None"
     ) -> tuple[Statement, ...]:

@@ -11,7 +11,8 @@ from symqueue.core.numeric.balls import Ball, Balls
 from symqueue.core.numeric.doubles import EPSILON, Doubles, Rough, inverse, stacked, unstacked
 from symqueue.core.printing.lines import Line, Statement, sequence
 from symqueue.core.sums import dot
-from symqueue.core.trees import Rows, Vector, transposed
+from symqueue.core.trees import Rows, Vector, rows_of, transposed
+from symqueue.core.workbook import Workbook
 
 _MOST_EXACT_BITS = 1500
 
@@ -100,3 +101,18 @@ def balanced(
     """The row x with x Q = right and the given sum. One column of Q repeats the others, so it is dropped."""
     ones = (sp.S.One,) * len(unknowns)
     return solution(unknowns, (*transposed(generator)[1:], ones), (*right[1:], total))
+
+
+def named_law(book: Workbook, stem: str, generator: Rows) -> Vector:
+    """The stationary law of a chain, written into the workbook."""
+    if len(generator) == 1:
+        return (sp.S.One,)
+    law = book.name.several(stem, len(generator))
+    book.add(*balanced(law, generator, (sp.S.Zero,) * len(law), sp.S.One))
+    return law
+
+
+def rows_solving(names: Rows, matrix: sp.MatrixBase, right: sp.MatrixBase) -> list[Definition]:
+    """Definitions for the matrix X of these names with X · matrix = right."""
+    columns = rows_of(matrix.T)
+    return [d for row, b in zip(names, rows_of(right), strict=True) for d in solution(row, columns, b)]

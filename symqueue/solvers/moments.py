@@ -9,7 +9,7 @@ over the states, less order k weighted by a solution x of Poisson's equation for
 """
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from math import comb
 
 import sympy as sp
@@ -21,7 +21,15 @@ from symqueue.core.sums import dot, multiplied
 from symqueue.core.trees import Rows, Vector, transposed
 from symqueue.core.workbook import Workbook
 from symqueue.solvers.kernel import matrix_of
-from symqueue.solvers.linear import balanced, solution
+from symqueue.solvers.linear import balanced, named_law, solution
+
+
+@cache
+def _partial_derivatives() -> tuple[sp.Expr, sp.Expr]:
+    """An entry of T is linear: its slope in s, and its slope in the transform per unit of rate."""
+    s, h, q, b = sp.symbols("s h q b", cls=sp.Dummy)
+    ((entry,),) = matrix_of(((q,),), ((b,),), (h,), s)
+    return entry.diff(s), entry.diff(h) / b
 
 
 class Moments:
@@ -49,21 +57,14 @@ class Moments:
             self.__dict__.update(stationary=chain[0], load=chain[1])
 
     def derivative(self, order: int) -> Rows:
-        """A_j. A transform enters by its Taylor terms, since laws such as the uniform are 0/0 at 0."""
+        """A_j, by the chain rule. A transform enters by its moments, since some laws are 0/0 at 0."""
         if order not in self._derivatives:
-            s, placeholder = sp.Dummy("s"), sp.Dummy("m")
-            # Only the term of this order survives at s = 0, and every entry of T has this one shape.
-            transform = 1 + placeholder * (-s) ** order / sp.factorial(order)
-            q, b = sp.Dummy("q"), sp.Dummy("b")
-            (on, off), _ = matrix_of(((q, q), (q, q)), ((b, b), (b, b)), (transform, transform), s)
-            on, off = ((-1) ** order * entry.diff(s, order).xreplace({s: 0}) for entry in (on, off))
-            constant, per_rate, per_move = on.xreplace({b: 0}), on.diff(b), off.diff(b)
+            by_variable, by_transform = _partial_derivatives()
             rows = []
             for i, row in enumerate(self._jumps):
-                moment = {placeholder: self._law_moment(i, order)}
-                factor = per_move.xreplace(moment)
+                factor = by_transform * self._law_moment(i, order)
                 entries = [multiplied(rate, factor) for rate in row]
-                entries[i] = constant + row[i] * per_rate.xreplace(moment)
+                entries[i] -= by_variable * int(order == 1)
                 rows.append(tuple(entries))
             self._derivatives[order] = tuple(rows)
         return self._derivatives[order]
@@ -77,11 +78,7 @@ class Moments:
 
     @cached_property
     def stationary(self) -> Vector:
-        if self.size == 1:
-            return self._ones
-        law = self.book.name.several("pi", self.size)
-        self.book.add(*balanced(law, self.generator, (sp.S.Zero,) * self.size, sp.S.One))
-        return law
+        return named_law(self.book, "pi", self.generator)
 
     @cached_property
     def _state_loads(self) -> Vector:

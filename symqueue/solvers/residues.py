@@ -10,6 +10,7 @@ from symqueue.core.algebra import Field, Quotient
 from symqueue.core.definitions import Definition
 from symqueue.core.errors import LimitError
 from symqueue.core.numeric.digits import certain
+from symqueue.core.reduction import primitive, substitute
 from symqueue.core.symbols import Namer
 from symqueue.core.trees import Vector
 from symqueue.solvers.kernel import Kernel
@@ -40,7 +41,7 @@ def closed_form(
     for p, (numerator,) in zip(boundary, form.numerators, strict=True):
         above += field(p) * Quotient(numerator)
     # With symbols it is not known which side a factor's roots lie on, so only the laws' poles may cancel.
-    countable = kernel.size == 1 or field.atoms_in(_primitive(field, below, s)) == [s]
+    countable = kernel.size == 1 or field.atoms_in(primitive(field, below, s)) == [s]
     common = below.gcd(above.above) if countable else below.gcd(above.above).gcd(form.law_poles)
     above, below = above / Quotient(common), below / common
     groups = _pole_groups(field, below, s, countable, kernel.size)
@@ -74,19 +75,11 @@ def closed_form(
     return ClosedForm(1 + sp.Add(*terms), tuple(definitions))
 
 
-def _primitive(field: Field, polynomial: Any, s: sp.Expr) -> Any:
-    """The polynomial without the factors that do not depend on s."""
-    content = field.ring.constant(0)
-    for coefficient in field.coefficients(polynomial, s):
-        content = content.gcd(coefficient)
-    return polynomial / content
-
-
 def _pole_groups(
     field: Field, below: Any, s: sp.Expr, countable: bool, size: int
 ) -> list[tuple[Any, int, int]] | None:
     """The factors with roots in Re s < 0: each with its multiplicity and the number of those roots."""
-    rest = _primitive(field, below, s) / field(s).above
+    rest = primitive(field, below, s) / field(s).above
     if not countable:
         if any(k > 1 for _, k in rest.factor_squarefree()[1]):
             return None
@@ -122,10 +115,4 @@ def _laurent(field: Field, above: Quotient, below: Any, s: sp.Expr, multiplicity
 
 
 def _at(field: Field, function: Quotient, s: sp.Expr, point: Quotient) -> Quotient:
-    def horner(polynomial: Any) -> Quotient:
-        value = field.rational(0, 1)
-        for coefficient in reversed(field.coefficients(polynomial, s)):
-            value = value * point + Quotient(coefficient)
-        return value
-
-    return horner(function.above) / horner(function.below)
+    return substitute(field, function.above, s, point) / substitute(field, function.below, s, point)

@@ -12,6 +12,7 @@ from symqueue.core.conditions import Comparison, Condition, not_negative, unless
 from symqueue.core.derivation import Step
 from symqueue.core.errors import CountError, InputError, UnstableError, located
 from symqueue.core.formula import Formula
+from symqueue.core.printing.lines import Line
 from symqueue.core.reading.calls import read_call
 from symqueue.core.reading.entries import read_entry
 from symqueue.core.reading.keywords import spelled
@@ -24,7 +25,7 @@ from symqueue.core.reading.values import unified
 from symqueue.core.trees import Rows, Vector, rows_of
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, measure
-from symqueue.models.departures.queue import DepartureQueue, at_most_one
+from symqueue.models.departures.model import DepartureQueue, at_most_one
 from symqueue.processes.chains import generator_conditions
 from symqueue.processes.laws import Law, law_conditions, read_laws
 from symqueue.processes.rows import rate_row, read_probabilities, read_rows
@@ -35,6 +36,9 @@ class Geometric:
     """P(limit = M) = (1 - ratio) ratio^M."""
 
     ratio: sp.Expr
+
+    def _line(self) -> Line:
+        return ("geometric with the ratio ", self.ratio)
 
 
 def _read_arrivals(raw: object) -> tuple[Rows, ...]:
@@ -184,7 +188,7 @@ class BMAP_G_1(DepartureQueue):
     @measure
     def embedded_probabilities(self, n: Entry = None) -> Formula:
         """The paper's chain: the law just after departures and arrivals to an empty queue, as a row."""
-        first = self._shape * self._scale
+        first = self._when_empty * self._scale
         row = Result(first) if n == 0 else self._counted_row("departure", n)
         value, largest = row.expression, len(self._arrivals) - 1
         if n.is_Integer and 1 <= n <= largest:

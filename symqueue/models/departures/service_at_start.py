@@ -21,7 +21,7 @@ from symqueue.core.sums import dot
 from symqueue.core.trees import Rows, rows_of
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, measure, read_state
-from symqueue.models.departures.queue import DepartureQueue, at_most_one
+from symqueue.models.departures.model import DepartureQueue, at_most_one
 from symqueue.models.mmpp_input import MMPPInput
 
 

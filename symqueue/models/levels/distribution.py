@@ -13,7 +13,6 @@ from symqueue.core.reduction import primitive, substitute
 from symqueue.core.sums import dot
 from symqueue.core.trees import Vector, expressions, symbols_in, transposed
 from symqueue.core.workbook import Result
-from symqueue.models.levels.passage import pencil
 from symqueue.models.levels.solution import Solution
 from symqueue.solvers.linear import solution
 from symqueue.solvers.matrices import GeometricRow
@@ -60,7 +59,7 @@ def level_row(solved: Solution, n: sp.Expr) -> Result:
 
 def _by_residues(solved: Solution, n: sp.Expr) -> Result | None:
     book, size, z = solved.book, len(solved.phases), solved.book.dummy("z")
-    matrix = transposed(pencil(solved.down, solved.local, solved.up, z))
+    matrix = transposed(solved.level.pencil(z))
     right = [y - z * x for y, x in zip(solved.leaving, solved.entering, strict=True)]
     field = Field([z, *right, *expressions(matrix)])
     below, tops = eliminated(
@@ -130,6 +129,6 @@ def generating_function(solved: Solution, z: sp.Expr, phase: int | None) -> Resu
     names = tuple(solved.book.name(f"G_{i}") for i in solved.phases)
     upper = sp.Add(*(name for i, name in zip(solved.phases, names, strict=True) if phase in (None, i)))
     right = tuple(y - z * x for y, x in zip(solved.leaving, solved.entering, strict=True))
-    definitions = solution(names, transposed(pencil(solved.down, solved.local, solved.up, z)), right)
+    definitions = solution(names, transposed(solved.level.pencil(z)), right)
     exception = unless_zero(z * (1 - z), "the generating function is 0/0 here")
     return Result(total + z**b * upper, solved.boundary_steps, tuple(definitions), (exception,))

@@ -1,5 +1,6 @@
 """The measures of any queue that has a `Description`, and the public way to give one."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +13,6 @@ from symqueue.core.conditions import (
     is_a_count,
     not_negative,
     positive,
-    stable,
     unless_zero,
 )
 from symqueue.core.derivation import Step
@@ -25,7 +25,7 @@ from symqueue.core.reading.lists import as_vector, per_state
 from symqueue.core.sums import dot
 from symqueue.core.trees import Vector
 from symqueue.core.workbook import Result
-from symqueue.models.base import Entry, Model, measure, read_state
+from symqueue.models.base import Entry, measure, read_state
 from symqueue.models.levels import distribution
 from symqueue.models.levels.description import (
     LEVEL,
@@ -36,9 +36,10 @@ from symqueue.models.levels.description import (
     read_transitions,
 )
 from symqueue.models.levels.solution import Solution
+from symqueue.models.queue import Queue
 
 
-class LevelModel(Model):
+class LevelModel(Queue):
     """The level is the number of customers, and every move up is an arrival."""
 
     def _describe(self) -> Description:
@@ -63,8 +64,20 @@ class LevelModel(Model):
         return tuple(unless_zero(rate, "a rate is 0") for rate in rates if not rate.is_number)
 
     @property
-    def _steady(self) -> tuple[Condition, ...]:
-        return (*self._shape, stable(self._solved.load))
+    def _load(self) -> sp.Symbol:
+        return self._solved.load
+
+    def _load_steps(self) -> Iterator[Step]:
+        return self._solved.load_steps()
+
+    @property
+    def _always_defined(self) -> Vector:
+        return self._solved.stationary if self._solved.phases else ()
+
+    def _busy(self) -> Result:
+        _ = self._load  # its name comes first in the workbook
+        value = self._book.shortened(self._in_service() / self._description.servers)
+        return Result(value, self._solved.boundary_steps)
 
     def _named(self, name: str, value: sp.Expr, reason: str, order: int = 0) -> Result:
         short = self._book.shortened(value)
@@ -96,40 +109,14 @@ class LevelModel(Model):
         )
 
     def _time(self, name: str, count: Result) -> Result:
-        symbol = self._book.define(name, self._book.shortened(count.expression / self._throughput))
-        step = Step(("Apply Little's law.",), self._book.stated(symbol))
-        return Result(symbol, lambda: (*count.steps(), step), conditions=(self._has_customers,))
+        value = self._book.shortened(count.expression / self._throughput)
+        return replace(
+            self._book.after(count, name, value, "Apply Little's law."), conditions=(self._has_customers,)
+        )
 
     def _write_usual_quantities(self) -> None:
         self._time("W", self._waiting())
         self._time("T", self._number())
-
-    def _conditions_of(self, name: sp.Symbol) -> tuple[Condition, ...]:
-        is_free = name == self._solved.load or name.name.startswith("pi_")
-        return (*self.__dict__["_conditions"], *(self._shape if is_free else self._steady))
-
-    @measure
-    def load(self) -> Formula:
-        """The mean rate of arrivals over that of departures, while the queue stays long."""
-        return self._formula("rho", Result(self._solved.load, self._solved.load_steps), *self._shape)
-
-    @measure
-    def stability_condition(self) -> Formula:
-        """The inequality under which there is a steady state."""
-        return self._formula("C", Result(self._solved.load < 1, self._solved.load_steps), *self._shape)
-
-    @measure
-    def utilization(self) -> Formula:
-        """The long-run fraction of time that a server is serving."""
-        steady = self._steady
-        return self._formula(
-            "U",
-            Result(
-                self._book.shortened(self._in_service() / self._description.servers),
-                self._solved.boundary_steps,
-            ),
-            *steady,
-        )
 
     @measure
     def empty_probabilities(self) -> Formula:
@@ -168,20 +155,10 @@ class LevelModel(Model):
         return self._formula("G", distribution.generating_function(self._solved, z, phase), *self._steady)
 
     @measure
-    def mean_number(self) -> Formula:
-        """The mean number of customers in the system."""
-        return self._formula("L", self._number(), *self._steady)
-
-    @measure
     def number_moment(self, k: int) -> Formula:
         """E[N^k]."""
         order = read_count(k, "the order of a moment", 1, limits.MOMENT_ORDER)
         return self._formula(f"L_{order}", self._number(order), *self._steady)
-
-    @measure
-    def mean_queue_length(self) -> Formula:
-        """The mean number of customers who are not being served."""
-        return self._formula("L_q", self._waiting(), *self._steady)
 
     @measure
     def mean_wait(self) -> Formula:

@@ -15,21 +15,15 @@ from symqueue.core.printing.lines import Statement
 from symqueue.core.reduction import primitive
 from symqueue.core.trees import Rows, expressions, symbols_in
 from symqueue.core.workbook import Workbook
+from symqueue.solvers.levels import Level
 from symqueue.solvers.matrices import Passage, flat, named_rows
 from symqueue.solvers.roots import Root
 
 Found = tuple[Rows, Callable[[], Iterator[Step]]]
 
 
-def pencil(down: Rows, local: Rows, up: Rows, z: sp.Expr) -> Rows:
-    return tuple(
-        tuple(u * z**2 + a * z + d for d, a, u in zip(*rows, strict=True))
-        for rows in zip(down, local, up, strict=True)
-    )
-
-
-def first_passage(book: Workbook, down: Rows, local: Rows, up: Rows) -> Found:
-    size = len(down)
+def first_passage(book: Workbook, level: Level) -> Found:
+    down, local, up, size = level.down, level.local, level.up, len(level.down)
     entered = [j for j in range(size) if any(row[j] != 0 for row in down)]
     model = next(row for row in down if any(rate != 0 for rate in row))
     reason, g = "", None
@@ -46,7 +40,7 @@ def first_passage(book: Workbook, down: Rows, local: Rows, up: Rows) -> Found:
             " phase in which the level first falls."
         )
         with suppress(LimitError, SingularError):
-            g = _from_one_root(book, pencil(down, local, up, book.name("z_0")), entered)
+            g = _from_one_root(book, level.pencil(book.name("z_0")), entered)
     if g is None:
         names = named_rows(book.name, "g", size)
         book.add(Passage(flat(names), down, local, up, recurrent=True))

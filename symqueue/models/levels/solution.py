@@ -25,7 +25,8 @@ from symqueue.core.symbols import Subscripted
 from symqueue.core.trees import Rows, Vector, transposed
 from symqueue.core.workbook import Workbook
 from symqueue.models.levels.description import Description, State
-from symqueue.models.levels.passage import Found, first_passage, pencil
+from symqueue.models.levels.passage import Found, first_passage
+from symqueue.solvers.levels import Level
 from symqueue.solvers.matrices import short_solution
 
 
@@ -37,6 +38,7 @@ class Solution:
     def __init__(self, book: Workbook, description: Description) -> None:
         self.book, self.description, self.phases = book, description, description.upper_phases
         self.down, self.local, self.up = (description.upper_block(step) for step in (-1, 0, 1))
+        self.level = Level(self.down, self.local, self.up)
         self._derivatives: dict[int, Vector] = {}
 
     @cached_property
@@ -94,7 +96,7 @@ class Solution:
     @cached_property
     def passage(self) -> Found:
         _ = self.load  # it refuses a queue that cannot fall
-        return first_passage(self.book, self.down, self.local, self.up)
+        return first_passage(self.book, self.level)
 
     @cached_property
     def _names(self) -> dict[State, sp.Symbol]:
@@ -262,7 +264,7 @@ class Solution:
         if self.phases:
             z, unknowns = self.book.name("z"), tuple(self.book.name(f"G_{i}") for i in self.phases)
             sides = zip(
-                _times(unknowns, pencil(self.down, self.local, self.up, z)),
+                _times(unknowns, self.level.pencil(z)),
                 self.leaving,
                 self.entering,
                 strict=True,

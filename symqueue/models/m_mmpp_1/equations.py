@@ -23,7 +23,7 @@ from symqueue.core.symbols import Subscripted
 from symqueue.core.trees import Rows, Vector, diagonal, transposed
 from symqueue.core.workbook import Workbook
 from symqueue.solvers.levels import Level, LevelProcess
-from symqueue.solvers.linear import balanced
+from symqueue.solvers.linear import named_law
 
 
 @dataclass(frozen=True)
@@ -61,13 +61,10 @@ class Equations:
 
     @cached_property
     def stationary(self) -> Vector:
-        if self.size == 1:
-            return (sp.S.One,)
+        if self.size == 1 or not self.has_independent_types:
+            return named_law(self.book, "pi", self.moves)
         law = self.book.name.several("pi", self.size)
-        if self.has_independent_types:
-            self.book.add(*map(explicit, law, self.switching[0]))
-        else:
-            self.book.add(*balanced(law, self.moves, (sp.S.Zero,) * self.size, sp.S.One))
+        self.book.add(*map(explicit, law, self.switching[0]))
         return law
 
     @cached_property
@@ -90,11 +87,7 @@ class Equations:
 
     def pencil(self, z: sp.Expr) -> Rows:
         """K(z): a row y with y K(z) = 0 gives the solution X_n = y z^-n between the ends."""
-        level = self.process.repeating
-        return tuple(
-            tuple(up * z**2 + local * z + down for down, local, up in zip(*rows, strict=True))
-            for rows in zip(level.down, level.local, level.up, strict=True)
-        )
+        return self.process.repeating.pencil(z)
 
     def characteristic(self, z: sp.Symbol) -> sp.Expr:
         """det K(z) / (z - 1), by powers of z."""

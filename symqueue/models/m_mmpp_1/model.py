@@ -143,8 +143,19 @@ class M_MMPP_1(CustomerTimes):
         )
 
     @property
+    def _load(self) -> sp.Symbol:
+        return self._equations.load
+
+    def _load_steps(self) -> Iterator[Step]:
+        return self._equations.load_steps()
+
+    @property
+    def _stability(self) -> sp.Basic:
+        return self._load < 1 if self.capacity is None else sp.true
+
+    @property
     def _steady(self) -> tuple[Condition, ...]:
-        return (stable(self._equations.load),) if self.capacity is None else ()
+        return (stable(self._load),) if self.capacity is None else ()
 
     def _opening(self) -> Iterator[Step]:
         if self._is_data_processor:
@@ -210,6 +221,10 @@ class M_MMPP_1(CustomerTimes):
         )
 
     def _busy(self) -> Result:
+        found = self._in_service()
+        return replace(found, steps=lambda: (*self._opening(), *found.steps()))
+
+    def _in_service(self) -> Result:
         if self.capacity is None:
             return Result(self._equations.load)
         if self._is_data_processor:
@@ -221,11 +236,8 @@ class M_MMPP_1(CustomerTimes):
     def _number(self) -> Result:
         if self.capacity is None:
             wait = self._times.moment(self._view("W", None), 1)
-            name = self._book.define(
-                "L", self._equations.load + self.arrival_rate * self._book.unfolded(wait.expression)
-            )
-            reason = ("Apply Little's law, and add the job in service.",)
-            return Result(name, lambda: (*wait.steps(), Step(reason, self._book.stated(name))))
+            value = self._load + self.arrival_rate * self._book.unfolded(wait.expression)
+            return self._book.after(wait, "L", value, "Apply Little's law, and add the job in service.")
         name = self._book.name("L")
         found = (
             self._closed_room.mean_number()
@@ -248,13 +260,8 @@ class M_MMPP_1(CustomerTimes):
 
     def _mean_time(self, letter: str) -> Result:
         count = self._waiting() if letter == "W" else self._number()
-        name = self._book.define(
-            letter, count.expression / (self.arrival_rate * (1 - self._loss().expression))
-        )
-        reason = ("Apply Little's law to the jobs that are admitted.",)
-        return replace(
-            count, expression=name, steps=lambda: (*count.steps(), Step(reason, self._book.stated(name)))
-        )
+        value = count.expression / (self.arrival_rate * (1 - self._loss().expression))
+        return self._book.after(count, letter, value, "Apply Little's law to the jobs that are admitted.")
 
     def _write_usual_quantities(self) -> None:
         self._waiting()
@@ -264,43 +271,14 @@ class M_MMPP_1(CustomerTimes):
             self._row(sp.S.One)
 
     def _conditions_of(self, name: sp.Symbol) -> tuple[Condition, ...]:
-        equations = self._equations
-        if name in (equations.load, *equations.stationary):
-            return self.__dict__["_conditions"]
-        is_root = name in self._book.name.several("z", 3)
-        exceptions = self._closed_room.mean_number().conditions if self._closed_room and not is_root else ()
-        return (*self.__dict__["_conditions"], *self._steady, *exceptions)
-
-    @measure
-    def load(self) -> Formula:
-        """The offered load ρ. With unlimited room it must be below 1 for a steady state."""
-        return self._formula("rho", Result(self._equations.load, self._equations.load_steps))
-
-    @measure
-    def stability_condition(self) -> Formula:
-        """The inequality under which there is a steady state; with finite room it is always true."""
-        holds = self._equations.load < 1 if self.capacity is None else sp.true
-        return self._formula("C", Result(holds, self._equations.load_steps))
-
-    @measure
-    def utilization(self) -> Formula:
-        """The long-run fraction of time that the server is busy."""
-        return self._derived("U", self._busy())
+        closed, is_root = self._closed_room, name in self._book.name.several("z", 3)
+        is_plain = is_root or name in (self._load, *self._equations.stationary)
+        return closed.mean_number().conditions if closed and not is_plain else super()._conditions_of(name)
 
     @measure
     def loss_probability(self) -> Formula:
         """The fraction of arrivals that are turned away."""
         return self._derived("B", self._loss())
-
-    @measure
-    def mean_number(self) -> Formula:
-        """The mean number of jobs in the system."""
-        return self._formula("L", self._number(), *self._steady)
-
-    @measure
-    def mean_queue_length(self) -> Formula:
-        """The mean number of jobs waiting."""
-        return self._formula("L_q", self._waiting(), *self._steady)
 
     @measure
     def empty_probabilities(self) -> Formula:

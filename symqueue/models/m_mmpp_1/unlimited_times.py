@@ -15,6 +15,7 @@ import sympy as sp
 from symqueue.core.derivation import Step
 from symqueue.core.sums import multiplied
 from symqueue.core.trees import Rows
+from symqueue.models.customer_times import lindley_step
 from symqueue.models.m_mmpp_1.equations import Equations
 from symqueue.models.m_mmpp_1.many_states import ManyStates
 from symqueue.models.m_mmpp_1.two_states import Unlimited
@@ -34,13 +35,7 @@ def unlimited_times(equations: Equations, solved: Unlimited | ManyStates) -> Wai
 
     def opening() -> Iterator[Step]:
         yield from (*equations.balance_steps(), *equations.load_steps(), *solved.empty_steps())
-        (first, *_), balance = times.balance(book.name("s"))
-        reason = (
-            "A job waits for the wait and service of the one before, less the gap between them. Here ",
-            first,
-            " is the transform of the wait of jobs of type 0, and so on.",
-        )
-        yield Step(reason, balance, premise=True)
+        yield lindley_step(times)
 
     pieces = tuple((Piece(shape=sp.S.One, rate=speed),) for speed in equations.speeds)
     generator, jumps = at_arrivals(equations.moves), at_arrivals(equations.switching)

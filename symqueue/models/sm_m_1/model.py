@@ -19,13 +19,12 @@ from symqueue.core.trees import Rows, Vector, rows_of
 from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, measure
 from symqueue.models.customer_times import CustomerTimes
-from symqueue.models.loaded import LoadedQueue
 from symqueue.models.sm_m_1.quadrature import Quadrature
 from symqueue.models.sm_m_1.rates import Carried, LindRatios
 from symqueue.models.sm_m_1.times import GeometricTimes
 from symqueue.processes.chains import read_switching, switching_conditions
 from symqueue.processes.laws import Deterministic, Law, law_conditions, read_laws
-from symqueue.solvers.linear import balanced, solution
+from symqueue.solvers.linear import named_law, solution
 from symqueue.solvers.matrices import GeometricRow, flat, named_rows
 from symqueue.solvers.roots import Root
 from symqueue.solvers.waiting import View
@@ -36,7 +35,7 @@ _RATE_EQUATION = Verbatim(
 )
 
 
-class MarkovGaps(CustomerTimes, LoadedQueue):
+class MarkovGaps(CustomerTimes):
     """The state is the type of the gap that is running."""
 
     service_rate: sp.Expr
@@ -51,14 +50,7 @@ class MarkovGaps(CustomerTimes, LoadedQueue):
 
     @cached_property
     def _law(self) -> Vector:
-        if self._size == 1:
-            return (sp.S.One,)
-        moves, names = (
-            rows_of(Matrix(self._switching) - sp.eye(self._size)),
-            self._book.name.several("a", self._size),
-        )
-        self._book.add(*balanced(names, moves, (sp.S.Zero,) * self._size, sp.S.One))
-        return names
+        return named_law(self._book, "a", rows_of(Matrix(self._switching) - sp.eye(self._size)))
 
     @cached_property
     def _arrival_rate(self) -> sp.Expr:
@@ -136,10 +128,17 @@ class MarkovGaps(CustomerTimes, LoadedQueue):
 
     def _count(self, name: str, letter: str) -> Result:
         time = self._times.moment(self._view(letter, None), 1)
-        symbol = self._book.define(name, self._arrival_rate * time.expression)
-        return Result(
-            symbol, lambda: (*time.steps(), Step(("Apply Little's law.",), self._book.stated(symbol)))
-        )
+        return self._book.after(time, name, self._arrival_rate * time.expression, "Apply Little's law.")
+
+    def _number(self) -> Result:
+        return self._count("L", "T")
+
+    def _waiting(self) -> Result:
+        return self._count("L_q", "W")
+
+    @property
+    def _always_defined(self) -> Vector:
+        return self._law
 
     def _found(self, n: sp.Expr) -> Result:
         """The row of level n just before an arrival, by the type of the gap that follows."""
@@ -173,31 +172,13 @@ class MarkovGaps(CustomerTimes, LoadedQueue):
         return self._formula(label, found, *self._steady, *conditions)
 
     def _write_usual_quantities(self) -> None:
-        self._count("L", "T")
-        self._count("L_q", "W")
-
-    def _holds_when_unstable(self, name: sp.Symbol) -> bool:
-        return name in (self._load, self._arrival_rate, *self._law)
-
-    @measure
-    def utilization(self) -> Formula:
-        """The long-run fraction of time that the server is busy."""
-        return self._formula("U", Result(self._load, self._load_steps), *self._steady)
+        self._number()
+        self._waiting()
 
     @measure
     def rate_matrix(self) -> Formula:
         """R: the rows of the law at arrivals are a (I - R) Rⁿ."""
         return self._formula("R", Result(self._rate, self._opening), *self._steady)
-
-    @measure
-    def mean_number(self) -> Formula:
-        """The mean number of customers in the system."""
-        return self._formula("L", self._count("L", "T"), *self._steady)
-
-    @measure
-    def mean_queue_length(self) -> Formula:
-        """The mean number of customers waiting."""
-        return self._formula("L_q", self._count("L_q", "W"), *self._steady)
 
     @measure
     def empty_probabilities(self) -> Formula:

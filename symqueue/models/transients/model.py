@@ -29,9 +29,8 @@ from symqueue.models.transients.exponent import BusyExponent, BusyMoments
 from symqueue.models.transients.in_time import InTime
 from symqueue.models.workload_queue import WorkloadQueue
 from symqueue.processes.laws import Deterministic, Exponential
-from symqueue.solvers.linear import solution
-from symqueue.solvers.matrices import Exponential as MatrixExponential
-from symqueue.solvers.matrices import exponential, flat, named_rows
+from symqueue.solvers.linear import rows_solving
+from symqueue.solvers.matrices import Exponential as MatrixExponential, exponential, flat, named_rows
 
 _FIRST_PASSAGE = (
     "While a workload drains, each arrival adds a busy period of its own. So the time to drain x has the"
@@ -69,11 +68,7 @@ class TransientQueue(WorkloadQueue):
     def _divided(self, stem: str, left: Matrix, by: Matrix, definitions: list[Definition]) -> Matrix:
         """left · by⁻¹, by name."""
         names = named_rows(self._book.name, stem, self._size)
-        definitions += [
-            d
-            for row, right in zip(names, rows_of(left), strict=True)
-            for d in solution(row, rows_of(by.T), right)
-        ]
+        definitions += rows_solving(names, by, left)
         return Matrix(names)
 
     def _idle_transform(

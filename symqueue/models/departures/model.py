@@ -27,8 +27,8 @@ from symqueue.core.workbook import Result
 from symqueue.models.base import Entry, measure
 from symqueue.models.departures.repeats import product, whole_service
 from symqueue.models.departures.services import ServiceMatrix, Services
-from symqueue.models.loaded import LoadedQueue
-from symqueue.solvers.linear import solution
+from symqueue.models.queue import Queue
+from symqueue.solvers.linear import rows_solving, solution
 from symqueue.solvers.matrices import flat, named_rows
 
 _HIGHEST_MOMENT = 10
@@ -42,7 +42,7 @@ def at_most_one(value: sp.Expr, name: str) -> tuple[Condition, ...]:
     )
 
 
-class DepartureQueue(LoadedQueue):
+class DepartureQueue(Queue):
     @property
     def _arrivals(self) -> tuple[Rows, ...]:
         """D0, D1, ..."""
@@ -158,14 +158,8 @@ class DepartureQueue(LoadedQueue):
     @cached_property
     def _idle_times(self) -> Matrix:
         """The mean time spent in each state while idle, by the state in which the idle time starts."""
-        names, leaving = named_rows(self._book.name, "N", self._size), rows_of(-Matrix(self._arrivals[0]).T)
-        self._book.add(
-            *(
-                d
-                for row, unit in zip(names, rows_of(sp.eye(self._size)), strict=True)
-                for d in solution(row, leaving, unit)
-            )
-        )
+        names = named_rows(self._book.name, "N", self._size)
+        self._book.add(*rows_solving(names, -Matrix(self._arrivals[0]), sp.eye(self._size)))
         return Matrix(names)
 
     @cached_property
@@ -173,7 +167,7 @@ class DepartureQueue(LoadedQueue):
         return self._kept("G", "passage", 1) if self._size > 1 else Matrix([[1]])
 
     @cached_property
-    def _shape(self) -> Matrix:
+    def _when_empty(self) -> Matrix:
         """The law of the state at the departures that leave the queue empty."""
         after = Matrix.zeros(self._size)
         for batch in reversed(self._arrivals[1:]):
@@ -181,12 +175,12 @@ class DepartureQueue(LoadedQueue):
         return self._law("kappa", self._idle_times * after - sp.eye(self._size))
 
     def _at_departures(self, order: int) -> list[Matrix]:
-        """The coefficients of x(z) up to this order, for x_0 = `_shape`."""
+        """The coefficients of x(z) up to this order, for x_0 = `_when_empty`."""
         unit = Matrix.eye(self._size)
         offspring = [self._offspring(j) for j in range(order + 2)]
         kernel = [unit * int(j < 2) - y for j, y in enumerate(offspring)]
         source = product(
-            [self._shape * self._idle_times * self._rates(j) for j in range(order + 2)], offspring
+            [self._when_empty * self._idle_times * self._rates(j) for j in range(order + 2)], offspring
         )
         rows: list[Matrix] = []
         for _ in range(order + 1):
@@ -199,13 +193,13 @@ class DepartureQueue(LoadedQueue):
 
     @cached_property
     def _empty(self) -> Vector:
-        row = self._shape * self._idle_times * self._scale * self._throughput
+        row = self._when_empty * self._idle_times * self._scale * self._throughput
         return tuple(self._book.define(f"p_{i}", self._short(sp.factor_terms(p))) for i, p in enumerate(row))
 
     def _short(self, value: sp.Expr) -> sp.Expr:
         return self._book.shortened(value) if self._size == 1 else value
 
-    def _number(self, order: int = 1) -> sp.Symbol:
+    def _moment_of_number(self, order: int = 1) -> sp.Symbol:
         left = [row * self._scale * self._throughput for row in self._at_departures(order)]
         kernel, rows = [self._rates(j) for j in range(order + 2)], [self._stationary]
         for _ in range(order):
@@ -216,7 +210,7 @@ class DepartureQueue(LoadedQueue):
         return self._book.define("L" if order == 1 else f"L_{order}", self._short(value))
 
     @cached_property
-    def _busy(self) -> sp.Symbol:
+    def _utilization(self) -> sp.Symbol:
         return self._book.define("U", self._short(1 - sp.Add(*self._empty)))
 
     def _load_steps(self) -> Iterator[Step]:
@@ -250,22 +244,30 @@ class DepartureQueue(LoadedQueue):
                 "Match the Taylor coefficients of both equations at 1. Each order is closed by the sum of the"
                 " next."
             )
-            yield Step((reason,), self._book.stated(*rows, self._number(order)))
+            yield Step((reason,), self._book.stated(*rows, self._moment_of_number(order)))
 
     def _in_steady_state(self, label: str, found: Result, order: int = 0) -> Formula:
         return self._formula(label, replace(found, steps=lambda: self._steps(order)), *self._steady)
 
     def _write_usual_quantities(self) -> None:
-        _ = self._load, self._number(), self._busy
+        _ = self._load, self._moment_of_number(), self._utilization
 
-    def _holds_when_unstable(self, name: sp.Symbol) -> bool:
-        return name in (self._load, self._throughput, *self._stationary) or name.name.startswith(
-            ("Y_", "alpha_")
-        )
+    @property
+    def _always_defined(self) -> Vector:
+        return (self._throughput, *self._stationary, *(y for k in range(3) for y in self._offspring(k)))
+
+    def _busy(self) -> Result:
+        return Result(self._utilization, self._steps)
+
+    def _number(self) -> Result:
+        return Result(self._moment_of_number(), lambda: self._steps(1))
+
+    def _waiting(self) -> Result:
+        return Result(self._short(self._moment_of_number() - self._utilization), lambda: self._steps(1))
 
     def _counted_row(self, query: str, n: sp.Expr, *more: sp.Expr) -> Result:
         names = self._book.name.several("P", self._size)
-        row = ServiceMatrix(names, self._services, query, (n, *more, *(self._shape * self._scale)))
+        row = ServiceMatrix(names, self._services, query, (n, *more, *(self._when_empty * self._scale)))
         return Result(Matrix([names]), tuple, (row,), is_a_count(n, 10 * limits.CUSTOMERS_COUNTED))
 
     def _level(self, n: sp.Expr) -> Result:
@@ -285,42 +287,27 @@ class DepartureQueue(LoadedQueue):
         return Result(Matrix([[value]]), conditions=(*at_most_one(z, "z"), *exception))
 
     @measure
-    def utilization(self) -> Formula:
-        """The long-run fraction of time that the server is busy. It may differ from the load."""
-        return self._in_steady_state("U", Result(self._busy))
-
-    @measure
     def empty_probabilities(self) -> Formula:
         """P(no customer, state i), as a row."""
         return self._in_steady_state("p", Result(Matrix([self._empty])))
 
     @measure
-    def mean_number(self) -> Formula:
-        """The mean number of customers in the system."""
-        return self._in_steady_state("L", Result(self._number()), 1)
-
-    @measure
     def number_moment(self, k: int) -> Formula:
         """E[N^k]."""
         order = read_count(k, "the order of a moment", 1, _HIGHEST_MOMENT)
-        return self._in_steady_state(f"L_{order}", Result(self._number(order)), order)
-
-    @measure
-    def mean_queue_length(self) -> Formula:
-        """The mean number of customers waiting."""
-        return self._in_steady_state("L_q", Result(self._short(self._number() - self._busy)), 1)
+        return self._in_steady_state(f"L_{order}", Result(self._moment_of_number(order)), order)
 
     @measure
     def mean_wait(self) -> Formula:
         """The mean time before service first starts."""
         return self._in_steady_state(
-            "W", Result(self._short((self._number() - self._busy) / self._throughput)), 1
+            "W", Result(self._short((self._moment_of_number() - self._utilization) / self._throughput)), 1
         )
 
     @measure
     def mean_sojourn(self) -> Formula:
         """The mean time in the system."""
-        return self._in_steady_state("T", Result(self._short(self._number() / self._throughput)), 1)
+        return self._in_steady_state("T", Result(self._short(self._moment_of_number() / self._throughput)), 1)
 
     @measure
     def state_probabilities(self, n: Entry = None) -> Formula:
@@ -345,7 +332,7 @@ class DepartureQueue(LoadedQueue):
             return self._in_steady_state("P", Result(self._stationary))
         found, rates, unit = self._during("service", z), self._arrivals_at(z), Matrix.eye(self._size)
         left, in_time = (self._book.name.several(stem, self._size) for stem in ("x_z", "y_z"))
-        source = self._shape * self._scale * self._idle_times * rates * found.expression
+        source = self._when_empty * self._scale * self._idle_times * rates * found.expression
         definitions = (
             *found.definitions,
             *solution(left, rows_of((z * unit - found.expression).T), tuple(source)),
