@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark notebooks errata
+.PHONY: demo test lint benchmark notebooks lab errata
 
 demo: .venv/installed
 	$(BIN)/symqueue solve examples/two_state.toml mean_wait --steps --digits 30 \
@@ -19,7 +19,10 @@ benchmark: .venv/installed-benchmark
 	$(BIN)/python benchmarks/run.py
 
 notebooks: .venv/installed-test
-	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace notebooks/*.ipynb
+	SYMQUEUE_PROGRESS=0 PATH="$(CURDIR)/$(BIN):$$PATH" python docs/refresh.py
+
+lab: .venv/installed-notebook
+	$(BIN)/jupyter lab notebooks
 
 errata: .venv/installed
 	$(BIN)/python derivations/errata.py

@@ -74,31 +74,62 @@ def plain_sympy_mean_wait(states: int) -> Any:
     return sp.limit(-sp.diff(seen, s), s, 0) / mean_rate
 
 
-def mpmath_mean_number(arrival: int, speeds: list[int], switching: list[list[Fraction]], digits: int) -> str:
-    """symqueue's cyclic reduction on mpmath matrices, at its working precision but with no error bound."""
+def reduced_in_mpmath(down: Any, local: Any, up: Any) -> Any:
+    """local + up G, by the cyclic reduction that symqueue runs in doubles and beyond 250 digits."""
+    import mpmath as mp
+
+    lowest, negligible = local, mp.eps * mp.mnorm(local, 1)
+    while True:
+        stay = mp.inverse(-local)
+        rising = up * stay
+        returning = rising * down
+        lowest = lowest + returning
+        if max(abs(entry) for entry in returning) < negligible:
+            return lowest
+        falling = down * stay
+        local, up, down = local + returning + falling * up, rising * up, falling * down
+
+
+def refined_in_mpmath(down: Any, local: Any, up: Any) -> Any:
+    """local + up G, by symqueue's route at 50 digits: G in doubles, corrected by precise residuals."""
+    import mpmath as mp
+
+    from symqueue.solvers.level_doubles import Reduction
+
+    def in_doubles(matrix: Any) -> np.ndarray:
+        return np.array(matrix.tolist(), dtype=float)
+
+    size, blocks = down.rows, list(map(in_doubles, (down, local, up)))
+    start, shift = Reduction(*blocks).passage().value, mp.ones(1, size) / size
+    stay = np.linalg.inv(-blocks[1] - blocks[2] @ start)
+    powers = [
+        [np.linalg.matrix_power(x, 2**k) for x in (stay @ blocks[2], start - 1 / size)] for k in range(8)
+    ]
+    down, local = down - down * mp.ones(size, 1) * shift, local + up * mp.ones(size, 1) * shift
+    guess = mp.matrix(powers[0][1].tolist())
+    while True:
+        step = stay @ in_doubles(down + (local + up * guess) * guess)
+        for left, right in powers:
+            step += left @ step @ right
+        guess += mp.matrix(step.tolist())
+        if abs(step).max() < 2**44 * mp.eps:
+            return local + up * guess
+
+
+def mpmath_mean_number(
+    censor: Callable[..., Any], arrival: int, speeds: list[int], switching: list[list[Fraction]], digits: int
+) -> str:
+    """At symqueue's working precision, but with no formula and no error bound."""
     import mpmath as mp
 
     size = len(speeds)
     with mp.workprec(mp.libmp.dps_to_prec(digits) + 44):
-        rows = [
-            [mp.mpf(speed * p.numerator) / p.denominator for p in row]
-            for speed, row in zip(speeds, switching, strict=True)
-        ]
-        down, up, ones = mp.matrix(rows), arrival * mp.eye(size), mp.ones(size, 1)
-        lowest = local = -up - mp.diag(speeds)
-        negligible = mp.eps * max(speeds)
-        while True:
-            stay = mp.inverse(-local)
-            rising = up * stay
-            returning = rising * down
-            lowest += returning
-            if max(abs(entry) for entry in returning) < negligible:
-                break
-            falling = down * stay
-            local, up, down = local + returning + falling * up, rising * up, falling * down
-        rate, boundary = arrival * mp.inverse(-lowest), lowest + mp.diag(speeds)
+        chain = mp.matrix([[mp.mpf(p.numerator) / p.denominator for p in row] for row in switching])
+        unit, ones = mp.eye(size), mp.ones(size, 1)
+        censored = censor(mp.diag(speeds) * chain, -arrival * unit - mp.diag(speeds), arrival * unit)
+        rate, boundary = arrival * mp.inverse(-censored), censored + mp.diag(speeds)
         boundary[:, 0] = ones
-        shape, beyond = mp.lu_solve(boundary.T, mp.eye(size)[:, 0]).T, mp.inverse(mp.eye(size) - rate)
+        shape, beyond = mp.lu_solve(boundary.T, unit[:, 0]).T, mp.inverse(unit - rate)
         masses = beyond * ones
         return mp.nstr((shape * (rate * (beyond * masses)))[0] / (shape * masses)[0], digits)
 

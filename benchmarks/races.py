@@ -115,8 +115,9 @@ def our_digits(states: int, digits: int) -> Work:
     return Work(lambda: sq.M_MMPP_1(*arguments).mean_number().evalf(digits), str)
 
 
-def mpmath_digits(states: int, digits: int) -> Work:
-    return Work(partial(peers.mpmath_mean_number, *queues.exact_queue(states), digits), _itself)
+def mpmath_digits(censor: Callable[..., Any], states: int, digits: int) -> Work:
+    symqueue()
+    return Work(partial(peers.mpmath_mean_number, censor, *queues.exact_queue(states), digits), _itself)
 
 
 def our_simulation(customers: int) -> Work:
@@ -149,8 +150,12 @@ def races() -> Iterator[Race]:
                     rivals,
                     None,
                 )
-    rival = {"mpmath matrices": partial(mpmath_digits, 50, 50)}
-    yield Race("50 digits at 50 states", partial(our_digits, 50, 50), rival, 50, digits=49)
+    for method, censor in (
+        ("cyclic reduction", peers.reduced_in_mpmath),
+        ("our refinement", peers.refined_in_mpmath),
+    ):
+        rival = {f"{method} on mpmath matrices": partial(mpmath_digits, censor, 50, 50)}
+        yield Race("50 digits at 50 states", partial(our_digits, 50, 50), rival, 50, digits=49)
     rival = {"Ciw": partial(ciw_simulation, 200_000)}
     yield Race("Simulation of M/M/1, 200,000 customers", partial(our_simulation, 200_000), rival, 1, digits=1)
 

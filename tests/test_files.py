@@ -66,7 +66,14 @@ def test_spellings_of_a_value(saved, layout, key, value):
     assert sq.load(saved(layout(**{key: value}))) == EXPECTED
 
 
-@pytest.mark.parametrize("key", ["Arrival Rates", '" ARRIVAL_RATES "', "arrivalRates", "arrival-rates"])
+@pytest.mark.parametrize("layout", [toml, as_json])
+def test_a_file_copied_from_markdown(saved, layout):
+    assert sq.load(saved(f"```text\n// a comment\n{layout()}\n```\n")) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "key", ["ａｒｒｉｖａｌ_rates", "Arrival Rates", '" ARRIVAL_RATES "', "arrivalRates", "arrival-rates"]
+)
 def test_spellings_of_a_key(saved, key):
     assert sq.load(saved(toml().replace("arrival_rates =", f"{key} ="))) == EXPECTED
 
@@ -187,7 +194,7 @@ def doubled(times):
 @pytest.mark.parametrize(
     "entry",
     [
-        lambda: "x+" * 100_001 + "x", lambda: "(" * 41 + "x" + ")" * 41, lambda: "x^10001",
+        lambda: "x+" * 12_500 + "x", lambda: "(" * 41 + "x" + ")" * 41, lambda: "x^10001",
         lambda: "1" * 4001, lambda: "1e-4001", lambda: 10**5000, lambda: sp.Symbol("x") ** 10**9,
         lambda: sp.Integer(2) ** 10**6, lambda: nested(2000), lambda: doubled(60),
     ],

@@ -8,7 +8,15 @@ from typing import Any
 import sympy as sp
 
 from symqueue.core.printing.expressions import text
-from symqueue.core.printing.lines import Line, Statement, Verbatim, approximately, as_text, statement_latex
+from symqueue.core.printing.lines import (
+    Line,
+    Statement,
+    Verbatim,
+    approximately,
+    as_text,
+    first_of,
+    statement_latex,
+)
 from symqueue.core.printing.sections import Displayed, Section, sections_math
 
 PROVED, SUPPORTED, UNDECIDED, REFUTED = STRENGTH = ("proved", "supported", "undecided", "refuted")
@@ -105,12 +113,14 @@ class Verdict(Displayed):
 
     def _sections(self, brief: bool = False) -> list[Section]:
         sections = [Section(("Read as",), [(s,) for s in self._reading])] * bool(self._reading)
-        sections += [Section(("where",), self._where)] * bool(self._where)
         sections += [Section(("given",), [_joined(self._given)])] * bool(self._given)
         failure = f", first at step {self.step}" if self.step and len(self._reading) > 1 else ""
         lines = [*self._argument, *(self.counterexample._lines() if self.counterexample else ())]
         sections.append(Section((f"Verdict: {self.verdict}{failure}",), lines))
-        return sections + ([Section(self._repaired[0], self._repaired[1:])] if self._repaired else [])
+        sections += [Section(self._repaired[0], self._repaired[1:])] if self._repaired else []
+        # The definitions come last, so that they never bury the verdict. Only a proof needs them all.
+        where = first_of(self._where, 2) if brief and not self else self._where
+        return sections + [Section(("where",), where)] * bool(where)
 
     def _as_json(self) -> dict[str, Any]:
         found = self.counterexample

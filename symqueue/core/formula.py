@@ -55,6 +55,7 @@ class Formula(Displayed):
     _known: frozenset[sp.Symbol] = frozenset()
     _explain: Callable[[], Derivation] | None = field(default=None)
     _origin: Origin | None = None
+    _measure: str = ""
 
     @property
     def where(self) -> Where:
@@ -218,6 +219,7 @@ class Formula(Displayed):
             frozenset(changes.get(s, s) for s in self._known),
             lambda: self.derivation._substituted(changes),
             self._origin and partial(origins.after_substitution, self._origin, of_parameters),
+            self._measure,
         )
 
     def _substituted(self, values: Values) -> "Formula":
@@ -233,7 +235,11 @@ class Formula(Displayed):
                 raise
             return replace(origin({}), _label=self._label, _known=known, _origin=origin)
         return replace(
-            result, _known=known, _explain=lambda: self.derivation._substituted(values), _origin=origin
+            result,
+            _known=known,
+            _explain=lambda: self.derivation._substituted(values),
+            _origin=origin,
+            _measure=self._measure,
         )
 
     def _differentiated(self, by: sp.Symbol) -> "Formula":

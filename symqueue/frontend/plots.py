@@ -14,6 +14,11 @@ from symqueue.core.reading.values import by_name
 from symqueue.core.symbols import name_of, symbol
 
 
+def _axis_label(formula: Formula) -> str:
+    words = formula._measure.removesuffix("_at").replace("_", " ").replace("cdf", "CDF")
+    return f"{words} ${latex(formula._label)}$".strip()
+
+
 def plot(
     formulas: Formula | Mapping[str, Formula],
     values: Mapping[Any, object] | None = None,
@@ -71,7 +76,7 @@ def plot(
             words = ", ".join(filter(None, (str(label).replace("$", r"\$"), entry)))
             axes.plot(x, y, label=words, **({"marker": "o", "linestyle": ":"} if is_count else {}))
     axes.set_xlabel(f"${latex(symbol(swept[0]))}$")
-    axes.set_ylabel(", ".join(dict.fromkeys(f"${latex(f._label)}$" for f in curves.values())))
+    axes.set_ylabel(", ".join(dict.fromkeys(map(_axis_label, curves.values()))))
     axes.grid(alpha=0.3)
     if is_count:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

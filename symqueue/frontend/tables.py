@@ -18,7 +18,13 @@ from symqueue.core.reading.scanner import ESCAPE_LIKE
 from symqueue.frontend.quoting import STRING_OR_COMMENT, quoted
 
 _SLOW_TO_PARSE = 200_000  # characters
-_LONG_LIST = re.compile(rf'\[(?:(?:"[^"\n]*+"|[^\[\]{{}},"]++)*+,){{{limits.STATES}}}\s*+[^\]]')
+# A large file takes seconds to parse, so a list or a number that is plainly too long is looked for first.
+_TOO_LONG_LISTS = [
+    rf"\[\s*+(?:{item}){{{limits.STATES}}}\s*+[^\]]"
+    for item in (r'(?:"[^"\n]*+"|[^\[\]{},"]++)*+,', r"-?[\d.][-+\w./]*+[ \t]++", r"\[[-+\d.,e\s]*+\],\s*+")
+]
+_TOO_LONG_NUMBER = rf"\D\d{{{limits.NUMBER_DIGITS + 1}}}"
+_TOO_MANY_DIGITS = f"a number has more digits than the limit of {limits.NUMBER_DIGITS:,}"
 _SWALLOWED = re.compile(rf"(?<!\\)(?:\\\\)*+\\({ESCAPE_LIKE}|nu|neq?)(?![A-Za-z])")
 
 
@@ -56,12 +62,16 @@ def _text_of(path: Any) -> str:
         raise InputError(
             f"byte {error.start} is not {encoding.upper()} text; save the file as UTF-8"
         ) from None
-    return re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
+    text = re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
+    return re.sub(r"(?m)^[ \t]*+(```|//).*", "", text)  # a Markdown fence, or a comment in JSON
 
 
 def _parsed(text: str, is_json: bool) -> dict[str, Any]:
-    if len(text) > _SLOW_TO_PARSE and _LONG_LIST.search(text):
-        raise LimitError(f"the length of a list is past the limit of {limits.STATES}")
+    if len(text) > _SLOW_TO_PARSE:
+        if any(re.search(pattern, text) for pattern in _TOO_LONG_LISTS):
+            raise LimitError(f"the length of a list is past the limit of {limits.STATES}")
+        if re.search(_TOO_LONG_NUMBER, text):
+            raise LimitError(_TOO_MANY_DIGITS)
     _refuse_misreadings(text)
     try:
         table = None
@@ -76,7 +86,7 @@ def _parsed(text: str, is_json: bool) -> dict[str, Any]:
     except RecursionError:
         raise LimitError("the file nests its lists too deeply") from None
     except (ValueError, InvalidOperation):
-        raise LimitError(f"a number has more digits than the limit of {limits.NUMBER_DIGITS:,}") from None
+        raise LimitError(_TOO_MANY_DIGITS) from None
     if not isinstance(table, dict):
         raise InputError("the file must hold a table of keys and values")
     return table

@@ -58,6 +58,7 @@ def measure(method: Method) -> Method:
             formula,
             _known=formula._known | symbols_in(tuple(arguments.values())),
             _origin=partial(_derived_again, model, method.__name__, arguments),
+            _measure="" if method.__name__.startswith("_") else method.__name__,
         )
         return formula._substituted(later) if later else formula
 

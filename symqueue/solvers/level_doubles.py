@@ -76,16 +76,21 @@ class Reduction:
         self._shift = entered / (entered @ self.ones)
         self._first = down = down - self.falling * self._shift
         self.censored = local = local + rising * self._shift
-        for _ in range(_MOST_ROUNDS):
+        product: Any = np.dot if local.ndim == 2 else np.matmul  # dot has half the overhead
+        for round_ in range(_MOST_ROUNDS):
             stay = inverse(local)
-            ahead = up @ stay
-            returning = ahead @ down
-            self.censored, size = self.censored - returning, abs(returning) @ self.ones
-            if not np.count_nonzero(size > EPSILON):
+            ahead = product(up, stay)
+            returning = product(ahead, down)
+            self.censored = self.censored - returning
+            if round_ >= 2 and not np.count_nonzero((size := product(abs(returning), self.ones)) > EPSILON):
                 break
-            behind = down @ stay
+            behind = product(down, stay)
             # Both moves come out negated, which no later product of one with the other can tell.
-            local, up, down = local - returning - behind @ up, ahead @ up, behind @ down
+            local, up, down = (
+                local - returning - product(behind, up),
+                product(ahead, up),
+                product(behind, down),
+            )
         # The last inverse sums the series that carries an error in the rates into G.
         self._spread = _SAFETY * _top((abs(stay) @ self.ones) * _top(slack + size))
         self.error = slack + size + rising * self._spread

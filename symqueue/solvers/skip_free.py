@@ -20,6 +20,10 @@ from symqueue.solvers.first_passage import identity
 Series = list[arb_mat]
 
 
+def require_few_states(size: int) -> None:
+    limits.at_most(size, limits.SKIP_FREE_STATES, "the number of states of a chain of M/G/1 type")
+
+
 def _column(matrix: arb_mat) -> arb_mat:
     return arb_mat([[entry] for entry in matrix.entries()])
 
@@ -60,7 +64,7 @@ class SkipFree:
     @cached_property
     def passage(self) -> arb_mat:
         size = self.size
-        limits.at_most(size, limits.SKIP_FREE_STATES, "the number of states of a chain of M/G/1 type")
+        require_few_states(size)
         centres = SkipFree([block.mid() for block in self.blocks], self.lost)
         g, tiny, previous = arb_mat(size, size), arb(2) ** -working_bits(), arb("inf")
         try:

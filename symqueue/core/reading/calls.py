@@ -14,7 +14,7 @@ def read_call(text: str) -> tuple[str, list[str], dict[str, str]]:
 
     Each argument is left as it was typed, because a row with decimals may be repaired and others not.
     """
-    limits.at_most(len(text), limits.TEXT_LENGTH, "the length of the text")
+    limits.at_most(len(text), 10 * limits.TEXT_LENGTH, "the length of a law or a measure")
     refuse_swallowed_backslash(text)
     call = re.fullmatch(r"([^\W\d][\w\s-]*+)(?:\((.*)\))?", text.strip(), re.DOTALL)
     if not call:

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from symqueue.core.errors import CountError, InputError, clip, unknown
 
 
 def _squeezed(word: object) -> str:
-    return re.sub(r"[\W_]+", "", str(word)).casefold()
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(word))).casefold()
 
 
 def spelled(word: object, choices: Iterable[str]) -> str | None:

@@ -4,6 +4,7 @@ Only the layout is read here. Each entry stays text, for the grammar.
 """
 
 import re
+from itertools import islice
 from typing import Any
 
 from symqueue.core import limits
@@ -17,6 +18,7 @@ _ENVIRONMENT = re.compile(r"\$*\s*\\begin\s*\{([pb]?matrix)\}(.*)\\end\s*\{\1\}\
 _GAP = r"(?<![-+*/^\s])\s++(?![*/^]|[-+]\s)"
 _ROW_END = r"(?<!\\);|(?<![,\s])[^\S\n]*+\n"
 _WHOLE_PAIR = r"[-+−]?\d++,\d++"
+_ENOUGH = 4 * limits.STATES  # pieces to show that a list is too long, blank ones among them
 _DEEPEST = 3  # a list of matrices
 
 
@@ -39,9 +41,10 @@ def _masked(text: str) -> str:
     return "".join(pieces) + text[done:]
 
 
-def split_outside_brackets(text: str, separator: str) -> list[str]:
-    """The pieces between the matches of a pattern."""
-    ends = [0, *(end for found in re.finditer(separator, _masked(text)) for end in found.span()), len(text)]
+def split_outside_brackets(text: str, separator: str, most: int | None = None) -> list[str]:
+    """The pieces between the matches of a pattern, or between the first so many."""
+    matches = islice(re.finditer(separator, _masked(text)), most)
+    ends = [0, *(end for found in matches for end in found.span()), len(text)]
     return [text[start:end] for start, end in zip(ends[::2], ends[1::2], strict=True)]
 
 
@@ -66,7 +69,7 @@ def pasted(text: str, depth: int = 1) -> list[Any]:
         inside = text.removesuffix(";")[1:-1] if text.startswith("[") else text
         # NumPy wraps a long row inside its own brackets, so there a new line ends nothing.
         is_wrapped = depth > 1 and ";" not in inside
-        lines = [inside] if is_wrapped else split_outside_brackets(inside, _ROW_END)
+        lines = [inside] if is_wrapped else split_outside_brackets(inside, _ROW_END, _ENOUGH)
         rows = [_row(line, depth) for line in _short([line for line in lines if line.strip()])]
     if all(isinstance(cell, list) for row in rows for cell in row):
         return [cell for row in rows for cell in row]
@@ -80,9 +83,9 @@ def _short(items: list[str]) -> list[str]:
 
 def _row(line: str, depth: int) -> list[Any]:
     refuse_decimal_commas(line)
-    cells = split_outside_brackets(line.strip(), ",")
+    cells = split_outside_brackets(line.strip(), ",", _ENOUGH)
     if len(cells) == 1:
-        cells = split_outside_brackets(cells[0], _GAP)
+        cells = split_outside_brackets(cells[0], _GAP, _ENOUGH)
     elif any(re.search(r"[\d.]\s+[-+]?[\d.]", _masked(cell)) for cell in cells):
         raise InputError(
             f"'{clip(line.strip())}' parts its entries by both commas and spaces{comma_hint(line)}"

@@ -30,6 +30,7 @@ from symqueue.models.departures.services import ServiceMatrix, Services
 from symqueue.models.queue import Queue
 from symqueue.solvers.linear import rows_solving, solution
 from symqueue.solvers.matrices import flat, named_rows
+from symqueue.solvers.skip_free import require_few_states
 
 _HIGHEST_MOMENT = 10
 _DEPARTURES = Verbatim("x(z) [z I - Y(z)] = x(0) [V(z) - I] Y(z)", "x(z) [z I - Y(z)] = x(0) [V(z) - I] Y(z)")
@@ -164,6 +165,7 @@ class DepartureQueue(Queue):
 
     @cached_property
     def _passage(self) -> Matrix:
+        require_few_states(self._size)
         return self._kept("G", "passage", 1) if self._size > 1 else Matrix([[1]])
 
     @cached_property

@@ -27,6 +27,7 @@ from symqueue.processes.laws import Deterministic, Law, law_conditions, read_law
 from symqueue.solvers.linear import named_law, solution
 from symqueue.solvers.matrices import GeometricRow, flat, named_rows
 from symqueue.solvers.roots import Root
+from symqueue.solvers.skip_free import require_few_states
 from symqueue.solvers.waiting import View
 
 _RATE_EQUATION = Verbatim(
@@ -65,6 +66,7 @@ class MarkovGaps(CustomerTimes):
 
     @cached_property
     def _carried(self) -> Matrix:
+        require_few_states(self._size)
         book, law = self._book, self._law
         if self._size == 1:
             sigma = book.name("sigma")
