@@ -164,38 +164,38 @@ class Report(Displayed):
     """Verdicts by label: ``report["(3)"]``. `verdict` is the weakest of them."""
 
     title: str
-    verdicts: dict[str, Verdict]
+    _verdicts: dict[str, Verdict]
     _preface: tuple[Section, ...] = ()
 
     @property
     def verdict(self) -> str:
-        return max((v.verdict for v in self.verdicts.values()), key=STRENGTH.index, default=PROVED)
+        return max((v.verdict for v in self._verdicts.values()), key=STRENGTH.index, default=PROVED)
 
     def __getitem__(self, label: str) -> Verdict:
-        return self.verdicts[label]
+        return self._verdicts[label]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.verdicts)
+        return iter(self._verdicts)
 
     def __len__(self) -> int:
-        return len(self.verdicts)
+        return len(self._verdicts)
 
     def __bool__(self) -> bool:
         return self.verdict == PROVED
 
     def _summary(self) -> Section:
-        counts = Counter(v.verdict for v in self.verdicts.values())
+        counts = Counter(v.verdict for v in self._verdicts.values())
         total = ", ".join(f"{counts[word]} {word}" for word in STRENGTH if counts[word]) or "nothing to check"
         return Section(
             (f"{self.title}: {total}",),
-            [(f"{label}: {v.verdict}",) for label, v in self.verdicts.items()],
+            [(f"{label}: {v.verdict}",) for label, v in self._verdicts.items()],
             whole=True,
             title=True,
         )
 
     def _sections(self, brief: bool = False) -> list[Section]:
         sections = [self._summary(), *self._preface]
-        for label, verdict in self.verdicts.items():
+        for label, verdict in self._verdicts.items():
             if not (brief and verdict):
                 sections += [Section((label,), title=True), *replace(verdict, _where=())._sections(brief)]
         return sections

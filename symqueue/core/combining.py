@@ -55,7 +55,7 @@ def _combined(value: sp.Expr, parts: dict[str, Formula], values: Values) -> Form
             system.definitions,
             tuple(dict.fromkeys((*system.conditions, *substituted(part._system.conditions, changes)))),
         )
-        steps += [step for step in substituted(part.derivation.steps, changes) if step not in steps]
+        steps += [step for step in substituted(tuple(part.derivation), changes) if step not in steps]
         steps.append(Step(("Call this result ", symbol(name), "."), (Statement(symbol(name), result),)))
     formula = settled(value, namer.fresh("f"), system)
     return replace(

@@ -34,21 +34,21 @@ class Derivation(Displayed, Sequence[Step]):
     """A sequence of steps, and the named quantities that they use."""
 
     def __init__(self, steps: Sequence[Step], system: System) -> None:
-        self.steps = tuple(steps)
-        self._system = system.pruned(self.steps)
+        self._steps = tuple(steps)
+        self._system = system.pruned(self._steps)
 
     def __getitem__(self, index: int) -> Step:  # type: ignore[override]
-        return self.steps[index]
+        return self._steps[index]
 
     def __len__(self) -> int:
-        return len(self.steps)
+        return len(self._steps)
 
     def __iter__(self) -> Iterator[Step]:
-        return iter(self.steps)
+        return iter(self._steps)
 
     @property
     def where(self) -> Where:
-        return Where(self._system.behind(self.steps))
+        return Where(self._system.behind(self._steps))
 
     def latex(self) -> str:
         """An ``aligned`` block, for math mode."""
@@ -57,25 +57,25 @@ class Derivation(Displayed, Sequence[Step]):
     def _sections(self, brief: bool = False) -> list[Section]:
         numbered = [
             Section((f"{number}. ", *step.reason), step._lines(brief))
-            for number, step in enumerate(self.steps, 1)
+            for number, step in enumerate(self._steps, 1)
         ]
-        shown = {equation for step in self.steps for equation in step.equations}
+        shown = {equation for step in self._steps for equation in step.equations}
         unstated = tuple(
             d
-            for d in self._system.behind(self.steps)
+            for d in self._system.behind(self._steps)
             if not (isinstance(d, Explicit) and Statement(d.symbols[0], d.value) in shown)
         )
         rest = Where(unstated)._lines(brief)
         return numbered + [Section(("where",), rest)] * bool(rest)
 
     def _symbols(self) -> frozenset:
-        return self._system.symbols | symbols_in(self.steps)
+        return self._system.symbols | symbols_in(self._steps)
 
     def _then(self, step: Step, system: System) -> "Derivation":
         """One more step, which may use the quantities of `system`."""
         mine = self._system
         new = [d for d in system.definitions if d.symbols[0] not in mine.defined]
-        return Derivation((*self.steps, step), System((*mine.definitions, *new), mine.conditions))
+        return Derivation((*self._steps, step), System((*mine.definitions, *new), mine.conditions))
 
     def _substituted(self, values: Values) -> "Derivation":
-        return Derivation(substituted(self.steps, values), self._system.substituted(values))
+        return Derivation(substituted(self._steps, values), self._system.substituted(values))

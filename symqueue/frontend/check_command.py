@@ -35,7 +35,7 @@ def run(options: Namespace) -> tuple[str, int]:
     if not options.json:
         return document(result).rstrip() if options.latex else str(result), _STATUS[result.verdict]
     if isinstance(result, Report):
-        claims = {label: verdict._as_json() for label, verdict in result.verdicts.items()}
+        claims = {label: result[label]._as_json() for label in result}
         return json.dumps(
             {"verdict": result.verdict, "title": result.title, "claims": claims}, indent=2
         ), _STATUS[result.verdict]

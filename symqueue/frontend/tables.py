@@ -68,6 +68,8 @@ def _text_of(path: Any) -> str:
 
 def _parsed(text: str, is_json: bool) -> dict[str, Any]:
     if len(text) > _SLOW_TO_PARSE:
+        if re.search(rf"(?:\[\s*+){{{limits.NESTING}}}", text):
+            raise LimitError("the file nests its lists too deeply")
         if any(re.search(pattern, text) for pattern in _TOO_LONG_LISTS):
             raise LimitError(f"the length of a list is past the limit of {limits.STATES}")
         if re.search(_TOO_LONG_NUMBER, text):

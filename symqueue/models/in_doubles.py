@@ -13,7 +13,7 @@ import sympy as sp
 from symqueue.core import limits
 from symqueue.core.numeric.doubles import EPSILON, TOLERANCE, NotVectorised
 from symqueue.processes.rows import ROUNDING_OF_DOUBLES
-from symqueue.solvers.level_doubles import Averages, Reduction, Scalar, generator_of
+from symqueue.solvers.level_doubles import Averages, Reduction, Scalar, generator_of, unit_matrix
 
 _ROUNDING = float(ROUNDING_OF_DOUBLES)
 
@@ -56,7 +56,7 @@ def modulated(generator: Any, arrival_rates: Any, service_rates: Any) -> dict[st
     typed, arrivals, speeds = plain(generator, 2), plain(arrival_rates, 1), plain(service_rates, 1)
     chain = _generator(typed, arrivals, speeds)
     _require((abs(typed.diagonal() - chain.diagonal()) <= -_ROUNDING * chain.diagonal()).all())
-    down, up = np.diag(speeds), np.diag(arrivals)
+    down, up = (rates * unit_matrix(len(chain)) for rates in (speeds, arrivals))
     return _measures(chain, down, chain - down - up, up)
 
 
@@ -64,7 +64,7 @@ def switching_at_completions(arrival_rate: Any, service_rates: Any, switching: A
     arrival, speeds, typed = plain(arrival_rate, 0), plain(service_rates, 1), plain(switching, 2)
     chain = _generator(typed, speeds, typed.diagonal())
     _require(abs(typed.diagonal() - chain.diagonal() - 1).max() <= _ROUNDING and speeds.all() and arrival > 0)
-    unit, speeds = np.eye(len(speeds)), speeds[:, None]
+    unit, speeds = unit_matrix(len(speeds)), speeds[:, None]
     return _measures(speeds * chain, speeds * typed, (-arrival - speeds) * unit, arrival * unit)
 
 

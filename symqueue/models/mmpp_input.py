@@ -1,21 +1,33 @@
 """The entries of an MMPP/G/1 queue, which its two rules for choosing the service law share."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from symqueue.core.conditions import Condition, not_negative
 from symqueue.core.numeric.doubles import NotVectorised
 from symqueue.core.reading.keywords import read_choice
-from symqueue.core.reading.lists import read_per_state
+from symqueue.core.reading.lists import per_state, read_per_state
 from symqueue.core.trees import Rows, Vector
 from symqueue.models import in_doubles
 from symqueue.models.queue import Queue
 from symqueue.processes.chains import generator_conditions, read_generator
-from symqueue.processes.laws import Exponential, Law, law_conditions, read_laws
+from symqueue.processes.laws import Exponential, Law, law_conditions, read_law, read_laws
 
 
 def read_moment(raw: object) -> str:
     return read_choice(raw, "value of service_chosen_at", ("arrival", "start"))
+
+
+@lru_cache(maxsize=8)
+def _common_rate(*service: Law | str) -> float:
+    """Cached, since reading a law takes as long as solving a small queue in doubles."""
+    law, *others = {read_law(raw, "service") for raw in service}
+    if others or not isinstance(law, Exponential):
+        raise NotVectorised
+    return float(in_doubles.plain(law.rate, 0))
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -46,10 +58,8 @@ class MMPPInput(Queue):
         """With one exponential law for all states, it does not matter when the law is chosen."""
         rates = in_doubles.plain(arrival_rates, 1)
         read_moment(service_chosen_at)
-        law, *others = dict.fromkeys(read_laws(service, "service", len(rates), "arrival_rates"))
-        if others or not isinstance(law, Exponential):
-            raise NotVectorised
-        return in_doubles.modulated(generator, rates, [float(in_doubles.plain(law.rate, 0))] * len(rates))
+        laws = (service,) if isinstance(service, Law | str) else per_state(service, "service", len(rates), "")
+        return in_doubles.modulated(generator, rates, np.full(len(rates), _common_rate(*laws)))
 
     def _input_conditions(self) -> list[Condition]:
         return [

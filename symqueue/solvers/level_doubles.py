@@ -7,7 +7,7 @@ factor. The derivatives at z = 1 give that factor and the mean, so only the drif
 Every array may hold many processes, on its leading axes.
 """
 
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,11 @@ class Scalar:
         return Scalar(ratio, (self.error + abs(ratio) * other.error) / abs(other.value))
 
 
+@lru_cache(maxsize=2)
+def unit_matrix(size: int) -> np.ndarray:
+    return np.eye(size)
+
+
 def _top(columns: np.ndarray) -> np.ndarray:
     return np.maximum.reduce(columns, -2, keepdims=True, initial=0)
 
@@ -56,7 +61,7 @@ def _bordered(generator: np.ndarray) -> np.ndarray:
 def generator_of(rates: np.ndarray) -> np.ndarray:
     """The rates with minus the sum of the others on the diagonal, which a subtraction would blur."""
     generator = rates.copy()
-    diagonal = np.einsum("...ii->...i", generator)
+    diagonal = generator.reshape(*rates.shape[:-2], -1)[..., :: rates.shape[-1] + 1]
     diagonal[:] = 0
     diagonal -= np.add.reduce(generator, -1)
     return generator
@@ -72,8 +77,7 @@ class Reduction:
         self.ones, self.up = np.ones((local.shape[-1], 1)), up
         self.times = -1 / local.diagonal(0, -2, -1)[..., None]
         down, local, up = down * self.times, local * self.times, up * self.times
-        self.falling, rising, entered = down @ self.ones, up @ self.ones, self.ones.T @ down
-        self._shift = entered / (entered @ self.ones)
+        self.falling, rising, self._shift = down @ self.ones, up @ self.ones, 1 / len(self.ones)
         self._first = down = down - self.falling * self._shift
         self.censored = local = local + rising * self._shift
         product: Any = np.dot if local.ndim == 2 else np.matmul  # dot has half the overhead
@@ -141,7 +145,7 @@ class Averages:
     def __init__(
         self, reduction: Reduction, generator: np.ndarray, down: np.ndarray, slack: Any = EPSILON
     ) -> None:
-        ones, unit = reduction.ones, np.eye(len(reduction.ones))
+        ones, unit = reduction.ones, unit_matrix(len(reduction.ones))
         self._reduction, self._slack, self._generator, self._down = reduction, slack, generator, down
         self._falling, self._rising = down @ ones, reduction.up @ ones
         self._changes = generator_of(down)
@@ -168,7 +172,7 @@ class Averages:
 
     def empty(self) -> Rough:
         """The probabilities of level 0, as a row."""
-        unit = np.eye(len(self._reduction.ones))
+        unit = unit_matrix(len(self._reduction.ones))
         return self._at_level_zero(unit, EPSILON * unit) * self.drift * self._total.reciprocal()
 
     def means(self) -> tuple[Scalar, Scalar, Scalar, Scalar]:
