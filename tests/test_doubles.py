@@ -77,6 +77,12 @@ def test_doubles_give_ten_digits_or_decline():
     assert 40 < answered < 120
 
 
+@pytest.mark.parametrize("load", [1e-7, 0.01, 0.9999])
+def test_light_and_heavy_loads_stay_in_doubles(load):
+    found = sq.M_MMPP_1._quickly(load, np.ones(40), chain(40))  # with equal rates this is M/M/1
+    assert found["mean_wait"] == pytest.approx(load / (1 - load), rel=1e-10, abs=0)
+
+
 def test_every_model_and_spelling_has_doubles(point):
     wait = 2.768729009576444649
     for generator in (np.array([[-0.5, 0.5], [1, -1]]), "[-1/2 1/2; 1 -1]", sq.Chain.two_state(0.5, 1)):

@@ -4,11 +4,14 @@ import ast
 import doctest
 import importlib
 import re
+import shlex
 from pathlib import Path
 
 import nbclient
 import nbformat
 import pytest
+
+import symqueue as sq
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["core", "solvers", "checking", "processes", "simulation", "models", "frontend"]
@@ -57,9 +60,22 @@ def test_manual(page, monkeypatch):
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([\w./-]+\.\w+)[)#]", text))
 
 
+def test_the_readme_shows_the_formula_that_is_derived():
+    wait = sq.MMPP_G_1("[-a a; b -b]", [0, "lambda"], "exponential(mu)").mean_wait().factor()
+    assert wait.latex(where=True) in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_the_commands_in_the_manual_run(command, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    text = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")))
+    lines = re.findall(r"(?m)^symqueue (\w+ examples/.*)", text)
+    assert len(lines) >= 3 and [command(*shlex.split(line))[0] for line in lines] == [0] * len(lines)
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.name)
 def test_notebook_runs_and_typesets(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)
+    assert all(cell.outputs for cell in notebook.cells if cell.cell_type == "code"), "run make notebooks"
     nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("text/latex" in output.get("data", {}) for output in outputs)

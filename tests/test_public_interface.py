@@ -9,7 +9,11 @@ import symqueue as sq
 
 def arguments(thing):
     if inspect.isclass(thing):
-        thing = thing.__init__ if inspect.isfunction(thing.__init__) and thing is not sq.Formula else None
+        thing = (
+            thing.__init__
+            if inspect.isfunction(thing.__init__) and thing not in (sq.Formula, sq.Chain)
+            else None
+        )
     if not (inspect.isfunction(thing) or inspect.ismethod(thing)):
         return ""
     kept = [p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values()]

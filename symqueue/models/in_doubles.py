@@ -70,10 +70,14 @@ def switching_at_completions(arrival_rate: Any, service_rates: Any, switching: A
 
 def _measures(generator: np.ndarray, down: np.ndarray, local: np.ndarray, up: np.ndarray) -> dict[str, float]:
     """For one server, and a stream of arrivals that the queue does not affect."""
-    arrivals, drift, idle, number = Averages(Reduction(down, local, up), generator, down).means()
+    averages = Averages(Reduction(down, local, up), generator, down)
+    arrivals, drift, idle, number = averages.means()
     _require(drift.value > 0)
     busy = Scalar(1, EPSILON) - idle
     waiting = number - busy
+    if waiting.error > TOLERANCE / 2 * waiting.value and idle.value > 0.5:
+        busy, waiting = averages.light_means()
+        number = busy + waiting
     found = {
         "load": arrivals / (arrivals + drift), "utilization": busy, "mean_number": number,
         "mean_queue_length": waiting, "mean_wait": waiting / arrivals, "mean_sojourn": number / arrivals,

@@ -190,6 +190,27 @@ class Averages:
         drift, total = (Scalar(x.value.item(), x.error.item()) for x in (self.drift, self._total))
         return arrivals, drift, idle * drift / total, growth / drift + excess / total
 
+    def light_means(self) -> tuple[Scalar, Scalar]:
+        """P(level > 0) and the mean excess over level 1, by sums of powers of R.
+
+        In light traffic these are small, and would be lost as differences of the other means.
+        """
+        rate, ones = self._reduction.rate_matrix(), self._reduction.ones
+        beyond = inverse(unit_matrix(len(ones)) - rate.value)
+
+        def later(column: Rough) -> Rough:
+            """Σ Rⁿ column over n ≥ 1."""
+            found = beyond @ (rate.value @ column.value)
+            error = abs(rate.value) @ column.error + rate.error @ (column.size + abs(found))
+            return Rough(found, abs(beyond) @ (error + EPSILON * abs(found)))
+
+        above = later(Rough(ones))
+        idle, busy, excess = (
+            Scalar(x.value.item(), x.error.item())
+            for x in (self._at_level_zero(c.value, c.error) for c in (Rough(ones), above, later(above)))
+        )
+        return busy / (idle + busy), excess / (idle + busy)
+
 
 def empty_row(down: Rough, local: Rough, up: Rough) -> Rough:
     """The probabilities of level 0, for blocks that carry errors."""
