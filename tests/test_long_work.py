@@ -84,6 +84,22 @@ def test_ctrl_c_cancels_the_waiting_tasks():
     assert [future.cancelled() for future in executor.futures] == [True] * 4
 
 
+class Inline(Executor):
+    """Runs each task with the caller's context, as a forked worker does."""
+
+    def submit(self, function, *arguments):
+        (future := Future()).set_result(function(*arguments))
+        return future
+
+
+def test_workers_show_no_progress_of_their_own(monkeypatch, capsys):
+    monkeypatch.setenv("SYMQUEUE_PROGRESS", "1")
+    monkeypatch.setattr("symqueue.core.progress._QUIET_SECONDS", 0)
+    sq.simulate(QUEUE, "mean_wait", customers=3000, replications=2, executor=Inline())
+    lines = [line for line in capsys.readouterr().err.splitlines() if line.startswith("simulating")]
+    assert [line.split()[1] for line in lines] == ["100%", "done"]
+
+
 def test_what_is_no_executor_is_refused():
     with pytest.raises(sq.InputError, match="concurrent.futures"):
         QUEUE.mean_wait().lambdify(executor=4)

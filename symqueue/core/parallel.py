@@ -5,7 +5,7 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, TypeVar
 
 from symqueue.core.errors import InputError, clip
-from symqueue.core.progress import working
+from symqueue.core.progress import silently, working
 
 Outcome = TypeVar("Outcome")
 
@@ -15,11 +15,6 @@ def read_executor(raw: object) -> Executor | None:
         return raw
     hint = "; for a Dask client, pass client.get_executor()" * hasattr(raw, "get_executor")
     raise InputError(f"executor must be a concurrent.futures.Executor, not {clip(repr(raw))}{hint}")
-
-
-def _silently(function: Callable[..., Outcome], *arguments: Any) -> Outcome:
-    with working(""):
-        return function(*arguments)
 
 
 def run_tasks(
@@ -37,7 +32,7 @@ def run_tasks(
     try:
         with working(label, len(tasks)) as progress:
             for number, task in enumerate(tasks):
-                pending[executor.submit(_silently, function, *task)] = number
+                pending[executor.submit(silently, function, *task)] = number
             while pending:
                 finished = wait(pending, 0.25, FIRST_COMPLETED).done
                 for future in finished:

@@ -3,10 +3,12 @@
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any, TypeVar
 
+Outcome = TypeVar("Outcome")
 _QUIET_SECONDS = 2.0
 _shown: ContextVar["Progress | None"] = ContextVar("progress", default=None)
 
@@ -39,7 +41,7 @@ class Progress:
 
 @contextmanager
 def working(label: str, total: float = 0) -> Iterator[Progress]:
-    """Work of `total` steps, or of unknown length. Only the outermost is shown, and none without a label."""
+    """Work of `total` steps, or of unknown length. Only the outermost is shown."""
     progress = Progress(label, total)
     token = _shown.set(_shown.get() or progress)
     ending = "stopped after"
@@ -50,6 +52,15 @@ def working(label: str, total: float = 0) -> Iterator[Progress]:
         _shown.reset(token)
         if progress._has_written:
             progress._write(ending, is_last=True)
+
+
+def silently(function: Callable[..., Outcome], *arguments: Any) -> Outcome:
+    """Call a function with no progress shown, not even that which a forked worker has inherited."""
+    token = _shown.set(Progress("", 0))
+    try:
+        return function(*arguments)
+    finally:
+        _shown.reset(token)
 
 
 def pulse() -> None:

@@ -18,7 +18,7 @@ from symqueue.core.numeric.balls import Balls
 from symqueue.core.numeric.digits import certain, to_mpmath
 from symqueue.core.numeric.doubles import TOLERANCE, Doubles, NotVectorised, Rough
 from symqueue.core.parallel import run_tasks
-from symqueue.core.progress import Progress, working
+from symqueue.core.progress import Progress, silently, working
 from symqueue.core.reading.entries import read_entry
 from symqueue.core.trees import entries
 
@@ -47,7 +47,7 @@ class Sweep:
 
     def first_cause(self) -> str:
         try:
-            self._exactly(int(np.isnan(self.values[0]).argmax()))
+            silently(self._exactly, int(np.isnan(self.values[0]).argmax()))
         except (InputError, PrecisionError) as error:
             return str(error)
         return "the formula has no real value"
