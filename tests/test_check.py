@@ -266,3 +266,7 @@ def test_a_repair_is_never_a_name_equal_to_itself():
         sq.check("mean_wait = mean_sojourn", sq.M_G_1("lambda", "exponential(mu)")).repair
         == "mean_wait = mean_workload"
     )
+
+
+def test_assumptions_may_be_any_set():
+    assert sq.check("x^3 > 0", assume={"x > 0": "a note"}.keys()).verdict == "proved"

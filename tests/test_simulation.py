@@ -95,3 +95,11 @@ def test_the_command(command, repository):
     assert "±" in command("solve", path, "--simulate", "--customers", 3000)[1]
     status, _, errors = command("solve", repository / "examples" / "two_state.toml", "--simulate")
     assert status == 2 and "needs numbers" in errors
+
+
+def test_a_measure_is_never_simulated_at_another_argument(command, tmp_path):
+    (path := tmp_path / "queue.toml").write_text("model = M/G/1\narrival_rate = 1\nservice = exponential(2)")
+    words = ["wait_cdf", "wait_cdf(t)", "--set", "t=3", "--simulate", "--customers", 30_000, "--json"]
+    measures = json.loads(command("solve", path, *words)[1])["measures"]
+    assert measures["wait_cdf"]["simulated"] is None
+    assert abs(measures["wait_cdf(t)"]["simulated"]["estimate"] - (1 - np.exp(-3) / 2)) < 0.02

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
 from typing import Any
 
 import sympy as sp
@@ -57,7 +57,7 @@ class _ModelSubject:
 def _listed(raw: Any, what: str) -> list[Any]:
     if isinstance(raw, str | sp.Basic):
         return [raw]
-    if not (isinstance(raw, set | frozenset) or is_list(raw)):
+    if not (isinstance(raw, Set) or is_list(raw)):
         raise InputError(f"{what} must be text or a list of texts, not {clip(repr(raw))}")
     return list(raw)
 

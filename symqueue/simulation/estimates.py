@@ -86,7 +86,10 @@ def _of_times(word: str, items: str, x: float) -> dict[str, Sums]:
 
 def _estimator(run: Run, measure: str, arguments: Mapping[str, Any]) -> Sums | None:
     """None if this measure is not one that a long run estimates."""
-    if "state" in arguments or "form" in arguments or len(arguments) > 1:
+    takes_one = measure.endswith(
+        ("_moment", "_cdf", "_transform", "number_probability", "served_probability")
+    )
+    if "state" in arguments or len(arguments) != takes_one:
         return None
     x = float(next(iter(arguments.values()), 1))
     known = _of_the_state(run, x) | _of_times("busy_period", "busy_periods", x)
