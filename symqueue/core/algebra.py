@@ -206,9 +206,7 @@ class Field(Evaluator):
         odd = sorted((i for i in mixed if parts[i][1] % 2), key=lambda i: not any(parts[i][0].monoms()[-1]))
         if constant < 0 and odd:
             constant, parts[odd[0]] = -constant, (-parts[odd[0]][0], parts[odd[0]][1])
-        return sp.Mul(
-            sp.Rational(int(constant.p), int(constant.q)), *(self.expanded(f) ** k for f, k in parts)
-        )
+        return sp.Mul(to_rational(constant), *(self.expanded(f) ** k for f, k in parts))
 
     def collected(self, polynomial: Polynomial, atom: sp.Expr) -> sp.Expr:
         """A polynomial by powers of one variable, with its coefficients factored."""

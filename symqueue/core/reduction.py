@@ -31,6 +31,10 @@ def substitute(field: Field, polynomial: Polynomial, atom: sp.Expr, point: Quoti
     return value
 
 
+def quotient_at(field: Field, function: Quotient, atom: sp.Expr, point: Quotient) -> Quotient:
+    return substitute(field, function.above, atom, point) / substitute(field, function.below, atom, point)
+
+
 def primitive(field: Field, polynomial: Polynomial, atom: sp.Expr) -> Polynomial:
     """The polynomial without the factors that do not hold the atom."""
     content = field.ring.constant(0)

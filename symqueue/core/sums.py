@@ -8,6 +8,8 @@ import sympy as sp
 from flint import fmpq
 from sympy.core.basic import ordering_of_classes
 
+from symqueue.core.numeric.balls import to_rational
+
 _LONG = 8
 
 
@@ -28,12 +30,8 @@ def multiplied(a: Any, b: Any) -> sp.Expr:
     if number is sp.S.One:
         return other
     if isinstance(other, sp.Rational):
-        return _rational(fmpq(number.p * other.p, number.q * other.q))
+        return to_rational(fmpq(number.p * other.p, number.q * other.q))
     return sp.Mul._from_args((number, other), True) if isinstance(other, sp.Symbol) else a * b
-
-
-def _rational(value: fmpq) -> sp.Rational:
-    return sp.Rational.from_coprime_ints(int(value.p), int(value.q))
 
 
 def added(terms: Iterable[sp.Expr]) -> sp.Expr:
@@ -43,7 +41,7 @@ def added(terms: Iterable[sp.Expr]) -> sp.Expr:
             total += fmpq(term.p, term.q)
         else:
             rest.append(term)
-    constant = [_rational(total)] if total else []
+    constant = [to_rational(total)] if total else []
     places = [_place(term) for term in rest] if len(rest) >= _LONG else []
     if not places or len({place[-1] for place in places if place}) < len(rest):
         return sp.Add(*constant, *rest)

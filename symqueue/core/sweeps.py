@@ -36,6 +36,7 @@ class Sweep:
         self.conditions = formula._system.testable(arrays)
         wanted = set(formula.expr.free_symbols).union(*(c.inputs for c in self.conditions))
         self.definitions = needed(formula._system.definitions, wanted)
+        self.varying = {d.symbols[0] for d in self.definitions if formula._system.parameters(d.symbols)}
         self.constants: dict[sp.Symbol, Rough] = {}
         self.fixed: dict[sp.Basic, Rough] = {}  # the parts that are the same in every chunk
         self.passed: set[int] = set()
@@ -78,8 +79,8 @@ class Sweep:
 
     def _fill(self, progress: Progress) -> None:
         doubtful = np.ones(self.size, dtype=bool)
-        varying = [d.footprint for d in self.definitions if self.formula._system.parameters(d.symbols)]
-        length = min(_CHUNK, 1 + _DOUBLES_IN_A_CHUNK // max(varying, default=1))
+        footprints = [d.footprint for d in self.definitions if d.symbols[0] in self.varying]
+        length = min(_CHUNK, 1 + _DOUBLES_IN_A_CHUNK // max(footprints, default=1))
         if self.size > length:
             # Once it has freed one large block, glibc keeps each chunk's memory for the next: 3 times faster.
             np.empty(4_000_000)
@@ -144,11 +145,10 @@ class Sweep:
         return np.logical_not(trusted | refused)
 
     def _approximate(self, definition: Definition, scope: Doubles) -> Any:
-        system = self.formula._system
+        if definition.symbols[0] in self.varying:
+            return definition.approximate(scope)
         if definition.symbols[0] not in self.constants:
-            if system.parameters(definition.symbols):
-                return definition.approximate(scope)
-            names = sp.ImmutableMatrix([definition.symbols])
+            system, names = self.formula._system, sp.ImmutableMatrix([definition.symbols])
             try:
                 values = certain(lambda: _rounded_to_zero(system.evaluate(names, {})), 53)
             except (InputError, PrecisionError):

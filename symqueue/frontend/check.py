@@ -40,6 +40,8 @@ class _ModelSubject:
         return name in self.measures and bool(inspect.signature(getattr(self.model, name)).parameters)
 
     def formula(self, name: str, positional: Sequence[Any], named: Mapping[str, Any]) -> Formula:
+        if name not in self.measures:
+            return self.model.quantity(name)
         return Request.of(self.model, name, positional, named).formula(self.model)
 
     def moment(self, law: str, order: int) -> sp.Expr:

@@ -5,7 +5,7 @@ import json
 import re
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from symqueue.core.reading.pasted import comma_hint, refuse_decimal_commas
 from symqueue.core.reading.scanner import ESCAPE_LIKE
 from symqueue.frontend.quoting import STRING_OR_COMMENT, quoted
 
+_INVALID = (json.JSONDecodeError, tomllib.TOMLDecodeError)
 _SLOW_TO_PARSE = 200_000  # characters
 # A large file takes seconds to parse, so a list or a number that is plainly too long is looked for first.
 _TOO_LONG_LISTS = [
@@ -76,13 +77,13 @@ def _parsed(text: str, is_json: bool) -> dict[str, Any]:
             raise LimitError(_TOO_MANY_DIGITS)
     _refuse_misreadings(text)
     try:
-        table = None
-        with suppress(json.JSONDecodeError, tomllib.TOMLDecodeError):
+        try:
             table = _strictly(text, is_json)
-        table = _strictly(quoted(text, is_json), is_json) if table is None else table
+        except _INVALID:
+            table = _strictly(quoted(text, is_json), is_json)
     except InputError:
         raise
-    except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
+    except _INVALID as error:
         hint = " A backslash must be doubled inside double quotes." * ("\\" in str(error))
         raise InputError(f"the file is not valid {'JSON' if is_json else 'TOML'}: {error}.{hint}") from None
     except RecursionError:

@@ -13,7 +13,7 @@ from symqueue.core import limits
 from symqueue.core.conditions import Condition
 from symqueue.core.definitions import Explicit
 from symqueue.core.derivation import Derivation
-from symqueue.core.errors import InputError, located, unknown
+from symqueue.core.errors import InputError, unknown
 from symqueue.core.formula import Formula, quantity, settled
 from symqueue.core.printing.lines import Line, Verbatim
 from symqueue.core.printing.sections import Displayed, Section
@@ -47,8 +47,8 @@ def measure(method: Method) -> Method:
         arguments = dict(list(bound.arguments.items())[1:])
         later = {}
         for name in (n for n in _VARIABLES if n in arguments):
-            with located(f"{method.__name__}: {name}"):
-                value = None if arguments[name] is None else read_entry(arguments[name])
+            raw = arguments[name]
+            value = None if raw is None else read_entry(raw, f"{method.__name__}: {name}")
             arguments[name] = value if value is not None and value.is_number else model._book.name(name)
             if value is not None and not value.is_number:
                 later[arguments[name]] = unified(value, model.parameters)

@@ -7,8 +7,8 @@ import sympy as sp
 from symqueue.core.algebra import is_identically_zero, tidied
 from symqueue.core.errors import CountError, clip, located, warn
 from symqueue.core.printing.expressions import text
-from symqueue.core.reading.entries import is_decimal, read_entry
-from symqueue.core.reading.lists import as_rows, as_vector, read_vector
+from symqueue.core.reading.entries import is_decimal
+from symqueue.core.reading.lists import as_rows, as_vector, read_entries
 from symqueue.core.reading.values import unified
 from symqueue.core.sums import added
 from symqueue.core.trees import Rows, Vector
@@ -30,11 +30,7 @@ def read_rows(raw: object, key: str) -> tuple[Rows, list[list[Any]]]:
     """A square matrix, and its entries as they were typed."""
     with located(key):
         typed = as_rows(raw)
-    rows = [
-        tuple(read_entry(entry, f"{key}[{i}][{j}]") for j, entry in enumerate(row))
-        for i, row in enumerate(typed)
-    ]
-    return unified(tuple(rows)), typed
+    return unified(tuple(read_entries(row, f"{key}[{i}]") for i, row in enumerate(typed))), typed
 
 
 def rate_row(row: Vector, typed: list[Any], i: int, key: str, rule: str = "0") -> Vector:
@@ -69,4 +65,6 @@ def probability_row(row: Vector, typed: list[Any], place: str) -> Vector:
 
 
 def read_probabilities(raw: object, place: str) -> Vector:
-    return probability_row(unified(read_vector(raw, place)), as_vector(raw), place)
+    with located(place):
+        typed = as_vector(raw)
+    return probability_row(unified(read_entries(typed, place)), typed, place)

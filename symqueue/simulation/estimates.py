@@ -132,7 +132,7 @@ def replication(
     run = run_of(model, random.Random(seed), math.ceil(customers / BATCHES / stretches))
     estimators = [_estimator(run, name, dict(arguments)) for name, arguments in measures]
     found = [[[0.0, 0.0] for _ in range(BATCHES)] if sums else None for sums in estimators]
-    total = (BATCHES + _WARM_UP) * stretches if any(estimators) else 0
+    total = (BATCHES + _WARM_UP) * stretches
     with working("simulating", total) as progress:
         for k, record in zip(range(total), run.records, strict=False):
             batch = k // stretches - _WARM_UP

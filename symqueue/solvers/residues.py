@@ -10,7 +10,7 @@ from symqueue.core.algebra import Field, Quotient
 from symqueue.core.definitions import Definition
 from symqueue.core.errors import LimitError
 from symqueue.core.numeric.digits import certain
-from symqueue.core.reduction import primitive, substitute
+from symqueue.core.reduction import primitive, quotient_at
 from symqueue.core.symbols import Namer
 from symqueue.core.trees import Vector
 from symqueue.solvers.kernel import Kernel
@@ -57,7 +57,8 @@ def closed_form(
             constant, leading = field.coefficients(factor, s)
             pole = Quotient(-constant, leading)
             amplitude = sum(
-                field.factored(_at(field, w, s, pole)) * x for w, x in zip(weights, powers, strict=True)
+                field.factored(quotient_at(field, w, s, pole)) * x
+                for w, x in zip(weights, powers, strict=True)
             )
             terms.append(amplitude * sp.exp(-field.factored(-pole) * time))
             continue
@@ -112,7 +113,3 @@ def _laurent(field: Field, above: Quotient, below: Any, s: sp.Expr, multiplicity
             rest -= earlier * taylor(below, multiplicity + j - i)
         found.append(rest / taylor(below, multiplicity))
     return found
-
-
-def _at(field: Field, function: Quotient, s: sp.Expr, point: Quotient) -> Quotient:
-    return substitute(field, function.above, s, point) / substitute(field, function.below, s, point)

@@ -142,7 +142,8 @@ def pairs_over_points(
     kernel: Kernel, values: Mapping[sp.Symbol, np.ndarray], generator: np.ndarray, jumps: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The pairs in doubles, for the points on the first axis of each array. NaN marks a failure."""
-    k = _start(_InDoubles(kernel, PlainDoubles()), generator, jumps)
+    ops = _InDoubles(kernel, PlainDoubles())
+    k = _start(ops, generator, jumps)
     negligible = 16 * EPSILON * abs(k).max(axis=(-2, -1))
     roots, vectors = np.full(k.shape[:-1], np.nan, complex), np.full(k.shape, np.nan, complex)
     active, before = np.arange(len(k)), np.full(len(k), np.inf)
@@ -151,7 +152,7 @@ def pairs_over_points(
         active, k = active[is_finite], k[is_finite]
         if not len(active):
             break
-        ops = _InDoubles(kernel, PlainDoubles({s: a[active, None] for s, a in values.items()}))
+        ops.scope = PlainDoubles({s: a[active, None] for s, a in values.items()})
         try:
             now = _Iterate(ops, generator[active], jumps[active], k)
             roots[active], vectors[active] = now.roots, now.vectors

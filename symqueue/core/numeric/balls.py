@@ -51,7 +51,7 @@ def is_exact(value: Ball) -> bool:
 
 
 def to_rational(value: fmpq) -> sp.Rational:
-    return sp.Rational(int(value.p), int(value.q))
+    return sp.Rational.from_coprime_ints(int(value.p), int(value.q))
 
 
 def inexact(value: Ball) -> Ball:

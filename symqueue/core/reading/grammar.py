@@ -266,10 +266,10 @@ class Grammar:
         return self.do(start, self.names.value, name)
 
     def _call(self, start: int, function: Callable[..., sp.Basic]) -> sp.Basic:
-        positional, named = self.arguments(self.sum)
+        positional, named = self._arguments()
         return self.do(start, lambda: function(*positional, **named))
 
-    def arguments(self, read: Callable[[], Any]) -> tuple[list[Any], dict[str, Any]]:
+    def _arguments(self) -> tuple[list[Any], dict[str, Any]]:
         """The ``(1/2, state=0)`` of a call."""
         positional: list[Any] = []
         named: dict[str, Any] = {}
@@ -278,9 +278,9 @@ class Grammar:
             if key := self.scanner.match(r"([A-Za-z_]+)\s*="):
                 if key[1].lower() in named:
                     raise self.scanner.error(f"{key[1]} is given twice", key.start())
-                named[key[1].lower()] = read()
+                named[key[1].lower()] = self.sum()
             else:
-                positional.append(read())
+                positional.append(self.sum())
 
         self.listed(argument, "(")
         return positional, named

@@ -78,12 +78,15 @@ def per_state(raw: object, key: str, states: int, chain_key: str, or_one: bool =
     return items
 
 
-def read_vector(raw: object, place: str) -> Vector:
-    with located(place):
-        items = as_vector(raw)
+def read_entries(items: list[Any], place: str) -> Vector:
     return tuple(read_entry(item, f"{place}[{i}]") for i, item in enumerate(items))
 
 
+def read_vector(raw: object, place: str) -> Vector:
+    with located(place):
+        items = as_vector(raw)
+    return read_entries(items, place)
+
+
 def read_per_state(raw: object, key: str, states: int, chain_key: str, or_one: bool = False) -> Vector:
-    items = per_state(raw, key, states, chain_key, or_one)
-    return tuple(read_entry(item, f"{key}[{i}]") for i, item in enumerate(items))
+    return read_entries(per_state(raw, key, states, chain_key, or_one), key)

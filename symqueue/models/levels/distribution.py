@@ -9,7 +9,7 @@ from symqueue.core.conditions import Comparison, unless_zero
 from symqueue.core.definitions import Definition
 from symqueue.core.derivation import Step
 from symqueue.core.errors import LimitError, SingularError
-from symqueue.core.reduction import primitive, substitute
+from symqueue.core.reduction import primitive, quotient_at
 from symqueue.core.sums import dot
 from symqueue.core.trees import Vector, expressions, symbols_in, transposed
 from symqueue.core.workbook import Result
@@ -82,13 +82,7 @@ def _by_residues(solved: Solution, n: sp.Expr) -> Result | None:
     if len(factors) == count and all(field.degree(f, z) == 1 for f, _ in factors):
         points = [Quotient(-c, slope) for c, slope in (field.coefficients(f, z) for f, _ in factors)]
         ratios = [field.factored(point**-1) ** power for point in points]
-        weights = [
-            [
-                field.factored(substitute(field, r.above, z, x) / substitute(field, r.below, z, x))
-                for x in points
-            ]
-            for r in residues
-        ]
+        weights = [[field.factored(quotient_at(field, r, z, x)) for x in points] for r in residues]
     else:
         poles = tuple(sp.Symbol(book.name.free_name(f"zeta_{j}")) for j in range(count))
         weights = [
