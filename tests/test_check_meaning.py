@@ -173,7 +173,8 @@ def test_a_judge_serves_many_statements_and_its_context_travels():
 
 
 def test_a_verdict_says_what_the_model_took_for_granted():
-    stages = [("*", "*", 1, 1), ("first", "second", 0, 4, "n >= 1"), ("second", "first", -1, 4)]
+    moves = [("*", "*", 1, 1), ("first", "second", 0, 4, "n >= 1"), ("second", "second", -1, 4, "n >= 2")]
+    moves.append(("second", "first", -1, 4, "n = 1"))
     with pytest.warns(sq.SymqueueWarning):
-        shown = str(sq.check("mean_wait > 0", sq.LevelQueue(["first", "second"], stages)))
+        shown = str(sq.check("mean_wait > 0", sq.LevelQueue(["first", "second"], moves)))
     assert "first" in shown.partition("given")[2].partition("Verdict")[0]

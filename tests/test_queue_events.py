@@ -202,3 +202,28 @@ def test_two_overloaded_lines_are_given_up_early():
     queue = sq.Queue({"x": "0..", "y": "0.."}, [{"name": "arrival", "rate": 5, "then": shorter}, *services])
     with pytest.raises(sq.PrecisionError, match="cut off at 108"):
         queue.ask("E[x + y]").evalf()
+
+
+@pytest.mark.parametrize(
+    "rate",
+    ["slow if n == 1 else fast", "0 if n else 2", "mu when (n > 1)", "mu UNTIL n", "2 per hour", "n mod 2"],
+)
+def test_words_are_not_read_as_factors(rate):
+    with pytest.raises(sq.InputError, match="the word"):
+        sq.Queue({"n": "0..2"}, [{"when": "n < 2", "rate": rate, "then": "n += 1"}])
+
+
+def test_words_are_refused_in_every_model_but_may_be_subscripts():
+    for entries in (("a if b else c", "exponential(1)"), (1, "exponential(a if b else c)")):
+        with pytest.raises(sq.InputError, match="the word 'if'"):
+            sq.M_G_1(*entries)
+    assert len(sq.M_G_1("lambda_if + lambda_in + 2*per", "exponential(1)").parameters) == 3
+
+
+@pytest.mark.parametrize("query", ["E[N]", "P[N == 0]", "E[z^N]", "E[n + M]", "E[n | k == 1]", "Var[mu]"])
+def test_a_mistyped_variable_is_refused(query):
+    events = [{"rate": "mu", "then": "n = 1 - n"}, {"rate": 1, "then": "m = 1 - m"}]
+    queue = sq.Queue({"n": "0..1", "m": "0..1"}, events)
+    with pytest.raises(sq.InputError, match="variable"):
+        queue.ask(query)
+    assert float(queue.ask("E[N*n]").subs(N=4, mu=1)) == 2

@@ -107,11 +107,10 @@ def same_as_events(queue):
         assert float(getattr(queue._events, measure)()) == pytest.approx(float(getattr(queue, measure)()))
 
 
-@pytest.mark.filterwarnings("ignore:it is assumed")
 @pytest.mark.parametrize("seed", range(6))
 def test_a_random_queue_is_the_same_as_its_events(seed):
     moves, law = random_queue(seed)
-    same_as_events(sq.LevelQueue(list(map(str, range(law.shape[1]))), moves, servers=1 + seed % 3))
+    same_as_events(sq.LevelQueue(list(map(str, range(law.shape[1]))), moves, 4, f"min(n, {1 + seed % 3})"))
 
 
 def test_the_models_on_levels_are_the_same_as_their_events():
@@ -124,7 +123,35 @@ def test_servers_set_the_number_in_service():
     moves = [("*", "*", 1, 2), ("*", "*", -1, "n")]
     assert float(sq.LevelQueue(["s"], moves, 3, servers=3).mean_wait()) == pytest.approx(4 / 9)
     assert float(sq.LevelQueue(["s"], moves, 3, servers="c").mean_wait().subs(c=3)) == pytest.approx(4 / 9)
-    assert "one customer is served at a time" in str(sq.LevelQueue(["s"], moves, 3).mean_wait())
+    # With one server the wait is the mean number 26/9, less the busy share 8/9, over the arrival rate.
+    assert float(sq.LevelQueue(["s"], moves, 3, servers=1).mean_wait()) == pytest.approx(1)
+
+
+TWO_SERVERS = [
+    ("one", "one", 1, 1, "n = 0"),
+    ("one", "two", 1, 1, "n = 1"),
+    ("two", "two", 1, 1),
+    ("one", "one", -1, 1),
+    ("two", "one", -1, 2, "n = 2"),
+    ("two", "two", -1, 2, "n >= 3"),
+]
+
+
+@pytest.mark.parametrize("measure", ["mean_wait", "mean_queue_length", "utilization", "wait_cdf"])
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [
+        ((["s"], [("*", "*", 1, 2), ("*", "*", -1, "n*mu")], 3), "Add `servers`"),
+        ((["one", "two"], TWO_SERVERS), "Add `servers`"),
+        ((["first", "second"], STAGES), "phase 'first'.*Add `serving`"),
+    ],
+)
+def test_the_number_in_service_is_not_guessed(arguments, advice, measure):
+    queue = sq.LevelQueue(*arguments)
+    queue = queue.subs(mu=1) if queue.parameters else queue
+    assert float(queue.mean_number()) > 0
+    with pytest.raises(sq.InputError, match=advice):
+        getattr(queue, measure)()
 
 
 @pytest.mark.parametrize("servers", [3, "c"])
@@ -134,8 +161,13 @@ def test_servers_may_outnumber_the_boundary(servers):
     assert float(queue if servers == 3 else queue.subs(c=3)) == pytest.approx(waiting)
 
 
-def test_a_phase_with_no_step_down_is_not_guessed_in_silence():
+def test_a_set_up_is_taken_for_one_and_says_so():
+    moves = [("*", "*", 1, 1), ("off", "on", 0, 4, "n >= 1"), ("on", "on", -1, 2, "n >= 2")]
     with pytest.warns(sq.SymqueueWarning, match="give serving"):
-        wait = sq.LevelQueue(["first", "second"], STAGES).mean_wait()
-    assert "nobody is in service in phase first" in str(wait)
+        wait = sq.LevelQueue(["off", "on"], [*moves, ("on", "off", -1, 2, "n = 1")]).mean_wait()
+    assert "nobody is in service in phase off" in str(wait)
+    assert float(wait) == pytest.approx(1 / 2 + 1 / 4)
+
+
+def test_serving_says_that_a_first_stage_is_service():
     assert float(sq.LevelQueue(["first", "second"], STAGES, serving=1).mean_wait()) == pytest.approx(3 / 8)

@@ -10,7 +10,7 @@ import sympy as sp
 
 from symqueue.basics import limits
 from symqueue.basics.argument_types import Entry
-from symqueue.basics.errors import InputError, SingularError, clip
+from symqueue.basics.errors import InputError, SingularError, clip, located, unknown
 from symqueue.basics.progress import working
 from symqueue.basics.symbols import name_of, natural_order
 from symqueue.basics.trees import Values, substituted, symbols_in
@@ -371,7 +371,21 @@ class EventQueue(Model):
 
 def read_query(rules: Rules, text: object) -> Query:
     query = Phrases(rules.variables).query(text, [event.name for event in rules.events])
-    return unified(query, (*rules.symbols, *rules.parameters))
+    query = unified(query, (*rules.symbols, *rules.parameters))
+    _refuse_mistyped_variables(rules, query)
+    return query
+
+
+def _refuse_mistyped_variables(rules: Rules, query: Query) -> None:
+    """A new name stays a symbol, as j does in P[n == j], but not where a variable must have been meant."""
+    variables, used = set(rules.symbols), symbols_in(query)
+    parts = map(symbols_in, (query.value, *sp.Tuple(query.value, query.given).atoms(sp.Rel)))
+    alone = {name for names in parts if not names & variables for name in names}
+    absent = {name_of(x).lower() for x in variables - used}
+    twins = {name for name in used if name_of(name).lower() in absent}
+    if wrong := (alone | twins) - set(rules.parameters) if used & variables else used:
+        with located(clip(query.text)):
+            raise unknown("variable", min(map(name_of, wrong)), (v.name for v in rules.variables))
 
 
 def _asked_again(queue: EventQueue, query: Query, values: Values) -> Body:

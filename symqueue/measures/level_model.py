@@ -75,14 +75,13 @@ class LevelModel(SteadyQueue, QueueTimes):
         description = self._description
         if description.serving is not None:
             return ()
+        description.require_known_service(self._law.layout)
         found: list[Condition] = []
         if not description.servers.is_number:
             boundary, complaint = sp.Integer(description.boundary), "the servers outnumber the boundary"
             found.append(
                 Comparison(description.servers, "<=", boundary, complaint, SingularError, shown=True)
             )
-        elif description.servers == 1 and description.speeds_up:
-            found.append(Assumption("one customer is served at a time"))
         if stalled := description.stalled_phases(self._law.layout):
             wording = f"nobody is in service in phase {clip(', '.join(stalled))} while it has no step down"
             warn(f"it is assumed that {wording}; give serving to say how many are")

@@ -35,12 +35,12 @@ class LevelQueue(LevelModel):
     `step` is the change in the number of customers, n. "*" is every phase as a source, and the same phase
     as a target. A rate may hold n; from the level `boundary` on, n counts as that level.
     `serving` is the number of customers in service. By default it is min(n, servers) where a step down is
-    possible, and 0 elsewhere.
+    possible, and 0 elsewhere. Where that is in doubt, the measures that need it are refused.
 
     Args:
         phases: Their names, or their number.
         transitions: A list of those tuples, or of dicts.
-        servers: Their number, for the utilization and the default of `serving`.
+        servers: Their number, for the utilization and the default of `serving`; 1 if not given.
 
     >>> moves = [("*", "*", 1, "lambda"), ("on", "on", -1, "mu")]
     >>> LevelQueue(["on"], moves).mean_number().expand().expr
@@ -52,7 +52,7 @@ class LevelQueue(LevelModel):
     transitions: tuple[Transition, ...]
     boundary: int
     serving: Vector | None
-    servers: sp.Expr
+    servers: sp.Expr | None
 
     def __init__(
         self,
@@ -60,7 +60,7 @@ class LevelQueue(LevelModel):
         transitions: Iterable[Sequence[Entry] | Mapping[str, Entry]],
         boundary: Entry | None = None,
         serving: Entry | None = None,
-        servers: Entry = 1,
+        servers: Entry | None = None,
     ) -> None:
         with located("phases"):
             names = tuple(str(name).strip() for name in as_vector(phases))
@@ -77,7 +77,7 @@ class LevelQueue(LevelModel):
             )
         top = least if boundary is None else read_count(boundary, "boundary", least, limits.BOUNDARY_STATES)
         limits.at_most(top * len(names), limits.BOUNDARY_STATES, "the number of states below the boundary")
-        count = read_entry(servers, "servers")
+        count = None if servers is None else read_entry(servers, "servers")
         self._store(phases=names, transitions=moves, boundary=top, serving=busy, servers=count)
         self._description.require_returns(self._law.layout)
 
@@ -85,7 +85,7 @@ class LevelQueue(LevelModel):
         rates = {t.rate_at(n): (t, n) for t in self.transitions for n in range(self.boundary, -1, -1)}
         place = "transitions: the rate from '{}' to '{}' at level {}"
         return [
-            positive(self.servers, "servers"),
+            positive(self._description.servers, "servers"),
             *(
                 not_negative(rate, place.format(self.phases[t.source], self.phases[t.target], n))
                 for rate, (t, n) in rates.items()
@@ -93,7 +93,9 @@ class LevelQueue(LevelModel):
         ]
 
     def _describe(self) -> Description:
-        return Description(self.phases, self.transitions, self.boundary, self.serving, self.servers)
+        count = sp.S.One if self.servers is None else self.servers
+        given = self.servers is not None
+        return Description(self.phases, self.transitions, self.boundary, self.serving, count, given)
 
     def _sections(self, brief: bool = False) -> list[Section]:
         heading = (

@@ -17,6 +17,12 @@ from symqueue.reading.grammar import read_expression
 from symqueue.reading.operations import exact_decimal, scalar
 
 _DECIMAL = re.compile(r"-?\d{1,40}(\.\d{0,40})?([eE][-+]?\d{1,3})?", re.ASCII)
+# The first words are never symbols. The others may be, so they are refused only where they join two terms.
+_PROSE = re.compile(
+    r"(?<![^\W\d])(?<![\\{])(if|elif|else|when|whenever|until|unless|while|then|otherwise)(?![\w}])"
+    r"|(?<=[\w)\]]\s)(and|or|not|is|in|for|where|with|at|of|per|mod|div|times|plus|minus)(?=\s+[-\w(\\]|\()",
+    re.IGNORECASE,
+)
 
 
 def read_entry(raw: object, place: str = "") -> sp.Expr:
@@ -60,6 +66,11 @@ def _exact(raw: Any) -> sp.Expr:
     if isinstance(raw, float) and math.isfinite(raw):  # the usual entry of a large matrix
         return sp.Rational.from_coprime_ints(*Decimal(str(raw)).as_integer_ratio())
     if isinstance(raw, str):
+        if word := _PROSE.search(raw):
+            raise InputError(
+                f"the word '{word[0]}' has no meaning in '{clip(raw)}'; use signs, min and max. In the events"
+                " of a Queue a condition counts as 1 or 0, as in a*(n == 1) + b*(n > 1)"
+            )
         return exact_decimal(Decimal(raw)) if _DECIMAL.fullmatch(raw) else scalar(read_expression(raw))
     if isinstance(raw, sp.Expr) and not isinstance(raw, sp.MatrixBase):
         within_limits(raw)

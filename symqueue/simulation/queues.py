@@ -182,7 +182,7 @@ def _described(model: Any) -> MarkovChain:
         serving = (
             at_level(model.serving[phase], n)
             if model.serving and n
-            else min(n, float(model.servers))
+            else min(n, float(model.servers or 1))
             if any(target[0] < n for target, _ in moves(state))
             else 0
         )
@@ -207,5 +207,5 @@ def run_of(model: Any, source: random.Random, stretch: int) -> Run:
     if kind_of(model) == "priority":
         return Run(_priority(model).run(source, stretch), 1)
     if kind_of(model) == "levels":
-        return Run(_described(model).run(source, stretch), len(model.phases), float(model.servers))
+        return Run(_described(model).run(source, stretch), len(model.phases), float(model.servers or 1))
     raise InputError(f"{kind_of(model)} is not a queue, so it cannot be simulated")

@@ -141,6 +141,7 @@ class Description:
     boundary: int
     serving: Vector | None = None
     servers: sp.Expr = sp.S.One
+    has_servers: bool = True  # whether their number was given
 
     @cached_property
     def chain(self) -> LevelChain:
@@ -172,16 +173,36 @@ class Description:
         )
         return max(self.boundary, math.ceil(self.servers))
 
+    def _occupied(self, layout: Layout) -> list[State]:
+        """The states with customers, up to a level that stands for all higher ones."""
+        upper = ((layout.boundary + k, i) for k in (0, 1) for i in layout.upper)
+        return [(n, i) for n, i in (*layout.lower, *upper) if n]
+
     def stalled_phases(self, layout: Layout) -> list[str]:
         """The phases that hold customers at some level with no step down."""
-        states = (*layout.lower, *((layout.boundary, i) for i in layout.upper))
-        return [self.phases[i] for i in sorted({i for n, i in states if n and self.rate_of((n, i), -1) == 0})]
+        stalled = {state[1] for state in self._occupied(layout) if self.rate_of(state, -1) == 0}
+        return [self.phases[i] for i in sorted(stalled)]
 
-    @property
-    def speeds_up(self) -> bool:
-        """Whether some phase steps down at several rates, as it would with several servers."""
-        levels = range(1, self.boundary + 1)
-        return any(len({self.rate_of((n, i), -1) for n in levels} - {0}) > 1 for i in range(len(self.phases)))
+    def require_known_service(self, layout: Layout) -> None:
+        """Refuses where the transitions leave the number in service in doubt."""
+        by_level, by_phase = defaultdict(set), defaultdict(set)
+        for n, i in self._occupied(layout):
+            if (rate := self.rate_of((n, i), -1)) != 0:
+                by_level[n].add(rate)
+                by_phase[i].add(rate)
+            for move in self.chain.moves((n, i)):
+                if move.step == -1 and n > 1 and self.rate_of((n - 1, move.target), -1) == 0:
+                    raise InputError(
+                        f"a departure leads to phase '{clip(self.phases[move.target])}', which then has"
+                        " customers and no step down: it may be a first stage of service, or a vacation."
+                        " Add `serving`, the number in service in each phase"
+                    )
+        varies = len(set(map(frozenset, by_level.values()))) > 1 or any(len(x) > 1 for x in by_phase.values())
+        if varies and not self.has_servers:
+            raise InputError(
+                "the rate down varies with the level: there may be several servers, or one that changes its"
+                " speed. Add `servers`, their number, or `serving`, the number in service"
+            )
 
     def require_returns(self, layout: Layout) -> None:
         if layout.trap:
