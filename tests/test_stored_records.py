@@ -4,7 +4,10 @@
 """
 
 import dataclasses
+import importlib
+import inspect
 import json
+import pkgutil
 import typing
 import zipfile
 from pathlib import Path
@@ -14,13 +17,40 @@ import sympy as sp
 
 import symqueue as sq
 from symqueue.basics.errors import SymqueueError
+from symqueue.exporting.records import Reader, reads
+from symqueue.formulas.facts import Span
 from symqueue.formulas.proofs import Proof
 from symqueue.formulas.series_form import SeriesForm
 from symqueue.formulas.system import System
-from symqueue.frontend.stored_kinds import stored_kinds
+from symqueue.frontend import stored_kinds
+from symqueue.frontend.stored_kinds import readers_of
 
 STORED = Path(__file__).parent / "stored"
 LIST = STORED / "records.txt"
+LAYERS = [
+    "basics",
+    "printing",
+    "formulas",
+    "solvers",
+    "processes",
+    "events",
+    "analysis",
+    "methods",
+    "measures",
+    "models",
+]
+
+
+def data_classes():
+    """Our frozen records, expressions and errors, in the layers that make formulas."""
+    for module in pkgutil.walk_packages(sq.__path__, "symqueue."):
+        if module.name.split(".")[1] in LAYERS:
+            for _, kind in inspect.getmembers(importlib.import_module(module.name), inspect.isclass):
+                is_record = dataclasses.is_dataclass(kind) and kind.__dataclass_params__.frozen
+                if kind.__module__ == module.name and (
+                    is_record or issubclass(kind, sp.Basic | SymqueueError)
+                ):
+                    yield kind
 
 
 def classes_in(annotation):
@@ -29,7 +59,7 @@ def classes_in(annotation):
 
 
 def reachable():
-    known = stored_kinds()
+    known = list(data_classes())
     found = {kind for kind in known if issubclass(kind, sp.Basic | SymqueueError)}
     pending = [System, Proof, SeriesForm]
     while pending:
@@ -51,13 +81,7 @@ def line(kind):
 
 def readers(listed):
     name, *stored = listed.split()
-    return [
-        kind
-        for kind in stored_kinds()
-        if kind.__name__ == name
-        and {f.name for f in fields(kind) if f.default is dataclasses.MISSING} <= set(stored)
-        and set(stored) <= {f.name for f in fields(kind)}
-    ]
+    return [kind for kind in readers_of(name) if reads(kind, stored) or not (stored or fields(kind))]
 
 
 def test_each_record_that_was_ever_stored_has_one_class_that_reads_it():
@@ -66,6 +90,29 @@ def test_each_record_that_was_ever_stored_has_one_class_that_reads_it():
 
 def test_each_record_that_can_be_stored_is_listed():
     assert sorted(set(map(line, reachable())) - set(LIST.read_text().splitlines())) == []
+
+
+def test_each_record_that_can_be_stored_is_read_as_its_own_class():
+    assert sorted(line(kind) for kind in reachable() if readers(line(kind)) != [kind]) == []
+
+
+def test_a_renamed_class_reads_its_old_name_and_its_new_one(monkeypatch):
+    monkeypatch.setattr(stored_kinds, "STORED_KINDS", [("Range", "formulas.facts:Span")])
+    reader = Reader(readers_of)
+    for name in ("Range", "Span"):
+        reader.add(["record", name, {"index": 1, "first": 2, "last": 3}])
+    assert reader.nodes == [Span(1, 2, 3)] * 2
+
+
+def test_a_migration_reads_a_record_whose_class_is_gone():
+    def from_length(index: sp.Symbol, first: int, length: int = 1) -> Span:
+        return Span(index, first, first + length - 1)
+
+    reader = Reader(lambda name: [Span, from_length])
+    reader.add(["record", "Span", {"index": 0, "first": 2, "length": 5}])
+    assert reader.nodes == [Span(0, 2, 6)]
+    with pytest.raises(TypeError, match="text stands"):
+        reader.add(["record", "Span", {"index": "n", "first": 2, "length": 5}])
 
 
 @pytest.fixture(scope="module")

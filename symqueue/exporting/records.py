@@ -5,8 +5,10 @@ earlier nodes, so that a shared part is stored once.
 """
 
 import dataclasses
+import inspect
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import cache
 from typing import Any
 
 import sympy as sp
@@ -33,6 +35,7 @@ _PLAIN = [
     sp.Tuple, TupleArg, ExprCondPair, sp.Sum, sp.Product, sp.Integral, sp.Subs, sp.Limit, sp.Lambda,
     sp.UnevaluatedExpr, sp.And, sp.Or, sp.Not, sp.KroneckerDelta,
 ]  # fmt: skip
+_OF_SYMPY = {kind.__name__: kind for kind in (*_UNEVALUATED, *_PLAIN)}
 # Our own LaTeX uses no command that reads a file, defines a macro or changes a character's meaning.
 _UNSAFE_LATEX = re.compile(
     r"\^\^|\\(input|include\w*|open(in|out)|read\w*|write\w*|immediate|[egx]?def|let|\w*command|csname|catcode"
@@ -92,16 +95,11 @@ class Writer:
 
 
 class Reader:
-    """`kinds` are the only classes of ours that a file may name."""
+    """`readers_of` gives the only classes and migrations of ours that a name in a file may stand for."""
 
-    def __init__(self, kinds: Iterable[type]) -> None:
+    def __init__(self, readers_of: Callable[[str], list[Any]]) -> None:
         self.nodes: list[Any] = []
-        kinds = list(kinds)
-        self._errors = {k.__name__: k for k in kinds if issubclass(k, SymqueueError)}
-        self._expressions = {
-            k.__name__: k for k in (*_UNEVALUATED, *_PLAIN, *kinds) if issubclass(k, sp.Basic)
-        }
-        self._records = [k for k in kinds if dataclasses.is_dataclass(k)]
+        self._readers_of = cache(readers_of)
 
     def value(self, raw: Any) -> Any:
         if raw is None or isinstance(raw, bool | int | str):
@@ -119,7 +117,7 @@ class Reader:
             case ["tuple", *parts]:
                 return tuple(map(self.value, parts))
             case ["error", name]:
-                return self._errors[name]
+                return self._class(name, SymqueueError)
             case ["constant", name]:
                 return _CONSTANTS[name]
             case ["rational", above, below]:
@@ -135,7 +133,7 @@ class Reader:
             case ["call", name, *parts]:
                 return sp.Function(_name(name))(*self._parts(parts))
             case ["expression", name, *parts]:
-                kind = self._expressions[name]
+                kind = _OF_SYMPY.get(name) or self._class(name, sp.Basic)
                 is_lazy = kind in _UNEVALUATED or issubclass(kind, sp.Function)
                 return kind(*self._parts(parts), evaluate=False) if is_lazy else kind(*self._parts(parts))
             case ["record", name, dict(fields)]:
@@ -149,19 +147,46 @@ class Reader:
             raise TypeError("a part of an expression is no expression")
         return parts
 
-    def _record(self, name: str, fields: Mapping[str, Any]) -> Any:
-        for kind in self._records:
-            declared = {f.name: f for f in dataclasses.fields(kind)}
-            later = {key: f.default for key, f in declared.items() if f.default is not dataclasses.MISSING}
-            if kind.__name__ == name and declared.keys() == fields.keys() | later.keys():
-                record: Any = object.__new__(kind)
-                vars(record).update(later)  # for a file from before those fields
-                for key, raw in fields.items():
-                    object.__setattr__(record, key, _of_its_type(self.value(raw), str(declared[key].type)))
-                if isinstance(record, Verbatim) and _UNSAFE_LATEX.search(record.latex):
-                    raise ValueError("its LaTeX holds a command that is not mathematics")
-                return record
+    def _class(self, name: str, base: type) -> Any:
+        for kind in self._readers_of(name):
+            if isinstance(kind, type) and issubclass(kind, base):
+                return kind
         raise KeyError(name)
+
+    def _record(self, name: str, fields: Mapping[str, Any]) -> Any:
+        kind = next((kind for kind in self._readers_of(name) if reads(kind, fields)), None)
+        if kind is None:
+            raise KeyError(name)
+        declared = _declared(kind)
+        values = {key: default for key, (_, default) in declared.items()}  # for a file from before a field
+        values |= {key: _of_its_type(self.value(raw), declared[key][0]) for key, raw in fields.items()}
+        if isinstance(kind, type):
+            record: Any = object.__new__(kind)
+            vars(record).update(values)
+        else:
+            record = kind(**values)
+        if isinstance(record, Verbatim) and _UNSAFE_LATEX.search(record.latex):
+            raise ValueError("its LaTeX holds a command that is not mathematics")
+        return record
+
+
+def reads(kind: Any, fields: Collection[str]) -> bool:
+    """Whether `kind` is a record's class, or a migration, that takes these fields and needs no other."""
+    if not (dataclasses.is_dataclass(kind) or inspect.isfunction(kind)):
+        return False
+    declared = _declared(kind)
+    needed = {key for key, (_, default) in declared.items() if default is dataclasses.MISSING}
+    return needed <= set(fields) <= declared.keys()
+
+
+def _declared(kind: Any) -> dict[str, tuple[str, Any]]:
+    """The annotation and the default of each field of a class, or of each parameter of a migration."""
+    if dataclasses.is_dataclass(kind):
+        return {f.name: (str(f.type), f.default) for f in dataclasses.fields(kind)}
+    return {
+        key: (str(p.annotation), dataclasses.MISSING if p.default is p.empty else p.default)
+        for key, p in inspect.signature(kind).parameters.items()
+    }
 
 
 def _name(raw: Any) -> str:

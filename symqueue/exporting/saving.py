@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -52,8 +52,8 @@ def is_saved_formula(source: str) -> bool:
     return f'"{FORMAT}"' in source and source.lstrip().startswith("{")
 
 
-def opened(source: str, kinds: Iterable[type]) -> Body:
-    """`kinds` are the records that a formula may hold."""
+def opened(source: str, readers_of: Callable[[str], list[Any]]) -> Body:
+    """`readers_of` gives the classes and migrations that read a stored name."""
     try:
         table = json.loads(source)
         if (version := table["version"]) != VERSION:
@@ -62,7 +62,7 @@ def opened(source: str, kinds: Iterable[type]) -> Body:
             )
         if table["sha256"] != _digest({"parts": table["parts"], "nodes": table["nodes"]}):
             raise ValueError("its content does not match its checksum")
-        reader = Reader(kinds)
+        reader = Reader(readers_of)
         for node in table["nodes"]:
             reader.add(node)
         return _body({key: reader.value(raw) for key, raw in table["parts"].items()})

@@ -8,7 +8,7 @@ from typing import Any
 from symqueue.basics.errors import InputError, clip, located
 from symqueue.basics.kinds import kind_of
 from symqueue.exporting.saving import FORMAT, is_saved_formula, opened
-from symqueue.frontend.stored_kinds import stored_kinds
+from symqueue.frontend.stored_kinds import readers_of
 from symqueue.frontend.tables import table_in, text_of
 from symqueue.measures.model import Model
 from symqueue.models.bmap_g_1 import BMAP_G_1
@@ -52,7 +52,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     with located(clip(path, 200)):
         if is_saved_formula(source := text_of(path)):
-            return formula_of(opened(source, stored_kinds()))
+            return formula_of(opened(source, readers_of))
     return load_model(path)
 
 

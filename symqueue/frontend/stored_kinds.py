@@ -1,41 +1,156 @@
-"""The classes of ours that a saved formula may hold."""
+"""The names that a saved formula may hold, each with the class or the migration that reads it.
 
-import dataclasses
-import importlib
-import inspect
+A released name never changes. To rename, move or merge a class, change the right side of its row. When a
+record's class is deleted, or its fields change, point the row to a migration: a function whose annotated
+parameters are the stored fields, and which returns what stands for that record today. Rows may share a name
+if their fields differ.
+"""
+
 import pkgutil
-from functools import cache
+from typing import Any
 
-import sympy as sp
-
-import symqueue
-from symqueue.basics.errors import SymqueueError
-
-_LAYERS = (
-    "basics",
-    "printing",
-    "formulas",
-    "solvers",
-    "processes",
-    "events",
-    "analysis",
-    "methods",
-    "measures",
-    "models",
+STORED_KINDS = (
+    ("Refusal", "analysis.admissible:Refusal"),
+    ("Exploding", "analysis.expression_series:Exploding"),
+    ("RootBetween", "analysis.root_objects:RootBetween"),
+    ("RootInRegion", "analysis.root_objects:RootInRegion"),
+    ("_ImplicitRoot", "analysis.root_objects:_ImplicitRoot"),
+    ("ByCases", "basics.by_cases:ByCases"),
+    ("CountError", "basics.errors:CountError"),
+    ("InputError", "basics.errors:InputError"),
+    ("LimitError", "basics.errors:LimitError"),
+    ("PrecisionError", "basics.errors:PrecisionError"),
+    ("SingularError", "basics.errors:SingularError"),
+    ("SymqueueError", "basics.errors:SymqueueError"),
+    ("UnstableError", "basics.errors:UnstableError"),
+    ("Juxtaposed", "basics.symbols:Juxtaposed"),
+    ("Subscripted", "basics.symbols:Subscripted"),
+    ("SubscriptedCall", "basics.symbols:SubscriptedCall"),
+    ("Branch", "events.rules:Branch"),
+    ("Event", "events.rules:Event"),
+    ("Rules", "events.rules:Rules"),
+    ("Variable", "events.rules:Variable"),
+    ("Asymptotic", "formulas.analytic_rules:Asymptotic"),
+    ("Departure", "formulas.analytic_rules:Departure"),
+    ("Path", "formulas.analytic_rules:Path"),
+    ("RootSeries", "formulas.analytic_rules:RootSeries"),
+    ("Solving", "formulas.analytic_rules:Solving"),
+    ("AmongLaws", "formulas.clock_rules:AmongLaws"),
+    ("AtPole", "formulas.clock_rules:AtPole"),
+    ("Comparing", "formulas.clock_rules:Comparing"),
+    ("Expanding", "formulas.clock_rules:Expanding"),
+    ("Integrating", "formulas.clock_rules:Integrating"),
+    ("Assumption", "formulas.conditions:Assumption"),
+    ("Comparison", "formulas.conditions:Comparison"),
+    ("Condition", "formulas.conditions:Condition"),
+    ("Connected", "formulas.conditions:Connected"),
+    ("RealBound", "formulas.conditions:RealBound"),
+    ("Whole", "formulas.conditions:Whole"),
+    ("Definition", "formulas.definitions:Definition"),
+    ("DifferenceQuotient", "formulas.definitions:DifferenceQuotient"),
+    ("Explicit", "formulas.definitions:Explicit"),
+    ("Scoped", "formulas.definitions:Scoped"),
+    ("Algebra", "formulas.facts:Algebra"),
+    ("Fact", "formulas.facts:Fact"),
+    ("Family", "formulas.facts:Family"),
+    ("Premise", "formulas.facts:Premise"),
+    ("Reference", "formulas.facts:Reference"),
+    ("Residues", "formulas.facts:Residues"),
+    ("Rule", "formulas.facts:Rule"),
+    ("Series", "formulas.facts:Series"),
+    ("Slope", "formulas.facts:Slope"),
+    ("Solution", "formulas.facts:Solution"),
+    ("Span", "formulas.facts:Span"),
+    ("Substitution", "formulas.facts:Substitution"),
+    ("Summation", "formulas.facts:Summation"),
+    ("Use", "formulas.facts:Use"),
+    ("Proof", "formulas.proofs:Proof"),
+    ("Restatement", "formulas.proofs:Restatement"),
+    ("Insertion", "formulas.sequence_rules:Insertion"),
+    ("Remainder", "formulas.sequence_rules:Remainder"),
+    ("SolutionByFaces", "formulas.sequence_rules:SolutionByFaces"),
+    ("SolutionByPieces", "formulas.sequence_rules:SolutionByPieces"),
+    ("SolvesEquations", "formulas.sequence_rules:SolvesEquations"),
+    ("Telescope", "formulas.sequence_rules:Telescope"),
+    ("Telescoping", "formulas.sequence_rules:Telescoping"),
+    ("SeriesForm", "formulas.series_form:SeriesForm"),
+    ("Coefficients", "formulas.series_rules:Coefficients"),
+    ("Divisibility", "formulas.series_rules:Divisibility"),
+    ("Trial", "formulas.series_rules:Trial"),
+    ("System", "formulas.system:System"),
+    ("ServiceMatrix", "methods.departures.services:ServiceMatrix"),
+    ("Services", "methods.departures.services:Services"),
+    ("FromThoseAhead", "methods.departures.waiting_times:FromThoseAhead"),
+    ("TailRate", "methods.departures.waiting_times:TailRate"),
+    ("Carried", "methods.dependent_gaps.rates:Carried"),
+    ("LindRatios", "methods.dependent_gaps.rates:LindRatios"),
+    ("Geometric", "methods.modulated_service.many_states:Geometric"),
+    ("RoomAverage", "methods.modulated_service.room_averages:RoomAverage"),
+    ("Customer", "methods.modulated_service.rooms:Customer"),
+    ("DataProcessor", "methods.modulated_service.rooms:DataProcessor"),
+    ("HumanServer", "methods.modulated_service.rooms:HumanServer"),
+    ("Room", "methods.modulated_service.rooms:Room"),
+    ("Part", "methods.queues.clocks.cutting:Part"),
+    ("LongRun", "methods.queues.numeric.long_run:LongRun"),
+    ("BusyExponent", "methods.transients.exponent:BusyExponent"),
+    ("BusyMoments", "methods.transients.exponent:BusyMoments"),
+    ("InTime", "methods.transients.in_time:InTime"),
+    ("SinceArrival", "methods.workload.age_ticks:SinceArrival"),
+    ("Statement", "printing.lines:Statement"),
+    ("Verbatim", "printing.lines:Verbatim"),
+    ("_Omitted", "printing.lines:_Omitted"),
+    ("Bracket", "printing.notation:Bracket"),
+    ("Determinant", "printing.notation:Determinant"),
+    ("Mean", "printing.notation:Mean"),
+    ("Named", "printing.notation:Named"),
+    ("Transform", "printing.notation:Transform"),
+    ("Deterministic", "processes.laws:Deterministic"),
+    ("Erlang", "processes.laws:Erlang"),
+    ("Exponential", "processes.laws:Exponential"),
+    ("Gamma", "processes.laws:Gamma"),
+    ("General", "processes.laws:General"),
+    ("Hyperexponential", "processes.laws:Hyperexponential"),
+    ("Law", "processes.laws:Law"),
+    ("PhaseType", "processes.laws:PhaseType"),
+    ("Uniform", "processes.laws:Uniform"),
+    ("Absorbing", "solvers.absorption:Absorbing"),
+    ("PerronRate", "solvers.absorption:PerronRate"),
+    ("RightOfPoles", "solvers.absorption:RightOfPoles"),
+    ("Survival", "solvers.absorption:Survival"),
+    ("WithinDecay", "solvers.absorption:WithinDecay"),
+    ("_Finite", "solvers.absorption:_Finite"),
+    ("BoundaryVector", "solvers.boundary:BoundaryVector"),
+    ("Coefficient", "solvers.coefficient:Coefficient"),
+    ("Converges", "solvers.convergence:Converges"),
+    ("LawAt", "solvers.convergence:LawAt"),
+    ("DelayedSeries", "solvers.delayed_series:DelayedSeries"),
+    ("DecayRate", "solvers.distribution:DecayRate"),
+    ("InverseTransform", "solvers.distribution:InverseTransform"),
+    ("Quantile", "solvers.distribution:Quantile"),
+    ("PoissonMixture", "solvers.expanded_inverse:PoissonMixture"),
+    ("Kernel", "solvers.kernel:Kernel"),
+    ("Piece", "solvers.kernel:Piece"),
+    ("Level", "solvers.levels:Level"),
+    ("LevelProcess", "solvers.levels:LevelProcess"),
+    ("LinearSystem", "solvers.linear:LinearSystem"),
+    ("Exponential", "solvers.matrices:Exponential"),
+    ("GeometricRow", "solvers.matrices:GeometricRow"),
+    ("Passage", "solvers.matrices:Passage"),
+    ("Product", "solvers.matrices:Product"),
+    ("BalancedRow", "solvers.matrix_forms:BalancedRow"),
+    ("InMatrices", "solvers.matrix_forms:InMatrices"),
+    ("MatrixValue", "solvers.matrix_forms:MatrixValue"),
+    ("EachOf", "solvers.roots:EachOf"),
+    ("Root", "solvers.roots:Root"),
+    ("RootsIn", "solvers.roots:RootsIn"),
+    ("AtAnEnd", "solvers.searches:AtAnEnd"),
+    ("Extremum", "solvers.searches:Extremum"),
+    ("Search", "solvers.searches:Search"),
+    ("Solution", "solvers.searches:Solution"),
 )
 
 
-@cache
-def stored_kinds() -> tuple[type, ...]:
-    """Frozen records, expressions and errors. A test pins the fields of those that a formula can reach."""
-    found: list[type] = []
-    for module in pkgutil.walk_packages(symqueue.__path__, "symqueue."):
-        if module.name.split(".")[1] in _LAYERS:
-            classes = inspect.getmembers(importlib.import_module(module.name), inspect.isclass)
-            found += [kind for _, kind in classes if kind.__module__ == module.name and _is_data(kind)]
-    return tuple(found)
-
-
-def _is_data(kind: type) -> bool:
-    is_record = dataclasses.is_dataclass(kind) and kind.__dataclass_params__.frozen  # type: ignore[attr-defined]
-    return is_record or issubclass(kind, sp.Basic | SymqueueError)
+def readers_of(name: str) -> list[Any]:
+    """A renamed class is saved under its new name, so a row serves both its stored name and that one."""
+    places = [place for stored, place in STORED_KINDS if name in (stored, place.partition(":")[2])]
+    return [pkgutil.resolve_name(f"symqueue.{place}") for place in dict.fromkeys(places)]
