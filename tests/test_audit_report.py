@@ -50,11 +50,11 @@ def test_the_command_names_the_line_and_sets_its_status(paper, command):
 
 
 def test_a_page_replaces_only_an_earlier_page(paper, command, tmp_path):
-    name = paper("No mathematics.")
+    name = paper("$x := 1$")
     assert [command("audit", name, "--html", "out.html")[0] for _ in range(2)] == [0, 0]
     status, _, error = command("audit", name, "--html", name)
     assert status == 2 and "not an earlier report" in error
-    assert (tmp_path / name).read_text() == "No mathematics."
+    assert (tmp_path / name).read_text() == "$x := 1$"
 
 
 def test_the_authors_text_stays_text():
@@ -81,7 +81,36 @@ def test_a_task_that_hangs_or_crashes_costs_only_itself():
     ]
     *failures, seven = results_of(tasks)
     assert seven == 7 and all(isinstance(failure, Failure) for failure in failures)
-    assert [f.reason[-7:] for f in failures[:2]] == ["ran out", "crashed"]
+    assert "ran out" in failures[0].reason and "died" in failures[1].reason
+
+
+def test_a_paper_without_a_step_does_not_pass(paper, command):
+    status, output, error = command("audit", paper("W = 1 \\input{proofs}"))
+    assert (status, output) == (2, "") and "no step" in error and "proofs was not found" in error
+
+
+def test_workers_that_cannot_start_are_named_as_the_cause(paper, command, tmp_path, monkeypatch):
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "pickle.py").write_text("raise ImportError('a broken installation')")
+    monkeypatch.syspath_prepend(tmp_path / "site")
+    status, output, error = command("audit", paper(SLIP))
+    assert (status, output) == (2, "") and "a broken installation" in error
+
+
+def test_one_dead_worker_fails_the_run_and_keeps_the_report(paper, command, monkeypatch):
+    def with_a_death(tasks, pool):
+        return results_of([Task(os._exit, (9,), 60), *tasks[1:]], pool)
+
+    monkeypatch.setattr("symqueue.frontend.paper_audit.results_of", with_a_death)
+    status, output, error = command("audit", paper("Hence $(x-y)^2 = x^2 - 2xy + y^2$. " + SLIP))
+    assert status == 2 and "suspect: " in output and "died (exit status 9)" in error
+
+
+@pytest.mark.parametrize("name", ["solve", "check", "audit"])
+def test_a_crash_is_no_verdict(name, command, monkeypatch):
+    monkeypatch.setattr(f"symqueue.frontend.{name}_command.run", lambda options: 1 / 0)
+    status, _, error = command(name, "x")
+    assert status == 2 and "ZeroDivisionError" in error
 
 
 def test_an_executor_gives_the_same_steps(paper):

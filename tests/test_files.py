@@ -217,3 +217,15 @@ def test_matrices_past_a_limit(generator):
 def test_a_file_with_too_many_states_is_refused_before_it_is_parsed(saved):
     with pytest.raises(sq.LimitError, match="limit of 500"):
         sq.load(saved(toml(generator=str([[0.125] * 501] * 501)) + "this is no TOML"))
+
+
+@pytest.mark.parametrize("link", [None, "symlink_to", "hardlink_to"])
+def test_overwriting_keeps_a_file_private_and_its_links_whole(tmp_path, link):
+    (private := tmp_path / "private.json").write_text("old")
+    private.chmod(0o600)
+    name = tmp_path / "link.json" if link else private
+    if link:
+        getattr(name, link)(private)
+    sq.M_G_1(1, "exponential(2)").mean_wait().save(name, overwrite=True)
+    assert name.samefile(private) and private.stat().st_mode & 0o777 == 0o600
+    assert float(sq.load(private)) == 0.5

@@ -63,6 +63,11 @@ def test_a_sign_has_the_line_on_which_it_was_typed(paper):
     assert found.warnings == ("main.tex:3: missing was not found",)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1", "cp1252", "utf-16", "utf-16-be"])
+def test_a_formula_is_the_same_in_each_encoding(paper, encoding):
+    assert texts(paper("Café $2 × µ$".encode(encoding))) == ["2 × µ"]
+
+
 def test_a_passage_knows_its_words_labels_and_blocks(paper):
     source = r"\section{A} Let $x$ be \begin{proof}so \[y\label{k}\] holds\end{proof}\section{B}$z$"
     x, y, z = paper(source).passages

@@ -25,7 +25,7 @@ from symqueue.auditing.context.memory import Position
 from symqueue.auditing.context.quantities import uniform
 from symqueue.auditing.context.rewriting import Rule
 from symqueue.auditing.declarations import matrices_in, new_meanings
-from symqueue.auditing.source.paper import Passage, Place
+from symqueue.auditing.source.passages import Passage, Place
 from symqueue.basics.errors import InputError
 from symqueue.basics.letters import Name
 from symqueue.basics.trees import is_singular

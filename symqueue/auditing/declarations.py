@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from symqueue.auditing.context.memory import Position
-from symqueue.auditing.source.paper import Passage
+from symqueue.auditing.source.passages import Passage
 from symqueue.basics.errors import InputError
 from symqueue.basics.letters import Name
 from symqueue.reading import syntax

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
-from symqueue.auditing.source.paper import Paper, Passage, Place, Tabular
+from symqueue.auditing.source.passages import Paper, Passage, Place, Tabular
 
 _LAYOUT = re.compile(
     r"\\(?:hline|[a-z]+rule|cline|addlinespace|endhead|endfirsthead)\b(?:\(\w+\))?(?:\{\d+-\d+\})?|^\s*\[[\d.]+\w\w\]"

@@ -34,7 +34,7 @@ from symqueue.auditing.given import Given
 from symqueue.auditing.jobs import Job
 from symqueue.auditing.model_check import mentions_model
 from symqueue.auditing.outcomes import CONFIRMED, DEFINITION, UNCHECKED, AuditedStep
-from symqueue.auditing.source.paper import Paper
+from symqueue.auditing.source.passages import Paper
 from symqueue.basics.letters import Name
 from symqueue.printing.lines import Statement, as_text, statement_latex
 from symqueue.reading.side_conditions import COMPARISONS

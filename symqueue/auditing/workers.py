@@ -9,6 +9,7 @@ import os
 import pickle
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Sequence
@@ -21,6 +22,7 @@ from typing import Any, NamedTuple
 from symqueue.basics.errors import clip
 from symqueue.basics.parallel import run_tasks
 
+DIED = "its worker process died"
 _MOST_BYTES = 4 * 2**30
 _TASKS_FOR_A_WORKER = 8  # starting one costs about as much as these
 _TASKS_IN_A_PARCEL = 100
@@ -35,7 +37,10 @@ class Task(NamedTuple):
 
 
 class Failure(NamedTuple):
+    """`is_fault` is false where the task only met a limit."""
+
     reason: str
+    is_fault: bool = False
 
 
 class Worker:
@@ -44,16 +49,19 @@ class Worker:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._is_closed = False
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115
 
     def _started(self) -> subprocess.Popen[bytes]:
         # -P keeps the working folder, which holds a stranger's files, off the path.
-        folders = [str(Path(__file__).parents[2]), *(p for p in sys.path if p not in ("", os.getcwd()))]
+        folders = [folder for folder in sys.path if folder not in ("", os.getcwd())]
+        if (own := str(Path(__file__).parents[2])) not in folders:
+            folders.insert(0, own)
         settings = {"PYTHONPATH": os.pathsep.join(folders), "SYMQUEUE_PROGRESS": "0", "PYTHONHASHSEED": "0"}
         return subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
+            stderr=self._errors,
             env={**os.environ, **settings, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
         )
 
@@ -66,16 +74,20 @@ class Worker:
             return Failure("the audit was stopped")
         process = self._process = self._process or self._started()
         assert process.stdin and process.stdout
-        start = time.monotonic()
+        start, written = time.monotonic(), self._errors.seek(0, os.SEEK_END)
         try:
             pickle.dump(message, process.stdin)
             process.stdin.flush()
             outcome, failure = pickle.load(process.stdout)
-            return Failure(failure) if failure else outcome
+            return Failure(failure, is_fault=True) if failure else outcome
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             self._end()
-            is_late = time.monotonic() - start >= task.seconds
-            return Failure("the time limit ran out" if is_late else "the work on it crashed")
+            if self._is_closed or time.monotonic() - start >= task.seconds:
+                return Failure("the time limit ran out")
+            self._errors.seek(written)
+            last_words = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
+            cause = clip(last_words, 300) or f"exit status {process.returncode}"
+            return Failure(f"{DIED} ({cause})", is_fault=True)
 
     def _end(self) -> None:
         process, self._process = self._process, None
@@ -90,6 +102,7 @@ class Worker:
     def __exit__(self, *_: object) -> None:
         self._is_closed = True
         self._end()
+        self._errors.close()
 
 
 def _parcel_results(tasks: Sequence[Task]) -> list[Any]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from symqueue.auditing.page import MARK
 from symqueue.auditing.result import plain
+from symqueue.auditing.workers import DIED
 from symqueue.basics.errors import InputError, clip, warn
 from symqueue.basics.writing_files import write_file
 from symqueue.frontend.paper_audit import audit
@@ -32,7 +33,13 @@ def run(options: Namespace) -> tuple[str, int]:
     result = audit(
         options.paper, preamble=options.preamble, claims=options.claims, time_limit=options.time_limit
     )
-    status = 1 if result.suspects else 0
+    if not result:
+        causes = "".join(f"; {plain(warning)}" for warning in result.warnings[:5])
+        raise InputError(
+            f"no step was found in {clip(options.paper, 200)}: a step is a relation sign, such as =,"
+            f" inside mathematics, such as $...${causes}"
+        )
+    status = 2 if any(DIED in warning for warning in result.warnings) else 1 if result.suspects else 0
     for warning in result.warnings:
         warn(plain(warning))
     if options.json:

@@ -6,14 +6,15 @@ import io
 import os
 import re
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from symqueue import __version__
-from symqueue.basics.errors import InputError, PrecisionError, SymqueueWarning
+from symqueue.basics.errors import PrecisionError, SymqueueError, SymqueueWarning
 
-BAD_INPUT, NOT_CERTAIN, INTERRUPTED = 2, 3, 130
+FAILED, NOT_CERTAIN, INTERRUPTED = 2, 3, 130
 
 
 def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
@@ -70,7 +71,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     audit = commands.add_parser(
         "audit",
         help="find the lines of a LaTeX paper that do not follow",
-        description="Check each step of a LaTeX paper. Exits 1 if one is suspect, 2 if it cannot be opened.",
+        description="Check each step of a LaTeX paper. Exits 1 if one is suspect, 2 if the audit failed.",
         epilog="example: symqueue audit paper.tex --html report.html",
     )
     audit.add_argument("paper", metavar="PAPER", help="the main .tex file, or a chapter")
@@ -112,14 +113,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
             output, status = importlib.import_module(f"symqueue.frontend.{words[0]}_command").run(options)
         for message in dict.fromkeys(str(warning.message) for warning in caught):
             print(f"symqueue: warning: {message}", file=sys.stderr)
-        print(output, flush=True)
+        _print(output)
         return status
-    except (InputError, PrecisionError) as error:
+    except SymqueueError as error:
         print(f"symqueue: {error}", file=sys.stderr)
-        return BAD_INPUT if isinstance(error, InputError) else NOT_CERTAIN
+        return NOT_CERTAIN if isinstance(error, PrecisionError) else FAILED
     except KeyboardInterrupt:
         print("symqueue: interrupted", file=sys.stderr)
         return INTERRUPTED
+    except Exception:  # Python would exit 1, which means "refuted" or "suspect"
+        print(f"{traceback.format_exc()}symqueue: the run crashed, so it has no result", file=sys.stderr)
+        return FAILED
+
+
+def _print(output: str) -> None:
+    """A reader that has left, such as `head`, does not change the exit status."""
+    try:
+        print(output, flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
-        return 0

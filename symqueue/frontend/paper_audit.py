@@ -15,7 +15,8 @@ from symqueue.auditing.reviewing import reviewed
 from symqueue.auditing.source.paper import read_paper
 from symqueue.auditing.steps import judged
 from symqueue.auditing.table_values import table_steps
-from symqueue.auditing.workers import Failure, Task, results_of
+from symqueue.auditing.workers import DIED, Failure, Task, results_of
+from symqueue.basics.errors import SymqueueError
 from symqueue.basics.parallel import read_executor
 from symqueue.basics.progress import working
 from symqueue.frontend.check import DEFAULT_SECONDS, read_seconds
@@ -56,11 +57,16 @@ def audit(
             share = seconds + len(grid.cells)
             tasks.append(Task(table_steps, (grid, given.context, share), share + _GRACE_SECONDS))
     tasks += [Task(judged, (job, seconds), seconds + _GRACE_SECONDS) for job in jobs if job.needs_work]
-    results = iter(results_of(tasks, pool))
+    found = results_of(tasks, pool)
+    faults = [result.reason for result in found if isinstance(result, Failure) and result.is_fault]
+    if faults and len(faults) == len(tasks):
+        raise SymqueueError(f"no step could be checked: for the first, {faults[0]}")
+    deaths = [f"a step was left unchecked, since {reason}" for reason in faults if reason.startswith(DIED)]
+    results = iter(found)
     cells = [step for grid in grids for step in _cells(grid, next(results))]
     steps = [_or_unchecked(next(results), job.draft) if job.needs_work else job.draft for job in jobs]
     steps = [_plain(step) for step in reviewed(jobs, steps)]
-    return Audit(Path(paper).name, tuple(_in_order(steps, cells)), source.warnings)
+    return Audit(Path(paper).name, tuple(_in_order(steps, cells)), (*source.warnings, *deaths))
 
 
 def _or_unchecked(result: AuditedStep | Failure, draft: AuditedStep) -> AuditedStep:

@@ -1,17 +1,16 @@
 """TOML and JSON files as people save and type them."""
 
-import codecs
 import json
 import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
-from pathlib import Path
 from typing import Any
 
 from symqueue.basics import limits
 from symqueue.basics.errors import CountError, InputError, LimitError, clip, located
+from symqueue.basics.reading_files import read_text
 from symqueue.basics.scanner import ESCAPE_LIKE
 from symqueue.frontend.quoting import STRING_OR_COMMENT, quoted
 from symqueue.reading.keywords import distinct, spelled
@@ -42,28 +41,7 @@ def table_in(path: object) -> Iterator[dict[str, Any]]:
 
 
 def text_of(path: Any) -> str:
-    try:
-        with Path(path).open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"the file cannot be read: {error.strerror}") from None
-    except (TypeError, ValueError):
-        raise InputError("this is not the path of a file") from None
-    limits.at_most(len(data), limits.FILE_BYTES, "the size of the file in bytes")
-    encoding = "utf-8"
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding).lstrip("\ufeff")
-    except UnicodeDecodeError as error:
-        raise InputError(
-            f"byte {error.start} is not {encoding.upper()} text; save the file as UTF-8"
-        ) from None
-    text = re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")
     return re.sub(r"(?m)^[ \t]*+(```|//).*", "", text)  # a Markdown fence, or a comment in JSON
 
 

@@ -17,7 +17,7 @@ from symqueue.auditing.context.quantities import (
     shape_of,
     size_of,
 )
-from symqueue.auditing.source.paper import Block
+from symqueue.auditing.source.passages import Block
 from symqueue.basics.letters import Name
 
 PAPER, SECTION, LINES = "paper", "section", "lines"  # how far an equation reaches

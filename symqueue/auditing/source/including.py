@@ -6,7 +6,8 @@ from pathlib import Path
 
 from symqueue.auditing.source.tokens import Token, tokens_of
 from symqueue.basics import limits
-from symqueue.basics.errors import InputError, clip
+from symqueue.basics.errors import InputError, clip, located
+from symqueue.basics.reading_files import read_text
 
 
 @dataclass
@@ -18,22 +19,12 @@ class Files:
     bytes_read: int = 0
 
     def tokens(self, path: Path, depth: int = 0) -> list[Token]:
-        try:
-            with path.open("rb") as file:
-                data = file.read(limits.FILE_BYTES + 1)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"{clip(path, 200)} cannot be read: {getattr(error, 'strerror', error)}"
-            ) from None
-        self.bytes_read += len(data)
+        with located(clip(path, 200)):
+            source = read_text(path)
+            if "\0" in source or source.startswith("%PDF"):
+                raise InputError("this is not LaTeX source")
+        self.bytes_read += path.stat().st_size
         limits.at_most(self.bytes_read, limits.FILE_BYTES, "the size of the paper in bytes")
-        if b"\0" in data or data.startswith(b"%PDF"):
-            raise InputError(f"{clip(path, 200)} is not LaTeX source in UTF-8 or Latin-1")
-        try:
-            source = data.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            source = data.decode("latin-1")
-        source = source.replace("\r\n", "\n").replace("\r", "\n")
         return list(tokens_of(source, shown_path(path), depth, path.suffix in (".sty", ".cls")))
 
     def find(

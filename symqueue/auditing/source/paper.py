@@ -1,16 +1,15 @@
-"""A paper as its passages of mathematics, each with its lines, its labels and the words around it."""
+"""A LaTeX paper as its passages of mathematics, each with its lines, its labels and the words around it."""
 
 import os
 import re
-from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple
 
 from symqueue.auditing.source.expanding import Expander
 from symqueue.auditing.source.including import Files
+from symqueue.auditing.source.passages import Block, Paper, Passage, Place, Tabular
 from symqueue.auditing.source.tokens import PARAGRAPH, Stream, Token, pieces_of, text_of
 from symqueue.basics.errors import InputError, clip
 
@@ -23,59 +22,6 @@ _PICTURES = re.compile(r"\\begin\{(tikzpicture|picture|pspicture|thebibliography
 _TABLES = re.compile(r"\\begin\{(tabular[x*]?|longtable)\}")
 _HEADINGS = (r"\chapter", r"\section", r"\subsection", r"\subsubsection")
 _WORDS_KEPT = 400
-
-
-class Place(NamedTuple):
-    file: str
-    line: int
-
-
-class Block(NamedTuple):
-    """A section or an environment. `number` tells it from all others of the paper."""
-
-    kind: str
-    number: int
-
-
-@dataclass(frozen=True)
-class Passage:
-    """One piece of mathematics, with its macros expanded. `environment` is "inline" for running text.
-
-    `before` and `after` are the nearest words, as source. `blocks` are those around it, outermost first.
-    """
-
-    text: str
-    environment: str
-    starts: tuple[int, ...]
-    places: tuple[Place, ...]
-    blocks: tuple[Block, ...] = ()
-    before: str = ""
-    after: str = ""
-
-    def place(self, offset: int) -> Place:
-        """Where the author typed the character at this offset of `text`."""
-        return self.places[max(0, bisect_right(self.starts, offset) - 1)]
-
-    @property
-    def labels(self) -> list[tuple[int, str]]:
-        """Each with its offset."""
-        return [(found.start(), found[1]) for found in re.finditer(r"\\label\{([^{}]*)\}", self.text)]
-
-
-@dataclass(frozen=True)
-class Tabular:
-    """Each cell is the passage of its source, dollars included."""
-
-    rows: tuple[tuple[Passage, ...], ...]
-    blocks: tuple[Block, ...]
-    before: str
-
-
-@dataclass(frozen=True)
-class Paper:
-    passages: tuple[Passage, ...]
-    tables: tuple[Tabular, ...]
-    warnings: tuple[str, ...]
 
 
 def read_paper(path: str | os.PathLike[str], preamble: str | os.PathLike[str] | None = None) -> Paper:
