@@ -39,6 +39,12 @@ LAYERS = [
     "measures",
     "models",
 ]
+# No formula holds these: base classes, errors that no condition names, and what only reads or prints.
+NEVER_STORED = {
+    "Condition", "Definition", "Departure", "InMatrices", "Law", "Room", "Rule", "Search", "_Finite",
+    "AtAnEnd", "CountError", "Exploding", "PrecisionError", "Refusal", "SymqueueError",
+    "Part", "RootBetween", "RootInRegion", "SubscriptedCall", "_ImplicitRoot", "_Omitted",
+}  # fmt: skip
 
 
 def data_classes():
@@ -68,7 +74,7 @@ def reachable():
             found.add(kind)
             hints = typing.get_type_hints(kind, localns={k.__name__: k for k in known})
             pending += [c for field in dataclasses.fields(kind) for c in classes_in(hints[field.name])]
-    return found
+    return {kind for kind in found if kind.__name__ not in NEVER_STORED}
 
 
 def fields(kind):
@@ -118,8 +124,9 @@ def test_a_migration_reads_a_record_whose_class_is_gone():
 @pytest.fixture(scope="module")
 def archive(tmp_path_factory):
     folder = tmp_path_factory.mktemp("formulas")
-    with zipfile.ZipFile(STORED / "formulas_1.zip") as stored:
-        stored.extractall(folder)
+    for path in STORED.glob("*.zip"):
+        with zipfile.ZipFile(path) as stored:
+            stored.extractall(folder)
     return folder
 
 
@@ -140,6 +147,23 @@ def test_a_file_of_format_1_opens_with_its_value_and_its_proof(archive, name):
     assert json.loads(path.read_text())["version"] == 1
     assert float(formula.subs(**values)) == pytest.approx(float(sp.sympify(expected)), rel=1e-14)
     assert sq.check(formula, time_limit=120).verdict == "proved"
+
+
+# Between them these files hold every kind of record of version 0.1.0. That version also gave each one's value
+# at a point, which three with an unknown function lack, and the number of equations in each of its steps.
+EVERY_KIND = json.loads(zipfile.Path(STORED / "every_kind_1.zip", "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", EVERY_KIND)
+def test_each_kind_of_record_opens_with_its_value_and_its_steps(archive, name):
+    formula, expected = sq.load(archive / f"{name}.json"), EVERY_KIND[name]
+    assert {x.name for x in formula.parameters} == set(expected["point"])
+    assert [len(step.equations) for step in formula.derivation] == expected["equations"]
+    assert str(formula) and str(formula.derivation) and formula.derivation.latex()
+    if expected["value"] is not None:
+        value = formula.subs(expected["point"]).evalf(15)
+        entries = value if isinstance(value, sp.MatrixBase) else [value]
+        assert list(map(float, entries)) == pytest.approx(expected["value"], rel=1e-12)
 
 
 if __name__ == "__main__":
