@@ -8,7 +8,7 @@ import random
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from math import factorial
+from math import factorial, inf
 
 import sympy as sp
 from flint import arb
@@ -52,6 +52,15 @@ def proviso(left: sp.Expr, relation: str, right: sp.Expr = sp.S.Zero) -> Compari
     return Comparison(left, relation, right, complaint, SingularError, shown=True)
 
 
+def follows(expression: sp.Expr, relation: str, system: System, seconds: float = inf) -> bool:
+    """Whether the conditions prove this relation to 0. With no time limit, size bounds the search."""
+    try:
+        problem = Problem(expression, sp.S.Zero, relation, system)
+        return Prover(problem, Clock(seconds)).by_signs(relation) is not None
+    except (OutOfTime, SymqueueError):
+        return False
+
+
 def assumptions(body: Body, assume: object, more: set[sp.Symbol]) -> tuple[Condition, ...]:
     """Inequalities in text, on the parameters and the named quantities."""
     items = () if assume is None else (assume,) if isinstance(assume, str) else assume
@@ -87,6 +96,13 @@ class Point:
 
     def __init__(self, values: Values, means: dict[str, sp.Expr]) -> None:
         self.values, self._means = dict(values), means
+
+    @property
+    def is_positive(self) -> bool:
+        return all(value > 0 for value in self.values.values())
+
+    def moved(self, values: Values) -> "Point":
+        return Point({**self.values, **values}, self._means)
 
     def _concrete(self, thing: T) -> T:
         def change(part: sp.Basic) -> sp.Basic:
@@ -170,11 +186,16 @@ def candidate_points(system: System, symbols: Iterable[sp.Symbol], laws: set[str
 def lightest_first(
     points: Iterable[Point], system: System, more: Values, most: int = _SAMPLES
 ) -> list[Point]:
-    """A few of the points. Light loads come first, since theirs is the case that an author expects."""
+    """A few of the points. Positive values and light loads come first, as the case that an author expects."""
     loads = [c.left for c in system.conditions if isinstance(c, Comparison) and c.right == 1 and c.shown]
     loads = loads or [s for s in system.symbols if s.name == "rho"]
     chosen = [point for point, _ in zip(points, range(most), strict=False)]
-    return sorted(chosen, key=lambda p: round(float(p.value(sp.Add(*loads), system.definitions, more)), 9))
+
+    def strangeness(point: Point) -> tuple[bool, float]:
+        load = point.value(sp.Add(*loads), system.definitions, more)
+        return not point.is_positive, round(float(load), 9)
+
+    return sorted(chosen, key=strangeness)
 
 
 class Region:
@@ -204,11 +225,7 @@ class Region:
             self._guesses = before
 
     def proves(self, expression: sp.Expr, relation: str) -> bool:
-        try:
-            problem = Problem(expression, sp.S.Zero, relation, self.system)
-            return Prover(problem, Clock(_SECONDS_FOR_A_SIGN)).by_signs(relation) is not None
-        except (OutOfTime, SymqueueError):
-            return False
+        return follows(expression, relation, self.system, _SECONDS_FOR_A_SIGN)
 
     def seen_sign(self, expression: sp.Expr) -> int:
         """The sign at the witness, of a value that algebra could not show to be 0."""
@@ -243,6 +260,8 @@ class Region:
         return total
 
     def _sign_of_factor(self, factor: sp.Expr) -> int:
+        if factor.is_Pow and factor.exp.is_Rational:  # a square root
+            return self.sign(factor.base)
         if factor not in self._signs:
             sign = self._signs[factor] = self.seen_sign(factor)
             relation, agreeing = ">" if sign > 0 else "<", self._agreeing(factor, sign)

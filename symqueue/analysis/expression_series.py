@@ -16,7 +16,7 @@ from symqueue.arithmetic.growing_field import GrowingField
 from symqueue.basics.errors import clip
 from symqueue.basics.symbols import Namer, name_of, symbol
 from symqueue.basics.trees import expressions, is_singular, symbols_in
-from symqueue.formulas.analytic_rules import Path, varies_in_terms_only
+from symqueue.formulas.analytic_rules import Path, varies_in_terms_only, written_out_sum
 from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.system import System
 from symqueue.printing.expressions import text
@@ -183,6 +183,8 @@ class Expander:
             return self._transform(node)
         if isinstance(node, _SMOOTH):
             return self._smooth(node.func, node.args[0], node)
+        if isinstance(node, sp.Sum) and (terms := written_out_sum(node)) is not None:
+            return self(terms)
         if isinstance(node, sp.Sum) and (x := varies_in_terms_only(node, inside & expansion.moving)):
             if expansion.leading(self(x), x) != 0:
                 raise Refusal(f"the order of {clip(text(node))} depends on its ends; give them values")
@@ -269,6 +271,7 @@ class Expander:
         @cache
         def taylor(k: int) -> Quotient:
             value = function(x).diff(x, k).subs(x, centre) if k else function(centre)
+            value = value.replace(lambda e: isinstance(e, sp.hyper) and e.argument == 0, lambda _: sp.S.One)
             if is_singular(value):
                 raise Refusal(f"{clip(text(node))} is singular there")
             return expansion.constant(value / factorial(k))

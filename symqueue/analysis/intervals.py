@@ -103,6 +103,7 @@ class Interval:
         self._start = len(region.conditions)
         self.namer = Namer(body.symbols | region.points[0].values.keys())
         self.star = self.namer.fresh(f"{variable.name}_star")
+        self._unordered: list[tuple[sp.Expr, int, End]] = []
         ends: dict[int, list[End]] = {1: [], -1: []}
         for condition in body.system.conditions:
             if not self.moving.isdisjoint(condition.inputs):
@@ -135,6 +136,14 @@ class Interval:
             self._ends[-1].append(self.upper)
             self.others = [other for other in self.others if other != condition]
 
+    def exceptions(self) -> Iterator[sp.Expr]:
+        """The values inside the interval at which the formula gives way to another, if they are explicit."""
+        for condition in self.others:
+            if isinstance(condition, Comparison) and condition.relation == "!=":
+                with suppress(Uncounted, Refusal, LimitError):
+                    zeros = Fraction(self, condition.left - condition.right).zeros()
+                    yield from (zero.value for zero in zeros if zero.root is None)
+
     def admits(self, value: sp.Expr) -> bool:
         """False only if the value fails one of the `others` and no parameter could change that."""
         bounds = (c for c in self.others if not (isinstance(c, Comparison) and c.error is SingularError))
@@ -152,6 +161,9 @@ class Interval:
             return None
         field = Field([gap := self.system.inlined(gap)])
         value, found = field(gap), []
+        for factor, order in (*field.factors(value.below)[1], *field.factors(value.above)[1]):
+            if order % 2 and not (shown := field.expanded(factor)).has(*self.moving):
+                self.region.sign(shown)  # λq ≥ 0 bounds q only once λ has a sign
         for part in (value.below, value.above):
             for factor, order in field.factors(part)[1]:
                 holders = [a for a in field.atoms_in(factor) if a.has(*self.moving)]
@@ -176,12 +188,24 @@ class Interval:
                 continue
             sign = self.region.seen_sign(gap)
             if not self.region.proves(sign * gap, ">="):
-                self.region.sign(gap)
+                self._unordered.append((gap, side, best if sign > 0 else end))
             best = end if sign > 0 else best
         return best
 
+    def order_ends(self) -> None:
+        """From here on, the bounds that are tightest at the witness are so in the whole region.
+
+        Until then the interval may be too wide, which does no harm to a result that meets the other bounds.
+        """
+        while self._unordered:
+            self.region.sign(self._unordered.pop()[0])
+
     def system_with(self, value: sp.Expr, definitions: tuple[Definition, ...]) -> System:
         """What a result needs: the quantities that stay, and the conditions with the variable at `value`."""
+        if definitions:
+            self.order_ends()
+        for _, side, end in self._unordered:
+            self.region.sign(tidied(side * (value - end.value)))
         still = tuple(d for d in self.system.definitions if self.moving.isdisjoint(d.symbols))
         kept = [c for c in self.body.system.conditions if self.moving.isdisjoint(c.inputs)]
         for condition in self.others:
@@ -193,6 +217,8 @@ class Interval:
                     raise Refusal(f"a condition depends on {name_of(self.variable)} through a root")
                 if value.is_finite is not False:  # the limit tests the conditions on the way there
                     kept.append(substituted(opened, {self.variable: value}))
+                    if isinstance(kept[-1], Comparison):  # it now limits the result, and not the model
+                        kept[-1] = replace(kept[-1], shown=True)
         found = self.region.conditions[self._start :]
         provisos = (*found, *self._not_empty([*kept, *found]))
         return System(

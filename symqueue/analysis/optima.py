@@ -8,7 +8,7 @@ import sympy as sp
 from symqueue.analysis.admissible import Refusal, laws_in
 from symqueue.analysis.asymptotics import along
 from symqueue.analysis.intervals import End, Fraction, Interval, Uncounted, Zero, admissible_points
-from symqueue.analysis.targets import interval_for, located_at, monotony
+from symqueue.analysis.targets import interval_for, located_at, monotony, near_zeros
 from symqueue.analysis.varying import Question
 from symqueue.basics.errors import InputError, LimitError, SingularError
 from symqueue.basics.symbols import name_of
@@ -70,8 +70,9 @@ class _Optimiser:
         def turns_once(trial: Interval) -> bool:
             return [isinstance(place, Zero) for place in self._places(trial)] == [True]
 
+        more = near_zeros(self.slope.system, self.slope.expr, self.points)
         try:
-            interval = interval_for(self.body, self.x, self.points, turns_once)
+            interval = interval_for(self.body, self.x, self.points, turns_once, more)
             return self._compared(interval, self._places(interval))
         except (Uncounted, LimitError):
             return self._searched(interval_for(self.body, self.x, self.points, lambda _: True))
@@ -100,6 +101,8 @@ class _Optimiser:
 
     def _compared(self, interval: Interval, places: list[Zero | End]) -> Best:
         chosen, is_tied = places[0], False
+        if len(places) > 1 or isinstance(chosen, End):
+            interval.order_ends()
         heights = {place: self._height(interval, place) for place in places} if len(places) > 1 else {}
         for place in places[1:]:
             gap = self.sense * (heights[place] - heights[chosen])
@@ -172,6 +175,7 @@ class _Optimiser:
 
     def _searched(self, interval: Interval) -> Best:
         slope = self.slope
+        interval.order_ends()
         if (sign := monotony(interval, slope.system, slope.expr)) is not None:
             return self._at_end(interval, interval.lower if sign == self.sense else interval.upper, _SHOWN)
         own = interval.system.behind(self.body.expr)

@@ -1,19 +1,21 @@
 """A formula as one SymPy expression in its parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import sympy as sp
 
+from symqueue.analysis.provisos import divisors_of, is_of_the_model
 from symqueue.analysis.root_objects import root_between, roots_in_region
-from symqueue.arithmetic.algebra import Field, shortest
+from symqueue.arithmetic.algebra import Field, Quotient, shortest
 from symqueue.basics import limits
-from symqueue.basics.errors import InputError, LimitError
-from symqueue.basics.trees import expressions, larger_than, substituted
+from symqueue.basics.errors import InputError, LimitError, UnstableError
+from symqueue.basics.trees import each_entry, expressions, is_condition, is_singular, larger_than, substituted
 from symqueue.checking.clock import Clock, OutOfTime
 from symqueue.checking.problem import Problem
 from symqueue.checking.proofs.proving import Prover
 from symqueue.formulas.body import Body
+from symqueue.formulas.conditions import Comparison
 from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.system import System
 from symqueue.printing.expressions import listed
@@ -23,14 +25,52 @@ _SIGN_SECONDS = 5.0  # without a proof the branch keeps its sign(...), which is 
 
 
 def standalone(body: Body) -> sp.Basic:
+    """`body` has its provisos. Outside its case the expression is NaN."""
     values: dict[sp.Symbol, sp.Expr] = {}
-    for definition in body.system.behind(body.expr):
+    case = () if is_condition(body.expr) else tuple(_case_of(body))
+    for definition in body.system.behind((body.expr, case)):
         found = substituted(tuple(_values_of(definition, body.system)), values)
         values.update(zip(definition.symbols, found, strict=True))
     whole = substituted(body.expr, values)
     if larger_than(whole, 10 * limits.EXPANDED_TERMS):
         raise LimitError("as one expression the formula is too long; give some of the symbols values first")
-    return whole
+    tests = (sp.Rel(*substituted((c.left, c.right), values), c.relation) for c in case)
+    if (holds := sp.And(*(t for t in tests if not _fails_by_itself(whole, t)))) is sp.true:
+        return whole
+    return each_entry(whole, lambda entry: sp.Piecewise((entry, holds), (sp.nan, True)))
+
+
+def _case_of(body: Body) -> Iterator[Comparison]:
+    """The provisos, except stability and the range of a transform's own argument."""
+    system = body.system
+    model = System(system.definitions, tuple(filter(is_of_the_model, system.conditions)))
+    divisors = {sign * divisor for divisor in divisors_of(body) for sign in (1, -1)}
+    for c in system.conditions:
+        if (
+            not isinstance(c, Comparison)
+            or not c.shown
+            or c.relation == "!="
+            and c.left - c.right in divisors
+        ):
+            continue
+        if c.bounds_a_series:
+            if system.parameters(c) <= system.parameters(model.conditions):
+                yield c
+        elif c.error is not UnstableError:
+            yield c
+
+
+def _fails_by_itself(whole: sp.Basic, test: sp.Basic) -> bool:
+    """Whether the expression is 0/0 where the test fails, as at load 1. SymPy can then take its limit."""
+    if not isinstance(test, sp.Ne):
+        return False
+    field = Field([gap := test.lhs - test.rhs])
+    above = field(gap).above
+    for x in field.atoms_in(above):
+        if x.is_Symbol and field.degree(above, x) == 1:
+            constant, slope = field.coefficients(above, x)
+            return is_singular(substituted(whole, {x: field.factored(Quotient(-constant, slope))}))
+    return False
 
 
 def _values_of(definition: Definition, system: System) -> Sequence[sp.Expr]:

@@ -1,9 +1,10 @@
 """The value of a parameter at which a formula meets a target."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain, combinations, islice
 from typing import TypeVar
 
 import sympy as sp
@@ -12,11 +13,13 @@ from symqueue.analysis.admissible import Point, Region, laws_in
 from symqueue.analysis.intervals import Fraction, Glance, Interval, Uncounted, Zero, admissible_points
 from symqueue.analysis.varying import Question
 from symqueue.arithmetic.algebra import tidied
-from symqueue.basics.errors import InputError, LimitError, SymqueueError, clip
+from symqueue.basics.errors import InputError, LimitError, SingularError, SymqueueError, clip
 from symqueue.basics.symbols import Namer, name_of
 from symqueue.basics.trees import Values, is_singular, substituted
+from symqueue.checking.problem import whole_symbols
 from symqueue.formulas.analytic_rules import Solving
 from symqueue.formulas.body import Body, after_substitution, settled
+from symqueue.formulas.conditions import Assumption
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import Fact, Words
 from symqueue.formulas.proofs import Proof
@@ -26,12 +29,16 @@ from symqueue.printing.lines import Statement
 from symqueue.solvers.roots import Root
 from symqueue.solvers.searches import Solution
 
-_POINTS_KEPT = 10
+_POINTS_KEPT, _MOST_PAIRS, _HALVINGS = 10, 40, 24
 Found = TypeVar("Found")
 
 
 def interval_for(
-    body: Body, variable: sp.Symbol, points: list[Point], suits: Callable[[Interval], bool]
+    body: Body,
+    variable: sp.Symbol,
+    points: list[Point],
+    suits: Callable[[Interval], bool],
+    more: Iterable[Point] = (),
 ) -> Interval:
     """The interval, with a witness for which the question has a plain answer if there is one."""
 
@@ -41,12 +48,33 @@ def interval_for(
         except (SymqueueError, ZeroDivisionError):
             return False
 
+    in_order = chain((p for p in points if p.is_positive), more, (p for p in points if not p.is_positive))
     try:
-        witness = next(filter(glance, points), points[0])
+        witness = next(filter(glance, in_order), points[0])
     except Uncounted:
         witness = points[0]
     others = [point for point in points if point is not witness][:_POINTS_KEPT]
     return Interval(body, variable, Region(body.system, [witness, *others]))
+
+
+def near_zeros(system: System, value: sp.Expr, points: list[Point]) -> Iterator[Point]:
+    """Admissible points at which the value is nearly 0, however narrow the region that has a solution."""
+
+    def is_positive(point: Point) -> bool:
+        return bool(point.value(value, system.definitions) > 0)
+
+    whole = whole_symbols(system)
+    if len(points[0].values) == 1:  # there is no other parameter to choose
+        return
+    for low, high in islice(combinations(points, 2), _MOST_PAIRS):
+        with suppress(SymqueueError):
+            high = low.moved({x: v for x, v in high.values.items() if x not in whole})
+            if (side := is_positive(low)) != is_positive(high):
+                for _ in range(_HALVINGS):
+                    middle = low.moved({x: (v + high.values[x]) / 2 for x, v in low.values.items()})
+                    low, high = (middle, high) if is_positive(middle) == side else (low, middle)
+                if low.admits(system):
+                    yield low
 
 
 def monotony(interval: Interval, system: System, slope: sp.Expr) -> int | None:
@@ -85,7 +113,8 @@ def solved(question: Question, values: Values) -> Body:
     if x not in body.parameters and not target.has(x):
         raise InputError(f"the formula does not depend on {name_of(x)}")
     points = admissible_points(body, x, target)
-    interval = interval_for(body, x, points, lambda trial: len(_exact(trial, body.expr - target)) == 1)
+    more = near_zeros(body.system, body.expr - target, points)
+    interval = interval_for(body, x, points, lambda trial: len(_exact(trial, body.expr - target)) == 1, more)
     definition: Definition | None
     words: Words = ("The only admissible ", x, " at which ")
     try:
@@ -93,15 +122,15 @@ def solved(question: Question, values: Values) -> Body:
         value, definition = zero.value, zero.root
     except (Uncounted, LimitError):
         interval = interval_for(body, x, points, lambda _: True)
+        interval.order_ends()
         search = _by_search(interval, target)
-        if (end := _solving_end(interval, target)) is None:
+        if not (special := special_solutions(interval, body, target)):
             value, definition, words = interval.star, search, ("The admissible ", x, " at which ")
-        elif search.is_unique:
-            value, definition = end, None
         else:
-            raise InputError(
-                f"{name_of(x)} = {text(end)} is a solution; to search for others, exclude it with assume"
-            ) from None
+            value, definition = special[0], None
+            if not search.is_unique:
+                _require_no_other(interval, search, special)
+                words = ("An admissible ", x, " at which ")
     result = located_at(interval, body, target, value, definition, words)
     return replace(result, origin=partial(after_substitution, partial(solved, question), values))
 
@@ -118,27 +147,49 @@ def _exact(interval: Interval, gap: sp.Expr) -> list[Zero]:
     return [zero for zero in (*at_ends, *fraction.zeros()) if interval.admits(zero.value)]
 
 
-def _solving_end(interval: Interval, target: sp.Expr) -> sp.Expr | None:
-    """A closed end at which the target is met. The search sees only the inside of the interval."""
-    for end in (interval.lower, interval.upper):
-        if end.is_closed:
-            with suppress(SymqueueError):
-                there = interval.body.substituted(change := {interval.variable: end.value})
-                if there.system.expanded(there.expr - substituted(target, change)) == 0:
-                    return end.value
-    return None
+def special_solutions(interval: Interval, source: Body, target: sp.Expr) -> list[sp.Expr]:
+    """Those that a search cannot see: a closed end, or a point with a formula of its own, such as load 1.
+
+    If the other parameters decide whether such a point is a solution, a proviso says that it is none.
+    """
+    found = []
+    ends = [end.value for end in (interval.lower, interval.upper) if end.is_closed]
+    for place in dict.fromkeys((*ends, *interval.exceptions())):
+        with suppress(SymqueueError):
+            there = source.substituted(change := {interval.variable: place})
+            gap = there.system.expanded(there.expr - substituted(target, change))
+            if gap == 0:
+                found.append(place)
+            elif gap.free_symbols <= interval.region.points[0].values.keys():
+                interval.region.keep_from_zero(sp.numer(gap))
+    return found
+
+
+def _require_no_other(interval: Interval, search: Solution, special: list[sp.Expr]) -> None:
+    """As far as a search at the witness tells."""
+    region, name = interval.region, name_of(interval.variable)
+    try:
+        other = region.points[0].value(interval.star, (*region.definitions, search))
+    except SingularError:  # it found none
+        other = region.value(special[0])
+    if len(special) > 1 or not other.overlaps(region.value(special[0])):
+        raise InputError(
+            f"{name} = {text(special[0])} is a solution, but not the only one; choose with assume"
+        )
+    if region.system.parameters(search) - {interval.star}:
+        region.conditions.append(Assumption("there is no other solution (it is not shown to be unique)"))
 
 
 def _only(zeros: list[Zero], interval: Interval, target: sp.Expr) -> Zero:
     if len(zeros) == 1:
         return zeros[0]
+    interval.order_ends()
     name = name_of(interval.variable)
     provisos = [c for c in interval.region.conditions if c not in interval.body.system.conditions]
     case = " for the values of the other parameters that were tried" if provisos else ""
     if not zeros:
-        raise InputError(
-            f"there is no solution: no admissible {name} gives the value {clip(text(target))}{case}"
-        )
+        opening = "no solution was found" if provisos else "there is no solution"
+        raise InputError(f"{opening}: no admissible {name} gives the value {clip(text(target))}{case}")
     places = (
         f"about {float(interval.region.value(z.value)):.6g}" if z.root else text(z.value) for z in zeros
     )
@@ -171,14 +222,15 @@ def located_at(
     if definition is not None and value != star:
         value, definition = star, substituted(definition, {value: star})
     new = () if definition is None else (definition,)
+    is_special = value in interval.exceptions()
     system = interval.system_with(value, new)
     result = settled(value, star, system)
     if not result.parameters and not laws_in(result.system.definitions):
         result.values(30)  # an equation with no solution says so at once
 
     def explain() -> Proof:
-        proof = source.proof
-        rule = Solving(x, target, earlier=source.system.conditions)
+        there = source.substituted({x: value}) if is_special else source
+        proof, rule = there.proof, Solving(x, target, earlier=there.system.conditions)
         reason = (*words, proof.last, " equals ", target, " is")
         if new:
             own = result.system.defined.get(star, new[0])  # with rational quantities put in

@@ -136,6 +136,15 @@ def entries(expression: sp.Basic) -> list[sp.Expr]:
     return list(expression) if isinstance(expression, sp.MatrixBase) else [expression]
 
 
+def divisors_in(node: sp.Expr) -> Iterator[sp.Expr]:
+    """The denominators, outside any function or sum."""
+    if node.is_Pow and node.exp.is_negative and node.exp.is_Integer:
+        yield node.base
+    if node.is_Add or node.is_Mul or node.is_Pow and node.exp.is_Integer:
+        for part in node.args:
+            yield from divisors_in(part)
+
+
 def transposed(rows: Rows) -> Rows:
     return tuple(zip(*rows, strict=True))
 

@@ -6,11 +6,13 @@ from typing import TypeAlias
 
 import sympy as sp
 
+from symqueue.basics.trees import substituted
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import Pairs, Rule
 
 Terms: TypeAlias = tuple[tuple[int, sp.Expr], ...]  # the coefficient of each power of ε
+_MOST_TERMS = 200
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,15 @@ class Path:
         if power == 1 and distance.is_Add and coefficient.is_Rational and coefficient != 1:
             return sp.Mul(coefficient, distance, evaluate=False)
         return coefficient * distance**power
+
+
+def written_out_sum(total: sp.Sum) -> sp.Expr | None:
+    """The terms of a sum whose outer ends are numbers, if they are not too many."""
+    *inner, (index, first, last) = total.limits
+    if not (first.is_Integer and last.is_Integer and -1 <= last - first < _MOST_TERMS):
+        return None
+    term = sp.Sum(total.function, *inner) if inner else total.function
+    return sp.Add(*(substituted(term, {index: sp.Integer(k)}) for k in range(first, last + 1)))
 
 
 def varies_in_terms_only(total: sp.Sum, moving: Set[sp.Symbol]) -> sp.Symbol | None:

@@ -30,6 +30,11 @@ class Condition:
         """Whether there is nothing left to test, whatever values its symbols take."""
         return False
 
+    @property
+    def usual_range(self) -> tuple["RealBound", ...]:
+        """For the convergence of a transform: bounds on its arguments that are enough, whatever the model."""
+        return ()
+
     @cached_property
     def inputs(self) -> frozenset[sp.Symbol]:
         return frozenset(symbols_in(self))
@@ -105,6 +110,12 @@ class RealBound(Comparison):
     """A bound on the argument of a transform, which holds on the real line only."""
 
     bounds_a_series = True
+
+
+def usual_bound(argument: sp.Expr, counts: bool = False) -> RealBound:
+    """|z| ≤ 1 for a generating function, and s ≥ 0 for a transform."""
+    left, relation, right = (abs(argument), "<=", 1) if counts else (argument, ">=", 0)
+    return RealBound(left, relation, sp.S(right), "the expectation may be infinite at {}")
 
 
 @dataclass(frozen=True)

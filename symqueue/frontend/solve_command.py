@@ -29,7 +29,7 @@ from symqueue.printing.sections import Section, sections_of, sections_prose, sec
 from symqueue.reading.entries import read_count
 from symqueue.reading.keywords import spelled
 from symqueue.reading.values import by_name, read_values
-from symqueue.results.formula import Formula, formula_of
+from symqueue.results.formula import Formula, formula_of, printed
 
 
 @dataclass(frozen=True)
@@ -126,9 +126,9 @@ def _as_json(answer: _Answer, steps: bool) -> dict[str, Any]:
         "value": decimals if decimals is None or body_of(formula).is_matrix else decimals[0],
         "where": [
             as_text(line, unicode=False).strip()
-            for line in definition_lines(body_of(formula).shown.shown_definitions)
+            for line in definition_lines(printed(formula).shown_definitions)
         ],
-        "conditions": [as_text(line, unicode=False) for line in body_of(formula).shown.caveats],
+        "conditions": [as_text(line, unicode=False) for line in printed(formula).caveats],
     }
     if steps:
         found["steps"] = [
@@ -146,7 +146,7 @@ def _sections(answer: _Answer, values: Values, options: Namespace, digits: int) 
     brief = not (options.steps or options.latex or options.document)
     sections = [*sections_of(shown.derivation), Section(("Result",))] if options.steps else []
     if answer.general is None:
-        return sections + body_of(shown).shown.sections(brief, digits)
+        return sections + printed(shown).sections(brief, digits)
     value: Line = (body_of(formula).label,)
     if is_condition(formula.expr):
         value = ((answer.decimals or [""])[0],)
@@ -156,4 +156,4 @@ def _sections(answer: _Answer, values: Values, options: Namespace, digits: int) 
         if not all(entry.is_Integer for entry in entries(formula.expr)):
             value += approximately(answer.decimals or [], body_of(formula).is_matrix)
     given = tuple(part for name, number in values.items() for part in (", ", Statement(name, number)))[1:]
-    return [*sections, *body_of(shown).shown.sections(brief, None), Section(("At ", *given, ":"), [value])]
+    return [*sections, *printed(shown).sections(brief, None), Section(("At ", *given, ":"), [value])]

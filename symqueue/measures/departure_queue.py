@@ -1,5 +1,6 @@
 """The measures of a queue with batch Markovian arrivals, whose service law is chosen at its start."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import sympy as sp
@@ -25,10 +26,9 @@ from symqueue.results.formula import Formula
 from symqueue.solvers.convergence import Converges
 
 
-def at_most_one(value: sp.Expr, name: str) -> tuple[Condition, ...]:
-    return not_negative(value, name), Comparison(
-        value, "<=", sp.S.One, f"{name} is {{}}, but it must be at most 1"
-    )
+def at_most_one(value: sp.Expr, name: str, shown: bool = True) -> tuple[Condition, ...]:
+    above = Comparison(value, "<=", sp.S.One, f"{name} is {{}}, but it must be at most 1", shown=shown)
+    return replace(not_negative(value, name), shown=shown), above
 
 
 def is_a_level(n: sp.Expr) -> tuple[Condition, ...]:

@@ -139,10 +139,12 @@ class BMAP_G_1(DepartureQueue):
             *law_conditions(self.service, "service"),
         ]
         found += [
-            c for i, chance in enumerate(self.feedback or ()) for c in at_most_one(chance, f"feedback[{i}]")
+            c
+            for i, chance in enumerate(self.feedback or ())
+            for c in at_most_one(chance, f"feedback[{i}]", shown=False)
         ]
         if isinstance(self.feedback_limit, Geometric):
-            found += at_most_one(self.feedback_limit.ratio, "feedback_limit: the ratio")
+            found += at_most_one(self.feedback_limit.ratio, "feedback_limit: the ratio", shown=False)
         else:
             found += [
                 not_negative(p, f"feedback_limit[{m}]") for m, p in enumerate(self.feedback_limit or ())

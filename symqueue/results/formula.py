@@ -12,6 +12,7 @@ import sympy as sp
 
 from symqueue.analysis.asymptotics import along
 from symqueue.analysis.optima import best
+from symqueue.analysis.provisos import with_provisos
 from symqueue.analysis.standalone import standalone
 from symqueue.analysis.targets import solved
 from symqueue.analysis.varying import read_question
@@ -88,6 +89,10 @@ class Formula(Displayed, Derived):
     def _shown(self) -> Body:
         return self._body.shown
 
+    @cached_property
+    def _printed(self) -> Body:
+        return with_provisos(self._shown)
+
     @property
     def where(self) -> Where:
         """The named quantities in `expr`, and those that they use in turn.
@@ -97,7 +102,7 @@ class Formula(Displayed, Derived):
         >>> wait.where["rho"]
         lambda/mu
         """
-        return Where(self._shown.shown_definitions, self._body.shown_definitions)
+        return Where(self._printed.shown_definitions, self._body.shown_definitions)
 
     @cached_property
     def derivation(self) -> Derivation:
@@ -344,12 +349,13 @@ class Formula(Displayed, Derived):
         """One SymPy expression in the parameters alone, for SymPy's own `subs`, `diff` and `N`.
 
         Roots of degree 2 are written out. A quantity that has no closed form is an error.
+        A formula for one case, such as K ≥ c, is a `Piecewise` that is NaN outside it.
 
         >>> import symqueue as sq
         >>> sq.root("x^2 - a", "x", between=(0, "oo")).to_sympy()
         sqrt(a)
         """
-        return standalone(self._shown)
+        return standalone(self._printed)
 
     def code(self, language: str = "python", name: str = "f") -> str:
         """A function with this `name` that needs no symqueue, in the `language` python, matlab or julia.
@@ -436,7 +442,7 @@ class Formula(Displayed, Derived):
         return hash(self._body.expr)
 
     def _sections(self, brief: bool = False) -> list[Section]:
-        return self._shown.sections(brief)
+        return self._printed.sections(brief)
 
 
 @dataclass(frozen=True, repr=False)
@@ -448,7 +454,7 @@ class Optimum(Displayed):
     remark: str
 
     def _sections(self, brief: bool = False) -> list[Section]:
-        place, (head, *_) = body_of(self.at).shown, sections_of(self.value, brief)
+        place, (head, *_) = printed(self.at), sections_of(self.value, brief)
         value = body_of(self.value).shown
         own = [
             d
@@ -493,6 +499,11 @@ def combine(expression: str, formulas: Mapping[Any, Formula] | None = None, /, *
         if not isinstance(part, Formula):
             raise InputError(f"{name} must be a formula for a single value")
     return formula_of(combined(expression, {name: body_of(part).shown for name, part in given.items()}))
+
+
+def printed(formula: Formula) -> Body:
+    """The short form, with every proviso that it needs."""
+    return formula._printed
 
 
 def formula_of(body: Body | Deferred) -> Formula:

@@ -14,7 +14,7 @@ from symqueue.arithmetic.balls import Ball, Balls, inexact, is_exact, sign
 from symqueue.arithmetic.doubles import Doubles
 from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Rows, Vector
-from symqueue.formulas.conditions import Condition, describe, settled_sign, unreached
+from symqueue.formulas.conditions import Condition, RealBound, describe, settled_sign, unreached, usual_bound
 from symqueue.formulas.definitions import Definition, enclose_all
 from symqueue.printing.lines import Line, Statement, Verbatim
 from symqueue.solvers.bracketing import rising_crossing
@@ -140,6 +140,10 @@ class _Finite(Condition):
     @property
     def is_idle(self) -> bool:
         return bool(self.argument.is_Rational and self.argument >= 0)
+
+    @property
+    def usual_range(self) -> tuple[RealBound, ...]:
+        return (usual_bound(self.argument),)
 
     def enforce(self, scope: Balls) -> None:
         value = scope(self.argument)

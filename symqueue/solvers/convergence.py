@@ -3,8 +3,9 @@
 Its formula has values beyond that region too, but they are no expectations.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from symqueue.arithmetic.balls import Ball, Balls, is_exact, real
 from symqueue.arithmetic.doubles import Doubles
 from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Rows, Vector, has_unknown_function
-from symqueue.formulas.conditions import Condition, RealBound, describe, settled_sign
+from symqueue.formulas.conditions import Condition, RealBound, describe, settled_sign, usual_bound
 from symqueue.solvers.kernel import Piece
 from symqueue.solvers.polynomials import real_roots
 
@@ -55,19 +56,35 @@ class Converges(Condition):
 
     @property
     def is_idle(self) -> bool:
-        return all(
-            x.is_Rational and (abs(x) <= 1 if self.counts else x >= 0) for x in self.arguments
-        ) or has_unknown_function(self.growths)
+        return all(x.is_Rational and (abs(x) <= 1 if self.counts else x >= 0) for x in self.arguments)
 
     @property
     def margins(self) -> Vector:
         """If none of these is negative, the expectation is finite whatever the model."""
         return tuple(m for x in self.arguments for m in ((1 - x, 1 + x) if self.counts else (x,)))
 
+    @property
+    def usual_range(self) -> tuple[RealBound, ...]:
+        return tuple(usual_bound(x, self.counts) for x in self.arguments)
+
+    def exact_margins(self) -> Iterator[sp.Expr]:
+        """If all of these are positive, the expectation is finite at the `variables`."""
+        for law in self.laws:
+            for piece in law.pieces if law.weight != 0 else ():
+                yield from [law.point + piece.rate] if piece.shape != 0 else []
+                below = piece.below  # with positive Taylor coefficients it has no zero further right
+                for k in range(len(below) - 1):
+                    yield (
+                        sum(comb(j, k) * c * law.point ** (j - k) for j, c in enumerate(below) if j >= k)
+                        / below[-1]
+                    )
+        for rows in self.growths:
+            yield from ((-sp.Matrix(rows))[:k, :k].det("berkowitz") for k in range(1, len(rows) + 1))
+
     def enforce(self, scope: Balls) -> None:
         values = [scope(x) for x in self.arguments]
         sizes = [abs(x) if self.counts else x if is_exact(x) else x.real for x in values]
-        if all(x <= 1 if self.counts else x >= 0 for x in sizes) or self.is_idle:
+        if all(x <= 1 if self.counts else x >= 0 for x in sizes) or has_unknown_function(self.growths):
             return
         if all(settled_sign(1 - x if self.counts else x) >= 0 for x in sizes):
             return

@@ -132,7 +132,7 @@ class Solution(Search):
     def enclose(self, scope: Balls) -> Sequence[Ball]:
         found, name = self._crossings(scope, self.value - self.target), self.variable.name
         if not found:
-            raise InputError(
+            raise SingularError(  # the formula may be 0/0 at the solution
                 f"no solution was found: a search of the admissible {name} never crossed the value"
                 f" {clip(text(self.target))}"
             )
@@ -179,6 +179,6 @@ class Extremum(Search):
                 )
                 error.end = end
                 raise error
-        raise InputError(
+        raise SingularError(
             f"the formula has a pole or a jump near {self.variable.name} = {float(samples[lowest][0]):.6g}"
         )

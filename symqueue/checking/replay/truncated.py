@@ -13,7 +13,7 @@ from symqueue.basics.symbols import symbol
 from symqueue.basics.trees import is_singular, substituted
 from symqueue.checking.clock import Clock
 from symqueue.checking.replay.scope import Gap
-from symqueue.formulas.analytic_rules import varies_in_terms_only
+from symqueue.formulas.analytic_rules import varies_in_terms_only, written_out_sum
 
 _FLAT = 10_000  # stands for the order of what is smaller than every power
 
@@ -164,6 +164,8 @@ class Truncation:
             base, exponent = (self._centre(self(part)) for part in node.args)
             logarithm = self(node.exp * sp.log(node.base))
             return self._taylor(self._small(logarithm), lambda k: base**exponent / factorial(k))
+        if isinstance(node, sp.Sum) and (terms := written_out_sum(node)) is not None:
+            return self(terms)
         if isinstance(node, sp.Subs):
             argument, template = node.point[0], node.expr.subs(node.variables[0], x)
         elif isinstance(node, sp.Derivative):
@@ -182,6 +184,8 @@ class Truncation:
             if centre == 0 and (calls := slope.atoms(AppliedUndef)):
                 count = slope.derivative_count if slope.is_Derivative else 0
                 slope = (-1) ** count * symbol(f"{calls.pop().name}_{count}") if count else sp.S.One
+            if centre == 0:
+                slope = slope.xreplace({f: sp.S.One for f in slope.atoms(sp.hyper) if f.argument == x})
             return substituted(slope, {x: centre}) / factorial(k)
 
         return self._taylor(self._small(self(argument)), coefficient)

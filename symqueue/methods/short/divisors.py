@@ -1,14 +1,14 @@
 """What a short form may divide by: what the derived form divides by, and what cannot be 0."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import sympy as sp
 
+from symqueue.analysis.admissible import follows
 from symqueue.arithmetic.algebra import Polynomial, Quotient
 from symqueue.basics.errors import SingularError
-from symqueue.basics.trees import entries, substituted
+from symqueue.basics.trees import divisors_in, entries, substituted
 from symqueue.checking.problem import facts_of
-from symqueue.checking.replay.restating import is_never_zero
 from symqueue.formulas.conditions import Comparison
 from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.system import System
@@ -19,14 +19,6 @@ from symqueue.methods.short.writing import Factor, Factoring
 from symqueue.solvers.roots import Root
 
 _MOST_PROVED_TERMS = 8
-
-
-def _denominators(node: sp.Expr) -> Iterator[sp.Expr]:
-    if node.is_Pow and node.exp.is_negative and node.exp.is_Integer:
-        yield node.base
-    if node.is_Add or node.is_Mul or node.is_Pow and node.exp.is_Integer:
-        for part in node.args:
-            yield from _denominators(part)
 
 
 class Divisors:
@@ -60,7 +52,7 @@ class Divisors:
         self._factors = dict.fromkeys(f for p in found if len(p) for f in factoring.of_polynomial(p)[1])
         self.polynomials = [f.polynomial for f in self._factors]
         # The derived form divides by these too. They need no proviso, but are not brought in on purpose.
-        trusted = [field(e).above for line in lines for e in _denominators(line) if field.holds(e)]
+        trusted = [field(e).above for line in lines for e in divisors_in(line) if field.holds(e)]
         trusted += [value.below for value in field.opened.values()]
         self._factors |= dict.fromkeys(f for p in trusted if len(p) for f in factoring.of_polynomial(p)[1])
         self._signed = {e for e, relation in facts if e.is_Symbol and relation in (">", ">=")}
@@ -96,7 +88,7 @@ class Divisors:
         for definition in (d for d in explicit if d.symbols[0] not in self.field.opened):
             new[definition.symbols[0]] = substituted(definition.value, new)
         lines = [*entries(draft.expression), *(d.value for d in explicit)]
-        found = dict.fromkeys(e for line in lines for e in _denominators(line))
+        found = dict.fromkeys(e for line in lines for e in divisors_in(line))
         return [e for e in found if not self._is_safe_expression(substituted(e, new))]
 
     def _is_safe_expression(self, expression: sp.Expr) -> bool:
@@ -112,8 +104,8 @@ class Divisors:
         if min(polynomial.coeffs()) > 0 or not self._rates.issuperset(self.field.atoms_in(polynomial)):
             return False
         if factor not in self._proved:
-            self._proved[factor] = len(polynomial) > _MOST_PROVED_TERMS or is_never_zero(
-                self.field.expanded(polynomial), self._system
+            self._proved[factor] = len(polynomial) > _MOST_PROVED_TERMS or follows(
+                self.field.expanded(polynomial), "!=", self._system
             )
         return not self._proved[factor]
 

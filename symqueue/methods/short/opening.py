@@ -14,6 +14,7 @@ from symqueue.solvers.linear import LinearSystem
 from symqueue.solvers.roots import Root
 
 _MOST_TERMS = 2500
+_HIGHEST_DEGREE = 60  # past it one gcd can take minutes, and FLINT does not heed Ctrl-C
 _MOST_DETERMINANT_TERMS = 10**7
 
 
@@ -95,7 +96,8 @@ class Opening(Field):
             return prod((self(part) ** k for part, k in parts), start=self.rational(1, 1))
         if isinstance(node, sp.exp):  # SymPy has joined two exponentials
             raise LimitError("a product of exponentials is not opened")
-        if size(value := super()._compute(node)) > _MOST_TERMS:
+        value = super()._compute(node)
+        if size(value) > _MOST_TERMS or max(*value.above.degrees(), *value.below.degrees()) > _HIGHEST_DEGREE:
             raise LimitError("too long to shorten")
         return value
 
