@@ -69,14 +69,14 @@ def test_random_queues_agree_with_a_truncated_chain(seed, routes, request):
         ([ARRIVAL | {"when": "n < 2"}], "trap: event 'arrival' leads to the state n = 2, s = up"),
         (
             [{"name": x, "after": "deterministic(1)", "then": "n += 1"} for x in "ab"],
-            "'b' in .* clock of 'a'",
+            "clocks of 'a' and 'b' run at once.*simulate",
         ),
         ([ARRIVAL | {"when": "__import__('os').getcwd() > 0"}], "event 'arrival': when"),
     ],
 )
 def test_a_mistake_names_its_event_and_state(events, message):
     with pytest.raises(sq.InputError, match=message):
-        sq.Queue({"n": "0..", "s": ["up", "down"]}, events)
+        sq.Queue({"n": "0..", "s": ["up", "down"]}, events).ask("E[n]")
 
 
 def test_an_event_that_never_fires_is_a_warning():
@@ -147,7 +147,7 @@ def test_a_diagram_keeps_labels_as_text():
 def test_two_endless_classes_are_a_trap():
     choices = [{"name": x, "when": "s == new", "rate": 1, "then": f"s = {x}"} for x in "ab"]
     with pytest.raises(sq.InputError, match="depends on chance"):
-        sq.Queue({"n": "0..", "s": ["new", "a", "b"]}, [ARRIVAL, SERVICE, *choices])
+        sq.Queue({"n": "0..", "s": ["new", "a", "b"]}, [ARRIVAL, SERVICE, *choices]).ask("E[n]")
 
 
 def warming_up(cold, ready="n == 0"):
@@ -168,7 +168,7 @@ def test_a_queue_may_run_away_before_its_long_run_begins():
     with pytest.raises(sq.UnstableError, match="grow without bound"):
         number.subs(lambda_=1, mu=3, nu="1/2")
     with pytest.raises(sq.InputError, match="give a `start`"):
-        warming_up({"after": "deterministic(2)"})
+        warming_up({"after": "deterministic(2)"}).ask("E[n]")
     assert warming_up({"rate": "1/2"}, "n >= 0").ask("E[n]").subs(lambda_=1, mu=2).expr == 1
 
 

@@ -29,6 +29,7 @@ _JOINS: dict[type, Callable[[Any, Any], Any]] = {
     sp.Mul: operator.mul,
     sp.Min: min,
     sp.Max: max,
+    sp.Mod: lambda a, b: a - b * (fmpq(a) / b).floor(),
     sp.And: operator.and_,
     sp.Or: operator.or_,
 }
@@ -88,6 +89,8 @@ def _rational(node: sp.Basic, places: dict[sp.Symbol, int]) -> Function:
         return _joined(_power, parts)
     if isinstance(node, sp.ITE):
         return lambda state: parts[1](state) if parts[0](state) else parts[2](state)
+    if isinstance(node, sp.floor):
+        return lambda state: int(fmpq(parts[0](state)).floor())
     if isinstance(node, sp.Not | sp.Abs):
         change: Callable[[Any], Any] = abs if isinstance(node, sp.Abs) else operator.not_
         return lambda state: change(parts[0](state))

@@ -1,17 +1,23 @@
 """The states that a queue reaches, one by one. Mistakes in the events show here, each in its state."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from itertools import count, product
 
 import sympy as sp
 
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError, LimitError, clip
 from symqueue.basics.progress import pulse
-from symqueue.events.compiled import Exact, Function, Point, as_sympy, compiled
-from symqueue.events.rules import DRAW, Branch, Rules
+from symqueue.basics.trees import substituted, symbols_in
+from symqueue.events.compiled import Exact, Function, Point, as_sympy, compiled, from_sympy
+from symqueue.events.rules import Branch, Rules
+from symqueue.formulas.system import require
+from symqueue.processes.batches import Batch, Binomial
+from symqueue.processes.laws import law_conditions
 
-_ENDLESS_DRAW = 10**30
+_ENDLESS_DRAW, _MOST_OF_SEVERAL = 10**30, 200
 
 
 def times(a: Exact, b: Exact) -> Exact:
@@ -24,31 +30,39 @@ def _total(values: list[Exact]) -> Exact:
 
 
 def _is_sure(branch: Branch) -> bool:
-    return branch.guard is sp.true and branch.probability == 1 and branch.draw is None
+    return branch.guard is sp.true and branch.probability == 1 and not branch.draws
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A branch, compiled. `changes` take the state with the draw after it."""
+    """A branch, compiled. `changes` take the state with the draws after it, and `laws` gives their laws."""
 
     guard: Function
     probability: Function
     changes: tuple[tuple[int, Function], ...]
     draw: Function | None
+    laws: tuple[Callable[[Point], Batch], ...]
+
+
+@lru_cache(maxsize=4096)
+def _mass(law: Batch, k: int) -> Exact:
+    return from_sympy(law.mass(k))
 
 
 class Stepper:
     """The moves of single states, for rules that have no `shape_parameters`. Rates may hold symbols.
 
     `demands` collects what those symbols must satisfy: (value, relation to 0) → the complaint otherwise.
+    `together` collects the pairs of clocks that run at once. Without `weighs`, a draw's values all count 1.
     """
 
-    def __init__(self, rules: Rules) -> None:
-        self.rules = rules
+    def __init__(self, rules: Rules, weighs: bool = True) -> None:
+        self.rules, self.weighs = rules, weighs
+        self.together: dict[tuple[str, str], None] = {}
         self.demands: dict[tuple[sp.Expr, str], str] = {}
         self._events = [
             (
-                compiled(e.guard, rules.symbols),
+                compiled(e.guard & ~e.paused, rules.symbols),
                 compiled(e.rate, rules.symbols),
                 list(map(self._outcome, e.branches)),
             )
@@ -67,9 +81,25 @@ class Stepper:
         return Outcome(
             compiled(branch.guard, symbols),
             compiled(branch.probability, symbols),
-            tuple((i, compiled(value, (*symbols, DRAW))) for i, value in changed),
+            tuple(
+                (i, compiled(value, (*symbols, *(d.symbol for d in branch.draws)))) for i, value in changed
+            ),
             None if branch.draw is None else compiled(branch.draw, symbols),
+            tuple(self._law_in(draw.law) for draw in branch.draws if isinstance(draw.law, Batch)),
         )
+
+    def _law_in(self, law: Batch) -> Callable[[Point], Batch]:
+        used = [i for i, x in enumerate(self.rules.symbols) if x in symbols_in(law)]
+
+        @cache
+        def at(*values: int) -> Batch:
+            found = substituted(
+                law, {self.rules.symbols[i]: sp.S(x) for i, x in zip(used, values, strict=True)}
+            )
+            require(law_conditions((found,), "a draw") if used else ())
+            return found
+
+        return lambda state: at(*(state[i] for i in used))
 
     def place(self, event: int, state: Point) -> str:
         return f"event '{clip(self.rules.events[event].name)}' in the state {self.rules.describe(state)}: "
@@ -92,7 +122,7 @@ class Stepper:
 
     def enabled(self, state: Point) -> list[tuple[int, Exact, list[tuple[Exact, Outcome]]]]:
         """Each event that can fire, by number, with its rate and the probabilities of its outcomes."""
-        found, clock, event = [], None, 0
+        found, clocks, event = [], list[str](), 0
         word = "probability" if self.rules.is_discrete else "rate"
         negative = f"the {word} is {{}}, but it must not be negative"
         try:
@@ -102,11 +132,8 @@ class Stepper:
                 if isinstance(rate, sp.Basic) or rate < 0:
                     self._demand(rate, ">=", negative, event, state)
                 if self.rules.events[event].clock is not None:
-                    if clock is not None:
-                        raise InputError(
-                            f"the clock of '{clip(clock)}' runs too, but only one may run at a time"
-                        )
-                    clock = self.rules.events[event].name
+                    self.together |= {(other, self.rules.events[event].name): None for other in clocks}
+                    clocks.append(self.rules.events[event].name)
                 found.append((event, rate, self._sure[event] or self._chances(outcomes, event, state)))
             if self.rules.is_discrete and found:
                 event, rest = found[-1][0], _total([1, *(-rate for _, rate, _ in found)])
@@ -120,7 +147,7 @@ class Stepper:
 
     def _chances(self, outcomes: list[Outcome], event: int, state: Point) -> list[tuple[Exact, Outcome]]:
         live = [(o.probability(state), o) for o in outcomes if o.guard(state)]
-        if len(live) == 1 and live[0][0] == 1 and not live[0][1].draw:
+        if len(live) == 1 and live[0][0] == 1 and not live[0][1].laws:
             return live
         if not live:
             raise InputError("no branch applies")
@@ -130,14 +157,17 @@ class Stepper:
                 p, complaint = outcome.draw(state), "geometric(p) needs 0 < p ≤ 1"
                 self._demand(p, ">", complaint, event, state)
                 self._demand(1 - p, ">=", complaint, event, state)
+            for law in outcome.laws:
+                law(state)
         if (total := _total([chance for chance, _ in live])) != 1:
             self._demand(
                 total - 1, "=", f"the probabilities of its branches add up to {total}, not 1", event, state
             )
         return [(chance, outcome) for chance, outcome in live if chance != 0]
 
-    def target(self, event: int, outcome: Outcome, state: Point, draw: int = 1) -> Point:
-        found, before = list(state), (*state, draw)
+    def target(self, event: int, outcome: Outcome, state: Point, *draws: int) -> Point:
+        """By default each draw has its least value."""
+        found, before = list(state), (*state, *(draws or (law(state).least for law in outcome.laws)))
         try:
             for i, change in outcome.changes:
                 found[i] = self._in_range(i, change(before))
@@ -152,16 +182,47 @@ class Stepper:
         for event, rate, outcomes in self.enabled(state):
             for chance, outcome in outcomes:
                 weight = rate if chance == 1 else times(rate, chance)
-                target = self._capped(self.target(event, outcome, state), cap)
-                if outcome.draw and (p := outcome.draw(state)) != 1:
-                    # The target is monotone in the draw, so it stays once it has reached its limit.
-                    ends = {i: change((*state, _ENDLESS_DRAW)) for i, change in outcome.changes}
-                    last, draw = self._capped(tuple(ends.get(i, x) for i, x in enumerate(state)), cap), 1
-                    while target != last:
-                        yield event, times(weight, p), target
-                        weight, draw = times(weight, 1 - p), draw + 1
-                        target = self._capped(self.target(event, outcome, state, draw), cap)
-                yield event, weight, target
+                if not outcome.laws:
+                    yield event, weight, self._capped(self.target(event, outcome, state), cap)
+                    continue
+                for share, draws in self._drawn(outcome, state, cap, ()):
+                    yield (
+                        event,
+                        times(weight, share),
+                        self._capped(self.target(event, outcome, state, *draws), cap),
+                    )
+
+    def _drawn(
+        self, outcome: Outcome, state: Point, cap: int, earlier: Point
+    ) -> Iterator[tuple[Exact, Point]]:
+        """The values of the draws after the `earlier` ones, with their probabilities.
+
+        The target is monotone in each draw, so a value at which it reaches its limit stands for all higher.
+        """
+        if len(earlier) == len(outcome.laws):
+            yield 1, earlier
+            return
+        law, *later = (law_in(state) for law_in in outcome.laws[len(earlier) :])
+        ends = list(product(*((other.least, _ENDLESS_DRAW**2) for other in later)))
+
+        def targets(k: int) -> list[Point]:
+            changed = ({i: f((*state, *earlier, k, *end)) for i, f in outcome.changes} for end in ends)
+            return [self._capped(tuple(own.get(i, x) for i, x in enumerate(state)), cap) for own in changed]
+
+        most = int(law.trials) if isinstance(law, Binomial) and law.trials.is_Integer else _ENDLESS_DRAW
+        limit, rest = targets(most), 1
+        for k in count(law.least):
+            mass = _mass(law, k) if self.weighs or _mass(law, k) == 0 else 1
+            is_last = targets(k) == limit or (self.weighs and mass == rest)
+            if not is_last and later and k > _MOST_OF_SEVERAL + cap:
+                raise LimitError("the draws of one event have too many outcomes")
+            for share, draws in (
+                self._drawn(outcome, state, cap, (*earlier, k)) if is_last or mass != 0 else ()
+            ):
+                yield times(rest if is_last else mass, share), draws
+            if is_last or (mass == 0 and k > law.least + _MOST_OF_SEVERAL):
+                return
+            rest = _total([rest, -mass]) if self.weighs else 1
 
     def _capped(self, state: Point, cap: int) -> Point:
         for i in self.rules.unbounded:

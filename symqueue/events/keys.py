@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -11,13 +12,23 @@ from symqueue.basics.errors import InputError, clip, located, unknown
 from symqueue.basics.symbols import name_of, symbol
 from symqueue.basics.trees import Vector, symbols_in
 from symqueue.events.phrases import Phrases
+from symqueue.events.reals import refuse_misused_reals
 from symqueue.events.rules import Branch, Event, Rules, Variable
-from symqueue.processes.laws import read_law
+from symqueue.processes.laws import General
 from symqueue.reading.entries import read_entry
 from symqueue.reading.keywords import read_choice, with_known_keys
 from symqueue.reading.values import unified
 
 _WORDS = ("and", "or", "not", "at", "min", "max", "geometric")
+_EVENT_KEYS = ("name", "when", "rate", "after", "probability", "then", "paused", "restarts", "leaves")
+_TIMINGS = {
+    "continuous": (
+        ("rate", "after"),
+        'in continuous time an event has either rate or after; probability needs time = "discrete"',
+    ),
+    "discrete": (("probability",), 'in discrete time an event has probability; after needs time = "slots"'),
+    "slots": (("probability", "after"), "in slots an event has either probability or after"),
+}
 
 
 def read_rules(
@@ -27,17 +38,22 @@ def read_rules(
     time: object = "continuous",
     customers: object = None,
     serving: object = None,
+    flows: object = None,
 ) -> Rules:
     with located("state"):
         variables = _variables(state)
     phrases = Phrases(variables)
-    is_discrete = read_choice(time, "time", ("continuous", "discrete")) == "discrete"
+    with located("flows"):
+        variables = _with_flows(flows, phrases)
+    pace = read_choice(time, "time", ("continuous", "discrete", "slots"))
+    if pace != "continuous" and (real := [v.name for v in variables if v.is_real]):
+        raise InputError(f"state: {real[0]} is real, which needs continuous time; use a count of slots")
     with located("start"):
         first = _start(start, phrases)
     if isinstance(events, str) or not isinstance(events, Sequence) or not events:
         raise InputError("events: give a list with a dict for each event")
     limits.at_most(len(events), limits.EVENTS, "the number of events")
-    read = tuple(_event(raw, place, phrases, is_discrete) for place, raw in enumerate(events, 1))
+    read = tuple(_event(raw, place, phrases, pace) for place, raw in enumerate(events, 1))
     names = [event.name for event in read]
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f"two events have the name '{clip(twice[0])}'")
@@ -45,8 +61,15 @@ def read_rules(
     for key, raw in (("customers", customers), ("serving", serving)):
         with located(key):
             counts.append(None if raw is None else phrases.value(raw))
-    rules = unified(Rules(variables, first, read, is_discrete, *counts), (v.symbol for v in variables))
+    rules = Rules(variables, first, read, pace != "continuous", counts[0], counts[1], pace == "slots")
+    rules = unified(rules, (v.symbol for v in variables))
     _refuse_double_meanings(rules)
+    refuse_misused_reals(rules)
+    for event in read:
+        for name in event.restarts:
+            with located(f"event '{clip(event.name)}': restarts"):
+                if not (rules.event(name).clock or rules.event(name).slots):
+                    raise InputError(f"'{clip(name)}' has no clock")
     return rules
 
 
@@ -71,12 +94,14 @@ def _variables(raw: object) -> tuple[Variable, ...]:
 
 
 def _variable(name: str, raw: object) -> Variable:
+    if isinstance(raw, str) and raw.strip().lower() == "real":
+        return Variable(name, symbol(name), sp.S.Zero, sp.oo, flow=sp.S.Zero)
     if isinstance(raw, str) and len(ends := re.split(r"\.{2,3}|…", raw)) == 2 and ends[0].strip():
         high = sp.oo if ends[1].strip() in ("", "oo", "inf", "∞") else read_entry(ends[1])
         return Variable(name, symbol(name), read_entry(ends[0]), high)
     if isinstance(raw, str) or not isinstance(raw, Sequence) or not raw:
         raise InputError(
-            f'expected a range such as "0.." or "1..K", or a list of labels, not {clip(repr(raw))}'
+            f'expected a range such as "0.." or "1..K", "real", or a list of labels, not {clip(repr(raw))}'
         )
     limits.at_most(len(raw), limits.TYPED_STATES, "the number of labels")
     if all(type(x) is int for x in raw) and list(raw) == list(range(raw[0], raw[0] + len(raw))):
@@ -85,6 +110,17 @@ def _variable(name: str, raw: object) -> Variable:
     if len(set(labels)) < len(labels) or "" in labels:
         raise InputError("a label is empty or stands twice")
     return Variable(name, symbol(name), sp.S.Zero, sp.Integer(len(labels) - 1), labels)
+
+
+def _with_flows(raw: object, phrases: Phrases) -> tuple[Variable, ...]:
+    reals = {name_of(v.symbol): v for v in phrases.variables if v.is_real}
+    flows = {}
+    for key, value in ({} if raw is None or raw == {} else _table(raw, '{"age": 1}')).items():
+        if name_of(key) not in reals:
+            raise unknown("real variable", key, (v.name for v in reals.values()))
+        with located(clip(key)):
+            flows[reals[name_of(key)]] = phrases.value(value)
+    return tuple(replace(v, flow=flows[v]) if v in flows else v for v in phrases.variables)
 
 
 def _start(raw: object, phrases: Phrases) -> Vector:
@@ -97,33 +133,39 @@ def _start(raw: object, phrases: Phrases) -> Vector:
     return tuple(values.values())
 
 
-def _event(raw: object, place: int, phrases: Phrases, is_discrete: bool) -> Event:
+def _event(raw: object, place: int, phrases: Phrases, pace: str) -> Event:
     with located(f"event {place}"):
         table = _table(raw, 'dict(name="arrival", rate="lambda", then="n += 1")')
     name = str(table.get("name", f"event {place}")).strip()
     with located(f"event '{clip(name)}'"):
-        keys = with_known_keys(table, ["name", "when", "rate", "after", "probability", "then"])
-        allowed = ["probability"] if is_discrete else ["rate", "after"]
+        keys = with_known_keys(table, _EVENT_KEYS)
         timing = [key for key in ("rate", "after", "probability") if key in keys]
+        allowed, complaint = _TIMINGS[pace]
         if len(timing) != 1 or timing[0] not in allowed:
-            wanted = (
-                "probability" if is_discrete else 'either rate or after; probability needs time = "discrete"'
-            )
-            raise InputError(f"in {'discrete' if is_discrete else 'continuous'} time an event has {wanted}")
+            raise InputError(complaint)
         if "then" not in keys:
             raise InputError("the key 'then' is missing; it says what changes")
+        if "paused" in keys and "after" not in keys:
+            raise InputError("only a clock can be paused; for an event with no `after`, put that in `when`")
         with located("when"):
             guard = phrases.condition(keys.get("when", True))
-        clock = read_law(keys["after"], "after") if "after" in keys else None
+        with located("paused"):
+            paused = phrases.condition(keys.get("paused", False))
+        clock = phrases.law(keys["after"], "after") if "after" in keys and pace == "continuous" else None
         with located(timing[0]):
-            rate = sp.S.One if clock else phrases.value(keys[timing[0]])
-            if {name_of(s) for s in symbols_in(clock)} & {name_of(v.symbol) for v in phrases.variables}:
-                raise InputError("a law cannot depend on the state; use one event for each law")
+            slots = phrases.slots(keys["after"]) if "after" in keys and not clock else None
+            rate = sp.S.One if "after" in keys else phrases.value(keys[timing[0]])
         with located("then"):
-            then = keys["then"]
-            listed = then if isinstance(then, list | tuple) and then else [then]
+            listed = _listed(keys["then"])
             limits.at_most(len(listed), limits.EVENTS, "the number of branches")
-            return Event(name, guard, rate, clock, tuple(_branch(part, phrases) for part in listed))
+            branches = tuple(_branch(part, phrases) for part in listed)
+        restarts = tuple(str(x).strip() for x in _listed(keys["restarts"])) if keys.get("restarts") else ()
+        leaves = read_choice(keys["leaves"], "leaves", ("waiting",)) if "leaves" in keys else ""
+        return Event(name, guard, rate, clock, branches, paused, restarts, slots, leaves)
+
+
+def _listed(raw: object) -> Sequence[object]:
+    return raw if isinstance(raw, list | tuple) and raw else [raw]
 
 
 def _branch(raw: object, phrases: Phrases) -> Branch:
@@ -140,3 +182,6 @@ def _refuse_double_meanings(rules: Rules) -> None:
     ends = [(variable.low, variable.high) for variable in rules.variables]
     if inside := symbols_in((ends, rules.start)) & set(rules.symbols):
         raise InputError(f"a range or the start holds the variable {min(map(str, inside))}; use a guard")
+    letters = [law.name for law in rules.laws if isinstance(law, General)]
+    if twice := [letter for letter in letters if letters.count(letter) > 1]:
+        raise InputError(f"general({twice[0]}) stands for a time and for a batch; give each its own letter")

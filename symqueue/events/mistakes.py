@@ -1,17 +1,22 @@
 """What the parameters of a queue must satisfy, and the mistakes that show before anything is solved."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import permutations
 
 import numpy as np
 import sympy as sp
 
-from symqueue.basics.errors import InputError, clip, warn
-from symqueue.basics.trees import substituted
+from symqueue.basics.errors import InputError, clip
+from symqueue.basics.trees import substituted, symbols_in
 from symqueue.events.escapes import no_escape, stranded
 from symqueue.events.exploring import Graph, Stepper, explored
+from symqueue.events.reals import conditions_on_reals, outline
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Rules
 from symqueue.events.structure import settled_level
+from symqueue.events.turns import in_turns
 from symqueue.formulas.conditions import Comparison, Condition, Whole, unless_zero
 from symqueue.formulas.system import require
 from symqueue.processes.laws import law_conditions
@@ -19,32 +24,62 @@ from symqueue.processes.laws import law_conditions
 _STATES_TRIED = 3000  # beyond these, a mistake shows when the queue is solved
 _SIZES_TRIED = (3, 5, 8, 12)
 _SPARE_LEVELS = 8
+_AT_FIRST = ". Ask when or where it is caught, with a query such as E[time at first n == 0]"
 
 
-def conditions_of(rules: Rules, with_warnings: bool = True) -> list[Condition]:
+@dataclass(frozen=True)
+class Inspection:
+    """What the states near the start show.
+
+    Every query needs the `conditions`. A steady state also needs those in `steady`, and no `objection`.
+    `together` has the pairs of clocks that run at once, and `unused` the events that can never fire.
+    """
+
+    conditions: tuple[Condition, ...]
+    steady: tuple[Condition, ...] = ()
+    objection: str = ""
+    together: tuple[tuple[str, str], ...] = ()
+    unused: tuple[str, ...] = ()
+
+
+@lru_cache(maxsize=32)
+def inspected(rules: Rules) -> Inspection:
     """Raises for a mistake. Symbolic bounds are tried at a few sizes, and a mistake must show at all."""
-    found = _on_ranges(rules)
+    found = [*_on_ranges(rules), *conditions_on_reals(rules)]
     require(found)
-    for event in rules.clocks:
-        found += law_conditions((event.clock,), f"event '{clip(event.name)}'")  # type: ignore[arg-type]
+    for event in rules.events:
+        laws = (event.clock, *(d.law for d in event.draws if not symbols_in(d.law) & set(rules.symbols)))
+        place = f"event '{clip(event.name)}'"
+        found += (c for law in laws if law for c in law_conditions((law,), place))
+        if event.slots and not event.slots.length.has(*rules.symbols):
+            least = event.slots.length.xreplace({d.symbol: sp.Integer(d.least) for d in event.slots.draws})
+            found.append(
+                Comparison(least, ">=", sp.S.One, f"{place}: a clock lasts 1 slot or more, not {{}}")
+            )
+    require(found)
     if not rules.shape_parameters:
-        return found + _by_exploring(rules, with_warnings)
-    names, errors = sorted(rules.shape_parameters, key=str), []
+        seen = _by_exploring(rules)
+        return replace(seen, conditions=(*found, *seen.conditions))
+    names, errors, objected = sorted(rules.shape_parameters, key=str), [], []
     for sizes in list(permutations(_SIZES_TRIED, len(names)))[:24]:
         sample = substituted(rules, dict(zip(names, map(sp.Integer, sizes), strict=True)))
+        values = f" (with {', '.join(map('{} = {}'.format, names, sizes))})"
         try:
             require(_on_ranges(sample))
-            tried = _by_exploring(sample, with_warnings=False, is_sample=True)
+            seen = _by_exploring(sample, is_sample=True)
         except InputError as error:
-            errors.append(f"{error} (with {', '.join(map('{} = {}'.format, names, sizes))})")
-        else:
-            return found + _for_every_size(rules, tried)
-    if errors:
+            errors.append(f"{error}{values}")
+            continue
+        conditions = (*found, *_for_every_size(rules, seen.conditions))
+        objected.append(Inspection(conditions, (), seen.objection and seen.objection + values, seen.together))
+        if not seen.objection:
+            return objected[-1]
+    if errors and not objected:
         raise InputError(errors[0])
-    return found
+    return objected[0] if objected else Inspection(tuple(found))
 
 
-def _for_every_size(rules: Rules, tried: list[Condition]) -> list[Condition]:
+def _for_every_size(rules: Rules, tried: Iterable[Condition]) -> list[Condition]:
     """Those conditions of a sample that are on a factor of a rate, free of the state and the sizes."""
     weights = [e.rate for e in rules.events] + [
         part for e in rules.events for b in e.branches for part in (b.probability, b.draw) if part is not None
@@ -58,6 +93,8 @@ def _for_every_size(rules: Rules, tried: list[Condition]) -> list[Condition]:
 def _on_ranges(rules: Rules) -> list[Condition]:
     found: list[Condition] = [Whole(s, str(s)) for s in sorted(rules.whole_parameters, key=str)]
     for variable, first in zip(rules.variables, rules.start, strict=True):
+        if variable.is_real:
+            continue
         ends = [variable.low] if variable.is_unbounded else [variable.low, variable.high]
         found += [Whole(end, f"state: an end of the range of {variable.name}") for end in ends]
         found.append(Whole(first, f"start: {variable.name}"))
@@ -85,25 +122,28 @@ def first_cap(rules: Rules) -> int:
     return max(levels) + _SPARE_LEVELS
 
 
-def _by_exploring(rules: Rules, with_warnings: bool, is_sample: bool = False) -> list[Condition]:
-    stepper, cap, returning = Stepper(rules), first_cap(rules), list[Comparison]()
+def _by_exploring(given: Rules, is_sample: bool = False) -> Inspection:
+    rules = in_turns(given) if given.in_slots else outline(given)
+    stepper, cap = Stepper(rules, weighs=False), first_cap(rules)
+    returning, objection, unused = list[Comparison](), "", list[str]()
     graph = explored(stepper, cap, enough=_STATES_TRIED)
     if graph.is_whole:
-        far = stranded(rules, graph, recurrent_states(rules, graph, cap), cap - _SPARE_LEVELS, cap)
-        returning = no_escape(rules, far, may_compare=not is_sample)
-        fired = {event for _, _, event, _ in graph.edges}
-        for number, event in enumerate(rules.events):
-            if with_warnings and number not in fired and event.rate != 0:
-                warn(
-                    f"event '{clip(event.name)}' can never fire: its guard holds in no state that is reached"
-                )
+        try:
+            far = stranded(rules, graph, recurrent_states(rules, graph, cap), cap - _SPARE_LEVELS, cap)
+            returning = no_escape(rules, far, may_compare=not is_sample and given.is_plain)
+        except InputError as error:
+            objection = str(error)
+        fired = {rules.events[event].name for _, _, event, _ in graph.edges}
+        unused = [event.name for event in given.events if event.name not in fired and event.rate != 0]
     found: dict[tuple[sp.Expr, str], Condition] = {}
     for (value, relation), complaint in stepper.demands.items():
         key = value.as_content_primitive()[1]
         found.setdefault((key, relation), Comparison(value, relation, sp.S.Zero, complaint))
         if relation == ">=" and "add up to" not in complaint:
             found.setdefault((key, "!="), unless_zero(key, f"{key} is 0, so the queue has other moves"))
-    return [*found.values(), *returning]
+    return Inspection(
+        tuple(found.values()), tuple(returning), objection, tuple(stepper.together), tuple(unused)
+    )
 
 
 def recurrent_states(rules: Rules, graph: Graph, cap: int) -> np.ndarray:
@@ -129,10 +169,12 @@ def recurrent_states(rules: Rules, graph: Graph, cap: int) -> np.ndarray:
     if len(classes) > 1:
         raise InputError(
             f"there is a trap: {entry(classes[0])}, from which {rules.describe(graph.states[classes[1][0]])}"
-            " is never reached, nor the other way round; so the long run depends on chance"
+            f" is never reached, nor the other way round; so the long run depends on chance{_AT_FIRST}"
         )
     if with_no_way_out := [
         c for c in inner if len(c) == 1 and size > 1 and c[0] != 0 and c[0] not in sources
     ]:
-        raise InputError(f"there is a trap: {entry(with_no_way_out[0])}, in which no event can fire")
+        raise InputError(
+            f"there is a trap: {entry(with_no_way_out[0])}, in which no event can fire{_AT_FIRST}"
+        )
     return classes[0]

@@ -1,25 +1,30 @@
 """What can happen in one state, or in all the states of a region at once."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import sympy as sp
 
-from symqueue.basics.trees import Vector
+from symqueue.basics.trees import Vector, transformed
 from symqueue.events.regions import EVERYWHERE, Region
-from symqueue.events.rules import DRAW, Event, Rules, State
+from symqueue.events.rules import Draw, Event, Rules, State, geometric_of
 
 
 @dataclass(frozen=True)
 class Move:
     """One branch of an event. `rate` includes the branch's probability; for a clock it is that alone.
 
-    `target` may equal the state. If `draw` is set it holds `DRAW`, which is geometric with that parameter.
+    `target` may equal the state, and may hold the symbols of the `draws`.
     """
 
     event: Event
     rate: sp.Expr
     target: Vector
-    draw: sp.Expr | None = None
+    draws: tuple[Draw, ...] = ()
+
+    @property
+    def draw(self) -> sp.Expr | None:
+        return geometric_of(self.draws)
 
 
 def value_at(rules: Rules, value: sp.Basic, state: State, region: Region = EVERYWHERE) -> sp.Basic:
@@ -30,17 +35,32 @@ def value_at(rules: Rules, value: sp.Basic, state: State, region: Region = EVERY
 
 def moves(rules: Rules, state: State, region: Region = EVERYWHERE) -> tuple[Move, ...]:
     """Raises `Undecided` if a guard is not the same throughout the region."""
+
+    def here(value: sp.Basic) -> sp.Basic:
+        return value_at(rules, value, state, region)
+
     found = []
     for event in rules.events:
-        if not region.holds(value_at(rules, event.guard, state)):
+        if not region.holds(value_at(rules, event.guard & ~event.paused, state)):
             continue
-        rate = value_at(rules, event.rate, state, region)
+        rate = here(event.rate)
         for branch in event.branches if rate != 0 else ():
-            if region.holds(value_at(rules, branch.guard, state)):
-                weight = rate * value_at(rules, branch.probability, state, region)
-                inside = region if branch.draw is None else region.where(DRAW, 1)
+            if region.holds(value_at(rules, branch.guard, state)) and (p := here(branch.probability)) != 0:
+                inside = with_draws(region, branch.draws)
                 target = tuple(value_at(rules, value, state, inside) for value in branch.target)
-                draw = None if branch.draw is None else value_at(rules, branch.draw, state, region)
-                if weight != 0:
-                    found.append(Move(event, weight, target, draw))
+                found.append(Move(event, rate * p, target, transformed(branch.draws, here)))
     return tuple(found)
+
+
+def with_draws(region: Region, draws: Iterable[Draw]) -> Region:
+    for draw in draws:
+        region = region.where(draw.symbol, draw.least)
+    return region
+
+
+def ranges_of(rules: Rules) -> Region:
+    """All that the ranges of the variables and the laws of the draws allow."""
+    region = with_draws(EVERYWHERE, dict.fromkeys(draw for event in rules.events for draw in event.draws))
+    for variable in (variable for variable in rules.variables if not variable.is_real):
+        region = region.where(variable.symbol, variable.low, variable.high)
+    return region

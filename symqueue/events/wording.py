@@ -2,7 +2,8 @@
 
 import sympy as sp
 
-from symqueue.events.rules import DRAW, Branch, Event, Rules
+from symqueue.basics.trees import transformed
+from symqueue.events.rules import Branch, Draw, Event, Rules
 from symqueue.printing.lines import Line, Statement, Verbatim
 from symqueue.processes.laws import law_line
 
@@ -46,6 +47,12 @@ def plain(node: sp.Basic) -> sp.Basic:
     return node.xreplace({x: sp.Symbol(x.name, real=True) for x in node.atoms(sp.Dummy)})
 
 
+def _draws(draws: tuple[Draw, ...]) -> Line:
+    return tuple(
+        x for d in draws for x in (" with ", plain(d.symbol), " ", *law_line(transformed(d.law, plain)))
+    )
+
+
 def _effect(rules: Rules, branch: Branch) -> Line:
     arrow = Verbatim(" → ", r"\to")
     changes: list[Line] = [
@@ -54,8 +61,7 @@ def _effect(rules: Rules, branch: Branch) -> Line:
         if x != v.symbol
     ]
     line = _joined(changes, ", ") or ("no change",)
-    if branch.draw is not None:
-        line += (" with ", plain(DRAW), " geometric(", plain(branch.draw), ")")
+    line += _draws(branch.draws)
     if branch.probability != 1:
         line += (" with probability ", *worded(rules, branch.probability))
     return line if branch.guard is sp.true else (*line, " if ", *worded(rules, branch.guard))
@@ -65,7 +71,11 @@ def event_line(rules: Rules, event: Event) -> Line:
     timing: Line = (" with probability " if rules.is_discrete else " at rate ", *worded(rules, event.rate))
     if event.clock is not None:
         timing = (" after ", *law_line(event.clock))
-    guard = () if event.guard is sp.true else (" when ", *worded(rules, event.guard))
+    if event.slots is not None:
+        timing = (" after ", *worded(rules, event.slots.length), " slots", *_draws(event.slots.draws))
+    guard: Line = () if event.guard is sp.true else (" when ", *worded(rules, event.guard))
+    guard += () if event.paused is sp.false else (", paused while ", *worded(rules, event.paused))
+    guard += tuple(f", restarting {name}" for name in event.restarts)
     return (event.name, *timing, *guard, ": ", *_joined([_effect(rules, b) for b in event.branches], "; "))
 
 
@@ -73,6 +83,8 @@ def state_line(rules: Rules) -> Line:
     ranges: list[Line] = [
         (f"{v.name} in {{{', '.join(v.labels)}}}",)
         if v.labels
+        else (plain(v.symbol), " real, with the flow ", *worded(rules, v.flow))
+        if v.is_real
         else (plain(v.symbol), " from ", v.low, *(() if v.is_unbounded else (" to ", v.high)))
         for v in rules.variables
     ]

@@ -80,9 +80,10 @@ class Writer:
             return ["rational", f"{node.p:x}", f"{node.q:x}"]
         if node.is_Symbol:
             kept = {k: v for k, v in sorted(node._assumptions_orig.items()) if k != "commutative"}
-            return (
-                ["dummy", node.name, kept, len(self.nodes)] if node.is_Dummy else ["symbol", node.name, kept]
-            )
+            if not node.is_Dummy:
+                return ["symbol", node.name, kept]
+            # Those with the index 0 are known by name throughout the package, and must come back the same.
+            return ["dummy", node.name, kept, len(self.nodes) if node.dummy_index else None]
         if isinstance(node, Str):
             return ["name", node.name]
         if isinstance(node, sp.MatrixBase):
@@ -124,8 +125,8 @@ class Reader:
                 return sp.Rational(int(above, 16), int(below, 16))
             case ["symbol", name, assumptions]:
                 return sp.Symbol(_name(name), **assumptions)
-            case ["dummy", name, assumptions, _]:
-                return sp.Dummy(_name(name), **assumptions)
+            case ["dummy", name, assumptions, place]:
+                return sp.Dummy(_name(name), dummy_index=0 if place is None else None, **assumptions)
             case ["name", name]:
                 return Str(_name(name))
             case ["matrix", int(rows), int(columns), *parts]:

@@ -10,12 +10,13 @@ import sympy as sp
 
 from symqueue.basics import limits
 from symqueue.basics.argument_types import Entry
-from symqueue.basics.errors import InputError, SingularError, clip, located, unknown
+from symqueue.basics.errors import InputError, SingularError, clip, warn
 from symqueue.basics.progress import working
 from symqueue.basics.symbols import name_of, natural_order
 from symqueue.basics.trees import Values, substituted, symbols_in
-from symqueue.events.mistakes import conditions_of
-from symqueue.events.phrases import Phrases
+from symqueue.events.mistakes import inspected
+from symqueue.events.query_text import read_query
+from symqueue.events.reducing import reduced
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Query, Rules, indicator
 from symqueue.events.wording import event_line, state_line
@@ -31,7 +32,7 @@ from symqueue.methods.queues.queries import PARTS, answer, below_one
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.routes import ROUTES
 from symqueue.printing.sections import Section
-from symqueue.processes.laws import Law, with_values
+from symqueue.processes.laws import Law
 from symqueue.reading.entries import read_count, read_entry
 from symqueue.reading.values import unified
 from symqueue.results.formula import Formula, formula_of
@@ -64,8 +65,10 @@ class EventQueue(Model):
     def _keep(
         self, rules: Rules, queries: tuple[tuple[str, Query], ...], with_warnings: bool = False
     ) -> None:
-        conditions = conditions_of(rules, with_warnings)
-        self.__dict__.update(_rules=rules, _queries=queries, _on_entries=require(conditions))
+        inspection = inspected(rules)
+        for name in inspection.unused if with_warnings else ():
+            warn(f"event '{clip(name)}' can never fire: its guard holds in no state that is reached")
+        self.__dict__.update(_rules=rules, _queries=queries, _on_entries=require(inspection.conditions))
 
     @classmethod
     def _of(cls, rules: Rules, queries: tuple[tuple[str, Query], ...] = ()) -> Self:
@@ -87,7 +90,7 @@ class EventQueue(Model):
         return self._rules.parameters
 
     def _laws(self) -> tuple[Law, ...]:
-        return tuple(event.clock for event in self._rules.events if event.clock is not None)
+        return self._rules.laws
 
     def _substituted(self, values: Values) -> Self:
         if not values:
@@ -96,13 +99,7 @@ class EventQueue(Model):
             map(name_of, self._rules.symbols)
         ):
             raise InputError(f"{min(taken)} is a variable of the state, so a parameter cannot hold it")
-        events = tuple(
-            replace(
-                substituted(replace(e, clock=None), values), clock=e.clock and with_values(e.clock, values)
-            )
-            for e in self._rules.events
-        )
-        rules = replace(substituted(replace(self._rules, events=()), values), events=events)
+        rules = self._rules.with_values(values)
         return self._of(rules, substituted(self._queries, values))
 
     def ask(self, query: str) -> Formula:
@@ -124,6 +121,8 @@ class EventQueue(Model):
         )
 
     def _asked(self, query: Query, label: str = "") -> Formula:
+        if query.horizon or query.marks or query.density:
+            raise InputError("no method applies to this query")
         own = frozenset(symbols_in(query) - {*self._rules.symbols, *self.parameters})
         label = label or ("L" if query.kind == "E" and query.value.is_Symbol else _LABELS[query.kind])
         whole = [Whole(s, str(s)) for s in sorted(self._rules.whole_in(query), key=natural_order)]
@@ -167,7 +166,13 @@ class EventQueue(Model):
         is_steady: bool = True,
     ) -> Formula:
         """The result of the first route that has one. `own` are the symbols that are not the queue's."""
-        reasons, name = [], self._name(label, own)
+        reasons, name, inspection = [], self._name(label, own), inspected(self._rules)
+        is_reduced = reduced(self._rules, Query("E", sp.S.One))[0] != self._rules
+        if inspection.objection:
+            raise InputError(inspection.objection)
+        if is_reduced or not self._rules.is_plain:
+            raise InputError("no method applies to this queue")
+        conditions += inspection.steady
         for kind in ROUTES:
             try:
                 route = self._route(kind, own)
@@ -367,25 +372,6 @@ class EventQueue(Model):
                 [event_line(self._rules, e) for e in self._rules.events],
             )
         ]
-
-
-def read_query(rules: Rules, text: object) -> Query:
-    query = Phrases(rules.variables).query(text, [event.name for event in rules.events])
-    query = unified(query, (*rules.symbols, *rules.parameters))
-    _refuse_mistyped_variables(rules, query)
-    return query
-
-
-def _refuse_mistyped_variables(rules: Rules, query: Query) -> None:
-    """A new name stays a symbol, as j does in P[n == j], but not where a variable must have been meant."""
-    variables, used = set(rules.symbols), symbols_in(query)
-    parts = map(symbols_in, (query.value, *sp.Tuple(query.value, query.given).atoms(sp.Rel)))
-    alone = {name for names in parts if not names & variables for name in names}
-    absent = {name_of(x).lower() for x in variables - used}
-    twins = {name for name in used if name_of(name).lower() in absent}
-    if wrong := (alone | twins) - set(rules.parameters) if used & variables else used:
-        with located(clip(query.text)):
-            raise unknown("variable", min(map(name_of, wrong)), (v.name for v in rules.variables))
 
 
 def _asked_again(queue: EventQueue, query: Query, values: Values) -> Body:

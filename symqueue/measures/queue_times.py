@@ -12,6 +12,7 @@ from symqueue.basics.argument_types import Entry
 from symqueue.basics.errors import InputError, LimitError, SingularError
 from symqueue.basics.symbols import Namer
 from symqueue.events.regions import NoClosedForm
+from symqueue.events.stages import in_phases, with_plain_rates
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.derived import body_of
 from symqueue.formulas.facts import Fact
@@ -22,7 +23,6 @@ from symqueue.measures.model import Model, measure
 from symqueue.methods.engine.theorems import NORMALISATION
 from symqueue.methods.queues.numeric.long_run import Numbers
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.stays.as_phases import in_phases, with_plain_rates
 from symqueue.methods.queues.stays.inverses import Inverses
 from symqueue.methods.queues.stays.methods_for_times import Methods
 from symqueue.methods.workload.views import quantile_conditions

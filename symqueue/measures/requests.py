@@ -9,7 +9,8 @@ from typing import Any
 from symqueue.basics.errors import InputError, clip, located
 from symqueue.basics.kinds import kind_of
 from symqueue.basics.symbols import name_of
-from symqueue.measures.event_queue import EventQueue, asked, read_query, rules_of
+from symqueue.events.query_text import read_query
+from symqueue.measures.event_queue import EventQueue, asked, rules_of
 from symqueue.measures.model import Interior, Model
 from symqueue.reading.calls import read_call
 from symqueue.reading.entries import read_entry

@@ -14,7 +14,9 @@ from symqueue.basics.argument_types import Entries, Entry
 from symqueue.basics.errors import InputError, clip, located
 from symqueue.events.diagram import Diagram, diagram_of
 from symqueue.events.keys import read_rules
-from symqueue.measures.event_queue import EventQueue, read_query
+from symqueue.events.mistakes import inspected
+from symqueue.events.query_text import read_query
+from symqueue.measures.event_queue import EventQueue
 from symqueue.measures.queue_times import QueueTimes
 from symqueue.methods.queues.numeric.on_arrays import answers_in_doubles
 from symqueue.processes.chains import Chain
@@ -49,8 +51,9 @@ class Queue(EventQueue, QueueTimes):
         queries: Mapping[str, str] | None = None,
         customers: Entry | None = None,
         serving: Entry | None = None,
+        flows: Mapping[str, Entry] | None = None,
     ) -> None:
-        rules = read_rules(state, events, start, time, customers, serving)
+        rules = read_rules(state, events, start, time, customers, serving, flows)
         if not isinstance(queries, Mapping | None):
             raise InputError('queries: expected a dict such as {"L": "E[n]"}')
         named = []
@@ -90,8 +93,10 @@ class Queue(EventQueue, QueueTimes):
     def _in_doubles(self) -> dict[str, float]:
         meanings = {name: self._meaning(name) for name in self._usual}
         wanted = [meaning or (read_query(self._rules, name), False) for name, meaning in meanings.items()]
-        with np.errstate(all="ignore"), suppress(NotVectorised, InputError):
-            return dict(zip(meanings, answers_in_doubles(self._rules, wanted), strict=True))
+        is_steady = not any(query.horizon or query.marks or query.density for query, _ in wanted)
+        if is_steady and self._rules.is_plain and not inspected(self._rules).objection:
+            with np.errstate(all="ignore"), suppress(NotVectorised, InputError):
+                return dict(zip(meanings, answers_in_doubles(self._rules, wanted), strict=True))
         return {name: float(getattr(self, name)() if meanings[name] else self.ask(name)) for name in meanings}
 
     def diagram(self, levels: int | None = None) -> Diagram:

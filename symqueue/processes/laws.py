@@ -414,7 +414,7 @@ class General(Law):
     def _with_values(self, values: Values) -> "General":
         orders = {self._order_of(name_of(s)): value for s, value in values.items()}
         given = dict(substituted(self._given, values)) | {k: value for k, value in orders.items() if k}
-        law = General(self.name)
+        law = type(self)(self.name)
         law._store(self.name, tuple(sorted(given.items())))
         return law
 
@@ -479,6 +479,11 @@ def read_laws(raw: object, key: str, states: int, chain_key: str) -> tuple[Law, 
 def continued_transform(law: Law, s: sp.Expr) -> sp.Expr:
     """The formula of a law's transform, whether or not the expectation is finite there."""
     return sp.S.One if s == 0 else law._transform(s)
+
+
+def transform_of(law: Law, argument: sp.Expr) -> sp.Expr:
+    """The Laplace transform of a time, or the generating function of a batch, as a formula."""
+    return law._transform(argument)
 
 
 def moment_of(law: Law, order: int) -> sp.Expr:

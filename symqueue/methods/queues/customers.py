@@ -3,20 +3,14 @@
 import sympy as sp
 
 from symqueue.basics.errors import InputError
-from symqueue.events.moves import value_at
+from symqueue.events.moves import ranges_of, value_at
 from symqueue.events.regions import Region
-from symqueue.events.rules import DRAW, Event, Rules, indicator
+from symqueue.events.rules import Event, Rules, indicator
 from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.theorems import LITTLE
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.route import Route
-
-
-def _ranges(rules: Rules) -> Region:
-    region = Region().where(DRAW, 1)
-    for variable in rules.variables:
-        region = region.where(variable.symbol, variable.low, variable.high)
-    return region
+from symqueue.processes.laws import moment_of
 
 
 def servers(rules: Rules, serving: sp.Expr) -> sp.Expr:
@@ -44,16 +38,16 @@ def _never_above_zero(value: sp.Expr, region: Region) -> bool:
 
 def _moved(rules: Rules, event: Event, sign: int) -> sp.Expr | None:
     """The mean number who come (sign 1) or go (−1) at a firing; None if a draw is in the way."""
-    found, region = [], _ranges(rules)
+    found, region = [], ranges_of(rules)
     for branch in event.branches:
         change = sign * (value_at(rules, rules.customers, branch.target) - rules.customers)
         count = (
             sp.S.Zero if _never_above_zero(change, region) else region.settled(sp.Max(sp.expand(change), 0))
         )
-        if branch.draw is not None and count.has(DRAW):
-            if count.diff(DRAW).has(DRAW):
+        for draw in branch.draws:
+            if count.diff(draw.symbol).has(*(other.symbol for other in branch.draws)):
                 return None
-            count = count.xreplace({DRAW: 1 / branch.draw})
+            count = count.xreplace({draw.symbol: moment_of(draw.law, 1)})
         found.append(indicator(branch.guard) * branch.probability * count)
     return sp.Add(*found)
 

@@ -14,7 +14,7 @@ from symqueue.basics.trees import expressions, substituted
 from symqueue.events.compiled import Point
 from symqueue.events.mistakes import first_cap
 from symqueue.events.regions import NoClosedForm
-from symqueue.events.rules import DRAW, Event, Rules, gaps_in
+from symqueue.events.rules import Event, Rules, gaps_in
 from symqueue.events.wording import event_line, plain, worded
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import NOTATION, Fact
@@ -65,7 +65,10 @@ class LongRun(Definition):
     def enclose(self, scope: Balls) -> Sequence[Ball]:
         # A derivative moves the inputs by a step, which is bound outside and so is no input itself.
         used = {x for part in expressions((self.rules, self.value)) for x in part.free_symbols}
-        given = {name: real(scope(name)) for name in used - {*self.rules.symbols, DRAW}}
+        given = {
+            name: real(scope(name))
+            for name in used - {*self.rules.symbols, *(d.symbol for e in self.rules.events for d in e.draws)}
+        }
         values = {name: to_rational(dyadic(value)) for name, value in given.items()}
         rules, value = substituted((self.rules, self.value), values)
         found, is_proven = _average(rules, value, self.clock)

@@ -1,0 +1,42 @@
+"""The premise from which a derivation starts: equations that say that a test function has no mean drift.
+
+It holds all that is needed to write those equations again from the events.
+"""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symqueue.basics.trees import Vector
+from symqueue.events.rules import Guard, Rules
+from symqueue.formulas.facts import Premise
+from symqueue.processes.laws import Law
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """`unknown` is the time average of `value` or, with `clock`, its sum per unit of time over those firings.
+
+    In a queue with a discount it is the integral, or the sum, over the whole run. `value` is a function of
+    the state, of the time left on each clock (`Event.left`), and of the arguments of `unknown`.
+    """
+
+    unknown: sp.Expr
+    value: sp.Expr
+    clock: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Balance(Premise):
+    """By the `meanings`, the right side less the left of an equation is the mean drift of its test function.
+
+    With a discount, the drift includes the end of the run, and the test function at the start is added.
+    An equation with the test function 0 holds by the meanings alone. The queue stays within the `cells`.
+    `laws` gives the letter of each transform or generating function that the equations hold.
+    """
+
+    rules: Rules
+    meanings: tuple[Meaning, ...]
+    tests: Vector
+    cells: tuple[Guard, ...] = ()
+    laws: tuple[tuple[str, Law], ...] = ()
