@@ -40,7 +40,7 @@ def test_every_kind_of_mathematics_is_found_and_nothing_else(paper):
     "definition, call, expected",
     [
         (r"\newcommand{\f}[2][n]{#2_#1}", r"$\f{x} \f[k]y$", "x_n y_k"),
-        (r"\def\f(#1,#2){#1/#2}", "$\\f({a,b},c)$", "{a,b}/c"),
+        (r"\def\f(#1,#2){#1/#2}", "$\\f({a,b},c)$", "a,b/c"),
         (r"\def\l{\lambda}\newcommand\g[1]{#1x}", r"$\g\l$", r"\lambda x"),
         (r"\DeclareMathOperator*{\Var}{Var}", r"$\Var X$", r"\operatorname{Var} X"),
         (r"\DeclarePairedDelimiter\abs{|}{|}", r"$\abs*{x}$", r"\left| x \right|"),

@@ -171,8 +171,9 @@ def _chains(
             continue
         conditions, whole, hedged = _conditions(reading, chain, usage)
         cue = {"implies": FOLLOWS, "where": GIVES, "if": GIVES}.get(chain.lead)
+        read = tuple(side_of(reading, node, usage) for node in chain.sides)
         yield ReadChain(
-            tuple(side_of(reading, node, usage) for node in chain.sides),
+            tuple(Side(side.source, trouble=passage.doubt) for side in read) if passage.doubt else read,
             tuple(
                 RelationSign(reading.scope.source(s), s.relation, s.defines, passage.place(s.span[0]))
                 for s in chain.signs
@@ -188,7 +189,14 @@ def _chains(
             assumes(passage.before),
             approximates(passage.before),
             unit_in(passage.after),
+            _letters_set(chain) if passage.doubt else (),
         )
+
+
+def _letters_set(chain: syntax.Chain) -> tuple[Name, ...]:
+    """The letter to which the chain may give a new formula."""
+    letters = (node.name for node in syntax.walk(chain.sides[0]) if isinstance(node, syntax.Letter))
+    return tuple(letters)[:1] if chain.signs[0].relation == "=" else ()
 
 
 def _is_gloss(chain: syntax.Chain) -> bool:

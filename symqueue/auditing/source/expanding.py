@@ -1,123 +1,188 @@
-"""The tokens of a whole paper, with its files included and its macros expanded."""
+"""The expansion of macros and conditionals, which changes no meaning."""
 
-from collections.abc import Iterator
-from pathlib import Path
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import pairwise
 
-from symqueue.auditing.source.including import Files, shown_path
-from symqueue.auditing.source.macros import DEFINERS, Macros
-from symqueue.auditing.source.tokens import Stream, Token, text_of
-from symqueue.basics.errors import InputError, LimitError, clip
+from symqueue.auditing.source.conditionals import ENDS, UNDEFINED, Conditionals, doubt_of
+from symqueue.auditing.source.macros import DEFINERS, Macro
+from symqueue.auditing.source.scopes import SOME_STYLE, STYLES, WORDS, Scopes
+from symqueue.auditing.source.tokens import Stream, Token, in_doubt, text_of, written
+from symqueue.basics.errors import LimitError, clip
+from symqueue.basics.limits import at_most
 
 DEEPEST_MACRO = 60
 MOST_EXPANDED_TOKENS = 100_000  # from one call in the source
-_END_OF_FILE = "\0"
-_INPUTS = (r"\input", r"\include", r"\subfile", r"\InputIfFileExists")
-_IMPORTS = (r"\import", r"\subimport", r"\inputfrom", r"\subinputfrom", r"\includefrom", r"\subincludefrom")
-_PACKAGES = {r"\usepackage": ".sty", r"\RequirePackage": ".sty", r"\documentclass": ".cls"}
-_NO_CONDITIONALS = (r"\iff", r"\ifthenelse")
+MOST_TOKENS_IN_ALL = 3_000_000
+_INTERNAL = re.compile(
+    r"\\(\w*@[\w@]*|futurelet|afterassignment|catcode|loop|mathpalette|If[A-Z]\w*|genfrac|qopname)"
+)
+_FOLLOWED = (r"\@ifnextchar", r"\@ifstar", r"\@undefined", r"\@ifpackageloaded", r"\IfFileExists")
+_LAYOUT = re.compile(r"\\(\w+style|[,;:! ]|[bB]igg?[lr]?|left|right)\b|\\[,;:! ]|[\s{}]")
 
 
 class Expander:
     r"""An environment's two ends come out as single tokens, such as ``\begin{align}``."""
 
-    def __init__(self, files: Files) -> None:
-        self.files, self.stream = files, Stream()
-        self.macros: Macros = {}
-        self._open: list[str] = []
-        self._packages: set[Path] = set()
-        self._produced = 0
+    def __init__(self, warnings: list[str]) -> None:
+        self.stream, self.scopes, self.warnings = Stream(), Scopes(), warnings
+        self.conditionals = Conditionals(self.scopes, warnings, self.take, self._name)
+        self._produced = self._produced_in_all = 0
+        self._has_branched = self._is_defining = False
 
-    def tokens(self, path: Path) -> Iterator[Token]:
-        self._include(path, Token("", "", 0))
+    @contextmanager
+    def reading(self, tokens: Sequence[Token]) -> Iterator[None]:
+        """Nothing reaches past these tokens for an argument."""
+        outer, self.stream = self.stream, Stream(tokens)
+        yield
+        self.stream = outer
+
+    def take(self) -> Token | None:
+        """The next token that cannot be expanded."""
         while self.stream:
             token = self.stream.take()
-            if token.text == _END_OF_FILE:
-                self._open.pop()
-            elif token.is_command:
-                yield from self._command(token)
-            elif self._is_text:
-                yield token
+            if token.text in (r"\begin", r"\end") and not self._is_defining:
+                name = text_of(self.expanded(self.stream.argument())).strip()
+                token = token._replace(text=f"{token.text}{{{name}}}", is_spaced=False)
+            if not (token.is_command and self._expand(token)):
+                return token
+        return None
 
-    @property
-    def _is_text(self) -> bool:
-        return not (self._open and self._open[-1].endswith((".sty", ".cls")))
+    def expanded(self, tokens: Sequence[Token]) -> list[Token]:
+        r"""As the body of an \edef."""
+        found: list[Token] = []
+        was_defining, self._is_defining = self._is_defining, True
+        with self.reading(tokens):
+            while token := self.take():
+                if token.text in (r"\noexpand", r"\unexpanded", r"\protect"):
+                    found += self.stream.argument()
+                else:
+                    found.append(token)
+        self._is_defining = was_defining
+        return found
 
-    def _command(self, token: Token) -> Iterator[Token]:
+    def insert(self, tokens: list[Token]) -> None:
+        self._produced_in_all += len(tokens)
+        at_most(self._produced_in_all, MOST_TOKENS_IN_ALL, "the number of tokens that macros expand to")
+        self.stream.push(tokens)
+
+    def choose(self, test: Token, holds: bool | None) -> None:
+        """One of the next two arguments."""
+        then, otherwise = self.stream.argument(), self.stream.argument()
+        if holds is None or test.doubt:
+            self._has_branched = True
+            self.conditionals.push_all([then, otherwise], test, self.stream)
+        else:
+            self.stream.push(then if holds else otherwise)
+
+    def _expand(self, token: Token) -> bool:
+        """One step, if there is one to take."""
         stream, name = self.stream, token.text
-        if name in (r"\begin", r"\end"):
-            token = token._replace(text=f"{name}{{{stream.word()}}}")
-        if token.depth >= 0 and token.text in self.macros:
-            self._expand(token)
-        elif name in DEFINERS:
-            DEFINERS[name](stream, self.macros)
-        elif name in _INPUTS or name in _IMPORTS:
-            folder = self._folder() if name in _IMPORTS else ""
-            wanted = str(Path(folder, self._file_name()))
-            if path := self.files.find(wanted, ".tex", token, is_beside=name.startswith(r"\sub")):
-                self._include(path, token)
-        elif name in _PACKAGES:
-            stream.optional()
-            for package in reversed(stream.word().split(",")):
-                path = self.files.find(package.strip(), _PACKAGES[name], token, is_needed=False)
-                if path and path.suffix == _PACKAGES[name] and path not in self._packages:
-                    self._packages.add(path)
-                    self._include(path, token)
-        elif name in (r"\@ifnextchar", r"\@ifstar"):
-            self._choose(name)
-        elif name == r"\iffalse":
-            self._skip_branch()
-        elif token.text in (r"\endinput", r"\end{document}"):
-            while stream and stream.peek() != _END_OF_FILE:
-                stream.take()
-        elif self._is_text and name not in (r"\xspace", r"\relax", r"\protect"):
-            yield token
-
-    def _expand(self, call: Token) -> None:
-        found = self.macros[call.text].expanded(call, self.stream)
-        self._produced = len(found) + (self._produced if call.depth else 0)
-        if call.depth > DEEPEST_MACRO or self._produced > MOST_EXPANDED_TOKENS:
-            cause = (
-                "calls itself"
-                if call.depth > DEEPEST_MACRO
-                else f"expands past {MOST_EXPANDED_TOKENS:,} tokens"
+        macro = self.scopes.macros.get(name) if token.depth >= 0 else None
+        if self.conditionals.opens(token, stream) or name == r"\unless" and stream:
+            self._has_branched = True
+            self.conditionals.follow(
+                stream.take() if name == r"\unless" else token, stream, name == r"\unless"
             )
-            raise LimitError(f"{call.file}:{call.line}: the macro {clip(call.text)} is recursive: it {cause}")
+        elif name in ENDS:
+            self.conditionals.close(token, stream)
+        elif macro:
+            return self._call(token, macro)
+        elif name == r"\expandafter" and stream:
+            held = stream.take()
+            if stream and not self._expand(following := stream.take()):
+                stream.push([following])
+            stream.push([held])
+        elif name == r"\csname":
+            stream.push(in_doubt([self._name()._replace(file=token.file, line=token.line)], token.doubt))
+        elif name == r"\detokenize":
+            stream.push([token._replace(text=c.replace("\\", "/")) for c in text_of(stream.argument())])
+        elif name == r"\mathchoice":
+            self._choose_style(token)
+        elif name in (r"\@ifnextchar", r"\@ifstar"):
+            self._look_ahead(token)
+        elif name == r"\ifthenelse" and not self._is_defining:
+            self.choose(token, self.conditionals.holds(self.expanded(stream.argument())))
+        else:
+            return False
+        return True
+
+    def _name(self) -> Token:
+        parts = []
+        while (token := self.take()) and token.text != r"\endcsname":
+            parts.append(token)
+        doubts = (t.doubt or (doubt_of(t) if t.is_command else "") for t in parts)
+        depth = max((t.depth for t in parts), default=0)
+        return Token(
+            "\\" + "".join(t.text for t in parts), "", 0, max(depth, 0), False, max(doubts, default="")
+        )
+
+    def _call(self, call: Token, macro: Macro) -> bool:
+        if self._is_defining and (macro.is_protected or macro.stands_for) or macro.stands_for == call.text:
+            return False
+        if macro.stands_for in (r"\relax", *UNDEFINED):  # a package that is not read may fill it again
+            return False
+        if self._is_program(macro):
+            self._pass_over(call, macro)
+            return False
+        if not call.depth:
+            self._produced, self._has_branched = 0, False
+        if macro.doubt and all(token.text != "#" for token in macro.body):  # another meaning may print them
+            shown = "".join(f"#{k + 1}" for k in range(len(macro.parameters)))
+            macro = replace(macro, body=(*macro.body, *written(shown)))
+        found = macro.expanded(call, self.stream)
+        self._produced += len(found)
+        if call.depth > DEEPEST_MACRO or self._produced > MOST_EXPANDED_TOKENS:
+            is_deep = call.depth > DEEPEST_MACRO
+            cause = "calls itself" if is_deep else f"expands past {MOST_EXPANDED_TOKENS:,} tokens"
+            fault = f"{call.place}: the macro {clip(call.text)} is recursive: it {cause}"
+            if not (self._has_branched or macro.is_from_package):  # else TeX may find a way out
+                raise LimitError(fault)
+            self._pass_over(call, macro)
+            found = [call._replace(depth=-1, doubt=fault)]
+        doubt = call.doubt or macro.doubt
+        self.insert(in_doubt(found or ([call._replace(text=r"\relax")] if doubt else []), doubt))
+        return True
+
+    def _is_program(self, macro: Macro) -> bool:
+        """One that works through TeX's internals keeps its name, and so its usual meaning if it has one."""
+        names = [token.text for token in macro.body if token.is_command]
+        if macro.is_from_package:
+            names = [name for name in names if name not in _FOLLOWED]
+            return any(_INTERNAL.fullmatch(name) and not name.startswith(r"\if") for name in names)
+        return any(
+            _INTERNAL.fullmatch(n) and n not in self.scopes.macros and n not in _FOLLOWED for n in names
+        )
+
+    def _pass_over(self, call: Token, macro: Macro) -> None:
+        """What it may define is in doubt from here on."""
+        doubt = f"{call.place}: the macro {clip(call.text)} cannot be followed without running TeX"
+        for first, second in pairwise((*macro.body, *written(" "))):
+            setting = re.fullmatch(r"\\(.+)(true|false)", first.text)
+            name = rf"\if{setting[1]}" if setting else second.text
+            if (setting or first.text in (*DEFINERS, r"\let")) and name in self.scopes.macros:
+                self.scopes.define(name, replace(self.scopes.macros[name], doubt=doubt))
+        if not macro.is_from_package and re.search(r"(\$|\\\[|\\begin)[^$]*=", text_of(macro.body)):
+            self.warnings.append(f"{doubt}, so its formulas were not read")
+
+    def _choose_style(self, call: Token) -> None:
+        branches = [self.stream.argument() for _ in STYLES]
+        mode = SOME_STYLE if self._is_defining else self.scopes.mode
+        if mode not in (WORDS, SOME_STYLE):
+            found = branches[STYLES.index(mode)]
+        else:
+            forms = {_LAYOUT.sub("", text_of(self.expanded(branch))) for branch in branches}
+            found = in_doubt(branches[1], doubt_of(call) if len(forms) > 1 else "")
         self.stream.push(found)
 
-    def _choose(self, name: str) -> None:
+    def _look_ahead(self, test: Token) -> None:
         """One of two texts, by what comes next. A star is used up."""
         stream = self.stream
-        wanted = "*" if name == r"\@ifstar" else stream.word()
+        wanted = "*" if test.text == r"\@ifstar" else stream.word()
         then, otherwise = stream.argument(), stream.argument()
         if stream.peek() == " ":
             stream.take()
-        is_next = stream.accept("*") if name == r"\@ifstar" else stream.peek() == wanted
+        is_next = stream.accept("*") if test.text == r"\@ifstar" else stream.peek() == wanted
         stream.push(then if is_next else otherwise)
-
-    def _folder(self) -> str:
-        self.stream.accept("*")
-        return self.stream.word()
-
-    def _file_name(self) -> str:
-        if self.stream.accept("{"):
-            parts = self.stream.until("}")
-        else:
-            self.stream.accept(" ")
-            parts = self.stream.argument()
-            while self.stream.peek().strip() not in ("", _END_OF_FILE) and self.stream.peek()[0] not in "\\}":
-                parts.append(self.stream.take())
-        known = (self.macros[t.text].body if t.text in self.macros else [t] for t in parts)
-        return text_of(token for tokens in known for token in tokens).strip().strip('"')
-
-    def _include(self, path: Path, call: Token) -> None:
-        if (name := shown_path(path)) in self._open:
-            raise InputError(f"{call.file}:{call.line}: {name} includes itself, so the paper has no end")
-        self._open.append(name)
-        self.stream.push([*self.files.tokens(path), Token(_END_OF_FILE, name, 0)])
-
-    def _skip_branch(self) -> None:
-        level = 1
-        while level and self.stream and self.stream.peek() != _END_OF_FILE:
-            text = self.stream.take().text
-            level += text.startswith(r"\if") and text not in _NO_CONDITIONALS
-            level -= text == r"\fi" or (text == r"\else" and level == 1)

@@ -18,14 +18,14 @@ class Files:
     warnings: list[str] = field(default_factory=list)
     bytes_read: int = 0
 
-    def tokens(self, path: Path, depth: int = 0) -> list[Token]:
+    def tokens(self, path: Path, at_is_letter: bool) -> list[Token]:
         with located(clip(path, 200)):
             source = read_text(path)
             if "\0" in source or source.startswith("%PDF"):
                 raise InputError("this is not LaTeX source")
         self.bytes_read += path.stat().st_size
         limits.at_most(self.bytes_read, limits.FILE_BYTES, "the size of the paper in bytes")
-        return list(tokens_of(source, shown_path(path), depth, path.suffix in (".sty", ".cls")))
+        return list(tokens_of(source, shown_path(path), self.warnings, at_is_letter))
 
     def find(
         self, name: str, ending: str, call: Token, is_needed: bool = True, is_beside: bool = False
@@ -43,8 +43,13 @@ class Files:
             elif os.path.isfile(path):
                 return Path(os.path.realpath(path))
         if is_needed or "/" in name:
-            self.warnings.append(f"{call.file}:{call.line}: {clip(name, 200)} {cause}")
+            self.warnings.append(f"{call.place}: {clip(name, 200)} {cause}")
         return None
+
+
+def is_published(path: Path) -> bool:
+    """Whether docstrip made it, as it does the standard packages and most journals' classes."""
+    return "generated with the docstrip utility" in read_text(path)[:1000]
 
 
 def shown_path(path: Path) -> str:

@@ -7,21 +7,20 @@ from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
-from symqueue.auditing.source.expanding import Expander
 from symqueue.auditing.source.including import Files
 from symqueue.auditing.source.passages import Block, Paper, Passage, Place, Tabular
+from symqueue.auditing.source.scopes import DISPLAYS
 from symqueue.auditing.source.tokens import PARAGRAPH, Stream, Token, pieces_of, text_of
-from symqueue.basics.errors import InputError, clip
+from symqueue.auditing.source.typesetting import Typesetter
+from symqueue.basics.errors import InputError, LimitError, clip
 
-_DISPLAYS = re.compile(
-    r"\\begin\{(equation|align|flalign|alignat|gather|multline|eqnarray|displaymath|dmath|IEEEeqnarray|empheq)\*?\}"
-)
 _WITH_ARGUMENT = ("alignat", "IEEEeqnarray", "empheq")
 _CLOSERS = {"$": "$", r"\(": r"\)", r"\begin{math}": r"\end{math}", r"\[": r"\]"}
 _PICTURES = re.compile(r"\\begin\{(tikzpicture|picture|pspicture|thebibliography)\}")
 _TABLES = re.compile(r"\\begin\{(tabular[x*]?|longtable)\}")
 _HEADINGS = (r"\chapter", r"\section", r"\subsection", r"\subsubsection")
 _WORDS_KEPT = 400
+_ONLY_IN_MATHEMATICS = re.compile(r"\\([dt]?frac|sum|int|prod|sqrt|left|lambda|mu|rho|[lg]eq)|\^")
 
 
 def read_paper(path: str | os.PathLike[str], preamble: str | os.PathLike[str] | None = None) -> Paper:
@@ -30,15 +29,16 @@ def read_paper(path: str | os.PathLike[str], preamble: str | os.PathLike[str] | 
     if wrong := [x for x in named if not isinstance(x, str | os.PathLike) or "\0" in str(x)]:
         raise InputError(f"{clip(repr(wrong[0]))} is not the path of a file")
     files = Files((Path(path).resolve().parent, Path.cwd().resolve()))
-    expander, tokens = Expander(files), list[Token]()
-    for file in named:
-        tokens = list(expander.tokens(Path(file)))
-    texts = [token.text for token in tokens]
-    reader = _Reader(
-        Stream(tokens[texts.index(r"\begin{document}") + 1 :] if r"\begin{document}" in texts else tokens)
-    )
+    try:
+        typesetter = Typesetter(files)
+        tokens = [typesetter.tokens(Path(file)) for file in named][-1]
+    except RecursionError:
+        raise LimitError(f"{clip(path, 200)} nests its files or its macros too deeply") from None
+    reader = _Reader(Stream(tokens))
     reader.read()
-    return Paper(tuple(reader.passages), tuple(reader.tables), (*files.warnings, *reader.warnings))
+    doubts = (f"{p.doubt}, so the steps that depend on it are unchecked" for p in reader.passages if p.doubt)
+    warnings = dict.fromkeys((*files.warnings, *doubts, *reader.warnings))
+    return Paper(tuple(reader.passages), tuple(reader.tables), tuple(warnings))
 
 
 def _passage(tokens: list[Token], environment: str, first: Token) -> Passage:
@@ -48,7 +48,8 @@ def _passage(tokens: list[Token], environment: str, first: Token) -> Passage:
             starts.append(len(text))
             places.append(place)
         text += " " if piece == PARAGRAPH else piece
-    return Passage(text, environment, tuple(starts), tuple(places))
+    doubt = next((token.doubt for token in (first, *tokens) if token.doubt), "")
+    return Passage(text, environment, tuple(starts), tuple(places), doubt=doubt)
 
 
 def _without_wrappers(tokens: list[Token]) -> list[Token]:
@@ -90,16 +91,28 @@ class _Reader:
                 self._add(stream.argument(), "inline", token)
             elif not token.is_command:
                 self._words.append(token)
-            elif display := _DISPLAYS.fullmatch(text):
-                if display[1] in _WITH_ARGUMENT:
+            elif display := DISPLAYS.fullmatch(text):
+                if display[1].endswith(_WITH_ARGUMENT):
                     stream.optional()
                     stream.argument()
                 self._add(self._mathematics(token, text.replace("begin", "end", 1)), display[1], token)
             elif _PICTURES.fullmatch(text):
-                stream.until(text.replace("begin", "end", 1))
+                self._leave_out(token, text.replace("begin", "end", 1), text[7:-1])
+            elif text == r"\documentclass":
+                self._leave_out(token, r"\begin{document}", "preamble")
             else:
                 self._structure(token)
         self._close_words()
+
+    def _leave_out(self, opening: Token, closing: str, kind: str) -> None:
+        """If its end is missing, all is read."""
+        found = []
+        while self.stream and self.stream.peek() != closing:
+            found.append(self.stream.take())
+        if not self.stream.accept(closing):
+            self.stream.push(found)
+        elif any("=" in part for part in re.split(r"(?<!\\)\$+|\\[][()]", text_of(found))[1::2]):
+            self.warnings.append(f"{opening.place}: the equations in this {kind} were not read")
 
     def _mathematics(self, opening: Token, *closing: str) -> list[Token]:
         """A paragraph's end also ends it, so that one stray dollar costs one paragraph."""
@@ -113,9 +126,7 @@ class _Reader:
                 return found
             level += (token.text == "{") - (token.text == "}")
             found.append(token)
-        self.warnings.append(
-            f"{opening.file}:{opening.line}: the mathematics that begins here is never closed"
-        )
+        self.warnings.append(f"{opening.place}: the mathematics that begins here is never closed")
         if closing[0] != "$":
             self.stream.push(found)
         return []
@@ -149,9 +160,15 @@ class _Reader:
             for row in _split(tokens, "\\\\")
         )
         before = (self._earlier + text_of(self._words))[-_WORDS_KEPT:]
-        self.tables.append(Tabular(tuple(rows), tuple(self._blocks), before))
+        if doubt := max(token.doubt for token in (opening, *tokens)):
+            self.warnings.append(f"{doubt}, so the table at {opening.place} is not compared with a model")
+        else:
+            self.tables.append(Tabular(tuple(rows), tuple(self._blocks), before))
 
     def _close_words(self) -> None:
+        stray = next((token for token in self._words if _ONLY_IN_MATHEMATICS.fullmatch(token.text)), None)
+        if stray and any(t.text == "=" and abs(t.line - stray.line) <= 1 for t in self._words):
+            self.warnings.append(f"{stray.place}: a formula was not read, since what opens it is not known")
         words, self._words = text_of(self._words), []
         if self.passages:
             self.passages[-1] = replace(self.passages[-1], after=words[:_WORDS_KEPT])

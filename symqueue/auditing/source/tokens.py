@@ -1,16 +1,17 @@
 """LaTeX source as tokens that remember their file and line."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 _UNREAD = r"verbatim\*?|Verbatim|lstlisting|minted|comment|filecontents\*?|pyconsole|pycode|pyblock|alltt"
 _TOKEN = (
-    rf"(?P<unread>\\begin\s*\{{(?P<name>{_UNREAD})\}}.*?(?:\\end\s*\{{(?P=name)\}}|\Z)"
-    r"|\\(?:verb\*?|lstinline)(?P<fence>[^\sA-Za-z{\[])[^\n]*?(?P=fence)|\\url\{[^{}\n]*\})"
-    r"|(?P<comment>%[^\n]*(?:\n[ \t]*(?![ \t]*\n))?)"
-    r"|(?P<space>\s+)|\\[LETTER]+|\\.|."
-)
+    rf"(?P<unread>\\begin\s*\{{(?P<name>{_UNREAD})\}}.*?(?:\\end\s*\{{(?P=name)\}}|(?P<endless>\Z))"
+    r"|\\(?:verb\*?|lstinline(?:\[[^\]\n]*\])?)(?P<fence>[^\sA-Za-z@{}\[\\])[^\n]*?(?P=fence)"
+    r"|\\(?:url|href|nolinkurl|path|lstinline)[ \t]*(?:\[[^\]\n]*\])?\{[^{}\n]*\})"
+    r"|(?P<comment>COMMENT)|(?P<space>\s+)"
+    r"|(?P<word>\\[LETTER]+)(?P<blank>(?:[ \t]++|COMMENT)*+(?:\n[ \t]*+(?!\n))?(?!\n))?|\\.|."
+).replace("COMMENT", r"%[^\n]*+(?:\n[ \t]*+(?!\n))?")
 _TOKENS = {
     at: re.compile(_TOKEN.replace("LETTER", "A-Za-z@" if at else "A-Za-z"), re.DOTALL) for at in (False, True)
 }
@@ -18,30 +19,53 @@ PARAGRAPH = "\n\n"
 
 
 class Token(NamedTuple):
-    """`depth` counts the macros and files that it came through. A negative one marks a primitive."""
+    """`depth` counts the macros that it came through. A negative one marks a built-in meaning.
+
+    A command `is_spaced` if a blank follows it, which TeX skips. A `doubt` says why TeX may not read it.
+    """
 
     text: str
     file: str
     line: int
     depth: int = 0
+    is_spaced: bool = False
+    doubt: str = ""
 
     @property
     def is_command(self) -> bool:
         return self.text[0] == "\\"
 
+    @property
+    def place(self) -> str:
+        return f"{self.file}:{self.line}"
 
-def tokens_of(source: str, file: str, depth: int = 0, is_package: bool = False) -> Iterator[Token]:
+
+def tokens_of(source: str, file: str, warnings: list[str], at_is_letter: bool = False) -> Iterator[Token]:
     """Comments and verbatim text are dropped. A run of white space is one blank, or a paragraph's end."""
-    at, line, at_is_letter = 0, 1, is_package
+    at, line = 0, 1
     while found := _TOKENS[at_is_letter].match(source, at):
-        text, at = found[0], found.end()
+        text, at = found["word"] or found[0], found.end()
         if found["space"]:
-            yield Token(PARAGRAPH if text.count("\n") > 1 else " ", file, line, depth)
+            yield Token(PARAGRAPH if text.count("\n") > 1 else " ", file, line)
         elif text in (r"\makeatletter", r"\makeatother"):
-            at_is_letter = text == r"\makeatletter"
+            at_is_letter = text == r"\makeatletter" or is_package(file)
+        elif found["endless"] is not None and not is_package(file):
+            warnings.append(f"{file}:{line}: {found['name']} is never closed, so the rest was not read")
         elif not (found["comment"] or found["unread"]):
-            yield Token(r"\ " if text == "\\\n" else text, file, line, depth)
-        line += text.count("\n")
+            yield Token(r"\ " if text == "\\\n" else text, file, line, is_spaced=bool(found["blank"]))
+        line += found[0].count("\n")
+
+
+def is_package(file: str) -> bool:
+    return file.endswith((".sty", ".cls", ".clo"))
+
+
+def written(source: str) -> tuple[Token, ...]:
+    return tuple(tokens_of(source, "", [], at_is_letter=True))
+
+
+def in_doubt(tokens: Iterable[Token], doubt: str) -> list[Token]:
+    return [t._replace(doubt=t.doubt or doubt) for t in tokens] if doubt else list(tokens)
 
 
 def pieces_of(tokens: Iterable[Token]) -> Iterator[str]:
@@ -49,8 +73,7 @@ def pieces_of(tokens: Iterable[Token]) -> Iterator[str]:
     before = ""
     for token in tokens:
         runs_on = token.text.isalpha() and before[:1] == "\\" and before[-1].isalpha()
-        yield f" {token.text}" if runs_on else token.text
-        before = token.text
+        yield (before := " " * runs_on + token.text + " " * token.is_spaced)
 
 
 def text_of(tokens: Iterable[Token]) -> str:
@@ -62,11 +85,12 @@ class Stream:
 
     def __init__(self, tokens: Iterable[Token] = ()) -> None:
         self._pending = list(tokens)[::-1]
+        self.unclosed: Token | None = None  # the start of an argument that ran to the end
 
     def __bool__(self) -> bool:
         return bool(self._pending)
 
-    def push(self, tokens: list[Token]) -> None:
+    def push(self, tokens: Sequence[Token]) -> None:
         self._pending += reversed(tokens)
 
     def take(self) -> Token:
@@ -91,9 +115,15 @@ class Stream:
         level = 0
         while self._pending:
             found.append(token := self.take())
-            if level == 0 and tuple(t.text for t in found[-len(ending) :]) == ending:
+            is_outside = level == ("{" in ending)
+            if (
+                is_outside
+                and token.text == ending[-1]
+                and tuple(t.text for t in found[-len(ending) :]) == ending
+            ):
                 return found[: -len(ending)]
             level = max(0, level + (token.text == "{") - (token.text == "}"))
+        self.unclosed = found[0] if found else self.unclosed
         return found
 
     def argument(self) -> list[Token]:
@@ -102,6 +132,17 @@ class Stream:
         while self.peek() == " ":
             self.take()
         return [self.take()] if self and self.peek() != "}" else []
+
+    def arguments(self) -> list[Token]:
+        """All the groups in braces that come next, with their braces."""
+        found: list[Token] = []
+        while self.accept("{"):
+            found += [*written("{"), *self.until("}"), *written("}")]
+        return found
+
+    def rest(self) -> list[Token]:
+        found, self._pending = self._pending[::-1], []
+        return found
 
     def optional(self) -> list[Token] | None:
         return self.until("]") if self.accept("[") else None
