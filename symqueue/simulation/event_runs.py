@@ -12,6 +12,7 @@ from symqueue.basics.errors import InputError
 from symqueue.basics.progress import working
 from symqueue.events.compiled import Point, compiled
 from symqueue.events.exploring import Outcome, Stepper
+from symqueue.events.mistakes import inspected
 from symqueue.events.rules import Query, Rules
 from symqueue.simulation.draws import sampler
 from symqueue.simulation.estimates import BATCHES, Batches, of_times
@@ -137,6 +138,10 @@ def event_replication(
     rules: Rules, wanted: Sequence[Wanted], events: int, seed: int | str
 ) -> list[Batches | None]:
     """One run of so many events, after a warm-up. For each query its sums over each batch."""
+    queries = [item[0] for item in wanted if item and isinstance(item[0], Query)]
+    is_new = not rules.is_plain or any(e.leaves for e in rules.events) or inspected(rules).together
+    if is_new or any(query.horizon or query.marks or query.density for query in queries):
+        raise InputError("the simulator runs only steady queues of counts, with one clock that never stands")
     with_times = any(item and isinstance(item[0], str) for item in wanted)
     run, batches = _batches(rules, random.Random(seed), math.ceil(events / BATCHES), with_times), []
     with working("simulating", BATCHES) as progress:
