@@ -123,7 +123,8 @@ def test_a_root_that_is_missing_in_an_unstable_queue_does_not_hide_the_cause():
 def test_exported_code_refuses_where_its_digits_would_be_noise():
     room = python_function(births(("mu", "n -= 1"), top="K").mean_number())
     assert room(1, 2, 1) == pytest.approx(2 / 3)
-    for point in ((5, 0.1 + 0.2, 0.3), (2.5, 2, 1)):
+    assert room(5, 0.1 + 0.2, 0.3) == pytest.approx(2.5)
+    for point in ((5, 0.3, 0.3), (2.5, 2, 1)):
         with pytest.raises(ValueError, match="needs"):
             room(*point)
     cdf = python_function(sq.M_G_1(2, "hyperexponential([p, 1 - p], [4, nu])").wait_cdf(2))

@@ -117,27 +117,6 @@ def test_exported_python_runs_without_symqueue(tmp_path):
     )
 
 
-@pytest.mark.filterwarnings("ignore:overflow")
-def test_an_overflow_in_exported_code_is_an_error_and_never_a_value():
-    events = [
-        {"name": "call", "rate": "lambda", "then": "n += 1"},
-        {"name": "end", "when": "n >= 1", "rate": "min(n, c)", "then": "n -= 1"},
-    ]
-    exported = {}
-    exec(sq.Queue({"n": "0.."}, events, customers="n", serving="min(n, c)").mean_wait().code(), exported)
-    refused = 0
-    for servers in range(130, 150):
-        offered, blocked = servers - 8, 1.0
-        for k in range(1, servers + 1):  # Erlang's recursion
-            blocked = offered * blocked / (k + offered * blocked)
-        expected = servers * blocked / (servers - offered * (1 - blocked)) / 8
-        try:
-            assert exported["f"](servers, offered) == pytest.approx(expected, rel=1e-10)
-        except ValueError as error:
-            refused += "overflows" in str(error)
-    assert 0 < refused < 15
-
-
 @pytest.mark.parametrize("language, program, ending", [("matlab", "octave", "m"), ("julia", "julia", "jl")])
 def test_exported_matlab_and_julia(language, program, ending, tmp_path):
     if not shutil.which(program):

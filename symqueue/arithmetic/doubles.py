@@ -13,6 +13,7 @@ from symqueue.arithmetic.summation import split_summand
 
 EPSILON = 2.0**-52
 TOLERANCE = 1e-10  # a result whose relative error may pass this is computed again in balls
+UNDERFLOW = 1e-323
 _MOST_TERMS = 2000
 
 
@@ -46,6 +47,14 @@ class Rough:
         return Rough(self.value - other.value, self.error + other.error)
 
     def __mul__(self, other: "Rough") -> "Rough":
+        try:
+            with np.errstate(under="raise"):
+                return self._times(other)
+        except FloatingPointError:  # a later factor may scale up what is lost here
+            product = self._times(other)
+            return Rough(product.value, product.error + UNDERFLOW)
+
+    def _times(self, other: "Rough") -> "Rough":
         first, second = (other, self) if self.value.ndim > other.value.ndim else (self, other)
         if first.value.ndim == 0 and first.error <= EPSILON * first.size:  # no worse than one rounding
             return Rough(first.value * second.value, first.size * second.error)
@@ -140,7 +149,7 @@ class Doubles(Evaluator):
         result = Rough(base.value**order.value)
         size = np.maximum(base.size, 1e-300)
         growth = order.size * base.error / size + np.abs(np.log(size)) * order.error
-        result.error = result.error + result.size * np.expm1(np.minimum(growth, 700))
+        result.error = result.error + result.size * np.expm1(np.minimum(growth, 700)) + UNDERFLOW
         return result
 
     def function(self, name: str, arguments: list[Rough]) -> Rough:
@@ -157,7 +166,7 @@ class Doubles(Evaluator):
         function, slope = _SMOOTH[name]
         x = arguments[0]
         result = Rough(function(x.value))
-        result.error = result.error + np.abs(slope(x.value, result.value)) * x.error
+        result.error = result.error + np.abs(slope(x.value, result.value)) * x.error + UNDERFLOW
         return result
 
 

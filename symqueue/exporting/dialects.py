@@ -1,358 +1,230 @@
-"""How Python, MATLAB and Julia write the few constructs that an exported function needs."""
+"""Plain Python, as in `runtime.py`, translated to MATLAB and Julia."""
 
+import ast
 import keyword
+import re
 import textwrap
 from dataclasses import dataclass
-from typing import Any
 
-import sympy as sp
-from sympy.printing.julia import JuliaCodePrinter
-from sympy.printing.numpy import NumPyPrinter
-from sympy.printing.octave import OctaveCodePrinter
-
-from symqueue.basics.errors import InputError, clip
-
-_LARGEST_EXACT_INTEGER = 2**53
-
-
-class _Shared:
-    """`used` collects the helper functions that the printed code calls."""
-
-    used: set[str]
-
-    def _call(self, name: str, *arguments: str) -> str:
-        self.used.add(name)
-        return f"{name}({', '.join(arguments)})"
-
-    def text(self, expression: sp.Basic) -> str:
-        return str(self._print(expression))  # type: ignore[attr-defined]
-
-    def _print_Rational(self, number: sp.Rational) -> str:
-        if max(abs(number.p), number.q) >= _LARGEST_EXACT_INTEGER:
-            return f"({sp.Float(number, 17)})"
-        return f"{number.p}" if number.q == 1 else f"({number.p}/{number.q})"
-
-    _print_Integer = _print_Half = _print_Rational
-
-    def _print_UnevaluatedExpr(self, node: sp.Expr) -> str:
-        return f"({self.text(node.args[0])})"
-
-    def function_of(self, variable: sp.Symbol, body: sp.Expr) -> str:
-        raise NotImplementedError
-
-    def vector(self, values: Any) -> str:
-        return f"[{', '.join(map(self.text, values))}]"
-
-    def _print_Sum(self, node: sp.Sum) -> str:
-        *inner, (index, first, last) = node.limits
-        body = sp.Sum(node.function, *inner) if inner else node.function
-        if last.is_infinite:
-            raise InputError("an infinite sum cannot be written as code")
-        return self._call("sum_over", self.function_of(index, body), self.text(first), self.text(last))
-
-    def _print_Integral(self, node: sp.Integral) -> str:
-        ((x, first, last),) = node.limits
-        return self._call(
-            "integral_of", self.function_of(x, node.function), self.text(first), self.text(last)
-        )
-
-    def _print_hyper(self, node: sp.hyper) -> str:
-        return self._call(
-            "hypergeometric", self.vector(node.ap), self.vector(node.bq), self.text(node.argument)
-        )
-
-    def _print_factorial(self, node: sp.Expr) -> str:
-        return self._call("gamma_of", self.text(node.args[0] + 1))
-
-    def _print_gamma(self, node: sp.Expr) -> str:
-        return self._call("gamma_of", self.text(node.args[0]))
-
-    def _print_binomial(self, node: sp.Expr) -> str:
-        return f"({self.text(node.rewrite(sp.factorial))})"
-
-    def _print_RisingFactorial(self, node: sp.Expr) -> str:
-        start, count = node.args
-        return f"({self.text(sp.gamma(start + count, evaluate=False) / sp.gamma(start, evaluate=False))})"
-
-    def choice(self, test: str, value: str, otherwise: str) -> str:
-        return self._call("choose", test, value, otherwise)
-
-    def _print_Piecewise(self, node: sp.Piecewise) -> str:
-        """NaN where no case holds."""
-        found = self.text(sp.nan)
-        for value, test in reversed(node.args):
-            found = self.choice(self.text(test), self.text(value), found)
-        return found
-
-    def _print_not_supported(self, node: sp.Basic) -> str:
-        raise InputError(f"{clip(node)} cannot be written as code")
-
-    _print_AppliedUndef = _print_Derivative = _print_Subs = _print_not_supported
-
-
-class _Python(_Shared, NumPyPrinter):
-    def function_of(self, variable: sp.Symbol, body: sp.Expr) -> str:
-        return f"lambda {self.text(variable)}: {self.text(body)}"
-
-    def choice(self, test: str, value: str, otherwise: str) -> str:
-        return f"({value} if {test} else {otherwise})"
-
-    def _print_Max(self, node: sp.Expr) -> str:
-        return f"{type(node).__name__.lower()}({', '.join(map(self.text, node.args))})"
-
-    _print_Min = _print_Max
-
-
-class _Matlab(_Shared, OctaveCodePrinter):
-    def function_of(self, variable: sp.Symbol, body: sp.Expr) -> str:
-        return f"@({self.text(variable)}) {self.text(body)}"
-
-
-class _Julia(_Shared, JuliaCodePrinter):
-    def function_of(self, variable: sp.Symbol, body: sp.Expr) -> str:
-        return f"{self.text(variable)} -> {self.text(body)}"
-
-    def choice(self, test: str, value: str, otherwise: str) -> str:
-        return f"({test} ? {value} : {otherwise})"
-
-    def _print_Pow(self, node: sp.Pow) -> str:
-        """An integer's power would overflow, or be refused for a negative exponent."""
-        return (
-            f"float({self.text(node.base)})^({self.text(node.exp)})"
-            if node.base.is_Integer
-            else super()._print_Pow(node)
-        )
+_OPERATORS = {
+    "Add": "+", "Sub": "-", "Mult": "*", "Div": "/", "Pow": "^", "And": "&&", "Or": "||",
+    "Lt": "<", "LtE": "<=", "Gt": ">", "GtE": ">=", "Eq": "==",
+}  # fmt: skip
+_COMMON = {name: f"({{}} {sign} {{}})" for name, sign in _OPERATORS.items()} | {
+    "USub": "(-{})", "Mod": "mod({}, {})", "mp.re": "real({})", "mp.im": "imag({})", "mp.inf": "Inf",
+    "len": "length({})",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """Templates for `str.format`. `helpers` are whole functions, by name; `reserved` are names to avoid."""
+    """Templates for `str.format`: `entry` is the user's function, and `forms` has one for each construct.
 
-    printer: type
-    function: str
-    assign: str
-    convert: str
-    unpack: str
-    require: str
-    matrix: tuple[str, str, str]
-    solve: str
-    real: str
-    first_index: int
-    relations: dict[str, str]
-    helpers: dict[str, str]
+    `own` holds the functions of the runtime that depend on the language's numbers.
+    """
+
+    entry: str
+    scalar: str
+    row: str
+    matrix: str
     reserved: frozenset[str]
+    forms: dict[str, str]
+    own: dict[str, str]
+    is_wide: bool = True
 
-    def new_printer(self) -> Any:
-        printer = self.printer()
-        printer.used = set()
-        return printer
+    def function(self, source: str) -> str:
+        if not self.forms:
+            return source
+        (tree,) = ast.parse(re.sub(r"(?m)^( +)# (.*)", r'\1"\2"', source)).body
+        return self._text(tree)
+
+    def _block(self, statements: list[ast.stmt]) -> str:
+        return textwrap.indent("\n".join(map(self._text, statements)), "    ")
+
+    def _form(self, name: str, *parts: ast.AST | list | str) -> str:
+        return self.forms[name].format(*map(self._text, parts))
+
+    def _text(self, node: ast.AST | list | str) -> str:
+        form, text = self._form, self._text
+        match node:
+            case str():
+                return node
+            case list():
+                return ", ".join(map(text, node))
+            case ast.FunctionDef(name, ast.arguments(args=arguments), body):
+                return form("def", name, [x.arg for x in arguments], self._block(body))
+            case ast.If(test, body, other):
+                rest = f"\nelse\n{self._block(other)}" if other else ""
+                return f"if {text(test)}\n{self._block(body)}{rest}\nend"
+            case ast.While(test, body):
+                return f"while {text(test)}\n{self._block(body)}\nend"
+            case ast.For(target, values, body):
+                return form("for", target, values, self._block(body))
+            case ast.Assign([ast.Tuple(targets)], value):
+                return form("unpack", targets, value)
+            case ast.Assign([target], value) | ast.AnnAssign(target, _, ast.expr() as value):
+                return form("assign", target, value)
+            case ast.AugAssign(target, operator, value):
+                return form("assign", target, ast.BinOp(target, operator, value))
+            case ast.Return(ast.expr() as value) | ast.Raise(ast.Call(_, [value])):
+                return form(type(node).__name__, value)
+            case ast.Break():
+                return "break"
+            case ast.Expr(ast.Constant(str(comment))):
+                return form("comment", comment)
+            case ast.Expr(ast.Call(ast.Attribute(values, "append"), [value])):
+                return form("append", values, value)
+            case ast.Expr(value):
+                return form("statement", value)
+            case ast.Compare(left, [ast.NotIn()], right):
+                return form("Not", ast.Compare(left, [ast.In()], right))
+            case ast.BinOp(left, operator, right) | ast.Compare(left, [operator], [right]):
+                return form(type(operator).__name__, left, right)
+            case ast.Compare(left, [first, second], [middle, right]):
+                return form(
+                    "And", ast.Compare(left, [first], [middle]), ast.Compare(middle, [second], [right])
+                )
+            case ast.BoolOp(operator, [left, *rest]):
+                right = ast.BoolOp(operator, rest) if len(rest) > 1 else rest[0]
+                return form(type(operator).__name__, left, right)
+            case ast.UnaryOp(operator, value):
+                return form(type(operator).__name__, value)
+            case ast.Lambda(ast.arguments(args=arguments), value):
+                return form("lambda", [x.arg for x in arguments], value)
+            case ast.List(values):
+                return form("list", values)
+            case ast.ListComp(value, [ast.comprehension(target, values, tests)]):
+                return form("filter" if tests else "map", tests or value, target, values)
+            case ast.Subscript(values, ast.Slice(ast.Constant(1), None)):
+                return form("rest", values)
+            case ast.Subscript(values, ast.Constant(int(index))):
+                return form("item", values, str(index + 1))
+            case ast.Subscript(values, index):
+                return form("item", values, f"{text(index)} + 1")
+            case ast.Call(ast.Name("range"), arguments):
+                return form("range", arguments[0] if len(arguments) > 1 else "0", arguments[-1])
+            case ast.Call(function, arguments) if (name := ast.unparse(function)) in self.forms:
+                return form(name, arguments)
+            case ast.Call(function, arguments):
+                return f"{ast.unparse(function).removeprefix('mp.')}({text(arguments)})"
+            case ast.Constant(str(words)):
+                return form("text", words)
+            case ast.JoinedStr(parts):
+                return form("join", [x.value if isinstance(x, ast.FormattedValue) else x for x in parts])
+            case ast.Constant(bool(truth)):
+                return str(truth).lower()
+            case ast.Name("_"):
+                return "unused"
+            case ast.Name() | ast.Constant():
+                return ast.unparse(node)
+        return form(ast.unparse(node))
 
 
-def _helpers(source: str) -> dict[str, str]:
-    functions = textwrap.dedent(source).strip().split("\n\n")
-    return {f.partition("(")[0].split()[-1]: f for f in functions}
-
-
-_FUNCTIONS = "exp log sqrt abs max min sum sin cos tan acos sign real gamma pi floor ceil round"
+_BUILT_IN = "abs max min sum"
+_CALLED = f"{_BUILT_IN} exp log sinh floor gamma real imag mod length error Inf"
 
 PYTHON = Dialect(
-    _Python,
-    'import numpy\n\n\ndef {name}({arguments}):\n    """{comment}"""\n{body}\n    return {value}\n{helpers}',
-    "{} = {}",
-    "{0} = numpy.float64({0})",
-    "{} = {}[{}]",
-    'if not ({}):\n    raise ValueError("{}")',
-    ("numpy.array([[", "], [", "]])"),
-    "numpy.linalg.solve({}, {})",
-    "numpy.real({})",
-    0,
-    {"=": "=="},
-    _helpers("""
-        def root_between(f, lower, upper):
-            def point(u):
-                if lower == -numpy.inf:
-                    return numpy.sinh(u) if upper == numpy.inf else upper - numpy.exp(-u)
-                return lower + (numpy.exp(u) if upper == numpy.inf else (upper - lower) / (1 + numpy.exp(-u)))
-            low = high = 60.0 if upper == numpy.inf else 30.0
-            with numpy.errstate(all="ignore"):
-                top = numpy.sign(f(point(high)))
-                while low > -700 and not numpy.sign(f(point(low))) * top < 0:
-                    low, high = low - 2, low
-                for _ in range(100):
-                    middle = (low + high) / 2
-                    low, high = (low, middle) if numpy.sign(f(point(middle))) == top else (middle, high)
-            return point(high) if high > -698 else numpy.nan
-
-        def real_roots(coefficients, lower, upper):
-            found = numpy.roots(coefficients)
-            return sorted(z.real for z in found if abs(z.imag) <= 1e-7 * abs(z) and lower < z.real < upper)
-
-        def roots_in(coefficients, region):
-            way = -1 if region == 1 else 1
-            found = sorted(numpy.roots(coefficients), key=lambda z: (way * z.real, z.imag))
-            return [z for z in found if region == 0 or (z.real < 0 if region == 1 else abs(z) > 1)]
-
-        def sum_over(f, first, last):
-            return sum(f(numpy.float64(k)) for k in range(round(first), round(last) + 1))
-
-        def gamma_of(x):
-            from scipy.special import gamma
-            return gamma(x)
-
-        def integral_of(f, first, last):
-            from scipy.integrate import quad
-            return quad(f, first, last, epsabs=0, epsrel=1e-11)[0]
-
-        def hypergeometric(above, below, x):
-            from mpmath import hyper
-            return float(hyper(above, below, x))
-    """),
+    "from typing import Any\n\n{imports}from mpmath import mp\n\n\n"
+    'def {name}({arguments}):\n    """{comment}"""\n'
+    "    ball_values = ball_evaluate({inner}, [{arguments}])\n    return {value}",
+    "ball_values[0]",
+    "numpy.array(ball_values)",
+    "numpy.array(ball_values).reshape({rows}, {columns})",
     frozenset(
-        {*keyword.kwlist, "numpy", "ValueError", "sorted", "range", "float", *_FUNCTIONS.split()}
-        - {"gamma", "pi"}
+        f"numpy mp Any ValueError len range int float complex str list {_BUILT_IN}".split()
+        + [*keyword.kwlist]
     ),
+    {},
+    {},
 )
 
 MATLAB = Dialect(
-    _Matlab,
-    "function result = {name}({arguments})\n    % {comment}\n{body}\n    result = {value};\nend\n{helpers}",
-    "{} = {};",
-    "",
-    "{} = {}({});",
-    "if ~({})\n    error('{}');\nend",
-    ("[", "; ", "]"),
-    "{} \\ {}.'",
-    "real({})",
-    1,
-    {"=": "==", "!=": "~="},
-    _helpers("""
-        function x = root_between(f, lower, upper)
-            if isinf(lower) && isinf(upper), point = @(u) sinh(u);
-            elseif isinf(lower), point = @(u) upper - exp(-u);
-            elseif isinf(upper), point = @(u) lower + exp(u);
-            else, point = @(u) lower + (upper - lower) / (1 + exp(-u));
-            end
-            high = 30 + 30 * isinf(upper); low = high; top = sign(f(point(high)));
-            while low > -700 && ~(sign(f(point(low))) * top < 0)
-                high = low; low = low - 2;
-            end
-            for k = 1:100
-                middle = (low + high) / 2;
-                if sign(f(point(middle))) == top, high = middle; else, low = middle; end
-            end
-            if high > -698, x = point(high); else, x = NaN; end
-        end
-
-        function x = real_roots(coefficients, lower, upper)
-            z = roots(coefficients);
-            x = sort(real(z(abs(imag(z)) <= 1e-7 * abs(z) & real(z) > lower & real(z) < upper)));
-        end
-
-        function z = roots_in(coefficients, region)
-            z = roots(coefficients);
-            z = z(region == 0 | (region == 1 & real(z) < 0) | (region == 2 & abs(z) > 1));
-            [~, order] = sortrows([real(z) * (1 - 2 * (region == 1)), imag(z)]);
-            z = z(order);
-        end
-
-        function total = sum_over(f, first, last)
-            total = sum(arrayfun(f, first:last));
-        end
-
-        function y = choose(test, value, other)
-            if test, y = value; else, y = other; end
-        end
-
-        function y = gamma_of(x)
-            y = gamma(x);
-        end
-
-        function y = integral_of(f, first, last)
-            y = integral(@(x) arrayfun(f, x), first, last, 'RelTol', 1e-11, 'AbsTol', 0);
-        end
-
-        function total = hypergeometric(above, below, x)
-            total = 1; term = 1; k = 0;
-            while abs(term) > 1e-17 * abs(total) || k < abs(x)
-                if k > 1e7, error('the hypergeometric series does not converge'); end
-                term = term * prod(above + k) / prod(below + k) * x / (k + 1);
-                total = total + term; k = k + 1;
-            end
-        end
-    """),
+    "function result = {name}({arguments})\n    % {comment}\n"
+    "    ball_values = ball_evaluate(@{inner}, {{{arguments}}});\n    result = {value};\nend",
+    "ball_values",
+    "ball_values",
+    "ball_shaped(ball_values, {columns})",
     frozenset(
-        "break case catch continue else elseif end for function global if otherwise return switch try while"
-        f" result error inf i do until {_FUNCTIONS}".split()
-    )
-    - {"gamma"},
-)
+        "break case catch classdef continue do else elseif end for function global if otherwise parfor"
+        " persistent return result spmd switch try until while"
+        f" all any cell2mat cellfun double eps isreal isscalar num2cell reshape {_CALLED}".split()
+    ),
+    _COMMON | {
+        "def": "function result = {}({})\n{}\nend", "Return": "result = {}; return", "assign": "{} = {};",
+        "for": "for item = {1}\n    {0} = item{{1}};\n{2}\nend", "Raise": "error('%s', {});",
+        "unpack": "[{}] = {}{{:}};", "comment": "% {}", "append": "{}{{end + 1}} = {};", "statement": "{};",
+        "list": "{{{}}}", "item": "{}{{{}}}", "rest": "{}(2:end)", "range": "num2cell({}:({} - 1))",
+        "map": "cellfun(@({1}) {0}, {2}, 'UniformOutput', false)", "lambda": "@({}) {}",
+        "filter": "{2}(cellfun(@({1}) {0}, {2}) > 0)", "text": "'{}'", "join": "[{}]",
+        "NotEq": "({} ~= {})", "Not": "(~{})", "In": "any({} == cell2mat({}))",
+        "FloorDiv": "floor({} / {})", "int": "double({})", "sum": "sum(cell2mat({}))",
+        "mp.eps": "eps", "mp.prec": "53", "mp.j": "1i",
+    },
+    {
+        "ball_evaluate": """
+            function result = ball_evaluate(formula, inputs)
+                % The results, if doubles give 8 digits of each.
+                if ~all(cellfun(@(x) isscalar(x) && isreal(x), inputs))
+                    error('each argument must be one real number');
+                end
+                inputs = cellfun(@ball_of, inputs, 'UniformOutput', false);
+                result = cellfun(@(x) ball_settled(x, 1e-8), formula(inputs{:}));
+            end""",
+        "ball_read": "function result = ball_read(number)\n    result = double(number);\nend",
+        "ball_underflow": "function result = ball_underflow()\n    result = 2e-323;\nend",
+        "ball_shaped": "function result = ball_shaped(x, width)\n    result = reshape(x, width, []).';\nend",
+    },
+    is_wide=False,
+)  # fmt: skip
 
 JULIA = Dialect(
-    _Julia,
-    "using LinearAlgebra\n\n# {comment}\nfunction {name}({arguments})\n{body}\n    return {value}\nend\n"
-    "{helpers}",
-    "{} = {}",
-    "{0} = float({0})",
-    "{} = {}[{}]",
-    '({}) || error("{}")',
-    ("permutedims(hcat([", "], [", "]))"),
-    "{} \\ {}",
-    "real({})",
-    1,
-    {"=": "=="},
-    _helpers("""
-        function root_between(f, lower, upper)
-            point(u) = isinf(lower) ? (isinf(upper) ? sinh(u) : upper - exp(-u)) :
-                lower + (isinf(upper) ? exp(u) : (upper - lower) / (1 + exp(-u)))
-            low = high = isinf(upper) ? 60.0 : 30.0
-            top = sign(f(point(high)))
-            while low > -700 && !(sign(f(point(low))) * top < 0)
-                low, high = low - 2, low
-            end
-            for _ in 1:100
-                middle = (low + high) / 2
-                low, high = sign(f(point(middle))) == top ? (low, middle) : (middle, high)
-            end
-            return high > -698 ? point(high) : NaN
-        end
-
-        function real_roots(coefficients, lower, upper)
-            found = roots_in(coefficients, 0)
-            return sort([real(z) for z in found if abs(imag(z)) <= 1e-7 * abs(z) && lower < real(z) < upper])
-        end
-
-        function roots_in(coefficients, region)
-            companion = diagm(-1 => ones(length(coefficients) - 2))
-            companion[1, :] = -coefficients[2:end] / coefficients[1]
-            found = sort(eigvals(companion), by = z -> (real(z) * (region == 1 ? -1 : 1), imag(z)))
-            return [z for z in found if region == 0 || (region == 1 ? real(z) < 0 : abs(z) > 1)]
-        end
-
-        function sum_over(f, first, last)
-            return sum(f, float(first):float(last); init = 0.0)
-        end
-
-        function gamma_of(x)
-            return SpecialFunctions.gamma(x)
-        end
-        import SpecialFunctions
-
-        function integral_of(f, first, last)
-            return QuadGK.quadgk(f, first, last; rtol = 1e-11)[1]
-        end
-        import QuadGK
-
-        function hypergeometric(above, below, x)
-            return HypergeometricFunctions.pFq(Tuple(above), Tuple(below), x)
-        end
-        import HypergeometricFunctions
-    """),
+    "# {comment}\nfunction {name}({arguments})\n"
+    "    ball_values = ball_evaluate({inner}, Any[{arguments}])\n    return {value}\nend",
+    "ball_values[1]",
+    "permutedims(ball_values)",
+    "permutedims(reshape(ball_values, {columns}, {rows}))",
     frozenset(
-        "begin break catch const continue do else elseif end export false finally for function global if"
-        " import in let local macro module quote return struct true try using while"
-        f" error float im Inf {_FUNCTIONS}".split()
-    )
-    - {"gamma"},
-)
+        "baremodule begin break catch const continue do else elseif end export false finally for function"
+        " global if import in let local macro module quote return struct true try using while"
+        " Any Int BigFloat eps filter fld im isreal map parse permutedims precision reshape string"
+        f" {_CALLED}".split()
+    ) - {"gamma"},
+    _COMMON | {
+        "def": "function {}({})\n{}\nend", "Return": "return {}", "Raise": "Base.error({})",
+        "for": "for {} in {}\n{}\nend", "assign": "{} = {}", "statement": "{}", "unpack": "{} = {}",
+        "comment": "# {}", "append": "push!({}, {})", "lambda": "(({}) -> {})", "list": "Any[{}]",
+        "item": "{}[{}]", "rest": "{}[2:end]", "range": "({}:({} - 1))", "map": "Any[{} for {} in {}]",
+        "filter": "filter({1} -> {0}, {2})", "text": '"{}"', "join": "string({})", "NotEq": "({} != {})",
+        "Not": "(!{})", "In": "({} in {})", "FloorDiv": "fld({}, {})", "int": "Int({})",
+        "mp.eps": "eps(BigFloat)", "mp.prec": "precision(BigFloat)", "mp.j": "im",
+        "mp.gamma": "ball_mpfr_gamma({})",
+    },
+    {
+        "ball_evaluate": """
+            function ball_evaluate(formula, inputs)
+                # The results to 17 digits, at the first precision that gives them.
+                for bits in (128, 512, 2048)
+                    try
+                        found = setprecision(bits) do
+                            [ball_settled(x, 1e-17) for x in formula(map(ball_of, inputs)...)]
+                        end
+                        return Base.all(isreal, found) ? Float64.(found) : ComplexF64.(found)
+                    catch refusal
+                        (bits < 2048 && occursin("rounding", sprint(showerror, refusal))) || rethrow()
+                    end
+                end
+            end""",
+        "ball_read": """
+            function ball_read(x)
+                return x isa Float64 ? parse(BigFloat, string(x)) : BigFloat(x)
+            end""",
+        "ball_mpfr_gamma": """
+            function ball_mpfr_gamma(x)
+                y = BigFloat()
+                ccall((:mpfr_gamma, Base.MPFR.libmpfr), Cint, (Ref{BigFloat}, Ref{BigFloat}, Cint), y, x, 0)
+                return y
+            end""",
+    },
+)  # fmt: skip
 
 DIALECTS = {"python": PYTHON, "matlab": MATLAB, "julia": JULIA}

@@ -139,7 +139,8 @@ class Sweep:
         for row, entry in zip(self.values, entries(self.formula.expr), strict=True):
             found = scope(entry)
             error = found.error + np.abs(found.value.imag) if np.iscomplexobj(found.value) else found.error
-            trusted = trusted & (error <= TOLERANCE * found.size) & np.isfinite(found.value)
+            is_accurate = (error <= TOLERANCE * found.size) | (error < 1e-315)  # or too small for a double
+            trusted = trusted & is_accurate & np.isfinite(found.value)
             row[chunk] = np.where(refused, np.nan, found.value.real) if np.any(refused) else found.value.real
         self.fixed = self.fixed or {node: x for node, x in scope.values.items() if x.value.ndim == 0}
         return np.logical_not(trusted | refused)
