@@ -40,6 +40,7 @@ PRINTED = [
     (r"\def\v{long}\ifthenelse{\equal{\v}{short}}{$1$}{$2$}\ifthenelse{\not 1<2}{$3$}{$4$}", "24"),
     (r"\makeatletter\def\@k{1}\def\k{\@k}\g@addto@macro\k{2}\makeatother$\k$", "12"),
     (r"\iftrue\let\ifa\iffalse\fi \ifa$1$\else$2$\fi \def\f{\iftrue}\f$3$\else$4$\fi", "23"),
+    (r"\def\k{1}$\begin{array}{cc}\def\k{2}\k&\k\def\k{3}\\\k\end{array}$\mbox{\def\k{4}}$\k$", "2111"),
     (r"\newif\ifa\ifa\end{document}\fi $1$", "1"),
 ]
 SLIP = r"Hence \[ \frac{1}{a} + \frac{1}{b} = \frac{a-b}{ab}. \]"
@@ -85,6 +86,7 @@ def test_pdflatex_prints_the_same(write):
         r"\def\k{}\ifdefined\draft\else\def\k{}\fi Hence $(a+b)^2 = a^2 + 2\k ab + b^2$.",
         r"\newif\ifa\ifnum\value{page}>1 \atrue\fi \ifa\else Hence $1 + 1 = 3$\fi",
         r"\ifdim\textwidth>1cm\end{document}\fi Hence $1 + 1 = 2$.",
+        r"\ifthenelse{\equal{a}{a} \or \equal{b}{}}{}{Hence $1 + 1 = 2$.}",
         r"\ifdefempty{\x}{Hence $1 + 1 = 2$.}{}",
         r"\def\k{2}\sometimes{\def\k{3}} Hence $1 + 1 = \k$.",
         r"\ifpdf\def\k{3}\else\def\k{2}\fi\edef\j{\k}\let\i\j Hence $1 + 1 = \i$.",

@@ -179,6 +179,8 @@ class Conditionals:
             value = None if switch.doubt else {r"\iftrue": True, r"\iffalse": False}.get(switch.stands_for)
         elif found := re.fullmatch(r"\\equal\{([^{}\\]*)\}\{([^{}\\]*)\}|\\equal\{(.+)\}\{\}", words):
             value = found[1] == found[2] and not found[3]
+        elif found := re.fullmatch(r"\\isempty\{(.*)\}", words):
+            value = not found[1]
         elif found := re.fullmatch(r"(-?[0-9]{1,10})([<=>])(-?[0-9]{1,10})", words):
             value = _COMPARISONS[found[2]](int(found[1]), int(found[3]))
         return None if value is None or any(token.doubt for token in test) else value != negated

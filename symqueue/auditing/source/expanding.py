@@ -86,7 +86,7 @@ class Expander:
             self.conditionals.follow(
                 stream.take() if name == r"\unless" else token, stream, name == r"\unless"
             )
-        elif name in ENDS:
+        elif name in ENDS and not macro:
             self.conditionals.close(token, stream)
         elif macro:
             return self._call(token, macro)
@@ -104,7 +104,9 @@ class Expander:
         elif name in (r"\@ifnextchar", r"\@ifstar"):
             self._look_ahead(token)
         elif name == r"\ifthenelse" and not self._is_defining:
-            self.choose(token, self.conditionals.holds(self.expanded(stream.argument())))
+            test = stream.argument()
+            is_compound = any(t.text.lower() in (r"\and", r"\or") for t in test)
+            self.choose(token, None if is_compound else self.conditionals.holds(self.expanded(test)))
         else:
             return False
         return True

@@ -14,6 +14,8 @@ DISPLAYS = re.compile(
 STYLES = (r"\displaystyle", r"\textstyle", r"\scriptstyle", r"\scriptscriptstyle")
 WORDS, SOME_STYLE = "words", "mathematics in a style that is not known"
 _BOXES = re.compile(r"\\(text(rm|bf|it|sf|tt|normal)?|[mhf]box|(short)?intertext|footnote)")
+_TAKERS = re.compile(r"\\(?!(noindent|par|item|centering|(small|med|big)skip)$)[A-Za-z@]+|\]")
+_ALIGNMENTS = re.compile(r"\\end\{\w*(align|array|gather|multline|split|matrix|cases|tabular|longtable).*")
 _CLOSERS = {"{": "}", r"\begingroup": r"\endgroup", r"\bgroup": "}", r"\[": r"\]", r"\(": r"\)", "$": "$"}
 _MODES = {r"\[": STYLES[0], r"\(": STYLES[1], "$": STYLES[1], r"\begin{math}": STYLES[1]}
 
@@ -68,10 +70,13 @@ class Scopes:
             group.closer = "$"
         elif text in STYLES and group.mode != WORDS:
             group.mode = text
+        elif text in ("&", "\\\\") and _ALIGNMENTS.fullmatch(group.closer):  # each cell is a group
+            self._close(group.closer, token)
+            self._groups.append(_Group(group.closer, group.mode))
         elif text == PARAGRAPH or text == "$" and group.mode != WORDS:
             self._close("$", token)
         elif text in _CLOSERS or text.startswith(r"\begin{") and text != r"\begin{document}":
-            taker = last if text == "{" and re.fullmatch(r"\\[A-Za-z@]+|\]", last) else ""
+            taker = last if text == "{" and _TAKERS.fullmatch(last) and not _BOXES.fullmatch(last) else ""
             mode = self._mode_after(last if text == "{" else text)
             self._groups.append(_Group(_CLOSERS.get(text) or text.replace("begin", "end", 1), mode, taker))
             self._is_after_dollar = text == "$"

@@ -39,6 +39,8 @@ _LATEX = r"""
 \def\setboolean#1#2{\csname#1#2\endcsname}\let\setbool\setboolean\def\ifbool#1{\ifthenelse{\boolean{#1}}}
 \def\booltrue#1{\setbool{#1}{true}}\def\boolfalse#1{\setbool{#1}{false}}
 \def\newtoggle#1{\newbool{TOGGLE#1}}\def\settoggle#1{\setbool{TOGGLE#1}}\def\iftoggle#1{\ifbool{TOGGLE#1}}
+\def\notbool#1{\ifthenelse{\not\boolean{#1}}}\def\nottoggle#1{\notbool{TOGGLE#1}}
+\def\ifblank#1{\ifthenelse{\isempty{#1}}}\let\ifstrempty\ifblank
 \def\toggletrue#1{\booltrue{TOGGLE#1}}\def\togglefalse#1{\boolfalse{TOGGLE#1}}
 """
 
