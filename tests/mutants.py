@@ -6,12 +6,12 @@ import sympy as sp
 
 import symqueue as sq
 from symqueue.basics.trees import symbols_in
-from symqueue.checking.replay.report import verdicts_of
 from symqueue.formulas.definitions import Explicit
 from symqueue.formulas.derived import body_of
 from symqueue.formulas.facts import Family
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Named, written_out
+from symqueue.replay.report import verdicts_of
 from symqueue.results.formula import formula_of
 from symqueue.solvers.linear import LinearSystem
 from symqueue.solvers.roots import Root

@@ -9,7 +9,8 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 LAYERS = [
     "basics", "arithmetic", "printing", "reading", "formulas", "solvers", "checking", "analysis", "exporting",
-    "results", "processes", "events", "simulation", "methods", "measures", "models", "auditing", "frontend",
+    "results", "processes", "events", "replay", "simulation", "methods", "measures", "models", "auditing",
+    "frontend",
 ]  # fmt: skip
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text(encoding="utf-8")

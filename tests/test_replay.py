@@ -118,3 +118,14 @@ def test_a_derivative_at_a_point_where_a_law_is_zero_over_zero():
     meaning = fact("Let", [Statement(L, phi.at(0, orders=[2]))], rule=NOTATION, unknowns=[L])
     uses = model.at({s: 0}, [s, s]), Use(meaning)
     assert_replay_is_sharp(formula(book, fact("So", [Statement(L, a**2 / 3)], *uses)))
+
+
+@pytest.mark.parametrize("query", ["E[x]", "Var[x | y == 0]"])
+def test_a_result_without_equations_is_not_proved(query):
+    moves = [("x <= y", "x += 1"), ("x > y", "y += 1"), ("x >= 1", "x -= 1"), ("y >= 1", "y -= 1")]
+    events = [
+        {"name": f"e{k}", "when": when, "rate": 1, "then": then} for k, (when, then) in enumerate(moves)
+    ]
+    report = sq.check(sq.Queue({"x": "0..", "y": "0.."}, events).ask(query))
+    assert report.verdict == report["step 1"].verdict == "undecided"
+    assert "computed by an algorithm" in report["step 1"].argument[0]

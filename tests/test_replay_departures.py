@@ -5,9 +5,9 @@ import sympy as sp
 from mutants import assert_replay_is_sharp, assert_symbols_are_defined
 
 import symqueue as sq
-from symqueue.checking.replay.nesting import with_inner_values
 from symqueue.methods.transients.busy_period import BusyPeriod
 from symqueue.printing.notation import Transform
+from symqueue.replay.nesting import with_inner_values
 
 TWO = [[-1, 1], [1, -1]]
 

@@ -1,6 +1,6 @@
 """The steps of a derivation as operations make them: equations, the rule that gives them, and their inputs.
 
-A `Fact` points at the facts that it rests on. `checking/replay` has an independent test for each rule.
+A `Fact` points at the facts that it rests on. `replay/` has an independent test for each rule.
 """
 
 from collections.abc import Iterable, Mapping, Sequence

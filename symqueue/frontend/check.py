@@ -13,7 +13,6 @@ from symqueue.basics.progress import working
 from symqueue.basics.symbols import name_of
 from symqueue.checking.binding.context import Notation
 from symqueue.checking.checker import Checker
-from symqueue.checking.replay.report import replay
 from symqueue.checking.verdict import Report, Verdict
 from symqueue.formulas.derivation import Derivation, proof_of
 from symqueue.formulas.derived import body_of
@@ -21,6 +20,7 @@ from symqueue.measures.model import Interior, Model
 from symqueue.measures.requests import Request
 from symqueue.processes.laws import moment_of
 from symqueue.reading.lists import is_list
+from symqueue.replay.report import replay
 from symqueue.results.formula import Formula
 
 DEFAULT_SECONDS = 10.0

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from symqueue.checking.replay.restating import is_never_zero
 from symqueue.formulas.body import Body
 from symqueue.formulas.definitions import Definition, explicit
 from symqueue.formulas.system import System
 from symqueue.methods.short.opening import Opening, zero_of
+from symqueue.replay.restating import is_never_zero
 from symqueue.solvers.roots import Root
 
 _MOST_TERMS = 200

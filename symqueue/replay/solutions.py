@@ -5,10 +5,10 @@ import sympy as sp
 from symqueue.arithmetic.algebra import is_identically_zero
 from symqueue.basics.trees import substituted, symbols_in
 from symqueue.checking.clock import Clock
-from symqueue.checking.replay.consequence import require_consequence
-from symqueue.checking.replay.scope import Gap, Scope
 from symqueue.formulas.analytic_rules import Solving
 from symqueue.formulas.system import System
+from symqueue.replay.consequence import require_consequence
+from symqueue.replay.scope import Gap, Scope
 from symqueue.solvers.searches import Solution
 
 

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 import sympy as sp
 
 from symqueue.basics.trees import substituted
-from symqueue.checking.replay.consequence import require_consequence
-from symqueue.checking.replay.instances import differences
-from symqueue.checking.replay.rule_tests import Case, check_rule
-from symqueue.checking.replay.scope import Gap
 from symqueue.formulas.facts import Equation
 from symqueue.formulas.sequence_rules import Insertion, SolvesEquations
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
+from symqueue.replay.consequence import require_consequence
+from symqueue.replay.instances import differences
+from symqueue.replay.rule_tests import Case, check_rule
+from symqueue.replay.scope import Gap
 
 
 def _statements(equations: Sequence[Equation]) -> list[Statement]:

@@ -7,14 +7,14 @@ from itertools import pairwise
 import sympy as sp
 
 from symqueue.basics.trees import Vector, substituted, transformed
-from symqueue.checking.replay.consequence import require_consequence
-from symqueue.checking.replay.instances import differences
-from symqueue.checking.replay.rule_tests import Case, check_rule, defining_equations
-from symqueue.checking.replay.scope import Gap
 from symqueue.formulas.facts import Equation, Family
 from symqueue.formulas.sequence_rules import Remainder, SolutionByPieces, Telescope, Telescoping
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
+from symqueue.replay.consequence import require_consequence
+from symqueue.replay.instances import differences
+from symqueue.replay.rule_tests import Case, check_rule, defining_equations
+from symqueue.replay.scope import Gap
 
 _MOST_STEPS, _LARGEST_OPENED = 40, 2000
 

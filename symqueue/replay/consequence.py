@@ -15,13 +15,13 @@ from symqueue.basics.errors import SingularError
 from symqueue.basics.trees import is_singular, substituted, symbols_in, transformed
 from symqueue.checking.clock import Clock
 from symqueue.checking.proofs.normal_form import NormalForm
-from symqueue.checking.replay.instances import with_transforms
-from symqueue.checking.replay.nesting import with_inner_values
-from symqueue.checking.replay.scope import Gap, Scope
 from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.reduction import Relation, primitive, reduced
 from symqueue.formulas.system import System
 from symqueue.printing.notation import Transform
+from symqueue.replay.instances import with_transforms
+from symqueue.replay.nesting import with_inner_values
+from symqueue.replay.scope import Gap, Scope
 
 
 def require_consequence(

@@ -5,7 +5,7 @@ from math import factorial
 import sympy as sp
 
 from symqueue.arithmetic.algebra import Field
-from symqueue.checking.replay.scope import Gap
+from symqueue.replay.scope import Gap
 
 
 def residue_conditions(transform: sp.Expr, s: sp.Symbol, inverse: sp.Expr, time: sp.Symbol) -> list[sp.Expr]:

@@ -9,14 +9,14 @@ from symqueue.arithmetic.algebra import Quotient
 from symqueue.checking.clock import Clock
 from symqueue.checking.problem import Problem
 from symqueue.checking.proofs.proving import Prover
-from symqueue.checking.replay.consequence import require_consequence
-from symqueue.checking.replay.rule_tests import Case, check_rule
-from symqueue.checking.replay.scope import Gap, Scope
 from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.facts import Fact
 from symqueue.formulas.proofs import Restatement
 from symqueue.formulas.reduction import primitive
 from symqueue.formulas.system import System
+from symqueue.replay.consequence import require_consequence
+from symqueue.replay.rule_tests import Case, check_rule
+from symqueue.replay.scope import Gap, Scope
 from symqueue.solvers.roots import Root
 
 

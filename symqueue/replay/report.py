@@ -8,10 +8,6 @@ import sympy as sp
 from symqueue.basics.errors import LimitError, PrecisionError, SymqueueError
 from symqueue.checking.clock import Clock, OutOfTime
 from symqueue.checking.findings import PROVED, REFUTED, UNDECIDED, Finding
-from symqueue.checking.replay import faces, insertion, law_rules, pieces  # noqa: F401  (they add rules)
-from symqueue.checking.replay.restating import scopes_around
-from symqueue.checking.replay.rule_tests import Case, check_rule
-from symqueue.checking.replay.scope import Gap, Scope
 from symqueue.checking.verdict import Report, Verdict
 from symqueue.formulas.analytic_rules import Departure
 from symqueue.formulas.body import Body
@@ -20,6 +16,10 @@ from symqueue.formulas.facts import Equation, Fact, Premise, Reference, Substitu
 from symqueue.formulas.proofs import Proof, Restatement
 from symqueue.printing.lines import Line
 from symqueue.printing.sections import Section
+from symqueue.replay import faces, insertion, law_rules, pieces  # noqa: F401  (they add rules)
+from symqueue.replay.restating import scopes_around
+from symqueue.replay.rule_tests import Case, check_rule
+from symqueue.replay.scope import Gap, Scope
 
 
 def replay(proof: Proof, seconds: float, body: Body | None = None) -> Report:

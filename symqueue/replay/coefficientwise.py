@@ -8,12 +8,12 @@ import sympy as sp
 
 from symqueue.basics.trees import substituted
 from symqueue.checking.clock import Clock
-from symqueue.checking.replay.consequence import require_consequence
-from symqueue.checking.replay.instances import instances
-from symqueue.checking.replay.scope import Gap, Scope
 from symqueue.formulas.facts import Equation, Family, Reference, Span, Use
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform, written_out
+from symqueue.replay.consequence import require_consequence
+from symqueue.replay.instances import instances
+from symqueue.replay.scope import Gap, Scope
 
 Powers = tuple[sp.Expr, ...]
 

@@ -8,10 +8,10 @@ import sympy as sp
 
 from symqueue.basics.trees import Values, substituted, transformed
 from symqueue.checking.clock import Clock
-from symqueue.checking.replay.instances import differences, is_in_span, is_never_negative
-from symqueue.checking.replay.scope import Gap, Scope
 from symqueue.formulas.facts import Equation, Family, Span
 from symqueue.printing.notation import Transform, written_out
+from symqueue.replay.instances import differences, is_in_span, is_never_negative
+from symqueue.replay.scope import Gap, Scope
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import sympy as sp
 
 from symqueue.arithmetic.algebra import Field, Polynomial
 from symqueue.basics.trees import is_singular, substituted, symbols_in
-from symqueue.checking.replay.instances import differences
-from symqueue.checking.replay.scope import Gap, Scope
 from symqueue.formulas.facts import Equation, Family
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
+from symqueue.replay.instances import differences
+from symqueue.replay.scope import Gap, Scope
 
 _HIGHEST_MEMBER = 100
 

@@ -6,14 +6,14 @@ from itertools import pairwise, product
 import sympy as sp
 
 from symqueue.basics.trees import Values, Vector, substituted
-from symqueue.checking.replay.consequence import require_consequence
-from symqueue.checking.replay.instances import differences
-from symqueue.checking.replay.pieces import at_most, follows
-from symqueue.checking.replay.rule_tests import Case, check_rule
-from symqueue.checking.replay.scope import Gap
 from symqueue.formulas.facts import Equation, Family
 from symqueue.formulas.sequence_rules import SolutionByFaces
 from symqueue.printing.notation import Bracket, Transform
+from symqueue.replay.consequence import require_consequence
+from symqueue.replay.instances import differences
+from symqueue.replay.pieces import at_most, follows
+from symqueue.replay.rule_tests import Case, check_rule
+from symqueue.replay.scope import Gap
 
 
 def _decided(node: sp.Basic, gaps: Vector) -> sp.Basic:

@@ -11,15 +11,15 @@ from symqueue.arithmetic.growing_field import GrowingField
 from symqueue.basics.trees import substituted
 from symqueue.checking.problem import Problem
 from symqueue.checking.proofs.proving import Prover
-from symqueue.checking.replay.consequence import require_consequence
-from symqueue.checking.replay.instances import differences, with_transforms
-from symqueue.checking.replay.rule_tests import Case, check_rule
-from symqueue.checking.replay.scope import Gap
-from symqueue.checking.replay.truncated import TooShort, Truncated, Truncation
 from symqueue.formulas.clock_rules import AmongLaws, AtPole, Comparing, Expanding, Integrating
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
+from symqueue.replay.consequence import require_consequence
+from symqueue.replay.instances import differences, with_transforms
+from symqueue.replay.rule_tests import Case, check_rule
+from symqueue.replay.scope import Gap
+from symqueue.replay.truncated import TooShort, Truncated, Truncation
 
 _ROOM, _MOST_CANCELLED = 160, 30
 

@@ -10,12 +10,12 @@ from symqueue.basics.trees import Values, is_singular, substituted
 from symqueue.checking.clock import Clock
 from symqueue.checking.problem import Problem, assumed
 from symqueue.checking.proofs.proving import Prover
-from symqueue.checking.replay.scope import Gap, Scope
 from symqueue.formulas.definitions import Explicit
 from symqueue.formulas.facts import Equation, Family, Span, Use
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform, written_out
+from symqueue.replay.scope import Gap, Scope
 
 _MOST_CANCELLED_ORDERS = 4
 

@@ -16,12 +16,12 @@ from symqueue.basics.trees import expressions, symbols_in
 from symqueue.checking.clock import Clock
 from symqueue.checking.problem import Problem
 from symqueue.checking.proofs.proving import Prover
-from symqueue.checking.replay.scope import Gap
-from symqueue.checking.replay.truncated import TooShort, Truncated, Truncation
 from symqueue.formulas.analytic_rules import Asymptotic, RootSeries
 from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
+from symqueue.replay.scope import Gap
+from symqueue.replay.truncated import TooShort, Truncated, Truncation
 from symqueue.solvers.roots import Root
 
 _SPARE_ATOMS = 40

@@ -12,8 +12,8 @@ from symqueue.arithmetic.growing_field import GrowingField
 from symqueue.basics.symbols import symbol
 from symqueue.basics.trees import is_singular, substituted
 from symqueue.checking.clock import Clock
-from symqueue.checking.replay.scope import Gap
 from symqueue.formulas.analytic_rules import varies_in_terms_only, written_out_sum
+from symqueue.replay.scope import Gap
 
 _FLAT = 10_000  # stands for the order of what is smaller than every power
 

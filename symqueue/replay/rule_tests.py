@@ -10,15 +10,6 @@ from symqueue.basics.trees import entries, substituted
 from symqueue.checking.clock import Clock
 from symqueue.checking.problem import Problem
 from symqueue.checking.proofs.proving import Prover
-from symqueue.checking.replay.coefficientwise import require_summation
-from symqueue.checking.replay.consequence import require_consequence
-from symqueue.checking.replay.instances import differences, instances, with_transforms
-from symqueue.checking.replay.limit_steps import require_expansion
-from symqueue.checking.replay.poles import residue_conditions
-from symqueue.checking.replay.power_series import coefficient_conditions, remainders, tried
-from symqueue.checking.replay.scope import Gap, Scope
-from symqueue.checking.replay.sequence_forms import ClosedForms
-from symqueue.checking.replay.solutions import require_solution
 from symqueue.formulas.analytic_rules import Asymptotic, Solving
 from symqueue.formulas.definitions import Definition, DifferenceQuotient, Explicit
 from symqueue.formulas.facts import (
@@ -40,6 +31,15 @@ from symqueue.formulas.facts import (
 from symqueue.formulas.series_rules import Coefficients, Divisibility, Trial
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
+from symqueue.replay.coefficientwise import require_summation
+from symqueue.replay.consequence import require_consequence
+from symqueue.replay.instances import differences, instances, with_transforms
+from symqueue.replay.limit_steps import require_expansion
+from symqueue.replay.poles import residue_conditions
+from symqueue.replay.power_series import coefficient_conditions, remainders, tried
+from symqueue.replay.scope import Gap, Scope
+from symqueue.replay.sequence_forms import ClosedForms
+from symqueue.replay.solutions import require_solution
 
 
 @dataclass(frozen=True)
@@ -142,6 +142,8 @@ def check_rule(rule: Rule, case: Case) -> str:
 @check_rule.register
 def _by_algebra(rule: Algebra | Substitution, case: Case) -> str:
     """The values of a substitution are already in the result that it uses."""
+    if not case.fact.equations:
+        _require_equations(case)
     solved = []
     for definition in case.solved:
         if not (equations := defining_equations(definition)):
@@ -149,6 +151,15 @@ def _by_algebra(rule: Algebra | Substitution, case: Case) -> str:
         solved += equations
     case.require([*case.fact.equations, *solved])
     return "Eliminating the unknowns by the equations that it uses leaves 0 = 0."
+
+
+def _require_equations(case: Case) -> None:
+    """A step that only names its result proves nothing if an algorithm finds that result."""
+    for definition in case.fact.definitions:
+        has_equations = defining_equations(definition) or definition.relations()
+        if not has_equations and definition.symbols[0] in case.fact.solves:
+            words = " is computed by an algorithm, and this step has no equation to check."
+            raise Gap(definition.symbols[0], words, certain=False)
 
 
 @check_rule.register
