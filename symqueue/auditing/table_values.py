@@ -19,7 +19,7 @@ from symqueue.basics.symbols import name_of
 from symqueue.basics.trees import symbols_in
 from symqueue.checking.binding.cases import Case, setting_of
 from symqueue.checking.binding.context import Context
-from symqueue.checking.binding.meanings import NameClash
+from symqueue.checking.binding.name_values import NameClash
 from symqueue.checking.binding.resolving import Resolver
 from symqueue.checking.binding.setting import Setting
 from symqueue.checking.clock import Clock, OutOfTime

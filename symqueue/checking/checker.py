@@ -14,7 +14,7 @@ from symqueue.basics.errors import InputError, SymqueueError, clip, located
 from symqueue.basics.symbols import name_of
 from symqueue.basics.trees import symbols_in
 from symqueue.checking.binding.context import Context, Notation, Subject
-from symqueue.checking.binding.meanings import Meanings, NameClash, from_sympy
+from symqueue.checking.binding.name_values import Meanings, NameClash, from_sympy
 from symqueue.checking.binding.resolving import Resolver
 from symqueue.checking.binding.setting import Setting
 from symqueue.checking.clock import Clock, OutOfTime

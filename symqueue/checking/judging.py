@@ -11,7 +11,7 @@ from symqueue.basics.trees import is_singular, symbols_in
 from symqueue.checking.binding.calculus import SetVariable
 from symqueue.checking.binding.cases import Case, cases_of, setting_of
 from symqueue.checking.binding.context import Context
-from symqueue.checking.binding.meanings import NameClash
+from symqueue.checking.binding.name_values import NameClash
 from symqueue.checking.binding.resolving import Resolver
 from symqueue.checking.binding.setting import LeftOut, Setting
 from symqueue.checking.clock import Clock, OutOfTime

@@ -9,7 +9,7 @@ from symqueue.basics.symbols import name_of
 from symqueue.basics.trees import is_singular, substituted, symbols_in
 from symqueue.checking.binding.end_values import EndValue
 from symqueue.checking.binding.limit_values import Approach, exact_limit
-from symqueue.checking.binding.meanings import Meanings
+from symqueue.checking.binding.name_values import Meanings
 from symqueue.checking.problem import CONTRADICTION, Unsupported, assumed
 from symqueue.formulas.conditions import Comparison
 from symqueue.formulas.definitions import Scoped

@@ -8,7 +8,7 @@ from symqueue.basics.symbols import Subscripted, name_of
 from symqueue.basics.trees import has_unknown_function, symbols_in
 from symqueue.checking.binding.calculus import SetVariable
 from symqueue.checking.binding.indices import outermost, put
-from symqueue.checking.binding.meanings import Resolve
+from symqueue.checking.binding.name_values import Resolve
 from symqueue.checking.binding.ranges import Range
 from symqueue.checking.binding.setting import Setting
 from symqueue.checking.problem import OPPOSITE, Diverges, Unsupported, assumed, gap_of

@@ -15,7 +15,7 @@ from symqueue.checking.binding.end_values import ENTIRE, EndValue
 from symqueue.checking.binding.euler_integrals import euler_integral
 from symqueue.checking.binding.indices import outermost, put
 from symqueue.checking.binding.limit_values import exact_limit
-from symqueue.checking.binding.meanings import Resolve
+from symqueue.checking.binding.name_values import Resolve
 from symqueue.checking.binding.ranges import Range
 from symqueue.checking.binding.setting import Setting
 from symqueue.checking.problem import (

@@ -15,7 +15,7 @@ from symqueue.checking.binding.case_values import CaseValues, is_guard
 from symqueue.checking.binding.indices import live_subscripts, member_at, put
 from symqueue.checking.binding.integral_values import Integrals
 from symqueue.checking.binding.matrix_values import MatrixCall, entry_by_entry, matrix_value
-from symqueue.checking.binding.meanings import Meanings
+from symqueue.checking.binding.name_values import Meanings
 from symqueue.checking.binding.product_values import Products
 from symqueue.checking.binding.setting import Setting
 from symqueue.checking.binding.sum_values import Sums

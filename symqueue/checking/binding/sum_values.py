@@ -9,7 +9,7 @@ from symqueue.basics.symbols import name_of, natural_order
 from symqueue.basics.trees import is_singular, symbols_in
 from symqueue.checking.binding.closed_forms import closed_sum, last_ratio, slope_of
 from symqueue.checking.binding.indices import RANGED, outermost, put
-from symqueue.checking.binding.meanings import Resolve
+from symqueue.checking.binding.name_values import Resolve
 from symqueue.checking.binding.ranges import Corner, Range
 from symqueue.checking.binding.setting import Setting
 from symqueue.checking.binding.term_ratios import hypergeometric_sum
