@@ -174,7 +174,7 @@ def test_a_queue_may_run_away_before_its_long_run_begins():
 
 def test_an_unstable_queue_has_no_probability_of_zero(numbers_only):
     events = [{"name": "arrival", "rate": "n + 1", "then": "n += 1"}, SERVICE | {"when": "n == 1", "rate": 1}]
-    with pytest.raises(sq.PrecisionError, match="unstable"):
+    with pytest.raises(sq.UnstableError, match="unstable"):
         sq.Queue({"n": "0.."}, events).ask("P[n == 0]").evalf()
 
 
@@ -182,7 +182,7 @@ def test_an_unstable_queue_has_no_probability_of_zero(numbers_only):
 def test_a_queue_that_is_unstable_only_when_long(timing):
     arrival = {"name": "arrival", "then": "n += geometric(9/10)", **timing}
     tiring = sq.Queue({"n": "0.."}, [arrival, SERVICE | {"rate": "400/(n + 40)"}])
-    with pytest.raises(sq.PrecisionError, match="still drifts upwards"):
+    with pytest.raises(sq.UnstableError, match="grows without bound"):
         tiring.ask("E[n]").evalf()
 
 
@@ -200,7 +200,7 @@ def test_two_overloaded_lines_are_given_up_early():
     shorter = [{"when": "x <= y", "then": "x += 1"}, {"when": "x > y", "then": "y += 1"}]
     services = [{"name": v, "when": f"{v} >= 1", "rate": 2, "then": f"{v} -= 1"} for v in "xy"]
     queue = sq.Queue({"x": "0..", "y": "0.."}, [{"name": "arrival", "rate": 5, "then": shorter}, *services])
-    with pytest.raises(sq.PrecisionError, match="cut off at 108"):
+    with pytest.raises(sq.UnstableError, match="x \\+ y is large"):
         queue.ask("E[x + y]").evalf()
 
 

@@ -111,7 +111,8 @@ def test_no_mean_is_given_where_only_the_drift_equations_have_a_solution():
     good, bad = (values_of(f"lambda1=1/9 mu1=1 mu2=3 lambda2={x}") for x in ("1/20", "2"))
     assert is_closed(mean)
     assert float(mean.subs(good).evalf()) == pytest.approx(Truncated(description, good, 9).ask("E[n2]"))
-    assert not is_closed(mean.subs(bad))
+    with pytest.raises(sq.UnstableError):
+        mean.subs(bad).evalf()
 
 
 def test_a_product_that_solves_the_balance_is_not_taken_for_a_queue_that_keeps_to_a_line():

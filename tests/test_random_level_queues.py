@@ -171,3 +171,8 @@ def test_a_set_up_is_taken_for_one_and_says_so():
 
 def test_serving_says_that_a_first_stage_is_service():
     assert float(sq.LevelQueue(["first", "second"], STAGES, serving=1).mean_wait()) == pytest.approx(3 / 8)
+
+
+def test_a_queue_whose_service_is_in_doubt_is_simulated_for_its_number():
+    queue = sq.LevelQueue(["first", "second"], STAGES)
+    assert sq.simulate(queue, "mean_number", customers=5000)["mean_number"].agrees

@@ -200,6 +200,7 @@ class Rules:
     serving: sp.Expr | None = None
     in_slots: bool = False
     discount: sp.Expr = sp.S.Zero
+    is_stable: bool = False  # on the word of the user
 
     @cached_property
     def is_plain(self) -> bool:

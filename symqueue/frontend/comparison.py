@@ -13,6 +13,7 @@ from symqueue.basics.parallel import read_executor, run_tasks
 from symqueue.basics.progress import working
 from symqueue.basics.trees import is_condition
 from symqueue.measures.event_queue import EventQueue, meaning_of, rules_of
+from symqueue.measures.level_model import LevelModel
 from symqueue.measures.model import Interior
 from symqueue.measures.requests import Request
 from symqueue.measures.steady_state import SteadyQueue
@@ -103,7 +104,8 @@ def _estimates(
         run = event_replication
         subject = rules_of(model), [meaning_of(model, name, dict(arguments)) for name, arguments in measures]
     elif is_simulated(model, measures):
-        model.utilization()  # an unstable queue is refused, since a run of it would never settle
+        # An unstable queue is refused, since a run of it would never settle.
+        (model.mean_number if isinstance(model, LevelModel) else model.utilization)()
     else:
         return {}
     # Each run has a stream of its own, so the result does not depend on who runs it or when.

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from symqueue.arithmetic.doubles import NotVectorised
 from symqueue.basics import limits
 from symqueue.basics.argument_types import Entries, Entry
-from symqueue.basics.errors import InputError, clip, located
+from symqueue.basics.errors import InputError, PrecisionError, clip, located
 from symqueue.events.diagram import Diagram, diagram_of
 from symqueue.events.keys import read_rules
 from symqueue.events.mistakes import inspected
@@ -33,6 +33,7 @@ class Queue(EventQueue, QueueTimes):
     from which the queue is explored, and `time` is "continuous" or "discrete". `queries` names queries,
     which become measures. The usual measures need `customers` and `serving`, the numbers present and in
     service.
+    With `stable`, you vouch that the averages exist where no Lyapunov function shows it.
 
     >>> arrival = dict(name="arrival", rate="lambda", then="n += 1")
     >>> service = dict(name="service", when="n >= 1", rate="mu", then="n -= 1")
@@ -52,8 +53,11 @@ class Queue(EventQueue, QueueTimes):
         customers: Entry | None = None,
         serving: Entry | None = None,
         flows: Mapping[str, Entry] | None = None,
+        stable: bool = False,
     ) -> None:
-        rules = read_rules(state, events, start, time, customers, serving, flows)
+        if not isinstance(stable, bool):
+            raise InputError(f"stable: expected true or false, not {clip(repr(stable))}")
+        rules = replace(read_rules(state, events, start, time, customers, serving, flows), is_stable=stable)
         if not isinstance(queries, Mapping | None):
             raise InputError('queries: expected a dict such as {"L": "E[n]"}')
         named = []
@@ -95,7 +99,7 @@ class Queue(EventQueue, QueueTimes):
         wanted = [meaning or (read_query(self._rules, name), False) for name, meaning in meanings.items()]
         is_steady = not any(query.horizon or query.marks or query.density for query, _ in wanted)
         if is_steady and self._rules.is_plain and not inspected(self._rules).objection:
-            with np.errstate(all="ignore"), suppress(NotVectorised, InputError):
+            with np.errstate(all="ignore"), suppress(NotVectorised, InputError, PrecisionError):
                 return dict(zip(meanings, answers_in_doubles(self._rules, wanted), strict=True))
         return {name: float(getattr(self, name)() if meanings[name] else self.ask(name)) for name in meanings}
 

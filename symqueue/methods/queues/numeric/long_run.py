@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 from flint import arb, fmpq
@@ -11,7 +11,6 @@ from symqueue.arithmetic.balls import Ball, Balls, dyadic, inexact, is_exact, re
 from symqueue.basics import limits
 from symqueue.basics.errors import PrecisionError
 from symqueue.basics.trees import expressions, substituted
-from symqueue.events.compiled import Point
 from symqueue.events.mistakes import first_cap
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Event, Rules, gaps_in
@@ -19,10 +18,11 @@ from symqueue.events.wording import event_line, plain, worded
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import NOTATION, Fact
 from symqueue.formulas.workbook import Result, Workbook
-from symqueue.methods.queues.numeric.far_drift import highest_rise
 from symqueue.methods.queues.numeric.grouped_levels import average_by_blocks
 from symqueue.methods.queues.numeric.listed import occupancy
 from symqueue.methods.queues.route import Route
+from symqueue.methods.queues.stability.certificate import stays_below, tail_start
+from symqueue.methods.queues.stability.local_values import NotShown
 from symqueue.printing.lines import Line, Statement, Verbatim
 
 _BALANCE = Verbatim("p(x) Σ_y q(x, y) = Σ_y p(y) q(y, x)", r"p(x) \sum_y q(x, y) = \sum_y p(y) q(y, x)")
@@ -54,7 +54,8 @@ class LongRun(Definition):
             )
         else:
             method = ("the law p of the state x solves ", _BALANCE, ", where q is given by")
-        cut = ("where the states must be cut off to get numbers, the error is estimated",)
+        ground = "is taken to exist" if self.rules.is_stable else "must exist by Foster's criterion"
+        cut = (f"where the states are cut off to get numbers, the average {ground}; the error is estimated",)
         return (
             (f"no closed form was found: {self.reason}",),
             method,
@@ -90,19 +91,18 @@ def _average(rules: Rules, value: sp.Expr, clock: str | None) -> tuple[Ball, boo
     return _by_truncation(rules, value, clock), False
 
 
-def _past_every_rise(rules: Rules, far: Sequence[Point], cap: int) -> int:
-    """A cap beyond which the queue drifts down. `far` are the states at the present one."""
-    needed, count = cap, len(rules.unbounded)
-    for place in rules.unbounded if count <= 2 else ():
-        if states := [state for state in far if state[place] >= cap]:
-            level = highest_rise(rules, place, min(states))
-            if (2 * level) ** count > (_MOST_WITH_CLOCKS if rules.clocks else limits.REACHED_STATES):
-                raise PrecisionError(
-                    f"the value does not settle, since {rules.variables[place].name} still drifts upwards at"
-                    f" {level:,}: the queue is unstable, or too long to be cut off"
-                )
-            needed = max(needed, 2 * level)
-    return needed
+def safe_cap(rules: Rules, value: sp.Expr, cap: int) -> int:
+    """That cap or a higher one, beyond which the queue drifts back. Refuses if the average may not exist."""
+    states = _MOST_WITH_CLOCKS if rules.clocks else limits.REACHED_STATES
+    try:
+        return tail_start(rules, value, cap, max(cap, int(states ** (1 / len(rules.unbounded)) / 1.5)))
+    except NotShown as reason:
+        if rules.is_stable or stays_below(rules, rules.unbounded):
+            return cap
+        raise PrecisionError(
+            f"the queue may be unstable, or this average infinite: {reason}. If you know that the average"
+            " exists, say so with stable=True in the Queue (stable = true in its file)"
+        ) from None
 
 
 def _by_truncation(rules: Rules, value: sp.Expr, clock: str | None) -> Ball:
@@ -110,6 +110,7 @@ def _by_truncation(rules: Rules, value: sp.Expr, clock: str | None) -> Ball:
     bits = working_bits()
     marks = [abs(x) for gap in gaps_in(value) for x in gap.atoms(sp.Rational)]
     cap, tolerance = max([32, first_cap(rules), *(int(x) + 8 for x in marks)]), arb(2) ** (_SLACK_BITS - bits)
+    cap = safe_cap(rules, value, cap)
     before, error, stalls = None, arb("inf"), 0
     patience = 3 if len(rules.unbounded) > 1 else 5 if rules.clocks else 14  # as dearer steps allow
     while True:
@@ -119,9 +120,6 @@ def _by_truncation(rules: Rules, value: sp.Expr, clock: str | None) -> Ball:
         far = [s for s in law.time if any(s[i] >= cap for i in rules.unbounded)]
         if not far and not rules.clocks:
             return sum(terms.values(), fmpq(0))
-        if before is None and (needed := _past_every_rise(rules, far, cap)) > cap:
-            cap = needed
-            continue
         edge = sum((abs(law.time[s] * total) + abs(terms.get(s, 0)) for s in far), arb(0)).upper()
         crowd = inexact(sum((law.time[s] for s in far), fmpq(0))).upper()
         if before is not None:
@@ -163,7 +161,7 @@ class Numbers(Route):
 
     def _defined(self, value: sp.Expr, clock: str | None, name: sp.Symbol) -> Result:
         bound = {x: sp.Dummy(x.name, real=True, dummy_index=i) for i, x in enumerate(self.rules.symbols)}
-        rules = Rules(self.rules.variables, self.rules.start, self.rules.events, self.rules.is_discrete)
+        rules = replace(self.rules, customers=None, serving=None)
         definition = LongRun((name,), *substituted((rules, value), bound), clock, self.reason)
         step = Fact(
             ("No closed form is known for the average of ", *worded(rules, plain(value)), "."),

@@ -19,6 +19,7 @@ from symqueue.events.compiled import compiled
 from symqueue.events.mistakes import first_cap
 from symqueue.events.rules import Query, Rules, gaps_in
 from symqueue.methods.in_doubles import require
+from symqueue.methods.queues.numeric.long_run import safe_cap
 from symqueue.solvers.finite_chain import stationary_in_doubles
 
 _JOINS = {sp.And: np.multiply, sp.Mul: np.multiply, sp.Or: np.maximum}
@@ -118,6 +119,9 @@ def answers_in_doubles(rules: Rules, wanted: Sequence[tuple[Query, bool]]) -> li
     require(not (rules.clocks or has_draws or symbols_in((rules, wanted)) - set(rules.symbols)))
     marks = [int(abs(x)) for gap in gaps_in(wanted) for x in gap.atoms(sp.Rational)]
     cap = 4 * max([16, first_cap(rules), *marks]) if rules.unbounded else 0
+    for query, _ in wanted if rules.unbounded else ():
+        rate = 1 if query.event is None else rules.event(query.event).rate
+        cap = safe_cap(rules, rate * query.value ** (2 if query.kind == "Var" else 1), cap)
     while True:
         law = _Law(rules, cap)
         found = [law.answer(*item) for item in wanted]

@@ -21,6 +21,7 @@ from symqueue.methods.queues.plane.lyapunov import foster_conditions, work_of
 from symqueue.methods.queues.plane.positivity import sign_of
 from symqueue.methods.queues.plane.row_space import weights_for
 from symqueue.methods.queues.route import Route
+from symqueue.methods.queues.stability.certificate import require_mean
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Mean
 
@@ -46,7 +47,7 @@ class DriftRoute(Route):
         self._enough: tuple[Condition, ...] = ()
         if not self.is_exact:
             self._refuse_overload()
-            self._enough = foster_conditions(self.cells)
+            self._enough = foster_conditions(self.cells) if rules.parameters else ()
 
     def _refuse_overload(self) -> None:
         """At a load of 1 the equations have no solution, which must not pass for the lack of a formula."""
@@ -68,6 +69,8 @@ class DriftRoute(Route):
             raise NoClosedForm(f"in the drift equations, {cause}") from None
         if weights is None:
             raise NoClosedForm("this mean does not follow from the drift equations")
+        if not (self.is_exact or self.rules.parameters):
+            require_mean(self.rules, sp.Add(*cells.counts) ** degree)
         expression = cells.field.factored(weights[0]) if 0 in weights else sp.S.Zero
         used = {tests[k - 1]: w for k, w in sorted(weights.items()) if k}
 

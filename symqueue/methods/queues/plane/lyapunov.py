@@ -84,9 +84,10 @@ def work_of(cells: Cells) -> Work | None:
 
 
 def foster_conditions(cells: Cells) -> tuple[Condition, ...]:
-    """Enough for a steady state with finite means, by Foster's criterion.
+    """Enough for a steady state with finite means, as inequalities that sweeps and exported code can test.
 
-    A quadratic function whose drift is a constant less the total count must be bounded below.
+    A quadratic function whose drift is a constant less the total count must be bounded below. Where one
+    fails, the queue is derived again with its numbers, and `stability/` decides.
     """
     field, counts, tests = cells.field, cells.counts, cells.tests(2)
     complaint = "the drift equations do not show that the queue is stable"
