@@ -109,6 +109,7 @@ CATALOGUE = {
     "dependent gaps": lambda: sq.SM_M_1("erlang(2, lambda)", [[1]], "mu").wait_transform(),
     "exponential moment": lambda: birth_death().ask("E[exp(t*n)]"),
     "a quotient": lambda: birth_death().ask("E[n]") / "lambda - 1",
+    "no room": lambda: birth_death(top="K").ask("E[n]") / birth_death(top="K").ask("P[n < K]"),
     "limited room": lambda: birth_death("min(n, c)*mu", "K").ask("P[n == K]"),
 }
 
@@ -158,6 +159,11 @@ def test_a_social_optimum(sense):
 
     welfare = ("R" - sojourn() * "C") * ("lambda*q" if sense == "maximize" else "-lambda*q")
     check_where_the_provisos_hold(getattr(welfare, sense)("q", assume="q <= 1").at, 8, joining)
+
+
+def test_a_searched_optimum_says_that_it_lies_inside():
+    cost = birth_death(top="K").ask("P[n == K]").subs(lambda_=1) + "c*mu"
+    assert "is not at an end" in str(cost.minimize("mu", assume="mu <= 2").at)
 
 
 def test_a_solution_that_few_parameters_have():

@@ -22,7 +22,7 @@ from symqueue.basics.trees import (
     larger_than,
     substituted,
 )
-from symqueue.checking.problem import whole_symbols
+from symqueue.checking.problem import constant_bounds, whole_symbols
 from symqueue.formulas.body import Body
 from symqueue.formulas.conditions import Assumption, Comparison, Condition, Connected, Whole, usual_bound
 from symqueue.formulas.definitions import Explicit
@@ -30,6 +30,7 @@ from symqueue.formulas.system import System
 from symqueue.solvers.convergence import Converges
 
 _MOST_NODES, _MOST_NAMES, _MOST_STATES, _HIGHEST_POWER, _SAMPLES = 100, 60, 3, 12, 24
+_NOTHING = 1e-200
 _FINITE = Assumption("the expectation is finite")
 _NO_ZERO = Assumption("no denominator is 0")
 
@@ -40,7 +41,7 @@ def with_provisos(body: Body) -> Body:
         return body
     provisos, system = _Provisos(body), body.system
     others = [c for c in system.conditions if not is_of_the_model(c) and not _limits_work(c)]
-    for condition in sorted(dict.fromkeys(others), key=lambda c: (_is_exception(c), not c.caveat())):
+    for condition in sorted(dict.fromkeys(others), key=_place_in_print):
         provisos.state(condition)
     for divisor in divisors_of(body):
         if not (body.series and divisor.has(body.series.variable)):  # a series speaks of a neighbourhood
@@ -82,6 +83,18 @@ def _without_modulus(condition: Condition) -> list[Condition]:
     if isinstance(condition, Comparison) and isinstance(condition.left, sp.Abs) and "<" in condition.relation:
         return [replace(condition, left=sign * condition.left.args[0]) for sign in (1, -1)]
     return [condition]
+
+
+def _folded_arguments(condition: Condition) -> list[sp.Expr]:
+    """The s for which convergence is tested at min(s, 0)."""
+    minima = (x for part in expressions(condition) for x in part.atoms(sp.Min))
+    return sorted({x.args[1] for x in minima if x.args[0] == 0}, key=str)
+
+
+def _place_in_print(condition: Condition) -> tuple[bool, bool, bool]:
+    """The stronger ones come first, so that more of the others follow."""
+    is_folded = condition.bounds_a_series and _folded_arguments(condition)
+    return _is_exception(condition), not condition.caveat(), not is_folded
 
 
 class _Provisos:
@@ -131,9 +144,8 @@ class _Provisos:
 
     def _sufficient(self, condition: Condition) -> Iterator[Condition]:
         """Convergence as inequalities. The usual range will do, unless the argument lies outside it."""
-        minima = (x for part in expressions(condition) for x in part.atoms(sp.Min))
-        if folded := {x.args[1] for x in minima if x.args[0] == 0}:  # it is tested at min(s, 0)
-            yield from map(usual_bound, sorted(folded, key=str))
+        if folded := _folded_arguments(condition):
+            yield from map(usual_bound, folded)
         elif isinstance(condition, Comparison):
             yield condition
         elif self._can_hold(condition.usual_range):
@@ -164,6 +176,7 @@ class _Provisos:
                 left *= next(signs, factor)
             known.append(proviso(left, ">"))
             there = tidied(substituted(left, {x: abs(argument) if condition.counts else argument}))
+            there = there.as_content_primitive()[1]
             yield (
                 _FINITE if larger_than(there, 2 * _MOST_NODES) else replace(proviso(there, ">"), shown=False)
             )
@@ -174,6 +187,8 @@ class _Provisos:
         if gap in stated or not self.system.parameters(gap) or self.follows(gap, "!="):
             return
         if not (exception.shown or self._is_plain(gap) or self._changes_sign(gap)):
+            for x, end in self._ends_that_vanish(gap):
+                self._exclude(proviso(x - end, "!="))
             return
         if (bound := replace(usual_bound(gap), shown=True)) in self.conditions:
             self.conditions[self.conditions.index(bound)] = replace(bound, relation=">")
@@ -193,12 +208,27 @@ class _Provisos:
             isinstance(d, Explicit) or d.relations() or d.linear_form() for d in behind
         )
 
+    def _quickly_known(self, *more: Condition) -> System:
+        return System(self.system.definitions, tuple(filter(self._is_quick, self._known(*more).conditions)))
+
     def _points(self, *more: Condition) -> Iterator[Point]:
-        known = self._known(*more)
-        known = System(known.definitions, tuple(filter(self._is_quick, known.conditions)))
+        known = self._quickly_known(*more)
         symbols = self.system.parameters((self.body.expr, self.system.conditions))
         points = candidate_points(known, symbols, laws_in((self.body.expr, known.definitions)))
         return islice((p for p in islice(points, 4 * _SAMPLES) if p.admits(known)), _SAMPLES)
+
+    def _ends_that_vanish(self, value: sp.Expr) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
+        """The admissible ends of a parameter's range at which the value is 0, as 1 - ρ^K is at K = 0."""
+        known = self._quickly_known()
+        own, ranges = self.system.parameters(value), constant_bounds(known)
+        for point in islice(self._points(), 1) if self._is_quick(value) else ():
+            for x, end in (
+                (x, end) for x, ends in ranges.items() if x in own for end in ends if end.is_finite
+            ):
+                there = point.moved({x: end})
+                with suppress(SymqueueError):
+                    if there.admits(known) and abs(there.value(value, known.definitions)) < _NOTHING:
+                        yield x, end
 
     def _changes_sign(self, value: sp.Expr) -> bool:
         """Between two admissible points, with no stated exception between them."""

@@ -155,6 +155,9 @@ class Extremum(Search):
         opening = (self.symbols[0], " is the ", *self._interval(), aim, self.value)
         return self._with_inner(opening, self.shown)
 
+    def proviso(self) -> Line:
+        return ("the best ", self.variable, " is not at an end of that interval") if self.inputs else ()
+
     def enclose(self, scope: Balls) -> Sequence[Ball]:
         objective = self.sense * self.value
         turns = [
