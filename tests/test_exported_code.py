@@ -210,3 +210,11 @@ def test_sweeps_are_right_where_doubles_are_not():
         valid = [(*point, value) for point, value in zip(points, values, strict=True) if value is not None]
         *columns, expected = zip(*valid, strict=True)
         assert formula.lambdify()(*columns) == pytest.approx(expected, rel=1e-9, abs=1e-309), label
+
+
+def test_a_zero_factor_does_not_hide_a_zero_divisor():
+    source = PATHS[0].with_name("m_g_1_retrials.toml").read_text(encoding="utf-8")
+    description = tomllib.loads(source.replace("general(h)", "deterministic(d)"))
+    law = sq.Queue(**{k: v for k, v in description.items() if k not in ("model", "queries")}).ask("E[z^n]")
+    assert law.subs(z=1).expr == 1
+    assert law.lambdify()(d=np.linspace(0.1, 1, 10), lambda_=0.5, theta=1, z=1).tolist() == [1] * 10

@@ -140,7 +140,13 @@ class Body:
         known = (self.known - values.keys()) | incoming
         origin = self.origin and partial(after_substitution, self.origin, values)
         try:
-            result = settled(substituted(self.expr, values), self.label, self.system.substituted(values))
+            expression, system = substituted(self.expr, values), self.system.substituted(values)
+            result = settled(expression, self.label, system)
+            # A factor 0 drops a named quantity at once, though that may be about to make a divisor 0.
+            if dropped := (symbols_in(self.expr) - symbols_in(expression)) & system.defined.keys():
+                for power in self.expr.atoms(sp.Pow):
+                    if power.exp.is_negative and power.free_symbols & dropped:
+                        settled(substituted(power, values), self.label, system)
             if origin and any(definition.is_degenerate for definition in result.system.definitions):
                 raise SingularError("two poles meet here")
         except SingularError:
