@@ -17,7 +17,8 @@ FOLLOWS = {
         \[ x = u b + 1 = a + 1 \] % confirmed using 1""",
     "π as a number, after an estimate of it": r"""We get $\pi = 4m/n$.
         \[ y = 2r \sin\frac{2\pi - u}{2} = 2r \sin\frac{u}{2} \] % confirmed""",
-    "a letter that is a matrix only later": r"""\section{One} \[ (A+B)^2 = A^2 + 2AB + B^2 \] % confirmed
+    "a letter that is a matrix only later": r"""\section{One} \[ x = A/B \]
+        \[ (A+B)^2 = A^2 + 2AB + B^2 \] % confirmed
         \section{Two} The matrix $A$ is square.""",
     "π as a number": r"""\[ x = \int_0^\pi \frac{a \sin t}{\pi} dt = \frac{2a}{\pi} \] % confirmed supported
         \[ y = \sin(\pi - u) = \sin(u) \] % confirmed supported""",

@@ -2,12 +2,13 @@
 
 import re
 from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 import sympy as sp
 
+from symqueue.auditing.commuting import Order, numbers_in, order_in
 from symqueue.auditing.context.assertions import Assertion
 from symqueue.auditing.context.attempts import SYMPY_REFUSALS
 from symqueue.auditing.context.cues import (
@@ -21,10 +22,12 @@ from symqueue.auditing.context.cues import (
     opens_a_case,
     unit_in,
 )
+from symqueue.auditing.context.either_sign import COMPLEX
+from symqueue.auditing.context.hypotheses import Standing, ends_its_paragraph, standings
 from symqueue.auditing.context.memory import Position
 from symqueue.auditing.context.quantities import uniform
 from symqueue.auditing.context.rewriting import Rule
-from symqueue.auditing.declarations import matrices_in, new_meanings
+from symqueue.auditing.declarations import matrices_in, new_meanings, ranges_in
 from symqueue.auditing.source.passages import Passage, Place
 from symqueue.basics.errors import InputError
 from symqueue.basics.letters import Name
@@ -46,7 +49,7 @@ class Side:
     """`read` is its value as the reader gave it, or else `trouble` says why there is none.
 
     `slack` is how far off it may be if it is one decimal, and `rounding` the relative error of the decimals
-    that it holds.
+    that it holds. `order` is that of its letters that may be matrices.
     """
 
     source: str
@@ -55,6 +58,7 @@ class Side:
     trouble: str = ""
     slack: sp.Rational | None = None
     rounding: float = 0.0
+    order: Order = field(default_factory=Order)
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,7 @@ class ReadChain:
     It `is_case` if it is inline after a word such as "if", and `is_assumed` after one such as "suppose".
     It `is_rough` if the words before it speak of an approximation. `unit` is that of time after it.
     `renamed` are the letters to which words have given a meaning since the chain before.
+    `ranges` says which letters the paper has called positive, real or complex.
     """
 
     sides: tuple[Side, ...]
@@ -89,6 +94,8 @@ class ReadChain:
     is_rough: bool = False
     unit: str = ""
     renamed: tuple[Name, ...] = ()
+    ranges: Mapping[str, str] = field(default_factory=dict)
+    standing: Standing = field(default_factory=Standing)
 
     def assertion(self, first: int, last: int, relation: str = "=") -> Assertion | None:
         """The relation between two sides. A condition such as n = 0 is put in."""
@@ -118,10 +125,16 @@ def chains_of(passages: Sequence[Passage], functions: set[str]) -> tuple[list[Re
     usage = usage_of(trees, typeset=True)
     usage = replace(usage, called=usage.called | functions, families=usage.families | _families(trees))
     usage = replace(usage, brackets=set())
-    matrices = list(matrices_in(passages, displays))
+    matrices, ranges = list(matrices_in(passages, displays)), list(ranges_in(passages, displays))
+    numbers, standing, paragraph = numbers_in(trees), standings(passages), 0
     found: list[ReadChain] = []
     for number, (passage, display) in enumerate(zip(passages, displays, strict=True)):
-        for chain in _chains(passage, display, replace(usage, matrices=matrices[number]), number):
+        labels = frozenset(label for _, label in passage.labels)
+        position = Position(passage.blocks, number, 0, labels, cited_in(passage.before), paragraph)
+        paragraph += ends_its_paragraph(passage)
+        local = replace(usage, matrices=matrices[number])
+        for chain in _chains(passage, display, local, position, numbers, ranges[number]):
+            chain = replace(chain, ranges=ranges[number], standing=standing[number])
             last = found[-1] if found and not (found[-1].is_inline or chain.is_inline) else None
             if last and not chain.sides[0].source and last.position.passage == number - 1:
                 sides, signs = last.sides + chain.sides[1:], last.signs + chain.signs
@@ -153,10 +166,13 @@ def _families(trees: Sequence[syntax.Chain]) -> set[str]:
 
 
 def _chains(
-    passage: Passage, display: syntax.Display | InputError, usage: Usage, number: int
+    passage: Passage,
+    display: syntax.Display | InputError,
+    usage: Usage,
+    position: Position,
+    numbers: set[str],
+    ranges: Mapping[str, str],
 ) -> Iterator[ReadChain]:
-    labels = frozenset(label for _, label in passage.labels)
-    position = Position(passage.blocks, number, 0, labels, cited_in(passage.before))
     is_inline = passage.environment == "inline"
     if isinstance(display, InputError):
         if (at := passage.text.find("=")) >= 0:
@@ -166,14 +182,18 @@ def _chains(
             )
         return
     reading = Reading(display, Vocabulary(usage=usage))
+    imaginary = {x for x, kind in ranges.items() if kind == COMPLEX} | _imaginary_unit(display)
+    imaginary |= {key.removesuffix("_") for key in usage.matrices}
     for chain in (chain for chain in display.chains if chain.signs):
         if is_inline and all(sign.relation in ("in", "to", "other") for sign in chain.signs):
             continue
         conditions, whole, hedged = _conditions(reading, chain, usage)
         cue = {"implies": FOLLOWS, "where": GIVES, "if": GIVES}.get(chain.lead)
-        read = tuple(side_of(reading, node, usage) for node in chain.sides)
+        sides = (_if_real(side_of(reading, node, usage), node, imaginary) for node in chain.sides)
+        sides = (Side(side.source, trouble=passage.doubt) if passage.doubt else side for side in sides)
+        orders = (order_in(node, numbers, usage.matrices) for node in chain.sides)
         yield ReadChain(
-            tuple(Side(side.source, trouble=passage.doubt) for side in read) if passage.doubt else read,
+            tuple(replace(side, order=order) for side, order in zip(sides, orders, strict=True)),
             tuple(
                 RelationSign(reading.scope.source(s), s.relation, s.defines, passage.place(s.span[0]))
                 for s in chain.signs
@@ -197,6 +217,36 @@ def _letters_set(chain: syntax.Chain) -> tuple[Name, ...]:
     """The letter to which the chain may give a new formula."""
     letters = (node.name for node in syntax.walk(chain.sides[0]) if isinstance(node, syntax.Letter))
     return tuple(letters)[:1] if chain.signs[0].relation == "=" else ()
+
+
+def _imaginary_unit(display: syntax.Display) -> set[str]:
+    """An i may be one unless it is a subscript, is summed over, or stands beside other indices."""
+    names = [x.name for chain in display.chains for x in syntax.walk(chain) if isinstance(x, syntax.Letter)]
+    is_index = any(name.base in "jkmn" or "i" in "".join(name.subscripts) for name in names)
+    return set() if is_index or "i" in usage_of(display.chains).counters else {"i"}
+
+
+def _if_real(side: Side, node: syntax.Node, imaginary: set[str]) -> Side:
+    """The rules for moduli, and for roots and logarithms of products, hold for real numbers only."""
+    for part in syntax.walk(node):
+        if isinstance(part, syntax.Standard) and part.name in ("abs", "Re", "re", "log", "ln"):
+            inside, is_modulus = part.arguments[0], part.name not in ("log", "ln")
+        elif isinstance(part, syntax.Root):
+            inside, is_modulus = part.body, False
+        elif isinstance(part, syntax.Power) and any(
+            isinstance(x, syntax.Fraction | syntax.Divisor) for x in syntax.walk(part.exponent)
+        ):
+            inside, is_modulus = part.base, False
+        else:
+            continue
+        while isinstance(inside, syntax.Group):
+            inside = inside.body
+        is_plain = isinstance(inside, syntax.Letter) and (part is node or not is_modulus)
+        if is_plain or (isinstance(inside, syntax.Terms) and not is_modulus):
+            continue
+        if letters := imaginary & {x.name.base for x in syntax.walk(inside) if isinstance(x, syntax.Letter)}:
+            return Side(side.source, side.read, trouble=f"{min(letters)} may be complex, or a matrix")
+    return side
 
 
 def _is_gloss(chain: syntax.Chain) -> bool:

@@ -1,10 +1,11 @@
-"""What a paper says in words about its letters: that one is a matrix, or has a new meaning."""
+"""What a paper says in words about its letters: that one is a matrix, its range, or a new meaning."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
+from symqueue.auditing.context.either_sign import COMPLEX, POSITIVE, REAL
 from symqueue.auditing.context.memory import Position
 from symqueue.auditing.source.passages import Passage
 from symqueue.basics.errors import InputError
@@ -14,12 +15,46 @@ from symqueue.reading.usage import call_key, is_capital
 
 Displays = Sequence[syntax.Display | InputError]
 
-_ARRAY = r"(?:matri(?:x|ces)|vectors?|generators?|blocks?)"
+_ARRAY = (
+    r"(?:matri(?:x|ces)|representation"
+    r"|(?:vector|generator|block|operator|semigroup|(?:Markov|transition) kernel)s?)"
+)
 _ARRAY_BEFORE = re.compile(rf"\b{_ARRAY}[\s~]*$", re.IGNORECASE)
 _ARRAY_AFTER = re.compile(
     rf"\s*(?:be|is|are|denotes?)\s+(?:(?!(?:of|in|for|by|to|with)\b)[\w-]+\s+){{0,4}}{_ARRAY}\b"
 )
-_IN_MATRICES = re.compile(r"((?:[A-Z](?:_\w)?[\s,]*){1,8})\\in\b[^^=]{1,20}\^\s*\{[^{}]{1,20}\\times")
+_IN_MATRICES = re.compile(
+    r"(?<![\\A-Za-z])((?:[A-Za-z](?:_\w)?[\s,]*){1,8})\\in\b[^^=]{1,20}\^\s*\{[^{}]{1,20}\\times"
+)
+_ADJECTIVE = r"(?P<kind>positive|non-?negative|negative|reals?|complex|either sign|any sign)"
+_RANGE_BEFORE = re.compile(
+    rf"\b{_ADJECTIVE}(?:[\s-]+(?:real|valued|numbers?|constants?|\w*(?:ers?|bles?))){{0,3}}[\s~]*$"
+)
+_RANGE_AFTER = re.compile(
+    r"(?:[^.$]{0,40}\b(?:may|can) be\s+|\s*(?:be|is|are|denotes?|has|have|takes?)\s+"
+    r"(?:(?!(?:in|for|by|to|with|not|the)\b)[\w-]+\s+){0,3}?|\s*)"
+    rf"{_ADJECTIVE}\b(?!\s+(?:part|recurrent))"
+)
+_LETTER = r"(?<![A-Za-z\\_^])\\?([A-Za-z]+)(?:_(?:\w|\{[^{}]*\}))?"
+_AT_MOST = r"\s*(?:<|\\leq?(?:slant)?(?![a-z]))\s*"
+_MEMBERS = rf"(?P<letters>{_LETTER}(?:\s*,\s*{_LETTER}){{0,8}})[\s)]*\\in(?![a-z])\s*"
+_SET = r"\{?\s*(?:\\(?:math\w+|Bbb|bf)|I\\!)?[\s{]*\\?"
+_RANGES = [
+    (kind, re.compile(pattern))
+    for kind, pattern in (
+        (REAL, rf"{_MEMBERS}(?:{_SET}[RZQ]|\\Re|(?:\\left)?[(\[]\s*-)"),
+        (REAL, rf"-\s*[\\\w./]+{_AT_MOST}(?P<letters>{_LETTER})"),
+        (REAL, rf"^\s*(?P<letters>{_LETTER}){_AT_MOST}(?:0(?!\.\d)|-)"),
+        (POSITIVE, rf"{_MEMBERS}(?:{_SET}(?:N|[RZQ][\s}}]*[_^][\s{{]*(?:[+>]|\\ge))|(?:\\left)?[(\[]\s*\d)"),
+        (COMPLEX, rf"{_MEMBERS}{_SET}C"),
+        (COMPLEX, rf"\b(?:Re|Im)\b(?:[\s}}({{]|\\,|\\left)*(?P<letters>{_LETTER})"),
+        (
+            COMPLEX,
+            rf"^\s*(?P<letters>{_LETTER})\s*=\s*(?:\\?\w+\s*[-+]\s*i\s*\\?\w+|\w?\s*e\^\{{i[^{{}}]*\}})\W*$",
+        ),
+        (COMPLEX, r"^\s*\|\s*(?P<letters>z)\s*\|\s*(?:[<=]|\\le)"),
+    )
+]
 _NAMING_BEFORE = re.compile(r"\b(?:(let)|(?:denote|write)\s+by|redefine)(?:\s+now)?[\s~]*$", re.IGNORECASE)
 _NAMING_AFTER = re.compile(r"\s*(now\s+)?(?:be|denotes?|stands? for|represents?|means?)\b")
 _LISTING = re.compile(r"\s*(?:,|,?\s*and)[\s~]*")
@@ -37,7 +72,8 @@ def _runs(
             if is_inline and _LISTING.fullmatch(passage.after):
                 continue
             read = (d for d in displays[start : k + 1] if isinstance(d, syntax.Display))
-            sides = [syntax.unbraced(chain.sides[0]) for display in read for chain in display.chains]
+            sides = [syntax.unbraced(x) for display in read for c in display.chains for x in c.sides[:1]]
+            sides = [side.body if isinstance(side, syntax.Group) else side for side in sides]
             items = [x for side in sides for x in (side.items if isinstance(side, syntax.Listed) else [side])]
             size = f" n {following.after}" if following and r"\times" in following.text else ""
             yield start, items, passages[start].before, passage.after + size
@@ -80,8 +116,30 @@ def matrices_in(passages: Sequence[Passage], displays: Displays) -> Iterator[set
                 x for chain in chains for node in syntax.walk(chain) for x in _used_as_matrices(node)
             ]
             known |= {call_key(name) for name in map(_head, found[k]) if name}
-            known.update(re.findall(r"[A-Z]_?", ",".join(_IN_MATRICES.findall(passages[k].text))))
+            known.update(re.findall(r"(?<!_)[A-Za-z]_?", ",".join(_IN_MATRICES.findall(passages[k].text))))
         yield from (known for _ in numbers)
+
+
+def ranges_in(passages: Sequence[Passage], displays: Displays) -> Iterator[dict[str, str]]:
+    """For each passage, the last word on whether a letter is positive, real or complex.
+
+    "Where y is real" also counts for the formulas just before it.
+    """
+    found: dict[int, dict[str, str]] = defaultdict(dict)
+    for start, items, before, after in _runs(passages, displays):
+        if said := _RANGE_BEFORE.search(before) or _RANGE_AFTER.match(after):
+            kind = POSITIVE if said["kind"].startswith(("pos", "non")) else REAL
+            kind = COMPLEX if said["kind"] == "complex" else kind
+            found[start] |= {name.base: kind for name in map(_head, items) if name}
+    known: dict[str, str] = {}
+    for k, passage in enumerate(passages):
+        for kind, pattern in _RANGES:
+            for said in pattern.finditer(passage.text):
+                found[k] |= dict.fromkeys(re.findall(_LETTER, said["letters"]), kind)
+    for k in range(len(passages)):
+        known = known | found[k] if found[k] else known
+        later = {x: kind for j in (k + 2, k + 1) for x, kind in found[j].items() if kind != POSITIVE}
+        yield known | later | found[k] if later else known
 
 
 def new_meanings(passages: Sequence[Passage], displays: Displays) -> Iterator[tuple[int, Name]]:

@@ -1,9 +1,11 @@
 """One step with all that is needed to judge it, and what comes back. Both can go to another process."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import sympy as sp
 
+from symqueue.auditing.commuting import Order
 from symqueue.auditing.context.assertions import Assertion, Premise
 from symqueue.auditing.given import Given
 from symqueue.auditing.outcomes import AuditedStep
@@ -19,6 +21,7 @@ class Job:
     `goes_on` says that another link follows, and `cue` what the words before the chain say about it.
     A step that is `hedged` has a condition that was not read. `rounding` is the relative error that
     decimals inside its sides may have. `repeats` is the number of an earlier step that says the same.
+    `passage` numbers its formula. `order` and `ranges` are as in `Side` and `ReadChain`.
     """
 
     draft: AuditedStep
@@ -34,6 +37,9 @@ class Job:
     repeats: int | None = None
     usage: Usage = field(default_factory=Usage)
     given: Given | None = None
+    passage: int = 0
+    order: Order = field(default_factory=Order)
+    ranges: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def needs_work(self) -> bool:

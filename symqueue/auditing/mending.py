@@ -4,7 +4,7 @@ import re
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, islice
 
 import sympy as sp
 
@@ -12,7 +12,7 @@ from symqueue.auditing.chains_read import side_of
 from symqueue.auditing.context.assertions import Assertion
 from symqueue.auditing.context.attempts import SYMPY_REFUSALS, Attempt
 from symqueue.auditing.context.quantities import keys_in
-from symqueue.auditing.context.screening import HOLDS, sample_at, screened
+from symqueue.auditing.context.screening import HOLDS, sample_at, samples, screened
 from symqueue.auditing.jobs import Job
 from symqueue.basics.letters import LETTER_COMMANDS
 from symqueue.checking.clock import Clock
@@ -46,10 +46,10 @@ def _swaps(text: str) -> Iterator[str]:
             yield f"{text[: a.start()]} {b[0]} {text[a.end() : b.start()]} {a[0]} {text[b.end() :]}"
 
 
-def _edits(text: str, names: set[str], ratio: sp.Rational | None) -> Iterator[tuple[bool, str]]:
+def _edits(text: str, names: set[str]) -> Iterator[tuple[bool, str]]:
     """Edits of one side, each with whether it is among the likeliest."""
     link = Link(Statement(sp.S.Zero, sp.S.Zero), 0, (0, 1), len(text) + 1)
-    editor = Editor(f"={text}", replace(link, start=0), names, (), ratio)
+    editor = Editor(f"={text}", replace(link, start=0), names, ())
     editor.is_latex = True
     edits = list(editor.edits())
     likely = [edit.text[1:] for edit in edits if edit.kind in ("sign", "exponent")]
@@ -68,12 +68,14 @@ def _value(text: str, job: Job) -> sp.Expr | None:
     return side_of(Reading(display, Vocabulary(usage=job.usage)), sides[0], job.usage).value
 
 
-def _ratio(attempt: Attempt) -> sp.Rational | None:
-    """The left side over the right, if that is a simple fraction."""
-    sample = screened(attempt.assertion)[1][-1]
-    quotient = float(sample.left / sample.right) if not sample.right.contains(0) else 0.0
-    near = sp.Rational(quotient).limit_denominator(24) if 0 < abs(quotient) < 100 else None
-    return near if near and abs(near - quotient) < 1e-9 else None
+def is_off_by_a_factor(attempt: Attempt) -> bool:
+    """Whether two formulas have one simple ratio. That shows a slip, but not where it is."""
+    found = list(islice(samples(attempt.assertion), 3))
+    ratios = [float(s.left / s.right) for s in found if not s.right.contains(0)]
+    if not attempt.assertion.keys or len(ratios) < 3 or not 0 < abs(ratios[0]) < 100:
+        return False
+    near = sp.Rational(ratios[0]).limit_denominator(24)
+    return all(abs(near - ratio) < 1e-9 for ratio in ratios)
 
 
 def mended(
@@ -84,9 +86,9 @@ def mended(
     assert step is not None
     names = {x.name for x in step.keys if isinstance(x, sp.Symbol)}
     names = {name for name in names if len(name) == 1 or name in LETTER_COMMANDS or "_" in name}
-    edits = [(likely, "right", text) for likely, text in _edits(right, names, _ratio(attempts[0]))]
+    edits = [(likely, "right", text) for likely, text in _edits(right, names)]
     if job.earlier:
-        edits += [(likely, "left", text) for likely, text in _edits(left, names, None)]
+        edits += [(likely, "left", text) for likely, text in _edits(left, names)]
     seen = {("left", step.left), ("right", step.right)}
     end = time.process_time() + effort
     for _, side, text in sorted(edits, key=lambda edit: (edit[1] != first, not edit[0])):
@@ -95,12 +97,19 @@ def mended(
         if (value := _value(text, job)) is None or (side, value) in seen or not keys_in(value) <= _known(job):
             continue
         seen.add((side, value))
+        if _idle_operators(value) > _idle_operators(getattr(step, side)):
+            continue
         edited = replace(step, left=value) if side == "left" else replace(step, right=value)
         for attempt in attempts if value != 0 else ():
             if _holds(edited, attempt):
                 source = f"{text} {sign} {right}" if side == "left" else f"{left} {sign} {text}"
                 return " ".join(source.split()), attempt.on(edited).least(edited)
     return None
+
+
+def _idle_operators(side: sp.Expr) -> int:
+    """The sums and integrals that do not hold their variable. An edit that makes one explains nothing."""
+    return sum(not node.function.has(*node.variables) for node in side.atoms(sp.Sum, sp.Integral))
 
 
 def _known(job: Job) -> frozenset[object]:

@@ -10,6 +10,7 @@ from symqueue.auditing.chains_read import ReadChain, chains_of
 from symqueue.auditing.context.assertions import Assertion, Premise
 from symqueue.auditing.context.attempts import SYMPY_REFUSALS
 from symqueue.auditing.context.cues import ANNOUNCES, DENIES, FOLLOWS, GIVES
+from symqueue.auditing.context.hypotheses import is_theorem
 from symqueue.auditing.context.memory import (
     LINES,
     PAPER,
@@ -41,7 +42,6 @@ from symqueue.reading.side_conditions import COMPARISONS
 from symqueue.reading.usage import Usage, call_key
 
 _SIDES_REMEMBERED = 6
-_THEOREMS = ("theorem", "thm", "lemma", "lem", "prop", "cor", "claim")
 
 
 def plan(paper: Paper, given: Given | None = None) -> list[Job]:
@@ -80,6 +80,7 @@ def _in_order_of_use(chains: Sequence[ReadChain]) -> list[ReadChain]:
 class _Planner:
     def __init__(self, usage: Usage, given: Given | None) -> None:
         self.usage, self.given, self.memory = usage, given, Memory()
+        self._fixed: dict[sp.Symbol, int] = {}  # the index of a hypothesis, and the paragraph in which it is
         for stated in given.context.assumptions if given else ():
             said = Assertion(uniform(stated.left, usage), uniform(stated.right, usage), stated.relation)
             head = head_of(said.left) if said.relation == "=" else None
@@ -90,14 +91,38 @@ class _Planner:
             self.memory.rename(name, chain.position)
         found, start = [], 0
         for k, sign in enumerate(chain.signs):
-            found.append(self._job(chain, k, start))
+            order = chain.sides[k].order | chain.sides[k + 1].order
+            found.append(replace(self._job(chain, k, start), passage=chain.position.passage, order=order))
             start = start if sign.relation == "=" else k + 1
-        is_theorem = any(block.kind.lower().startswith(_THEOREMS) for block in chain.position.blocks)
-        is_announced = chain.cue == ANNOUNCES or (is_theorem and chain.cue != GIVES)
+        is_stated = any(is_theorem(block.kind) for block in chain.position.blocks)
+        is_announced = chain.cue == ANNOUNCES or (is_stated and chain.cue != GIVES)
         for premise in list(self._premises(chain)) if chain.cue != DENIES else ():
             premise = replace(premise, doubtful=chain.hedged, binding=chain.is_assumed, unit=chain.unit)
+            premise = self._as_supposed(premise, chain)
             self.memory.add(premise, chain.position, is_announced, _reach(chain, premise))
         return found
+
+    def _as_supposed(self, premise: Premise, chain: ReadChain) -> Premise:
+        """To suppose a formula for S(n) says nothing of S(n + 1), unless a range says so.
+
+        Nor does what the paragraph derives from it.
+        """
+        standing, head = chain.standing, premise.head
+        if (
+            head is not None
+            and (chain.explaining or chain.signs[-1].relation != "=")
+            and not self.memory.knows(head)
+        ):
+            return premise  # it brings in a name, as in "if ρ = λ/μ < 1"
+        indices = set().union(*(q.args[1].free_symbols for q in premise.assertion.left.atoms(Named)))
+        counts = any(x.name in COUNTERS or x in indices for x in premise.variables) and not chain.conditions
+        is_law = standing.is_for_all and head is not None and not self.memory.knows(head)
+        if standing.is_instance or (standing.is_supposed and counts and not is_law):
+            self._fixed |= dict.fromkeys(premise.variables, chain.position.paragraph)
+        if standing.is_instance or not (chain.conditions or is_law):
+            free = (x for x in premise.variables if self._fixed.get(x) != chain.position.paragraph)
+            premise = replace(premise, variables=frozenset(free))
+        return replace(premise, until=standing.until)
 
     def _job(self, chain: ReadChain, k: int, start: int) -> Job:
         sign, (left, right) = chain.signs[k], chain.sides[k : k + 2]
@@ -127,7 +152,7 @@ class _Planner:
         known = frozenset().union(*(p.assertion.keys for p in premises))
         lone = [q for q, other in ((step.left, step.right), (step.right, step.left)) if is_quantity(q)
                 and key_of(q) not in known | keys_in(other)]  # fmt: skip
-        if lone and not given:
+        if lone and not given and str(lone[0]) != "e":
             return job
         return replace(
             job,
@@ -141,6 +166,7 @@ class _Planner:
             rounding=sum(side.rounding for side in (left, right) if side.slack is None),
             usage=self.usage,
             given=given,
+            ranges=chain.ranges,
         )
 
     def _by_default(self, chain: ReadChain, k: int, step: Assertion) -> tuple[str, str]:
@@ -240,6 +266,7 @@ def _premise(
         head,
         variables_of(said, head),
         chain.sides[last].rounding,
+        order=chain.sides[first].order | chain.sides[last].order,
     )
 
 

@@ -2,9 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from functools import reduce
+from operator import or_
 
+from symqueue.auditing.context.assertions import Premise
+from symqueue.auditing.context.either_sign import base_of
 from symqueue.auditing.jobs import Job, JudgedStep
 from symqueue.auditing.outcomes import CONFIRMED, DEFINITION, SUPPORTED, SUSPECT, UNCHECKED, AuditedStep
+from symqueue.basics.symbols import symbol
+from symqueue.printing.expressions import text
 
 _GOOD = (CONFIRMED, SUPPORTED)
 
@@ -26,6 +32,7 @@ class _Review:
         self.jobs, self.steps = jobs, list(steps)
         self.blamed = {k: _place(step) for k, step in enumerate(steps) if step.outcome == SUSPECT}
         self.undone: dict[int, int] = {}  # a link, and the later one after which its slip is gone
+        self.supposing: dict[int, Premise] = {}  # a step, and the shortest-lived hypothesis behind it
 
     def _slip_in(self, links: Sequence[int]) -> str | None:
         """Where the slip is that spoils the equation between the two ends of these links."""
@@ -55,8 +62,33 @@ class _Review:
             self._withdraw(
                 number, f"It holds with a meaning that {_place(self.steps[rivals[0]])} has changed."
             )
+        elif step.outcome in _GOOD and (
+            doubt := self._lapsed(job, premises) or self._exchanged(job, premises)
+        ):
+            self._withdraw(number, doubt)
         elif job.repeats is not None and step.outcome not in (*_GOOD, SUSPECT):
             self._repeat(job, job.repeats)
+            if self.steps[number].outcome in _GOOD and (doubt := self._lapsed(job, ())):
+                self._withdraw(number, doubt)
+
+    def _lapsed(self, job: Job, premises: Sequence[Premise]) -> str:
+        """What follows from a hypothesis ends with it."""
+        links = [job.repeats] if not premises else [k for premise in premises for k in premise.steps]
+        behind = [*premises, *(self.supposing[k] for k in links if k in self.supposing)]
+        if not (supposed := [premise for premise in behind if premise.until is not None]):
+            return ""
+        first = self.supposing[job.number] = min(supposed, key=lambda premise: premise.until or 0)
+        is_over = job.passage > (first.until or 0)
+        return f"It holds given {first.place}, which was only supposed." if is_over else ""
+
+    def _exchanged(self, job: Job, premises: Sequence[Premise]) -> str:
+        order = reduce(or_, (premise.order for premise in premises), job.order)
+        for premise in reversed(premises):
+            order = order.opened(
+                None if premise.head is None else base_of(premise.head), premise.order.letters
+            )
+        names = " and ".join(text(symbol(x.partition("(")[0]), True) for x in order.exchanged()[:2])
+        return names and f"It holds if {names} commute, but nothing shows that they are numbers."
 
     def _merely_follows(self, number: int) -> bool:
         return self.steps[number].outcome in _GOOD or self.jobs[number].repeats is not None

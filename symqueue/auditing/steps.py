@@ -12,8 +12,16 @@ from symqueue.auditing.context.assertions import Assertion, Premise
 from symqueue.auditing.context.attempts import DEFINITIONS, SYMPY_REFUSALS, Attempt, Search
 from symqueue.auditing.context.certifying import certified
 from symqueue.auditing.context.cues import DENIES
-from symqueue.auditing.context.quantities import QUANTITIES, bound_by, rests_on_a_tail
-from symqueue.auditing.context.screening import FAILS, HOLDS, MIXED, UNKNOWN, samples, screened
+from symqueue.auditing.context.either_sign import base_of, sign_doubts
+from symqueue.auditing.context.quantities import (
+    OPERATORS,
+    QUANTITIES,
+    Named,
+    bound_by,
+    restored,
+    rests_on_a_tail,
+)
+from symqueue.auditing.context.screening import FAILS, HOLDS, UNKNOWN, samples, screened
 from symqueue.auditing.jobs import Job
 from symqueue.auditing.model_check import against_model, mentions_model
 from symqueue.auditing.outcomes import CONFIRMED, DEFINITION, SUPPORTED, SUSPECT, UNCHECKED, AuditedStep
@@ -22,6 +30,7 @@ from symqueue.checking import findings
 from symqueue.checking.clock import Clock, OutOfTime
 from symqueue.printing.lines import Statement, as_text
 
+_CONSTANTS = {"pi": sp.pi, "e": sp.E}
 _PROOF_SECONDS = 2.0
 _SEARCH_SECONDS = 0.6  # of this process, so that a busy machine changes no outcome
 
@@ -35,7 +44,9 @@ def judged(job: Job, seconds: float) -> AuditedStep:
     search = Search(job.step, job.premises)
     with suppress(OutOfTime), (share := clock.share(0.4 if job.given else 1)).enforced():
         found = _in_context(job, search, share)
-        found = (found.outcome in (SUSPECT, UNCHECKED) and _with_the_number_pi(job, share)) or found
+        found = (found.outcome in (SUSPECT, UNCHECKED) and _with_constants(job, share)) or found
+        if found.outcome == SUSPECT and _may_be_imaginary(search):
+            found = concluded(job, UNCHECKED, "It may hold for the imaginary unit i.")
     if job.given and (found.outcome != SUSPECT or found.using) and not job.hedged and job.cue != DENIES:
         with suppress(OutOfTime, *SYMPY_REFUSALS), clock.enforced():
             found = _with_model(job, found, search, clock)
@@ -63,10 +74,13 @@ def _in_context(job: Job, search: Search, clock: Clock) -> AuditedStep:
     return Suspicion(job, search, tried, clock).outcome()
 
 
-def _with_the_number_pi(job: Job, clock: Clock) -> AuditedStep | None:
-    """π is read as a letter, since it is mostly a probability. A step may hold for the number only."""
+def _with_constants(job: Job, clock: Clock) -> AuditedStep | None:
+    """π, e and I are read as letters. A step may hold only for the numbers, or for the identity matrix."""
     assert job.step is not None
-    letters = {x: sp.pi for x in job.step.keys if isinstance(x, sp.Symbol) and x.name == "pi"}
+    keys = job.step.keys.union(*(p.assertion.keys for p in job.premises if p.head in job.step.keys))
+    symbols = [x for x in keys if isinstance(x, sp.Symbol)]
+    letters = {x: _CONSTANTS[x.name] for x in symbols if x.name in _CONSTANTS}
+    letters |= {x: sp.S.One for x in symbols if base_of(x) == "I"}
     if not letters:
         return None
     as_number = methodcaller("xreplace", letters)
@@ -76,7 +90,28 @@ def _with_the_number_pi(job: Job, clock: Clock) -> AuditedStep | None:
     )
     search = Search(step, premises)
     found = _in_context(replace(job, step=step, premises=premises, hedged=True), search, clock)
-    return found if found.outcome in (CONFIRMED, SUPPORTED) else None
+    if found.outcome not in (CONFIRMED, SUPPORTED):
+        return None
+    if sp.S.One in letters.values():
+        return concluded(job, UNCHECKED, "It may hold for the identity matrix I; matrices are not checked.")
+    if sp.E in letters.values() and "e" in job.usage.parameters:
+        return concluded(job, UNCHECKED, "It holds for the number e, but the paper has an e of its own.")
+    return found
+
+
+def _may_be_imaginary(search: Search) -> bool:
+    """Whether a step that fails holds, or cannot be seen to fail, if its i is the root of -1."""
+    said = search.expanded(Attempt(search.step), search.rules).assertion
+    gap = said.left - said.right
+    counts = [node.args[1] for node in gap.atoms(Named)]
+    counts += [sp.Tuple(*node.limits) for node in gap.atoms(sp.Sum, sp.Product)]
+    units = [x for x in gap.free_symbols if x.name in ("i", "j") and not sp.Tuple(*counts).has(x)]
+    if len(units) != 1 or not (found := screened(said)[1]):
+        return False
+    if gap.has(*OPERATORS, *QUANTITIES):
+        return not any(node.has(*units) for node in gap.atoms(sp.factorial, sp.binomial))
+    value = gap.xreplace({**found[0].point.exact, units[0]: sp.I}).evalf(20, maxn=40, chop=1e-12)
+    return bool(value == 0)
 
 
 def _without_doubts(job: Job, search: Search, clock: Clock) -> AuditedStep | None:
@@ -111,9 +146,15 @@ def _proved(job: Job, attempt: Attempt, clock: Clock) -> AuditedStep:
     if (is_positive or finding.verdict != findings.PROVED) and (bound := _excluding(job, said)):
         reason = f"It holds at the usual values, but {bound.place} assumes others."
         return concluded(job, UNCHECKED, reason, (*premises, bound))
-    if is_positive and (letter := _of_either_sign(job, said)):
-        reason = f"It holds only if {as_text((letter,))} is positive, though it stands in an absolute value."
-        return concluded(job, UNCHECKED, reason, premises)
+    bounds = [p for p in job.premises if p.assertion.relation != "="]
+    has_bars = bool(re.search(r"\||\\(?:abs|l?vert)", " ".join(job.sources)))
+    for letter, used in sign_doubts(said, bounds, job.ranges, has_bars):
+        if used is None:
+            reason = (
+                f"It holds if {as_text((restored(letter),))} is positive, which the paper does not say here."
+            )
+            return concluded(job, UNCHECKED, reason, premises)
+        premises = list(dict.fromkeys((*premises, *used)))
     provisos = _provisos(job, said, finding, is_positive)
     if finding.verdict == findings.PROVED:
         return concluded(job, CONFIRMED, f"Proved{provisos}.", premises)
@@ -135,21 +176,6 @@ def _excluding(job: Job, said: Assertion) -> Premise | None:
             narrower = said.under(Statement(stated.left, stated.right, stated.relation))
             if next(samples(narrower), None) is None:
                 return bound
-    return None
-
-
-def _of_either_sign(job: Job, said: Assertion) -> sp.Symbol | None:
-    """A letter that the author puts between bars may be negative, unless a bound says otherwise."""
-    assert job.step is not None
-    if not re.search(r"\||\\(?:abs|l?vert)", " ".join(job.sources)):
-        return None
-    bounds = [
-        p.assertion for p in job.premises if p.assertion.relation != "=" and not p.assertion.left.has(sp.Abs)
-    ]
-    inside = {node.args[0] for node in sp.Tuple(job.step.left, job.step.right).atoms(sp.Abs)}
-    for x in sp.ordered(x for x in inside if x.is_Symbol and not any(x in bound.keys for bound in bounds)):
-        if screened(said.changed(methodcaller("xreplace", {x: -x})))[0] in (FAILS, MIXED):
-            return x
     return None
 
 

@@ -38,7 +38,7 @@ from symqueue.auditing.context.screening import (
     whole_symbols_of,
 )
 from symqueue.auditing.jobs import Job, JudgedStep
-from symqueue.auditing.mending import mended
+from symqueue.auditing.mending import is_off_by_a_factor, mended
 from symqueue.auditing.outcomes import SUSPECT, UNCHECKED, AuditedStep
 from symqueue.checking.clock import Clock
 from symqueue.printing.expressions import text
@@ -125,6 +125,12 @@ def _is_settled(premise: Premise) -> bool:
 def _is_borrowed(attempt: Attempt) -> bool:
     """Whether it takes a formula such as that of f(x) from another part of the paper."""
     return any(premise.variables and not premise.near for premise in attempt.premises)
+
+
+def _is_linear(side: sp.Expr, attempt: Attempt) -> bool:
+    """Whether it adds up multiples of letters that were given as numbers."""
+    values = {premise.head for premise in attempt.premises if premise.is_value}
+    return all(term.as_coeff_Mul()[1] in (*values, 1) for term in side.args)
 
 
 def _shown(sample: Sample, attempt: Attempt) -> str:
@@ -218,6 +224,8 @@ class Suspicion:
             return False
         if _is_borrowed(attempt) or len({p.unit for p in premises if p.unit}) > 1:
             return False
+        if self.step.left.is_Add and self.step.slack is None and _is_linear(self.step.left, attempt):
+            return False  # an equation for the constants of another problem
         head = head_of(self.step.left)
         if any(p.is_value and (p.head == head or not p.near) for p in self.search.premises if p.head in
                {rule.head for rule in attempt.rules} and not p.overruled_by):  # fmt: skip
@@ -243,6 +251,9 @@ class Suspicion:
             is_sure = not any(p.doubtful for p in attempt.premises) and not _is_borrowed(attempt)
             if is_sure and screened(attempt.assertion)[0] == FAILS:
                 return self._suspect(attempt, "It fails, and one small edit mends it.", found[0])
+        for attempt in (a for a in closed if not any(p.doubtful for p in a.premises)):
+            if is_off_by_a_factor(attempt):
+                return self._suspect(attempt, "The two sides differ by a constant factor.")
         if clear is None:
             return None
         return self._suspect(clear, "It fails, though both sides hold the same quantities.")

@@ -167,18 +167,9 @@ def _with_repair(
     names = {name_of(s) for side in (link.statement.left, link.statement.right) for s in side.free_symbols}
     if len(meanings.parameters) <= 8:
         names |= meanings.parameters
-    left, right, _ = found.counterexample.sides
-    ratio = (
-        left / right if isinstance(left, sp.Rational) and isinstance(right, sp.Rational) and right else None
-    )
     seen = {link.statement}
-    for edit in Editor(
-        text,
-        link,
-        names,
-        [n for n in vocabulary.names if n.startswith("mean_") and not n.endswith("_at")],
-        ratio,
-    ).edits():
+    means = [n for n in vocabulary.names if n.startswith("mean_") and not n.endswith("_at")]
+    for edit in Editor(text, link, names, means).edits():
         clock.tick()
         with suppress(SymqueueError, Unsupported, NameClash):
             edited = read_claim(edit.text, vocabulary)

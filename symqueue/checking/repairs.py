@@ -5,10 +5,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
-import sympy as sp
-
 from symqueue.basics.letters import LETTER_COMMANDS, Name
-from symqueue.printing.expressions import latex, latex_name
+from symqueue.printing.expressions import latex_name
 from symqueue.reading.statements import Link
 
 _TOKEN = re.compile(
@@ -36,24 +34,10 @@ class Editor:
     """Edits one link of a claim.
 
     `names` are the symbols that an edit may bring in, and `measures` may stand in for one another.
-    `ratio` is the left side over the right at the counterexample.
     """
 
-    def __init__(
-        self,
-        text: str,
-        link: Link,
-        names: Collection[str],
-        measures: Collection[str],
-        ratio: sp.Rational | None,
-    ) -> None:
-        self.text, self.link, self.names, self.measures, self.ratio = (
-            text,
-            link,
-            sorted(names),
-            sorted(measures),
-            ratio,
-        )
+    def __init__(self, text: str, link: Link, names: Collection[str], measures: Collection[str]) -> None:
+        self.text, self.link, self.names, self.measures = text, link, sorted(names), sorted(measures)
         self.is_latex = "\\" in text or "{" in text
         self.tokens: list[re.Match[str]] = []
 
@@ -182,13 +166,9 @@ class Editor:
                     (int(token[0]) + 1, int(token[0]) - 1, 2 * int(token[0]), 2, 3, 4, 6)
                 ):
                     yield self._edit("factor", *token.span(), str(new))
-        yield from self._scaled("2")
-        if (
-            self.ratio
-            and self.tokens[0].start() > self.link.sign[0]
-            and abs(self.ratio.p) + self.ratio.q < 1000
-        ):
-            yield from self._scaled(latex(self.ratio) if self.is_latex else f"({self.ratio})")
+        if any(map(self._is_symbol, self.tokens)):  # any number is a multiple of any other
+            yield from self._scaled("2")
+            yield from self._scaled(r"\frac{1}{2}" if self.is_latex else "(1/2)")
 
     def _brackets(self) -> Iterator[Edit]:
         side = self.tokens

@@ -2,13 +2,14 @@
 
 import inspect
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
-from typing import Any
+from typing import Any, cast
 
 import sympy as sp
 
 from symqueue.basics.argument_types import Assumptions, Entries
-from symqueue.basics.errors import InputError, clip
+from symqueue.basics.errors import InputError, clip, located
 from symqueue.basics.progress import working
 from symqueue.basics.symbols import name_of
 from symqueue.checking.binding.context import Notation
@@ -16,6 +17,7 @@ from symqueue.checking.checker import Checker
 from symqueue.checking.verdict import Report, Verdict
 from symqueue.formulas.derivation import Derivation, proof_of
 from symqueue.formulas.derived import body_of
+from symqueue.measures.event_queue import EventQueue, rules_of
 from symqueue.measures.model import Interior, Model
 from symqueue.measures.requests import Request
 from symqueue.processes.laws import moment_of
@@ -24,6 +26,7 @@ from symqueue.replay.report import replay
 from symqueue.results.formula import Formula
 
 DEFAULT_SECONDS = 10.0
+_QUERY = re.compile(r"(?<![\w\\])(?:E|P|Var|rate)\s*\[(?:[^\[\]]|\[[^\[\]]*\])*\]|^\s*E\s*\([^()]*\)\s*$")
 
 
 class ModelSubject:
@@ -36,6 +39,9 @@ class ModelSubject:
             s for law in self._laws.values() for k in range(1, 5) for s in moment_of(law, k).free_symbols
         ]
         self.parameters: Collection[sp.Symbol] = (*model.parameters, *moments)
+        self.variables: Collection[str] = (
+            [name_of(x) for x in rules_of(model).symbols] if isinstance(model, EventQueue) else []
+        )
         self._names = {*self.measures, *Interior(model).quantities} - {"stability_condition"}
 
     def names(self) -> Collection[str]:
@@ -50,6 +56,9 @@ class ModelSubject:
         if name not in self.measures:
             return self.model.quantity(name)
         return Request.of(self.model, self._spellings[name], positional, named).formula(self.model)
+
+    def ask(self, query: str) -> Formula:
+        return cast(EventQueue, self.model).ask(query)
 
     def moment(self, law: str, order: int) -> sp.Expr:
         return moment_of(self._laws[law], order)
@@ -66,7 +75,28 @@ def _listed(raw: Any, what: str) -> list[Any]:
     return list(raw)
 
 
-def notation_of(where: Mapping[Any, Any] | None, functions: Any) -> Notation:
+def _with_queries_asked(where: Mapping[Any, Any], queue: EventQueue) -> dict[Any, Any]:
+    """A meaning such as E[n] is a query of the queue. One inside a formula gets a name of its own."""
+    found: dict[Any, Any] = {}
+    for key, meaning in where.items():
+        with located(f"the notation '{clip(key)}'"):
+            if isinstance(meaning, str) and _QUERY.fullmatch(meaning.strip()) and meaning not in where:
+                meaning = queue.ask(meaning)
+            elif isinstance(meaning, str):
+                call = re.fullmatch(r"[^()\[]+(\([^()]+\))\s*", str(key))
+                for query in (q for q in _QUERY.findall(meaning) if q == key or q not in where):
+                    formula = queue.ask(query)
+                    own = {name_of(x) for x in formula.parameters}
+                    variables = [x for x in call[1][1:-1].split(",") if name_of(x) in own] if call else []
+                    name = f"query_{len(found)}" + (f"({','.join(variables)})" if variables else "")
+                    found[name], meaning = formula, meaning.replace(query, f" {name} ")
+            found[key] = meaning
+    return found
+
+
+def notation_of(where: Mapping[Any, Any] | None, functions: Any, model: Model | None) -> Notation:
+    if isinstance(model, EventQueue) and isinstance(where, Mapping):
+        where = _with_queries_asked(where, model)
     return Notation.of(where, [name_of(str(f).partition("(")[0]) for f in _listed(functions, "functions")])
 
 
@@ -118,7 +148,7 @@ def check(
             return replay(proof_of(claim), seconds)
     if model is not None and not isinstance(model, Model):
         raise InputError(f"model must be a queue, such as the result of load(path), not {clip(repr(model))}")
-    notation = notation_of(where, functions)
+    notation = notation_of(where, functions, model)
     subject = ModelSubject(model) if model is not None else None
     with working("checking"):
         return Checker(subject, notation, _listed(assume, "assume"), seconds).check(claim)

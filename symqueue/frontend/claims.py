@@ -85,7 +85,7 @@ def given_in(claims: str | os.PathLike[str] | Mapping[str, Any]) -> Given:
 def _given(raw: Mapping[str, Any], folder: Path) -> Given:
     table = with_known_keys(raw, ("title", *_SHARED, "claims"))
     model = _model(table.get("model"), folder)
-    notation = notation_of(_notation(table), _texts(table, "functions"))
+    notation = notation_of(_notation(table), _texts(table, "functions"), model)
     return Given(ModelSubject(model) if model else None, notation, tuple(_texts(table, "assume")))
 
 

@@ -118,6 +118,7 @@ def _product(scope: Scope, node: Node, written: tuple[Node, ...]) -> sp.Basic:
             factors.append(factor)
     if any(map(is_dots, factors)):
         return dotted_value(scope, node, factors, is_sum=False)
+    factors = operator_values.with_integrals_nested(scope, factors)
     if scope.typeset and sum(map(_is_bold, factors)) > 1:
         raise scope.error(node, "bold letters may be matrices, whose order in a product matters")
     if scope.typeset and _may_not_commute(scope, factors):
@@ -152,7 +153,7 @@ def _has_matrix(scope: Scope, node: Node) -> bool:
 
 
 def _power(scope: Scope, node: syntax.Power) -> sp.Basic:
-    if is_euler(scope, node.base, is_base=True):
+    if is_euler(scope, node.base, node.exponent):
         return scope.do(node, FUNCTIONS["exp"][0], scope.value(node.exponent))
     if letter := labelled(scope, node.base, node.exponent):
         return scope.value(letter)

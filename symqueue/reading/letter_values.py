@@ -37,22 +37,24 @@ def opaque(scope: Scope, node: Node, text: str | None = None) -> sp.Expr:
     return Opaque(Str(text), *(value for value in values if not isinstance(value, MATRICES)))
 
 
-def is_euler(scope: Scope, node: Node, is_base: bool = False) -> bool:
+def is_euler(scope: Scope, node: Node, exponent: Node | None = None) -> bool:
     """A lone e is Euler's number beside powers of e, and in a claim unless it is used as a variable:
     it goes on an alphabet, or stands in both the claim and an assumption.
+
+    In a paper with an e of its own, only the base of a power such as e^{-λt} is the number.
     """
     if isinstance(node, syntax.Constant):
         return node.name == "e"
     if not isinstance(node, Letter) or str(node.name) != "e" or node.scripts or node.font == r"\mathit":
         return False
-    if "e" in scope.indices or (not is_base and "e" in scope.vocabulary.names):
+    if "e" in scope.indices or (not exponent and "e" in scope.vocabulary.names):
         return False
-    if is_base or scope.usage.has_exponential:
+    if scope.typeset and "e" in scope.usage.parameters:
+        return exponent is not None and not syntax.letters_in(exponent) <= {*"ijkmn"}
+    if exponent or (scope.local if scope.typeset else scope.usage).has_exponential:
         return True
     wider = scope.vocabulary.usage
-    return (
-        wider is not None and (scope.typeset or "e" not in wider.bare) and not {"c", "d"} <= scope.local.bare
-    )
+    return wider is not None and not (scope.typeset or "e" in wider.bare or {"c", "d"} <= scope.local.bare)
 
 
 def _is_circle(scope: Scope) -> bool:
@@ -61,7 +63,7 @@ def _is_circle(scope: Scope) -> bool:
     insides = [part.body for part in parts if isinstance(part, syntax.Root)]
     insides += [p.arguments[0] for p in parts if isinstance(p, syntax.Standard) and p.name in ("sin", "cos")]
     factors = (factor for inside in insides for factor in syntax.factors_of(inside))
-    return "pi" not in scope.vocabulary.names and any(
+    return "pi" not in {*scope.vocabulary.names, *scope.usage.parameters} and any(
         isinstance(f, Letter) and str(f.name) == "pi" for f in factors
     )
 

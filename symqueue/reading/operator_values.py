@@ -1,5 +1,8 @@
 """Sums, products, integrals, limits, derivatives and values at a point. All stay unevaluated."""
 
+import re
+from dataclasses import replace
+
 import sympy as sp
 
 from symqueue.basics.symbols import symbol
@@ -116,6 +119,28 @@ def refuse_unclear_reach(scope: Scope, terms: tuple[Node, ...]) -> None:
                     other,
                     f"this term may stand inside or outside the operator in {variable.name}; add brackets",
                 )
+
+
+def with_integrals_nested(scope: Scope, factors: list[Node]) -> list[Node]:
+    """In ∫ f(y) dy ∫ g(t, y) dt the second integral stands inside the first, since it holds its variable."""
+    for k, factor in enumerate(factors[:-1]):
+        if isinstance(factor, syntax.Iterated) and factor.kind == "int":
+            name = str(factor.variable.name)
+            is_outer = name in letters_in(factor.first) | letters_in(factor.last)
+        elif isinstance(factor, syntax.Verbal) and (law := re.fullmatch(r"\\int.*?(\w)\)?", factor.text)):
+            name, is_outer = law[1], False
+        else:
+            continue
+        rest = syntax.product_of(factors[k + 1 :])
+        if is_outer or name in scope.indices or not _is_free(name, rest):
+            continue
+        if not isinstance(factor, syntax.Iterated) or not any(
+            isinstance(x, syntax.Iterated) for x in factors[k + 1 :]
+        ):
+            raise scope.error(rest, f"this may stand inside or outside the integral in {name}; add brackets")
+        body = syntax.product_of([factor.body, *factors[k + 1 :]])
+        return [*factors[:k], replace(factor, span=(factor.span[0], rest.span[1]), body=body)]
+    return factors
 
 
 def _is_free(name: str, node: Node) -> bool:

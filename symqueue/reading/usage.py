@@ -1,5 +1,6 @@
 """What a text's own use of its letters shows: which are functions, families or random variables."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -10,6 +11,7 @@ from symqueue.reading.syntax import Juxtaposition, Letter, Node, Number, unbrace
 
 CHANCE_WORDS = {"Var": "Var", "var": "Var", "Cov": "Cov", "cov": "Cov", "Pr": "P", "Prob": "P"}
 _RATES = ("lambda", "mu", "rho")
+_CONSTANTS = {"e": math.e, "pi": math.pi}
 _IN_A_FONT = {"E": "E", "P": "P", "V": "Var"}
 _OPERATOR_FONTS = r"\\(?:math(?:bb|sf|rm|bf|ds|bbm)|text(?:rm|sf|bf)?|operatorname|mbox|rm|sf|bf|Bbb)|\\[EP]"
 
@@ -25,7 +27,8 @@ class Usage:
     `paired` two subscripts side by side as in q_{ij}, and `single` just one.
     `random` letters stand alone in an expectation. `counters` are the indices of sums and products and the
     letters in their ends, and `integrated` the variables of integrals. `matrices` has the `call_key` of each
-    letter that a paper declares to be a matrix or a vector.
+    letter that a paper declares to be a matrix or a vector. `parameters` holds e and pi if the text says of
+    them what is not true of the numbers.
     """
 
     called: set[str] = field(default_factory=set)
@@ -41,6 +44,7 @@ class Usage:
     counters: set[str] = field(default_factory=set)
     integrated: set[str] = field(default_factory=set)
     matrices: set[str] = field(default_factory=set)
+    parameters: set[str] = field(default_factory=set)
     has_exponential: bool = False
 
     def __or__(self, other: "Usage") -> "Usage":
@@ -140,6 +144,17 @@ def _note_letter(usage: Usage, name: Name, bound: frozenset[str], typeset: bool)
             usage.single.add(name.stem)
 
 
+def _is_no_constant(name: str, relation: str, other: Node) -> bool:
+    """Whether the relation shows a parameter, as e = 0.4, e < 1 and e = λ/μ do."""
+    if name not in _CONSTANTS:
+        return False
+    if isinstance(other, Number):
+        excess = _CONSTANTS[name] - float(other.text)
+        return {"=": abs(excess) > 0.1, "<": excess > 0, ">": excess < 0}.get(relation[0], False)
+    is_series = any(isinstance(x, syntax.Iterated | syntax.Limit | syntax.Dots) for x in walk(other))
+    return relation == "in" or (relation == "=" and not is_series and not syntax.letters_in(other) <= {name})
+
+
 def _note(
     usage: Usage,
     node: Node,
@@ -182,6 +197,10 @@ def _note(
         for name in (m for m in members if any(m.stem == other.stem and m != other for other in members)):
             usage.families.add(name.unprimed.stem)
             usage.counters.update(*map(pieces_of, name.subscripts))
+    elif isinstance(node, syntax.Chain):
+        for sign, left, right in zip(node.signs, node.sides, node.sides[1:], strict=False):
+            if isinstance(left, Letter) and _is_no_constant(str(left.name), sign.relation, right):
+                usage.parameters.add(str(left.name))
     elif isinstance(node, syntax.OverSet):
         bound |= {str(index.name) for index in node.indices}
     for part in parts:

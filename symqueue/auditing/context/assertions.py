@@ -1,10 +1,11 @@
 """A relation between two values, and an earlier one that a step may rest on."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
+from symqueue.auditing.commuting import Order
 from symqueue.auditing.context.quantities import keys_in
 from symqueue.printing.lines import Statement
 from symqueue.reading.unknowns import Expectation
@@ -51,11 +52,12 @@ class Premise:
 
     `head` is the quantity that it gives, and `variables` are the letters that may take any value.
     `rounding` is the relative error that its decimals may have, and `unit` its unit of time.
+    `order` is that of its letters. A hypothesis, and what is said under it, holds up to the passage `until`.
 
     The last four fields say how it stands to one later step. It is `near` if it lies in the step's own
-    section. If it is `doubtful`, it may excuse the step but not confirm it. `overruled_by` are later steps
-    about the same head: it still stands only if they merely follow. A bound is `binding` if it was assumed,
-    or stands just before the step.
+    section, and a value only in its own paragraph. If it is `doubtful`, it may excuse the step but not
+    confirm it. `overruled_by` are later steps about the same head: it still stands only if they merely
+    follow. A bound is `binding` if it was assumed, or stands just before the step.
     """
 
     assertion: Assertion
@@ -65,6 +67,8 @@ class Premise:
     variables: frozenset[sp.Symbol] = frozenset()
     rounding: float = 0.0
     unit: str = ""
+    order: Order = field(default_factory=Order)
+    until: int | None = None
     near: bool = True
     doubtful: bool = False
     overruled_by: tuple[int, ...] = ()

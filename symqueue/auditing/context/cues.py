@@ -23,24 +23,24 @@ _APPROXIMATION = re.compile(
 )
 _CASE = re.compile(r"\b(?:if|when|whenever|unless|case|given|using|putting|setting|taking)\b", re.IGNORECASE)
 _ASSUMPTION = re.compile(r"\b(?:assum\w+|suppos\w+|let|throughout)\b", re.IGNORECASE)
-_SENTENCE_END = re.compile(r"(?<!i\.e)(?<!e\.g)(?<![Ee]q)(?<!cf)[.?!]\s|\\(?:begin|item|(?:sub)*section)\b")
+SENTENCE_END = re.compile(r"(?<!i\.e)(?<!e\.g)(?<![Ee]q)(?<!cf)[.?!]\s|\\(?:begin|item|(?:sub)*section)\b")
 
 
 def sentence_before(words: str) -> str:
     """A full stop may end the sentence that announces a display, or one that holds a formula of its own."""
     if words.rstrip().endswith("."):
         words = words.rpartition("$")[2].rstrip(". \n")
-    return _open_sentence(words)
+    return open_sentence(words)
 
 
-def _open_sentence(words: str) -> str:
-    return _SENTENCE_END.split(re.sub(r"\$[^$]*\$", "x", words))[-1]
+def open_sentence(words: str) -> str:
+    return SENTENCE_END.split(re.sub(r"\$[^$]*\$", "x", words))[-1]
 
 
 def cue_of(before: str, after: str) -> str:
     """The last cue in the sentence that leads to a formula, or nothing."""
     sentence = sentence_before(before)
-    if _DENIAL.search(sentence) or _DENIAL.search(_SENTENCE_END.split(after)[0][:80]):
+    if _DENIAL.search(sentence) or _DENIAL.search(SENTENCE_END.split(after)[0][:80]):
         return DENIES
     cues = [str(found.lastgroup) for found in _CUES.finditer(sentence)]
     if not cues or cues[-1] == GIVES:
@@ -52,17 +52,17 @@ def cue_of(before: str, after: str) -> str:
 def explains(before: str) -> bool:
     """Whether the words make an inline formula part of the display before it, as "where" does."""
     return bool(re.match(r"[\s,]*(?:where|with|in which|here)\b", before, re.IGNORECASE)) and not (
-        _SENTENCE_END.search(before)
+        SENTENCE_END.search(before)
     )
 
 
 def opens_a_case(before: str) -> bool:
     """Whether a formula is part of a case, as after "if", and so not said of the whole model."""
-    return bool(_CASE.search(_open_sentence(before))) and not assumes(before)
+    return bool(_CASE.search(open_sentence(before))) and not assumes(before)
 
 
 def assumes(before: str) -> bool:
-    return bool(_ASSUMPTION.search(_open_sentence(before)))
+    return bool(_ASSUMPTION.search(open_sentence(before)))
 
 
 def approximates(before: str) -> bool:
@@ -72,7 +72,7 @@ def approximates(before: str) -> bool:
 
 def cited_in(before: str) -> frozenset[str]:
     """The labels to which the sentence that leads to a formula refers."""
-    lists = re.findall(r"\\(?:eq|c|C|auto)?ref\s*\{([^{}]*)\}", _open_sentence(before))
+    lists = re.findall(r"\\(?:eq|c|C|auto)?ref\s*\{([^{}]*)\}", open_sentence(before))
     return frozenset(label.strip() for listed in lists for label in listed.split(","))
 
 

@@ -36,7 +36,7 @@ _FRESH_PASSAGES = 10
 
 @dataclass(frozen=True)
 class Position:
-    """Where a chain stands. `passage` and `chain` count from the paper's start.
+    """Where a chain stands. `passage`, `chain` and `paragraph` count from the paper's start.
 
     `labels` are those of its display, and `cites` those to which the sentence before it refers.
     """
@@ -46,6 +46,7 @@ class Position:
     chain: int
     labels: frozenset[str] = frozenset()
     cites: frozenset[str] = frozenset()
+    paragraph: int = 0
 
     @cached_property
     def section(self) -> tuple[Block, ...]:
@@ -71,6 +72,9 @@ class _Entry:
     is_announced: bool
     topic: Hashable
     reach: str
+
+    def is_over_at(self, here: Position) -> bool:
+        return self.premise.until is not None and here.passage > self.premise.until
 
 
 def variables_of(said: Assertion, head: sp.Expr | None) -> frozenset[sp.Symbol]:
@@ -116,6 +120,7 @@ class Memory:
         self._equations: dict[Hashable, deque[_Entry]] = defaultdict(lambda: deque(maxlen=_KEPT))
 
         self._bounds: dict[Hashable, deque[_Entry]] = defaultdict(lambda: deque(maxlen=_KEPT))
+        self._unequal: dict[frozenset[sp.Expr], int] = {}  # the last chain that sets two sides apart
         self._renamed: dict[str, int] = {}
         self._latest: deque[Hashable] = deque(maxlen=2)
         self._at_issue: tuple[Block, ...] = ()  # where the last result was announced
@@ -142,6 +147,8 @@ class Memory:
             for key in premise.assertion.keys:
                 self._equations[key].append(entry)
         else:
+            if premise.assertion.relation in ("<", ">", "!="):
+                self._unequal[frozenset(premise.assertion.parts[:2])] = position.chain
             for key in premise.assertion.keys:
                 self._bounds[key].append(entry)
 
@@ -171,7 +178,8 @@ class Memory:
         last: dict[Hashable, int] = {}
         for entry in sorted(entries, key=lambda entry: entry.premise.steps, reverse=True):
             own, chain = entry.premise.assertion.keys, entry.position.chain
-            if own <= about and entry.position.is_open_at(here) and last.setdefault(own, chain) == chain:
+            topic = own, entry.is_over_at(here)
+            if own <= about and entry.position.is_open_at(here) and last.setdefault(topic, chain) == chain:
                 yield entry
 
     def _follow(
@@ -203,7 +211,7 @@ class Memory:
         there = entry.position
         return (
             there.labels.isdisjoint(here.cites),
-            not there.is_open_at(here),
+            not there.is_open_at(here) or entry.is_over_at(here),
             -there.chain,
             -len(entry.premise.steps),
         )
@@ -219,7 +227,9 @@ class Memory:
         is_fresh = here.passage - there.passage <= _FRESH_PASSAGES
         is_at_issue = entry.is_announced and is_argued and there.blocks == self._at_issue
         is_renamed = self._renamed.get(_letter_of(premise.head), -1) > there.chain and bool(premise.steps)
-        doubtful = premise.doubtful or is_at_issue or is_renamed
+        doubtful = premise.doubtful or is_at_issue or is_renamed or entry.is_over_at(here)
+        if premise.assertion.relation == "=":
+            doubtful |= self._unequal.get(frozenset(premise.assertion.parts[:2]), -1) > there.chain
         is_left = any(block.kind.lower().startswith(_EXAMPLES) for block in there.asides - here.asides)
         doubtful |= is_left and not is_fresh
         if entry.reach != PAPER and not premise.is_value:
@@ -229,6 +239,7 @@ class Memory:
             is_numeric = not (keys_in(step.left) and keys_in(step.right))
             is_kept = premise.head in keys_in(step.left) & keys_in(step.right)
             doubtful |= not is_near or is_kept or not (is_numeric or is_fresh and is_open)
+            is_near &= there.paragraph == here.paragraph  # the next example may give its data in words
         if premise.variables and premise.head is not None and not is_fresh:
             is_near &= there.subsection == here.subsection  # each problem has an f(x) of its own
         binding = premise.binding or here.passage - there.passage <= 1

@@ -205,7 +205,7 @@ class Meanings:
         return self._remembered((name, arguments), f"{name}{arguments}", compute)
 
     def chance(self, node: sp.Expr) -> sp.Basic | None:
-        """An expectation or a probability by the notation, or by its definition; None if it stays."""
+        """A mean or a probability by the notation, as a query or by its definition; None if it stays."""
         chances = self.notation.chances
         if node in chances:
             return self._remembered(node, text(node), lambda: self._read(chances[node]))
@@ -215,8 +215,13 @@ class Meanings:
                 return 1 - self.resolve(opposite)
             if (value := node.by_definition()) != node:
                 return self.resolve(value)
-        spoken_of = {*self.names, *(str(x.args[0]) for key in chances for x in key.atoms(Random))}
-        if spoken_of.isdisjoint(str(x.args[0]) for x in node.atoms(Random)):
+        random, subject = {str(x.args[0]) for x in node.atoms(Random)}, self.subject
+        variables = set(subject.variables if subject else ())
+        if subject and random and random <= variables and not node.free_symbols:
+            query = text(node)
+            return self._remembered(node, query, lambda: self.setting.absorbed(subject.ask(query)))
+        spoken_of = {*self.names, *variables, *(str(x.args[0]) for key in chances for x in key.atoms(Random))}
+        if spoken_of.isdisjoint(random):
             return None
         return Opaque(Str(text(node)), *map(self.resolve, sp.ordered(node.free_symbols)))
 
