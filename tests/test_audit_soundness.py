@@ -119,3 +119,14 @@ def test_with_a_queue_an_expectation_is_a_query(claim, where):
     queue = sq.Queue({"n": "0.."}, events)
     report = sq.check_claims({"model": queue, "notation": where, "claims": [claim, f"{claim} + 1"]})
     assert [report[label].verdict for label in report] == ["proved", "refuted"]
+
+
+def test_a_query_with_no_formula_spoils_only_what_needs_it(tmp_path):
+    queue = sq.Queue({"n": "0..1"}, [{"name": "flip", "rate": "mu", "then": "n = 1 - n"}])
+    where = {"L": "E[n]", "M": "E[n | n > 1]"}
+    assert sq.check("L = 1/2", queue, where=where).verdict == "proved"
+    assert sq.check("M = 1/2", queue, where=where).verdict == "undecided"
+    (tmp_path / "paper.tex").write_text(r"\[ L = 1/2 \] \[ M = 1/2 \]", encoding="utf-8")
+    result = sq.audit(tmp_path / "paper.tex", claims={"model": queue, "notation": where})
+    assert [step.outcome == "confirmed" for step in result] == [True, False]
+    assert "E[n | n > 1]" in result.warnings[0]

@@ -9,7 +9,7 @@ import sympy as sp
 from symqueue.auditing.context.quantities import key_of
 from symqueue.basics.errors import clip, located
 from symqueue.basics.symbols import name_of, symbol
-from symqueue.checking.binding.context import Context, Notation, Subject
+from symqueue.checking.binding.context import Context, Notation, Subject, Unanswered
 from symqueue.checking.binding.resolving import Resolver
 from symqueue.checking.binding.setting import Setting
 from symqueue.checking.clock import Clock
@@ -37,6 +37,10 @@ class Given:
     @cached_property
     def parameters(self) -> frozenset[sp.Symbol]:
         return frozenset(symbol(name_of(x)) for x in (self.subject.parameters if self.subject else ()))
+
+    @property
+    def warnings(self) -> list[str]:
+        return [meaning.reason for meaning in self.notation.meanings if isinstance(meaning, Unanswered)]
 
     def explains(self, quantity: sp.Basic) -> bool:
         """Whether the notation or the model gives a value to a quantity, as the reader writes it."""

@@ -12,12 +12,12 @@ from symqueue.basics.argument_types import Assumptions, Entries
 from symqueue.basics.errors import InputError, clip, located
 from symqueue.basics.progress import working
 from symqueue.basics.symbols import name_of
-from symqueue.checking.binding.context import Notation
+from symqueue.checking.binding.context import Notation, Unanswered
 from symqueue.checking.checker import Checker
 from symqueue.checking.verdict import Report, Verdict
 from symqueue.formulas.derivation import Derivation, proof_of
 from symqueue.formulas.derived import body_of
-from symqueue.measures.event_queue import EventQueue, rules_of
+from symqueue.measures.event_queue import EventQueue, asked, read_query, rules_of
 from symqueue.measures.model import Interior, Model
 from symqueue.measures.requests import Request
 from symqueue.processes.laws import moment_of
@@ -75,19 +75,29 @@ def _listed(raw: Any, what: str) -> list[Any]:
     return list(raw)
 
 
+def _answer(queue: EventQueue, text: str) -> Formula | Unanswered:
+    query = read_query(rules_of(queue), text)
+    try:
+        return asked(queue, query)
+    except InputError as error:
+        return Unanswered(f"{clip(text.strip())} has no formula: {error}")
+
+
 def _with_queries_asked(where: Mapping[Any, Any], queue: EventQueue) -> dict[Any, Any]:
     """A meaning such as E[n] is a query of the queue. One inside a formula gets a name of its own."""
     found: dict[Any, Any] = {}
     for key, meaning in where.items():
         with located(f"the notation '{clip(key)}'"):
             if isinstance(meaning, str) and _QUERY.fullmatch(meaning.strip()) and meaning not in where:
-                meaning = queue.ask(meaning)
+                meaning = _answer(queue, meaning)
             elif isinstance(meaning, str):
                 call = re.fullmatch(r"[^()\[]+(\([^()]+\))\s*", str(key))
                 for query in (q for q in _QUERY.findall(meaning) if q == key or q not in where):
-                    formula = queue.ask(query)
-                    own = {name_of(x) for x in formula.parameters}
-                    variables = [x for x in call[1][1:-1].split(",") if name_of(x) in own] if call else []
+                    formula = _answer(queue, query)
+                    own = {name_of(x) for x in formula.parameters} if isinstance(formula, Formula) else None
+                    variables = (
+                        [x for x in call[1][1:-1].split(",") if name_of(x) in own] if call and own else []
+                    )
                     name = f"query_{len(found)}" + (f"({','.join(variables)})" if variables else "")
                     found[name], meaning = formula, meaning.replace(query, f" {name} ")
             found[key] = meaning

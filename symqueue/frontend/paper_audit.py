@@ -66,7 +66,11 @@ def audit(
     cells = [step for grid in grids for step in _cells(grid, next(results))]
     steps = [_or_unchecked(next(results), job.draft) if job.needs_work else job.draft for job in jobs]
     steps = [_plain(step) for step in reviewed(jobs, steps)]
-    return Audit(Path(paper).name, tuple(_in_order(steps, cells)), (*source.warnings, *deaths))
+    return Audit(
+        Path(paper).name,
+        tuple(_in_order(steps, cells)),
+        (*source.warnings, *(given.warnings if given else ()), *deaths),
+    )
 
 
 def _or_unchecked(result: AuditedStep | Failure, draft: AuditedStep) -> AuditedStep:

@@ -39,6 +39,13 @@ class Subject(Protocol):
 
 
 @dataclass(frozen=True)
+class Unanswered:
+    """A meaning that could not be derived. It spoils only the statements that need it."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
 class Notation:
     """`names` gives formulas or expressions by name; `functions` gives (variables, body), or None if
     unknown. `chances` gives them for expectations and probabilities, such as E[W].
@@ -49,6 +56,10 @@ class Notation:
     chances: Mapping[sp.Expr, Any] = field(default_factory=dict)
     # The formula that shows each named quantity. It is slow to fill, so that waits for a name that needs it.
     quantities: dict[str, Derived] = field(default_factory=dict, compare=False)
+
+    @property
+    def meanings(self) -> list[Any]:
+        return [*self.names.values(), *self.chances.values(), *(f[1] for f in self.functions.values() if f)]
 
     @classmethod
     def of(cls, where: Mapping[Any, Any] | None, functions: Collection[str]) -> "Notation":

@@ -12,9 +12,11 @@ from symqueue.basics.errors import InputError, clip, located, unknown
 from symqueue.basics.letters import LETTER_COMMANDS, Name
 from symqueue.basics.symbols import name_of, symbol
 from symqueue.basics.trees import substituted, symbols_in
+from symqueue.checking.binding.context import Unanswered
 from symqueue.checking.binding.indices import put
 from symqueue.checking.binding.matrix_values import MatrixCall
 from symqueue.checking.binding.setting import Setting
+from symqueue.checking.problem import Unsupported
 from symqueue.formulas.definitions import explicit
 from symqueue.formulas.derived import Derived, body_of
 from symqueue.printing.expressions import text
@@ -38,12 +40,7 @@ class Meanings:
         self.setting, self.resolve = setting, resolve
         self.subject = subject = setting.context.subject
         self.notation = notation = setting.context.notation
-        meanings = [
-            *notation.names.values(),
-            *notation.chances.values(),
-            *(f[1] for f in notation.functions.values() if f),
-        ]
-        self._formulas = [value for value in meanings if isinstance(value, Derived)]
+        self._formulas = [value for value in notation.meanings if isinstance(value, Derived)]
         known = (s for f in self._formulas for s in body_of(f).known)
         self.parameters = {name_of(s) for s in (*(subject.parameters if subject else ()), *known)}
         self.names = {*notation.names, *notation.quantities, *(subject.names() if subject else ())} - (
@@ -148,6 +145,8 @@ class Meanings:
         variables, raw = self.notation.functions[name] or ((), None)
 
         def parsed(entry: Any) -> sp.Basic:
+            if isinstance(entry, Unanswered):
+                raise Unsupported(entry.reason)
             if isinstance(entry, Derived):
                 return body_of(entry).shown.expr
             if isinstance(entry, str):
@@ -226,6 +225,8 @@ class Meanings:
         return Opaque(Str(text(node)), *map(self.resolve, sp.ordered(node.free_symbols)))
 
     def _read(self, raw: Any) -> sp.Basic:
+        if isinstance(raw, Unanswered):
+            raise Unsupported(raw.reason)
         if isinstance(raw, Derived):
             return self.setting.absorbed(raw)
         if isinstance(raw, list | tuple):
