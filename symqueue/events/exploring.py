@@ -85,10 +85,10 @@ class Stepper:
                 (i, compiled(value, (*symbols, *(d.symbol for d in branch.draws)))) for i, value in changed
             ),
             None if branch.draw is None else compiled(branch.draw, symbols),
-            tuple(self._law_in(draw.law) for draw in branch.draws if isinstance(draw.law, Batch)),
+            tuple(self.law_in(draw.law) for draw in branch.draws if isinstance(draw.law, Batch)),
         )
 
-    def _law_in(self, law: Batch) -> Callable[[Point], Batch]:
+    def law_in(self, law: Batch) -> Callable[[Point], Batch]:
         used = [i for i, x in enumerate(self.rules.symbols) if x in symbols_in(law)]
 
         @cache
@@ -100,6 +100,9 @@ class Stepper:
             return found
 
         return lambda state: at(*(state[i] for i in used))
+
+    def outcomes(self, event: int) -> list[Outcome]:
+        return self._events[event][2]
 
     def place(self, event: int, state: Point) -> str:
         return f"event '{clip(self.rules.events[event].name)}' in the state {self.rules.describe(state)}: "
@@ -120,14 +123,16 @@ class Stepper:
         elif not (value >= 0 if relation == ">=" else value > 0 if relation == ">" else value == 0):
             raise InputError(what.replace("{}", str(value)))
 
-    def enabled(self, state: Point) -> list[tuple[int, Exact, list[tuple[Exact, Outcome]]]]:
+    def enabled(
+        self, state: Point, only: int | None = None
+    ) -> list[tuple[int, Exact, list[tuple[Exact, Outcome]]]]:
         """Each event that can fire, by number, with its rate and the probabilities of its outcomes."""
         found, clocks, event = [], list[str](), 0
         word = "probability" if self.rules.is_discrete else "rate"
         negative = f"the {word} is {{}}, but it must not be negative"
         try:
             for event, (guard, rate_in, outcomes) in enumerate(self._events):
-                if not guard(state) or (rate := rate_in(state)) == 0:
+                if (only is not None and event != only) or not guard(state) or (rate := rate_in(state)) == 0:
                     continue
                 if isinstance(rate, sp.Basic) or rate < 0:
                     self._demand(rate, ">=", negative, event, state)

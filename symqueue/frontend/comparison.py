@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from symqueue.basics import limits
-from symqueue.basics.errors import InputError, clip
+from symqueue.basics.errors import InputError, UnstableError, clip
 from symqueue.basics.parallel import read_executor, run_tasks
 from symqueue.basics.progress import working
 from symqueue.basics.trees import is_condition
 from symqueue.measures.event_queue import EventQueue, meaning_of, rules_of
 from symqueue.measures.level_model import LevelModel
-from symqueue.measures.model import Interior
+from symqueue.measures.model import Interior, Model
 from symqueue.measures.requests import Request
 from symqueue.measures.steady_state import SteadyQueue
 from symqueue.printing.expressions import listed
@@ -23,23 +23,27 @@ from symqueue.printing.sections import Displayed, Section
 from symqueue.reading.entries import read_count
 from symqueue.results.formula import Formula
 from symqueue.simulation.estimates import BATCHES, Batches, Estimate, is_simulated, replication
-from symqueue.simulation.event_runs import event_replication
+from symqueue.simulation.event_runs import can_stand_in, event_replication
 
 DEFAULT_CUSTOMERS = 200_000
 
 
 @dataclass(frozen=True)
 class Row:
-    """`estimate` and `half_width` (of a 99% interval) are None for a measure that is not simulated."""
+    """`estimate` and `half_width` (of a 99% interval) are None for a measure that is not simulated.
+
+    `derived` is None where no formula is found, and `reason` then says why.
+    """
 
     derived: Any
     estimate: Any = None
     half_width: Any = None
+    reason: str = ""
 
     @property
     def agrees(self) -> bool | None:
         """Whether the interval holds the derived value. About one in a hundred does not, by chance."""
-        if self.estimate is None:
+        if self.estimate is None or self.derived is None:
             return None
         return bool(
             np.all(np.abs(self.estimate - self.derived) <= self.half_width + 1e-9 * np.abs(self.derived))
@@ -58,7 +62,7 @@ def simulated_line(row: Row) -> Line:
     return (
         "simulated ",
         *parts[1:],
-        *(" (the derived value is outside this interval)",) * (not row.agrees),
+        *(" (the derived value is outside this interval)",) * (row.agrees is False),
     )
 
 
@@ -81,7 +85,9 @@ class Comparison(Displayed, Mapping[str, Row]):
     def _sections(self, brief: bool = False) -> list[Section]:
         lines = [
             (
-                f"{request}: derived {', '.join(f'{x:.6g}' for x in np.ravel(row.derived))}; ",
+                f"{request}: not derived ({row.reason}); "
+                if row.derived is None
+                else f"{request}: derived {', '.join(f'{x:.6g}' for x in np.ravel(row.derived))}; ",
                 *simulated_line(row),
             )
             for request, row in self._rows.items()
@@ -96,9 +102,9 @@ def _estimates(
     seed: int,
     runs: int,
     executor: Executor | None,
-) -> dict[str, Estimate]:
+) -> dict[str, Batches]:
     measures = [(call.name, call.arguments) for call in calls.values()]
-    run: Callable[..., list[Batches | None]] = replication
+    run: Callable[..., list[Batches]] = replication
     subject: tuple[object, object] = model, measures
     if isinstance(model, EventQueue):
         run = event_replication
@@ -110,7 +116,7 @@ def _estimates(
         return {}
     # Each run has a stream of its own, so the result does not depend on who runs it or when.
     tasks = [(*subject, customers, f"{seed}/{k}" if k else seed) for k in range(runs)]
-    found: dict[int, list[Batches | None]] = {}
+    found: dict[int, list[Batches]] = {}
     if executor is not None:
         run_tasks(executor, "simulating", run, tasks, found.__setitem__)
     elif runs == 1:
@@ -121,16 +127,45 @@ def _estimates(
                 found[k] = run(*task)
                 progress.advance()
     return {
-        request: Estimate.of([batch for k in range(runs) for batch in found[k][i] or ()])
+        request: [found[k][i][j] for j in range(BATCHES) for k in range(runs)]
         for i, request in enumerate(calls)
         if found[0][i]
     }
 
 
+def derived_or_reason(model: Model, call: Request) -> Formula | InputError:
+    """A queue of events can be simulated where no method gives a value."""
+    try:
+        formula = call.formula(model)
+        if isinstance(model, EventQueue) and not formula.parameters and not is_condition(formula.expr):
+            formula.evalf(8)
+    except InputError as error:
+        if isinstance(error, UnstableError) or not isinstance(model, EventQueue) or call.variables(model):
+            raise
+        if not can_stand_in(rules_of(model), meaning_of(model, call.name, dict(call.arguments))):
+            raise
+        return error
+    return formula
+
+
+def _alone(request: str, batches: Batches, reason: InputError) -> Row:
+    """Nothing has shown that the queue is stable, so a run that keeps growing or falling is refused."""
+    means = [top / bottom for top, bottom in batches if bottom]
+    early, late = means[: len(means) // 3], means[len(means) - len(means) // 3 :]
+    if not means:
+        raise InputError(f"{clip(request)}: the run saw nothing to average, and {reason}")
+    if len(early) >= BATCHES // 3 and (min(late) > max(early) or max(late) < min(early)):
+        raise UnstableError(
+            f"{clip(request)}: the run does not settle; the queue is unstable, or needs a longer run"
+        )
+    found = Estimate.of(batches)
+    return Row(None, found.value, found.half_width, str(reason))
+
+
 def compared(
     model: SteadyQueue | EventQueue,
     calls: Mapping[str, Request],
-    formulas: Mapping[str, Formula],
+    formulas: Mapping[str, Formula | InputError],
     customers: object,
     seed: object,
     replications: object = 1,
@@ -139,22 +174,23 @@ def compared(
     count = read_count(customers, "the number of customers", 100 * BATCHES, limits.SIMULATED_CUSTOMERS)
     number = read_count(seed, "the seed", 0, 2**64)
     runs = read_count(replications, "the number of replications", 1, limits.REPLICATIONS)
-    for formula in formulas.values():
-        if free := {*model.parameters, *formula.parameters}:
+    for request, formula in formulas.items():
+        own = formula.parameters if isinstance(formula, Formula) else calls[request].symbols(model)
+        if free := {*model.parameters, *own}:
             raise InputError(f"a simulation needs numbers, but no value is given for {listed(free)}")
     found = _estimates(model, calls, count, number, runs, read_executor(executor))
     rows = {}
     for request, formula in formulas.items():
+        if isinstance(formula, InputError):
+            rows[request] = _alone(request, found[request], formula)
+            continue
         derived = (
             float(bool(formula.evalf()))
             if is_condition(formula.expr)
             else np.array(formula.evalf(8), dtype=float).squeeze()[()]
         )
-        rows[request] = (
-            Row(derived, found[request].value, found[request].half_width)
-            if request in found
-            else Row(derived)
-        )
+        estimate = Estimate.of(found[request]) if request in found else Estimate(None, None)
+        rows[request] = Row(derived, estimate.value, estimate.half_width)
     length = f"{runs} runs of {count:,}" if runs > 1 else f"{count:,}"
     unit = "events" if isinstance(model, EventQueue) else "customers"
     return Comparison(rows, f"{length} {unit} with seed {number}; intervals at 99% confidence")
@@ -172,7 +208,8 @@ def simulate(
 
     Measures are named as on the command line; by default they are the usual ones. Each of the
     `replications` is an independent run of `customers` arrivals, and one task for the `executor`. The same
-    seed gives the same result, with or without an executor. For a `Queue`, `customers` counts events.
+    seed gives the same result, with or without an executor. For a `Queue`, `customers` counts events, and
+    a query that has no formula still gets its estimate.
 
     Args:
         model: The queue.
@@ -187,5 +224,5 @@ def simulate(
     if not isinstance(model, SteadyQueue | EventQueue):
         raise InputError(f"simulate takes a queue, not {clip(repr(model))}")
     calls = {request: Request.read(model, request) for request in measures or Interior(model).usual}
-    formulas = {request: call.formula(model) for request, call in calls.items()}
+    formulas = {request: derived_or_reason(model, call) for request, call in calls.items()}
     return compared(model, calls, formulas, customers, seed, replications, executor)

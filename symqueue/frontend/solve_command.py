@@ -16,7 +16,7 @@ from symqueue.basics.symbols import name_of
 from symqueue.basics.trees import Values, entries, is_condition, substituted, symbols_in
 from symqueue.formulas.derived import body_of
 from symqueue.formulas.where import definition_lines
-from symqueue.frontend.comparison import compared, simulated_line
+from symqueue.frontend.comparison import compared, derived_or_reason, simulated_line
 from symqueue.frontend.documents import typeset
 from symqueue.frontend.files import load_model
 from symqueue.measures.event_queue import EventQueue
@@ -54,25 +54,32 @@ def run(options: Namespace) -> tuple[str, int]:
     with located("--set"):
         values = _read_settings(settings, model, calls)
     particular = Interior(model).substituted(values)
-    answers, valued = [], {}
+    answers, valued, formulas = [], {}, dict[str, Formula | InputError]()
     with working("solving", len(calls)) as progress:
         for request, call in calls.items():
             valued[request] = substituted(call, values)
-            formula = valued[request].formula(particular)
+            derive = derived_or_reason if options.simulate else lambda queue, asked: asked.formula(queue)
+            if isinstance(formula := derive(particular, valued[request]), InputError):
+                formulas[request] = formula
+                continue
             if own := {s: values[s] for s in formula.parameters if s in values and s not in model.parameters}:
                 formula = formula_of(body_of(formula).substituted(own))
             decimals = body_of(formula).decimals(digits)
             has_general = values and decimals and not options.json
             general = call.formula(model) if has_general else None
+            formulas[request] = formula
             answers.append(_Answer(request, formula, decimals, general))
             progress.advance()
-    formulas = {answer.request: answer.formula for answer in answers}
     assert isinstance(particular, SteadyQueue | EventQueue)
     runs = (
         compared(particular, valued, formulas, options.customers, options.seed) if options.simulate else None
     )
+    refused = {request: x for request, x in formulas.items() if isinstance(x, InputError)}
     if options.json:
-        measures = {a.request: _as_json(a, options.steps) for a in answers}
+        measures: dict[str, Any] = {
+            r: {"formula": None, "value": None, "reason": str(x)} for r, x in refused.items()
+        }
+        measures = dict.fromkeys(calls) | measures | {a.request: _as_json(a, options.steps) for a in answers}
         for request, row in (runs or {}).items():
             interval = {
                 "estimate": np.asarray(row.estimate).tolist(),
@@ -80,7 +87,9 @@ def run(options: Namespace) -> tuple[str, int]:
             }
             measures[request]["simulated"] = None if row.estimate is None else interval
         return json.dumps({"measures": measures}, indent=2), 0
-    blocks = [(a.request, _sections(a, values, options, digits)) for a in answers]
+    shown = {request: [Section((f"not derived: {reason}",))] for request, reason in refused.items()}
+    shown |= {a.request: _sections(a, values, options, digits) for a in answers}
+    blocks = [(request, shown[request]) for request in calls]
     if runs:
         blocks = [
             (request, [*sections, Section(simulated_line(runs[request]))]) for request, sections in blocks

@@ -6,11 +6,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import sympy as sp
+
 from symqueue.basics.errors import InputError, clip, located
 from symqueue.basics.kinds import kind_of
 from symqueue.basics.symbols import name_of
+from symqueue.basics.trees import symbols_in
 from symqueue.events.query_text import read_query
-from symqueue.measures.event_queue import EventQueue, asked, rules_of
+from symqueue.measures.event_queue import EventQueue, asked, meaning_of, rules_of
 from symqueue.measures.model import Interior, Model
 from symqueue.reading.calls import read_call
 from symqueue.reading.entries import read_entry
@@ -58,6 +61,13 @@ class Request:
         parameters = inspect.signature(getattr(model, self.name)).parameters
         given = {"state", *dict(self.arguments)}
         return [name for name, p in parameters.items() if p.default is None and name not in given]
+
+    def symbols(self, model: Model) -> set[sp.Symbol]:
+        """Those in its arguments, or in the query that it names."""
+        if not isinstance(model, EventQueue):
+            return symbols_in(self)
+        meaning = None if self.arguments or self.variables(model) else meaning_of(model, self.name, {})
+        return symbols_in((self, meaning)) - set(rules_of(model).symbols)
 
     def formula(self, model: Model) -> Formula:
         if isinstance(model, EventQueue) and self.name == "ask":

@@ -1,12 +1,16 @@
 """Random times and moves."""
 
+import math
 import random
 from bisect import bisect
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import accumulate
 
+import numpy as np
+
 from symqueue.basics.errors import InputError
-from symqueue.processes import laws
+from symqueue.processes import batches, laws
 
 Draw = Callable[[], float]
 
@@ -33,6 +37,13 @@ def sampler(law: laws.Law, source: random.Random) -> Draw:
         return lambda: source.expovariate(rates[branch()])
     if isinstance(law, laws.PhaseType):
         return _absorption_time(law, source)
+    if isinstance(law, batches.Geometric):
+        decay = math.inf if law.p == 1 else -math.log1p(-float(law.p))
+        return lambda: 1 + int(source.expovariate(decay))
+    if isinstance(law, batches.Poisson):
+        return partial(np.random.default_rng(source.getrandbits(128)).poisson, float(law.mean))
+    if isinstance(law, batches.Binomial):
+        return partial(np.random.default_rng(source.getrandbits(128)).binomial, int(law.trials), float(law.p))
     raise InputError("a general law cannot be simulated; use a particular law")
 
 

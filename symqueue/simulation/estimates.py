@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -124,23 +124,33 @@ class Estimate:
         return cls(value, stdtrit(len(batches) - 1, 0.995) * spread / np.sqrt(len(batches)))
 
 
-def replication(
-    model: Any, measures: Sequence[Measure], customers: int, seed: int | str
-) -> list[Batches | None]:
-    """One run, after a warm-up. For each measure its sums over each batch, or None if it is not simulated."""
-    stretches = math.ceil(customers / BATCHES / _LONGEST_STRETCH)
-    run = run_of(model, random.Random(seed), math.ceil(customers / BATCHES / stretches))
-    estimators = [_estimator(run, name, dict(arguments)) for name, arguments in measures]
-    found = [[[0.0, 0.0] for _ in range(BATCHES)] if sums else None for sums in estimators]
+def stretches_of(length: int) -> tuple[int, int]:
+    """The number of stretches in a batch, and the length of each."""
+    stretches = math.ceil(length / BATCHES / _LONGEST_STRETCH)
+    return stretches, math.ceil(length / BATCHES / stretches)
+
+
+def summed(
+    records: Iterator[Any], estimators: Sequence[Callable[[Any], tuple[Any, Any]] | None], stretches: int
+) -> list[Batches]:
+    """Each estimator's sums over each batch, after a warm-up. None has no batches."""
+    found = [[[0.0, 0.0] for _ in range(BATCHES if sums else 0)] for sums in estimators]
     total = (BATCHES + _WARM_UP) * stretches
     with working("simulating", total) as progress:
-        for k, record in zip(range(total), run.records, strict=False):
+        for k, record in zip(range(total), records, strict=False):
             batch = k // stretches - _WARM_UP
             for sums, totals in zip(estimators, found, strict=True):
-                if sums and totals and batch >= 0:
+                if sums and batch >= 0:
                     totals[batch] = [a + b for a, b in zip(totals[batch], sums(record), strict=True)]
             progress.advance()
     return found
+
+
+def replication(model: Any, measures: Sequence[Measure], customers: int, seed: int | str) -> list[Batches]:
+    """One run. For each measure that is simulated, its sums over each batch."""
+    stretches, length = stretches_of(customers)
+    run = run_of(model, random.Random(seed), length)
+    return summed(run.records, [_estimator(run, name, dict(given)) for name, given in measures], stretches)
 
 
 def is_simulated(model: Any, measures: Sequence[Measure]) -> bool:

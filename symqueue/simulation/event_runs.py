@@ -1,63 +1,61 @@
-"""Runs a queue's own events, and estimates queries from what it sees."""
+"""Estimates a queue's steady state from one long path of its events."""
 
 import math
 import random
-from collections import Counter, defaultdict, deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import accumulate, islice
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
+from itertools import islice, pairwise
+from typing import Any
+
+import numpy as np
 
 from symqueue.basics.errors import InputError
-from symqueue.basics.progress import working
 from symqueue.events.compiled import Point, compiled
-from symqueue.events.exploring import Outcome, Stepper
 from symqueue.events.mistakes import inspected
 from symqueue.events.rules import Query, Rules
-from symqueue.simulation.draws import sampler
-from symqueue.simulation.estimates import BATCHES, Batches, of_times
+from symqueue.simulation.estimates import BATCHES, Batches, of_times, stretches_of, summed
+from symqueue.simulation.paths import NO_EVENT, Paths, Step
 from symqueue.simulation.record import Record
-
-_WARM_UP = 2  # batches
+from symqueue.simulation.repeated_runs import from_repeated_runs
+from symqueue.simulation.samples import Estimator, Samples, coordinates
 
 Meaning = tuple[Query, bool]  # a query, and whether its time integral is taken per admitted customer
 Wanted = Meaning | tuple[str, float] | None  # or a measure of single customers, with its argument
-Choices = tuple[list[tuple[int, Outcome]], list[float]]  # with their cumulated weights
-
-
-@dataclass
-class _Seen:
-    time_in: dict[Point, float] = field(default_factory=lambda: defaultdict(float))
-    fired: dict[str, Counter[Point]] = field(default_factory=lambda: defaultdict(Counter))
-    admitted: float = 0
-    times: Record = field(default_factory=Record)
 
 
 class _Line:
     """The customers in their order of arrival, of whom the first `serving` are in service.
 
-    Those who leave are the first ones, or any one of those in service.
+    Those who leave are the first ones, any one of those in service, or any of those who wait.
     """
 
-    def __init__(self, rules: Rules, source: random.Random, start: Point) -> None:
-        assert rules.customers is not None and rules.serving is not None
+    def __init__(self, paths: Paths) -> None:
+        rules = self.rules = paths.rules
         present, serving = (compiled(x, rules.symbols) for x in (rules.customers, rules.serving))
         self.counts = lru_cache(maxsize=100_000)(lambda state: (int(present(state)), int(serving(state))))
-        self.source, self.now = source, 0.0
+        self.source, self.now = paths.source, 0.0
         # For each its time of arrival, its wait so far, and since when it waits now.
-        self.line = deque([0.0, 0.0, 0.0] for _ in range(self.counts(start)[0]))
-        self.served = self.counts(start)[1]
+        self.line = deque([0.0, 0.0, 0.0] for _ in range(self.counts(paths.start)[0]))
+        self.served = self.counts(paths.start)[1]
 
-    def move(self, stay: float, target: Point, record: Record) -> None:
-        now = self.now = self.now + stay
+    def move(self, step: Step, target: Point, record: Record) -> None:
+        now = self.now = self.now + step[1]
         line, (present, served) = self.line, self.counts(target)
         is_choice = len(line) - present == 1 < self.served
         while len(line) > present:
-            came, waited, since = line[place := self.source.randrange(self.served) if is_choice else 0]
-            record.waits.append(waited if self.served else waited + now - since)
+            place = self.source.randrange(self.served) if is_choice else 0
+            if step[2] != NO_EVENT and (event := self.rules.events[step[2]]).leaves:
+                if len(line) <= self.served:
+                    state = self.rules.describe(step[0])
+                    raise InputError(f"in the state {state}, '{event.name}' removes more than those who wait")
+                place = self.source.randrange(self.served, len(line))
+            came, waited, since = line[place]
+            record.waits.append(waited if place < self.served else waited + now - since)
             record.sojourns.append(now - came)
             del line[place]
-            self.served = max(0, self.served - 1)
+            self.served -= place < self.served
         line.extend([now, 0.0, now] for _ in range(present - len(line)))
         for customer in islice(line, self.served, served):
             customer[1] += now - customer[2]
@@ -66,94 +64,120 @@ class _Line:
         self.served = served
 
 
-def _batches(rules: Rules, source: random.Random, length: int, with_times: bool) -> Iterator[_Seen]:
-    stepper = Stepper(rules)
-    draws = {i: sampler(e.clock, source) for i, e in enumerate(rules.events) if e.clock is not None}
-    present = None if rules.customers is None else compiled(rules.customers, rules.symbols)
+@dataclass
+class _Stretch:
+    """The last of the `steps` is the first of the next stretch, and counts there."""
 
-    @lru_cache(maxsize=100_000)
-    def options(state: Point) -> tuple[Choices, Choices]:
-        """Those by rate, and those of the clock that runs."""
-        ways = [(e, o, float(rate) * float(p)) for e, rate, live in stepper.enabled(state) for p, o in live]
-        first, second = ([way for way in ways if (way[0] in draws) == timed] for timed in (False, True))
-        return (
-            ([way[:2] for way in first], list(accumulate(way[2] for way in first))),
-            ([way[:2] for way in second], list(accumulate(way[2] for way in second))),
-        )
+    steps: list[Step]
+    times: Record
 
-    def trials(p: float) -> int:
-        return 1 if p >= 1 else 1 + int(source.expovariate(-math.log1p(-p)))
+    @cached_property
+    def parts(self) -> list[tuple[Any, ...]]:
+        return list(zip(*self.steps[:-1], strict=True))
 
-    state, running, left = stepper.start, None, math.inf
-    line = _Line(rules, source, state) if with_times else None
+    @cached_property
+    def stays(self) -> Samples:
+        return Samples.of(self.parts[0], self.parts[1])
+
+    @cached_property
+    def motion(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each coordinate at the beginning of each step, and its slope."""
+        return np.array(self.parts[3]).T, np.array(self.parts[4]).T
+
+
+def _stretches(paths: Paths, length: int, with_times: bool) -> Iterator[_Stretch]:
+    line, path = _Line(paths) if with_times else None, paths.steps()
+    steps = [next(path)]
     while True:
-        seen = _Seen()
-        for _ in range(length):
-            by_rate, by_clock = options(state)
-            if (clock := by_clock[0][0][0] if by_clock[0] else None) != running or clock is None:
-                running, left = clock, math.inf if clock is None else draws[clock]()
-            rate = by_rate[1][-1] if by_rate[0] else 0
-            stay = math.inf if not rate else trials(rate) if rules.is_discrete else source.expovariate(rate)
-            ways, weights = by_rate
-            if left <= stay:
-                (ways, weights), stay, running = by_clock, left, None
-            if not ways:
-                raise InputError(f"no event can fire in the state {rules.describe(state)}")
-            left -= stay
-            event, outcome = source.choices(ways, cum_weights=weights)[0]
-            target = stepper.target(
-                event, outcome, state, trials(float(outcome.draw(state))) if outcome.draw else 1
+        steps = [steps[-1]]
+        for step in islice(path, length) if steps[0][1] < math.inf else ():
+            steps.append(step)
+            if step[1] == math.inf:
+                break
+        if steps[-1][1] == math.inf:
+            raise InputError(f"no event can fire in the state {paths.rules.describe(steps[-1][0])}")
+        times = Record()
+        for step, following in pairwise(steps) if line else ():
+            line.move(step, following[0], times)  # type: ignore[union-attr]
+        yield _Stretch(steps, times)
+
+
+class _Average:
+    """A time average takes each step at one random moment, which has no bias."""
+
+    def __init__(self, paths: Paths, meaning: Meaning, parts: int) -> None:
+        (self.query, is_per_customer), rules = meaning, paths.rules
+        self.estimator = Estimator(self.query, rules.symbols, parts)
+        self.places = coordinates(paths, self.query)
+        self.event = self.query.event and rules.events.index(rules.event(self.query.event))
+        self.moments = np.random.default_rng(0 if not self.places else paths.source.getrandbits(128))
+        self.present = is_per_customer and lru_cache(100_000)(compiled(rules.customers, rules.symbols))
+
+    def _after(self, stretch: _Stretch, times: np.ndarray, weights: np.ndarray) -> Samples:
+        """Each step, so long after its beginning."""
+        columns = {x: stretch.motion[0][k] + stretch.motion[1][k] * times for x, k in self.places.items()}
+        return replace(stretch.stays, weights=weights, columns={x: v.clip(0) for x, v in columns.items()})
+
+    def __call__(self, stretch: _Stretch) -> tuple[Any, Any]:
+        query, stays = self.query, stretch.stays.weights
+        if query.event:
+            top, bottom = self.estimator.sums(
+                self._after(stretch, stays, 1.0 * (np.array(stretch.parts[2]) == self.event))
             )
-            seen.time_in[state] += stay
-            seen.fired[rules.events[event].name][state] += 1
-            if present:
-                seen.admitted += max(0.0, float(present(target) - present(state)))
-            if line:
-                line.move(stay, target, seen.times)
-            state = target
-        yield seen
+            return top, stays.sum() if query.kind == "rate" else bottom
+        samples = self._after(stretch, stays * self.moments.random(len(stays)), stays)
+        if query.density:
+            # Each passage through the point adds one over its speed.
+            start, slope = (part[self.places[query.density[0]]] for part in stretch.motion)
+            times = (float(query.density[1]) - start) / (speed := np.where(slope, slope, 1))
+            passes = np.where(slope > 0, (times >= 0) & (times < stays), (times > 0) & (times <= stays))
+            passages = self._after(stretch, times, passes * (slope != 0) / abs(speed))
+            top, bottom = self.estimator.sums(samples, is_still=slope == 0)
+            return top + self.estimator.total(passages), bottom
+        top, bottom = self.estimator.sums(samples)
+        if self.present:
+            bottom = np.diff([float(self.present(step[0])) for step in stretch.steps]).clip(0).sum()
+        return top, bottom
 
 
-def _sums(rules: Rules, batches: Sequence[_Seen], query: Query, per_customer: bool) -> Batches:
-    value, given = compiled(query.value, rules.symbols), compiled(query.given, rules.symbols)
-    samples = [
-        [
-            (float(value(s)), w)
-            for s, w in (b.fired[query.event] if query.event else b.time_in).items()
-            if given(s)
-        ]
-        for b in batches
-    ]
-    if query.kind == "Var" and any(samples):
-        mean = sum(x * w for part in samples for x, w in part) / sum(w for part in samples for _, w in part)
-        samples = [[((x - mean) ** 2, w) for x, w in part] for part in samples]
-    found = []
-    for batch, part in zip(batches, samples, strict=True):
-        weight = sum(batch.time_in.values()) if query.kind == "rate" else sum(w for _, w in part)
-        found.append([sum(x * w for x, w in part), batch.admitted if per_customer else weight])
-    return found
+def _of_customers(name: str, argument: float, stretch: _Stretch) -> tuple[Any, Any]:
+    word = name.partition("_")[0]
+    return of_times(word, f"{word}s", argument)[name](stretch.times)
 
 
-def event_replication(
-    rules: Rules, wanted: Sequence[Wanted], events: int, seed: int | str
-) -> list[Batches | None]:
-    """One run of so many events, after a warm-up. For each query its sums over each batch."""
-    queries = [item[0] for item in wanted if item and isinstance(item[0], Query)]
-    is_new = not rules.is_plain or any(e.leaves for e in rules.events) or inspected(rules).together
-    if is_new or any(query.horizon or query.marks or query.density for query in queries):
-        raise InputError("the simulator runs only steady queues of counts, with one clock that never stands")
-    with_times = any(item and isinstance(item[0], str) for item in wanted)
-    run, batches = _batches(rules, random.Random(seed), math.ceil(events / BATCHES), with_times), []
-    with working("simulating", BATCHES) as progress:
-        for batch in islice(run, _WARM_UP, _WARM_UP + BATCHES):
-            batches.append(batch)
-            progress.advance()
-    return [item and _estimated(rules, batches, *item) for item in wanted]
+def can_stand_in(rules: Rules, wanted: Wanted) -> bool:
+    """Whether an estimate may be shown without a formula.
+
+    A plain queue has no formula for its customers' times if its events leave their order in doubt.
+    """
+    if not wanted or (isinstance(wanted[0], Query) and not wanted[1]):
+        return bool(wanted)
+    is_plain = rules.is_plain and not (inspected(rules).together or any(e.leaves for e in rules.events))
+    return (
+        not is_plain
+        and rules.customers is not None
+        and (rules.serving is not None or isinstance(wanted[0], Query))
+    )
 
 
-def _estimated(rules: Rules, batches: Sequence[_Seen], what: Query | str, detail: float) -> Batches | None:
-    if isinstance(what, Query):
-        return _sums(rules, batches, what, bool(detail))
-    word = what.partition("_")[0]
-    sums = of_times(word, f"{word}s", detail)[what]
-    return [list(sums(batch.times)) for batch in batches]
+def event_replication(rules: Rules, wanted: Sequence[Wanted], events: int, seed: int | str) -> list[Batches]:
+    """So many events for the steady state, and for each query in time. For each its sums over each batch."""
+    source, (stretches, length) = random.Random(seed), stretches_of(events)
+    paths, found = Paths(rules, source, rules.start), dict[int, Batches]()
+    steady: dict[int, Callable[[_Stretch], tuple[Any, Any]]] = {}
+    for k, (what, detail) in ((k, item) for k, item in enumerate(wanted) if item):
+        if isinstance(what, str):
+            steady[k] = partial(_of_customers, what, detail)
+        elif what.horizon:
+            found[k] = from_repeated_runs(rules, what, events, random.Random(seed))
+        else:
+            steady[k] = _Average(paths, (what, bool(detail)), BATCHES * stretches)
+    if steady:
+        if objection := inspected(rules).objection:
+            raise InputError(objection)
+        records = _stretches(paths, length, any(isinstance(sums, partial) for sums in steady.values()))
+        for (k, sums), batches in zip(
+            steady.items(), summed(records, [*steady.values()], stretches), strict=True
+        ):
+            found[k] = sums.estimator.centred(batches) if isinstance(sums, _Average) else batches
+    return [found.get(k, []) for k in range(len(wanted))]
