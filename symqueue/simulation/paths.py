@@ -121,7 +121,7 @@ class Paths:
         length = compiled(event.slots.length, (*self.rules.symbols, *(d.symbol for d in event.slots.draws)))
 
         def drawn(state: Point) -> int:
-            slots = length((*state, *(self._sampler(law(state))() for law in laws)))  # type: ignore[misc]
+            slots = length((*state, *(int(self._sampler(law(state))()) for law in laws)))
             if slots < 1 or slots != int(slots):
                 place = self._stepper.place(self.rules.events.index(event), state)
                 raise InputError(f"{place}a clock lasts a whole number of slots, 1 or more, not {slots}")
