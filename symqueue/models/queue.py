@@ -32,7 +32,7 @@ class Queue(EventQueue, QueueTimes):
     a guard `when`, one of `rate`, `after` and `probability`, and the assignments `then`. `start` is a state
     from which the queue is explored, and `time` is "continuous" or "discrete". `queries` names queries,
     which become measures. The usual measures need `customers` and `serving`, the numbers present and in
-    service.
+    service. `flows` gives the rate of change of each variable that is "real".
     With `stable`, you vouch that the averages exist where no Lyapunov function shows it.
 
     >>> arrival = dict(name="arrival", rate="lambda", then="n += 1")
