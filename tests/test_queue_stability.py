@@ -193,3 +193,11 @@ def test_a_queue_that_stays_short_by_parity_is_not_called_unstable():
     """It alternates between 0 and 2."""
     pairs = queue("n", event("n != 2", "sqrt(n + 1)", "n += 2"), event("n == 2", 1, "n = 0"))
     assert float(pairs.ask("E[n]").evalf()) == pytest.approx(1)
+
+
+def test_limited_polling_with_clocks_has_its_known_mean():
+    """The pseudo-conservation law gives the wait at two equal queues."""
+    rate, walk, load = 1 / 10, 1 / 4, 1 / 5
+    wait = (2 * rate + walk * (2 + load)) / (2 * (1 - load - 2 * rate * walk))
+    polling = limited_polling("1/10", "deterministic(1/4)", "deterministic(1)")
+    assert float(polling.ask("E[x]").evalf(6)) == pytest.approx(rate * (wait + 1), rel=1e-5)

@@ -109,8 +109,10 @@ def _by_truncation(rules: Rules, value: sp.Expr, clock: str | None) -> Ball:
     """Raise the cap until the value stands still. What lies at the cap shows how fast the error falls."""
     bits = working_bits()
     marks = [abs(x) for gap in gaps_in(value) for x in gap.atoms(sp.Rational)]
-    cap, tolerance = max([32, first_cap(rules), *(int(x) + 8 for x in marks)]), arb(2) ** (_SLACK_BITS - bits)
-    cap = safe_cap(rules, value, cap)
+    # An error is estimated from two caps or more, so dear states must start low.
+    least = 32 if len(rules.unbounded) + bool(rules.clocks) <= 2 else 12
+    cap = safe_cap(rules, value, max([least, first_cap(rules), *(int(x) + 8 for x in marks)]))
+    tolerance = arb(2) ** (_SLACK_BITS - bits)
     before, error, stalls = None, arb("inf"), 0
     patience = 3 if len(rules.unbounded) > 1 else 5 if rules.clocks else 14  # as dearer steps allow
     while True:

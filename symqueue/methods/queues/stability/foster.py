@@ -49,12 +49,8 @@ class Lyapunov:
     """In each polynomial here, the label's power k marks the factor of the unknown k, and 0 the margin."""
 
     def __init__(self, partition: Partition, shape: Shape) -> None:
-        self.rules, self.axes, self.zones, self.shape = (
-            partition.rules,
-            partition.axes,
-            partition.zones,
-            shape,
-        )
+        self.rules, self.axes, self.zones = partition.rules, partition.axes, partition.zones
+        self.shape = shape
         self._unknowns: dict[Hashable, int] = defaultdict(lambda: len(self._unknowns) + 1)
         self._size = sum(self.axes.counts[i] for i in shape.along)
         self._formula, self._time_moments = cache(self._formula_in), cache(self._moments_of_clock)
@@ -97,9 +93,8 @@ class Lyapunov:
             found += axes.label ** self._unknowns[piece, "time"] * axes.time
         for order in range(degree * is_leading, degree + 1):
             for factors in combinations_with_replacement(variables, order):
-                owner = (
-                    piece if order < degree or not degree else piece.clock if axes.time in factors else None
-                )
+                sharers = piece.clock if axes.time in factors else None
+                owner = sharers if 0 < order == degree else piece
                 term = math.prod(factors, start=axes.one)
                 found += axes.label ** self._unknowns[owner, str(term)] * term
         return found
@@ -163,9 +158,8 @@ class Lyapunov:
         """The mean of V after a jump, over the powers of the bases before it."""
         clock = zone.source.piece.clock
         value = self._value(jump.target, jump.event == clock or jump.target.piece.clock != clock)
-        return _mean(value, self.axes.draw, _geometric_moments(jump.ratio or fmpq(0))) * self._factor(
-            zone, jump
-        )
+        moments = _geometric_moments(jump.ratio or fmpq(0))
+        return _mean(value, self.axes.draw, moments) * self._factor(zone, jump)
 
     def _demands_in(self, zone: Zone) -> Iterator[tuple[Polyhedron, Polynomial]]:
         """Polynomials that must not be positive: the drift, the change when the clock ends, and stand-ins."""
