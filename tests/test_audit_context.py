@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+import symqueue as sq
 from symqueue.auditing.planning import plan
 from symqueue.auditing.reviewing import reviewed
 from symqueue.auditing.source.paper import read_paper
@@ -247,6 +248,17 @@ def test_formulas_are_checked_against_a_model(tmp_path):
              = \frac{\rho^2}{1-\rho} \] % suspect
         Take $\lambda = 1$ and $\mu = 4$. Then $L \approx 0.333$. % confirmed"""
     assert_as_marked(text, audited(text, tmp_path, given_in(MODEL)))
+
+
+def test_a_special_case_holds_for_the_model_while_it_lasts(tmp_path):
+    text = r"""If $\lambda = \mu$, then \[ P = 1/2. \] % confirmed using 1
+        In general \[ P = \frac{\mu}{2\lambda} \] % suspect"""
+    events = [
+        {"name": "up", "when": "n == 0", "rate": "lambda", "then": "n = 1"},
+        {"name": "down", "when": "n == 1", "rate": "mu", "then": "n = 0"},
+    ]
+    model = sq.Queue({"n": "0..1"}, events)
+    assert_as_marked(text, audited(text, tmp_path, given_in({"model": model, "notation": {"P": "E[n]"}})))
 
 
 def test_a_job_does_not_grow_with_the_paper(tmp_path):

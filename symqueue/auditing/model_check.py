@@ -37,7 +37,7 @@ def against_model(
 ) -> tuple[Finding, list[Premise]] | None:
     """The finding and the paper's equations that it used; None if a letter has no meaning in the model.
 
-    Numbers that the paper gave the parameters count only if the formula no longer holds those.
+    A special case, such as c = 1 or λ = μ, counts only if the formula no longer holds all its letters.
     """
     own = [r for r in search.rules if not _is_explained(given, r.head) and not r.sources[0].doubtful]
     own = [r for r in own if r.head not in given.parameters or r.sources[0].steps == ()]
@@ -47,8 +47,13 @@ def against_model(
     variables = {x for part in named if not part.is_Symbol for x in part.free_symbols}
     if not named or not set(parts) <= {*named, *given.parameters, *variables}:
         return None
-    latest = {rule.head: rule for rule in reversed(search.values) if rule.sources[0].steps}
-    values = [rule for x, rule in latest.items() if x in given.parameters and x not in said.keys]
+    cases = [r for r in search.rules if r.value in given.parameters and not r.sources[0].doubtful]
+    latest = {rule.head: rule for rule in reversed(search.values + cases) if rule.sources[0].steps}
+    values = [
+        rule
+        for x, rule in latest.items()
+        if x in given.parameters and not {x, *rule.value.free_symbols} <= said.keys
+    ]
     whole = [*said.whole, *sp.ordered(whole_symbols_of(said) & variables)]
     signs = [Statement(x, sp.S.Zero, ">") for x in sp.ordered(variables)]
     said, found = said.changed(restored), None
