@@ -9,7 +9,7 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 LAYERS = [
     "basics", "arithmetic", "printing", "reading", "formulas", "solvers", "checking", "analysis", "exporting",
-    "results", "processes", "events", "replay", "simulation", "methods", "measures", "models", "auditing",
+    "processes", "results", "events", "replay", "simulation", "methods", "measures", "models", "auditing",
     "frontend",
 ]  # fmt: skip
 SOURCES = {

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -62,9 +63,15 @@ def symbols_in(thing: object) -> set[sp.Symbol]:
 
 
 def substituted(thing: T, values: Values) -> T:
-    """Replace symbols all at once, without computing an enormous exact power."""
+    """Replace symbols all at once, without computing an enormous exact power.
+
+    A key such as h(s) replaces that function everywhere, and its derivatives too.
+    """
     if not values:
         return thing
+    if call := next((key for key in values if isinstance(key, AppliedUndef) and key.args[0].is_Dummy), None):
+        rest = substituted(thing, {key: value for key, value in values.items() if key != call})
+        return _with_function(rest, call, values[call])
     done: dict[sp.Basic, sp.Basic] = dict(values)
 
     def change(node: sp.Basic) -> sp.Basic:
@@ -78,6 +85,21 @@ def substituted(thing: T, values: Values) -> T:
             else:
                 done[node] = rebuilt(node, [change(part) for part in node.args])
         return done[node]
+
+    return transformed(thing, change)
+
+
+def _with_function(thing: T, call: sp.Expr, value: sp.Expr) -> T:
+    @cache
+    def change(node: sp.Basic) -> sp.Basic:
+        parts = [change(part) for part in node.args]
+        if node.func == call.func:
+            return substituted(value, {call.args[0]: parts[0]})
+        if tuple(parts) == node.args:
+            return node
+        if isinstance(node, sp.Subs):
+            return substituted(parts[0], dict(zip(parts[1], parts[2], strict=True)))
+        return sp.diff(*parts) if isinstance(node, sp.Derivative) else rebuilt(node, parts)
 
     return transformed(thing, change)
 

@@ -10,7 +10,7 @@ import sympy as sp
 from symqueue.basics.errors import clip, unknown
 from symqueue.basics.symbols import natural_order
 from symqueue.basics.trees import Values, Vector, expressions, substituted, symbols_in
-from symqueue.processes.batches import Batch, Geometric
+from symqueue.processes.batches import Batch, Geometric, Shifted
 from symqueue.processes.laws import General, Law, with_values
 
 Guard: TypeAlias = sp.Basic  # a SymPy Boolean
@@ -227,7 +227,13 @@ class Rules:
 
     def with_laws(self, laws: Mapping[Law, Law]) -> "Rules":
         def redrawn(part: Drawing) -> Drawing:
-            return replace(part, draws=tuple(Draw(d.symbol, laws.get(d.law, d.law)) for d in part.draws))
+            draws, values = list[Draw](), {}
+            for draw in part.draws:
+                new = laws.get(draw.law, draw.law)
+                shift, law = (new.shift, new.law) if isinstance(new, Shifted) else (sp.S.Zero, new)
+                draws += [Draw.of(law, draws)] if law else []
+                values[draw.symbol] = shift + (draws[-1].symbol if law else 0)
+            return replace(substituted(part, values), draws=tuple(draws))
 
         events = (
             replace(

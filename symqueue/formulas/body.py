@@ -1,5 +1,6 @@
 """What a formula holds, and the work on it that stays off the public class."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -36,6 +37,13 @@ from symqueue.reading.values import by_name, read_values
 
 # Derives a formula afresh with some parameters replaced, for points where the general one breaks down.
 Origin = Callable[[Values], "Body"]
+
+
+class Replacement(ABC):
+    """A value of a substitution that is no expression, such as a law."""
+
+    @abstractmethod
+    def put_into(self, body: "Body") -> "Body": ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +142,9 @@ class Body:
         )
 
     def substituted(self, values: Values) -> "Body":
+        if key := next((key for key, value in values.items() if isinstance(value, Replacement)), None):
+            rest = {other: value for other, value in values.items() if other != key}
+            return values[key].put_into(self.substituted(rest) if rest else self)
         incoming = symbols_in(tuple(values.values()))
         if moved := self.giving_way(incoming):
             return self.renamed(moved).substituted(values)

@@ -76,7 +76,7 @@ def _combined(
     """`own` are the quantities of the first part that the value names."""
     value = substituted(value, values)
     parts = {
-        name: f.substituted({s: v for s, v in values.items() if s in f.known}) if values else f
+        name: f.substituted({s: v for s, v in values.items() if s in f.known or s.is_Dummy}) if values else f
         for name, f in parts.items()
     }
     known = {name_of(s): s for part in parts.values() for s in part.known}

@@ -64,6 +64,8 @@ class System:
 
     def substituted(self, values: Values) -> "System":
         keys = values.keys()
+        if any(key.is_Function for key in keys):
+            return substituted(self, values)
         return System(
             tuple(
                 d if keys.isdisjoint(d.inputs) and keys.isdisjoint(d.symbols) else substituted(d, values)

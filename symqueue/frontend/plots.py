@@ -12,6 +12,7 @@ from symqueue.basics.symbols import name_of, symbol
 from symqueue.formulas.conditions import Whole
 from symqueue.formulas.derived import body_of
 from symqueue.printing.expressions import latex, listed
+from symqueue.processes.particular_laws import general_laws_in
 from symqueue.reading.values import by_name
 from symqueue.results.formula import Formula
 
@@ -40,7 +41,7 @@ def plot(
 
     Args:
         formulas: What is drawn.
-        values: A number for each parameter, and an array for one.
+        values: A number for each parameter, and an array for one. A general law takes a particular one.
         named: The same as keywords; ``lambda_`` means λ.
 
     >>> import symqueue as sq
@@ -62,6 +63,16 @@ def plot(
     ):
         raise InputError("plot takes a formula, or a dict from labels to formulas")
     given = by_name(values, named)
+    laws = {
+        label: [law.name for law in general_laws_in(body_of(formula), given)]
+        for label, formula in curves.items()
+    }
+    if several := [name for own in laws.values() for name in own if np.ndim(given[name])]:
+        raise InputError(f"{several[0]} takes one law here; for several, plot a dict of formulas")
+    curves = {
+        label: f.subs({x: given[x] for x in laws[label]}) if laws[label] else f for label, f in curves.items()
+    }
+    given = {name: value for name, value in given.items() if all(name not in own for own in laws.values())}
     known = {name_of(s) for formula in curves.values() for s in body_of(formula).known}
     for name in given.keys() - known:
         raise unknown("symbol", name, sorted(known))

@@ -12,7 +12,7 @@ import numpy as np
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError, clip, located
 from symqueue.basics.progress import working
-from symqueue.basics.symbols import name_of
+from symqueue.basics.symbols import name_of, symbol
 from symqueue.basics.trees import Values, entries, is_condition, substituted, symbols_in
 from symqueue.formulas.derived import body_of
 from symqueue.formulas.where import definition_lines
@@ -26,9 +26,11 @@ from symqueue.measures.steady_state import SteadyQueue
 from symqueue.printing.expressions import text
 from symqueue.printing.lines import Line, Statement, approximately, as_text
 from symqueue.printing.sections import Section, sections_of, sections_prose, sections_text
+from symqueue.processes.laws import law_line
+from symqueue.processes.particular_laws import Particular, read_with_laws
 from symqueue.reading.entries import read_count
 from symqueue.reading.keywords import spelled
-from symqueue.reading.values import by_name, read_values
+from symqueue.reading.values import by_name
 from symqueue.results.formula import Formula, formula_of, printed
 
 
@@ -122,8 +124,11 @@ def _read_settings(settings: list[str], model: Model, calls: dict[str, Request])
         if name_of(key) in pairs:
             raise InputError(f"{name_of(key)} is given twice")
         pairs |= by_name({key: value}, {})
-    return read_values(
-        pairs, lambda name: variables.get(name) or Interior(model).parameter(name), model.parameters
+    return read_with_laws(
+        pairs,
+        Interior(model).general_laws,
+        lambda name: variables.get(name) or Interior(model).parameter(name),
+        model.parameters,
     )
 
 
@@ -164,5 +169,9 @@ def _sections(answer: _Answer, values: Values, options: Namespace, digits: int) 
             value = (Statement(body_of(formula).label, formula.expr),)
         if not all(entry.is_Integer for entry in entries(formula.expr)):
             value += approximately(answer.decimals or [], body_of(formula).is_matrix)
-    given = tuple(part for name, number in values.items() for part in (", ", Statement(name, number)))[1:]
+    settings = (
+        (symbol(name.name), " = ", *law_line(x.law)) if isinstance(x, Particular) else (Statement(name, x),)
+        for name, x in values.items()
+    )
+    given = tuple(part for setting in settings for part in (", ", *setting))[1:]
     return [*sections, *printed(shown).sections(brief, None), Section(("At ", *given, ":"), [value])]

@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import sympy as sp
@@ -24,11 +25,16 @@ from symqueue.formulas.body import Body
 from symqueue.formulas.derived import body_of
 from symqueue.printing.expressions import latex, listed, text
 from symqueue.printing.lines import escaped
+from symqueue.processes.particular_laws import general_laws_in
 from symqueue.reading.entries import read_count, read_entry
 from symqueue.reading.values import by_name
 from symqueue.results.formula import Formula
 
 _MOST_ROWS = 10_000
+
+
+class _Words(str):
+    """A cell that names a law."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,10 +66,10 @@ class Table:
 
     def csv(self) -> str:
         """Comma-separated text. A label that a spreadsheet would run as a formula gets an apostrophe."""
-        labels = [f"'{label}" if re.match(r"\s*[-=+@]|[\t\r]", label) else label for label in self._labels]
+        rows = [[_inert(cell) if isinstance(cell, _Words) else cell for cell in row] for row in self._rows]
         output = io.StringIO()
         csv.writer(output, lineterminator="\n").writerows(
-            [[*map(name_of, self._parameters), *labels], *self._rows]
+            [[*map(name_of, self._parameters), *map(_inert, self._labels)], *rows]
         )
         return output.getvalue()
 
@@ -83,7 +89,13 @@ class Table:
         )
 
 
+def _inert(words: str) -> str:
+    return f"'{words}" if re.match(r"\s*[-=+@]|[\t\r]", words) else words
+
+
 def _typeset(cell: str) -> str:
+    if isinstance(cell, _Words):
+        return f"{{{escaped(cell)}}}"
     number = re.sub(r"e\+?(-?\d+)", r" \\cdot 10^{\1}", cell)
     return "--" if not cell else cell if cell.isalpha() else f"${number}$"
 
@@ -103,7 +115,7 @@ def table(
 
     Args:
         formulas: One column each.
-        values: Values or lists of them, by name.
+        values: Values or lists of them, by name. Those of a general law are particular laws.
         named: The same as keywords; ``lambda_`` means λ.
 
     >>> import symqueue as sq
@@ -120,11 +132,6 @@ def table(
         raise InputError("table takes a formula, or a dict from labels to formulas")
     bodies, digits = list(map(body_of, columns.values())), read_count(digits, "digits", 1, limits.DIGITS)
     given = by_name(values, named)
-    known = {name_of(s) for body in bodies for s in body.known}
-    for name in given.keys() - known:
-        raise unknown("symbol", name, sorted(known))
-    if missing := {s for body in bodies for s in body.parameters if name_of(s) not in given}:
-        raise InputError(f"no value is given for {listed(missing)}")
     lists = {
         name: raw
         for name, raw in given.items()
@@ -132,13 +139,31 @@ def table(
     }
     size = math.prod(map(len, lists.values()))
     limits.at_most(size, _MOST_ROWS, "the number of rows")
-    grid = {name: [_number(x, name) for x in lists.get(name, [raw])] for name, raw in given.items()}
+    letters = [[law.name for law in general_laws_in(body, given)] for body in bodies]
+    grid = {name: list(lists.get(name, [raw])) for name, raw in given.items()}
+    laws = [name for name in given if any(name in own for own in letters)]
+
+    @cache
+    def with_laws(*chosen: object) -> list[Body]:
+        named = dict(zip(laws, chosen, strict=True))
+        pairs = zip(columns.values(), letters, strict=True)
+        return [body_of(f.subs({x: named[x] for x in own}) if own else f) for f, own in pairs]
+
+    every = [body for chosen in itertools.product(*(grid[x] for x in laws)) for body in with_laws(*chosen)]
+    known = {name_of(s) for body in every or bodies for s in body.known}
+    for name in given.keys() - known - set(laws):
+        raise unknown("symbol", name, sorted(known))
+    if missing := {s for body in every for s in body.parameters if name_of(s) not in given}:
+        raise InputError(f"no value is given for {listed(missing)}")
+    grid |= {name: [_number(x, name) for x in raw] for name, raw in grid.items() if name not in laws}
     rows, causes = [], list[str]()
     with working("tabulating", size) as progress:
         for numbers in itertools.product(*grid.values()):
             point = dict(zip(grid, numbers, strict=True))
-            cells = [cell for body in bodies for cell in _cells(body, point, digits, causes)]
-            rows.append((*(_as_given(point[name]) for name in lists), *cells))
+            particular = with_laws(*(point[name] for name in laws))
+            cells = [cell for body in particular for cell in _cells(body, point, digits, causes)]
+            heads = (_Words(point[name]) if name in laws else _as_given(point[name]) for name in lists)
+            rows.append((*heads, *cells))
             progress.advance()
     if causes:
         warn(f"{len(causes)} of {size * len(bodies)} values are left empty; at the first, {causes[0]}")

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any, Self, TypeVar, cast
@@ -11,7 +11,7 @@ import sympy as sp
 from flint import arb
 
 from symqueue.basics import limits
-from symqueue.basics.argument_types import ByName, Entry, Name
+from symqueue.basics.argument_types import Entry, Name
 from symqueue.basics.errors import InputError, unknown
 from symqueue.basics.kinds import OfKind
 from symqueue.basics.progress import working
@@ -28,8 +28,9 @@ from symqueue.methods.short.shortening import Shortening
 from symqueue.printing.lines import Line, Verbatim
 from symqueue.printing.sections import Displayed, Section
 from symqueue.processes.laws import General, Law, is_moment_name, law_line, with_values
+from symqueue.processes.particular_laws import read_with_laws
 from symqueue.reading.entries import read_entry
-from symqueue.reading.values import by_name, read_values, unified
+from symqueue.reading.values import by_name, unified
 from symqueue.results.deferred import Deferred
 from symqueue.results.formula import Formula, formula_of
 
@@ -140,8 +141,10 @@ class Model(Displayed, OfKind):
             name for name in dir(cls) if name[0] != "_" and hasattr(getattr(cls, name), "is_measure")
         )
 
-    def subs(self, values: ByName | None = None, /, **named: Entry) -> Self:
+    def subs(self, values: Mapping[Any, Entry | Law] | None = None, /, **named: Entry | Law) -> Self:
         """The same queue with some symbols replaced. It is checked like any other input.
+
+        The letter of a general law takes a particular law, as in ``h="erlang(2, 4)"``.
 
         Args:
             values: Values by name, as in ``{"lambda": 1}``.
@@ -151,7 +154,8 @@ class Model(Displayed, OfKind):
         >>> sq.M_G_1("lambda", "exponential(mu)").subs(mu=2).parameters
         (lambda,)
         """
-        return self._substituted(read_values(by_name(values, named), self._parameter, self.parameters))
+        pairs = by_name(values, named)
+        return self._substituted(read_with_laws(pairs, self._general_laws, self._parameter, self.parameters))
 
     def quantity(self, name: Name) -> Formula:
         """A quantity that this model's formulas name, such as ``rho`` or ``pi_0``, as a formula.

@@ -7,7 +7,8 @@ import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
 from symqueue.formulas.conditions import Comparison, Condition, Whole, not_negative
-from symqueue.processes.laws import General, Law, moment_of
+from symqueue.printing.lines import Line
+from symqueue.processes.laws import General, Law, law_line, moment_of, transform_of
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -115,6 +116,35 @@ class GeneralBatch(General, Batch):
         mean = moment_of(self, 1)
         complaint = f"{place}{self.name}_1 is {{}}, but a batch has at least one member"
         return [Comparison(mean, ">=", sp.S.One, complaint), *super()._conditions(place)]
+
+
+@dataclass(frozen=True, repr=False)
+class Shifted(Batch):
+    """A whole number plus a draw, if any, in place of a general batch. Events keep the two apart."""
+
+    least = 1
+    shift: sp.Expr
+    law: Batch | None = None
+
+    def _moment(self, k: int) -> sp.Expr:
+        moments = [sp.S.One, *(moment_of(self.law, j) for j in range(1, k + 1) if self.law)]
+        return sp.Add(*(sp.binomial(k, j) * self.shift ** (k - j) * m for j, m in enumerate(moments)))
+
+    def _transform(self, s: sp.Expr) -> sp.Expr:
+        return s**self.shift * (transform_of(self.law, s) if self.law else 1)
+
+    def _conditions(self, place: str) -> list[Condition]:
+        least = self.shift + (self.law.least if self.law else 0)
+        complaint = f"{place}a batch has at least one member, as 1 + poisson(a) has, but this may have {{}}"
+        return [
+            Whole(self.shift, f"{place}the fixed part of a batch"),
+            Comparison(least, ">=", sp.S.One, complaint),
+            *(self.law._conditions(place) if self.law else ()),
+        ]
+
+    def _line(self) -> Line:
+        parts = [*([(self.shift,)] if self.shift != 0 else []), *([law_line(self.law)] if self.law else [])]
+        return tuple(x for part in parts for x in (" + ", *part))[1:]
 
 
 BATCHES: dict[str, type[Batch]] = {

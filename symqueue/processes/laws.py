@@ -411,7 +411,9 @@ class General(Law):
         found = re.fullmatch(rf"{re.escape(self.name)}_([1-9]\d?\d?)", name)
         return int(found[1]) if found and int(found[1]) not in dict(self._given) else None
 
-    def _with_values(self, values: Values) -> "General":
+    def _with_values(self, values: Values) -> Law:
+        if particular := values.get(sp.Dummy(self.name, dummy_index=0)):
+            return particular.law
         orders = {self._order_of(name_of(s)): value for s, value in values.items()}
         given = dict(substituted(self._given, values)) | {k: value for k, value in orders.items() if k}
         law = type(self)(self.name)

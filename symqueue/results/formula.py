@@ -39,6 +39,8 @@ from symqueue.formulas.terms import in_terms_of
 from symqueue.formulas.where import Where, definition_lines
 from symqueue.printing.expressions import latex, listed
 from symqueue.printing.sections import Displayed, Section, sections_math, sections_of
+from symqueue.processes.laws import Law
+from symqueue.processes.particular_laws import general_laws_in, read_with_laws
 from symqueue.reading.entries import read_count
 from symqueue.reading.keywords import read_choice
 from symqueue.reading.values import by_name
@@ -126,8 +128,10 @@ class Formula(Displayed, Derived):
         """
         return self._body.parameters
 
-    def subs(self, values: ByName | None = None, /, **named: Entry) -> "Formula":
+    def subs(self, values: Mapping[Any, Entry | Law] | None = None, /, **named: Entry | Law) -> "Formula":
         """Replace parameters by numbers or expressions, all at once.
+
+        The letter of a general law takes a particular law: ``h="erlang(2, 4)"``, or ``x="1 + poisson(a)"``.
 
         Args:
             values: Values by name, as in ``{"lambda": 1}``.
@@ -138,7 +142,9 @@ class Formula(Displayed, Derived):
         >>> wait.subs({"lambda": 1}, mu=2).expr
         1/2
         """
-        return formula_of(self._body.substituted(self._body.read_values(values, named)))
+        body, pairs = self._body, by_name(values, named)
+        laws = general_laws_in(body, pairs)
+        return formula_of(body.substituted(read_with_laws(pairs, laws, body.parameter, body.known)))
 
     def rename(self, names: Mapping[Any, Name] | None = None, /, **named: Name) -> "Formula":
         """Give parameters, named quantities or the result itself the symbols of your own notation.
