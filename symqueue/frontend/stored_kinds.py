@@ -32,6 +32,7 @@ STORED_KINDS = (
     ("GeneralBatch", "processes.batches:GeneralBatch"),
     ("Geometric", "processes.batches:Geometric"),
     ("Poisson", "processes.batches:Poisson"),
+    ("Shifted", "processes.batches:Shifted"),
     ("Rules", "events.rules:Rules"),
     ("Variable", "events.rules:Variable"),
     ("Asymptotic", "formulas.analytic_rules:Asymptotic"),
