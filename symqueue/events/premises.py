@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symqueue.basics.trees import Vector
-from symqueue.events.rules import Guard, Rules
+from symqueue.events.rules import Guard, Rules, State
 from symqueue.formulas.facts import Premise
 from symqueue.processes.laws import Law
 
@@ -31,7 +31,8 @@ class Balance(Premise):
     """By the `meanings`, the right side less the left of an equation is the mean drift of its test function.
 
     With a discount, the drift includes the end of the run, and the test function at the start is added.
-    An equation with the test function 0 holds by the meanings alone. The queue stays within the `cells`.
+    An equation with the test function 0 holds by the meanings alone. The queue stays within the `cells`, once
+    it is there. In a test function or a meaning, an unknown stands for the function whose mean it is.
     `laws` gives the letter of each transform or generating function that the equations hold.
     """
 
@@ -40,3 +41,8 @@ class Balance(Premise):
     tests: Vector
     cells: tuple[Guard, ...] = ()
     laws: tuple[tuple[str, Law], ...] = ()
+
+
+def in_state(rules: Rules, state: State) -> Guard:
+    """The guard of one state, or of several if some variables stand for themselves."""
+    return sp.And(*(sp.Eq(x, value) for x, value in zip(rules.symbols, state, strict=True) if x != value))

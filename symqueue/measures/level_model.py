@@ -8,7 +8,8 @@ import sympy as sp
 from symqueue.basics import limits
 from symqueue.basics.argument_types import Entry
 from symqueue.basics.errors import SingularError, clip, warn
-from symqueue.basics.trees import Vector
+from symqueue.basics.trees import Vector, substituted
+from symqueue.events.rules import Guard, Rules, bound
 from symqueue.formulas.conditions import Assumption, Comparison, Condition, is_a_count
 from symqueue.formulas.facts import Fact
 from symqueue.formulas.workbook import Result
@@ -43,9 +44,19 @@ class LevelModel(SteadyQueue, QueueTimes):
         return queue_of(as_events(self._description, self._book.name))
 
     @cached_property
+    def _stated(self) -> Rules:
+        """With variables of its own, since the argument of a measure is called n too."""
+        rules = as_events(self._description, self._book.name)
+        return substituted(rules, {x: bound(x.name) for x in rules.symbols})
+
+    def _states(self) -> tuple[Rules, sp.Expr, list[Guard]]:
+        level, phase = self._stated.symbols
+        return self._stated, level, [sp.Eq(phase, i) for i in range(len(self._description.phases))]
+
+    @cached_property
     def _law(self) -> LevelLaw:
-        book = self._book
-        return LevelLaw(book, self._description.chain, Names(book.name("z"), book.dummy("n"), indexed=True))
+        book, chain = self._book, replace(self._description.chain, events=self._states)
+        return LevelLaw(book, chain, Names(book.name("z"), book.dummy("n"), indexed=True))
 
     @property
     def _shape(self) -> tuple[Condition, ...]:

@@ -9,6 +9,7 @@ from symqueue.basics.errors import LimitError, PrecisionError, SymqueueError
 from symqueue.checking.clock import Clock, OutOfTime
 from symqueue.checking.findings import PROVED, REFUTED, UNDECIDED, Finding
 from symqueue.checking.verdict import Report, Verdict
+from symqueue.events.premises import Balance
 from symqueue.formulas.analytic_rules import Departure
 from symqueue.formulas.body import Body
 from symqueue.formulas.derivation import reason_of
@@ -17,6 +18,7 @@ from symqueue.formulas.proofs import Proof, Restatement
 from symqueue.printing.lines import Line
 from symqueue.printing.sections import Section
 from symqueue.replay import faces, insertion, law_rules, pieces  # noqa: F401  (they add rules)
+from symqueue.replay.grounding import Grounds, derivations_in
 from symqueue.replay.restating import scopes_around
 from symqueue.replay.rule_tests import Case, check_rule
 from symqueue.replay.scope import Gap, Scope
@@ -24,26 +26,19 @@ from symqueue.replay.scope import Gap, Scope
 
 def replay(proof: Proof, seconds: float, body: Body | None = None) -> Report:
     """Each step has `seconds`. With a `body`, the last step must also give that formula."""
+    run = _Replay(proof)
+    verdicts = dict(run.verdicts(seconds, body))
     premises: list[Line] = [
-        (f"({number}) {fact.rule.name}: ", *reason_of(fact))
-        for number, fact in enumerate(proof.facts, 1)
-        if isinstance(fact.rule, Premise)
+        (f"({place + 1}) {fact.rule.name}: ", *reason_of(fact))
+        for place, fact in enumerate(proof.facts)
+        if isinstance(fact.rule, Premise) and place not in run.grounded
     ]
-    verdicts = dict(verdicts_of(proof, seconds, body))
     heading = ("Taken as given, since they state the model, define a symbol or cite a theorem:",)
     return Report("Replay of the derivation", verdicts, (Section(heading, premises),) if premises else ())
 
 
 def verdicts_of(proof: Proof, seconds: float, body: Body | None) -> Iterator[tuple[str, Verdict]]:
-    """A premise has a verdict only if it has hypotheses, or is at odds with the steps before it."""
-    run = _Replay(proof)
-    for number, fact in enumerate(proof.facts, 1):
-        found = _finding(partial(run.step, fact), seconds)
-        if len(run.scopes) < number:
-            run.scopes.append(None)
-        if not (isinstance(fact.rule, Premise) and not fact.rule.needs and found.verdict == PROVED):
-            yield f"step {number}", Verdict(found, fact.statements)
-    yield "result", Verdict(_finding(partial(run.result, body), seconds))
+    return _Replay(proof).verdicts(seconds, body)
 
 
 def _finding(test: Callable[[Clock], str], seconds: float) -> Finding:
@@ -66,6 +61,19 @@ class _Replay:
     def __init__(self, proof: Proof) -> None:
         self.proof = proof
         self.scopes: list[Scope | None] = []
+        self.grounded: set[int] = set()  # the places of the premises that were checked against events
+        self._derivations = [(places, Grounds()) for places in derivations_in(proof)]
+
+    def verdicts(self, seconds: float, body: Body | None) -> Iterator[tuple[str, Verdict]]:
+        """A premise that is taken as given has a verdict only if it has hypotheses, or contradicts others."""
+        for place, fact in enumerate(self.proof.facts):
+            found = _finding(partial(self.step, fact), seconds)
+            if len(self.scopes) == place:
+                self.scopes.append(None)
+            is_given = isinstance(fact.rule, Premise) and not fact.rule.needs and place not in self.grounded
+            if not (is_given and found.verdict == PROVED):
+                yield f"step {place + 1}", Verdict(found, fact.statements)
+        yield "result", Verdict(_finding(partial(self.result, body), seconds))
 
     def _source(self, reference: Fact | Reference) -> tuple[Fact, Scope]:
         if not (isinstance(reference, Reference) and 0 <= reference.place < len(self.scopes)):
@@ -97,7 +105,14 @@ class _Replay:
             scope = scope.entering(fact)
             after = scope.defining(fact.definitions)
         self.scopes.append(after)
-        return check_rule(fact.rule, Case(fact, used, scope, clock))
+        place = len(self.scopes) - 1
+        if isinstance(fact.rule, Balance):
+            self.grounded.add(place)
+        found = [grounds.take(fact, scope, clock) for places, grounds in self._derivations if place in places]
+        how = check_rule(fact.rule, Case(fact, used, scope, clock))
+        if any(found):
+            self.grounded.add(place)
+        return next(filter(None, found), how)
 
     def result(self, body: Body | None, clock: Clock) -> str:
         fact, scope = self._source(self.proof.last)

@@ -12,8 +12,9 @@ from symqueue.arithmetic.algebra import Field
 from symqueue.arithmetic.long_sums import added
 from symqueue.basics.symbols import Subscripted
 from symqueue.basics.trees import Rows, Vector
+from symqueue.events.premises import Meaning
 from symqueue.formulas.conditions import Condition, unreached
-from symqueue.formulas.facts import MODEL, NOTATION, Equation, Fact, Family, Span, Words, fact
+from symqueue.formulas.facts import NOTATION, Equation, Fact, Family, Span, Words, fact
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.engine.equations import Term, TransformEquations
 from symqueue.methods.engine.expansions import in_powers
@@ -21,6 +22,7 @@ from symqueue.methods.engine.summing import by_summing
 from symqueue.methods.engine.theorems import NORMALISATION
 from symqueue.methods.levels.layout import Layout
 from symqueue.methods.levels.level_chain import Move, State
+from symqueue.methods.levels.level_meanings import level_balance
 from symqueue.methods.levels.root_forms import letters
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
@@ -165,14 +167,16 @@ class Balance:
     @cached_property
     def fact(self) -> Fact:
         layout, n = self.layout, self.p.n
-        equations: list[Equation] = []
+        tests: dict[Equation, sp.Expr] = {}
         for j in range(len(layout.chain.phases)):
-            levels = range(self._regular_from.get(j, self._regular))
-            equations += [self._statement(self.flows((k, j)), self.p(k, j)) for k in levels]
+            weight = int(layout.chain.is_real(j))  # a passing phase balances by its meaning
+            for k in range(self._regular_from.get(j, self._regular)):
+                if flows := self.flows((k, j)):
+                    tests[self._statement(flows, self.p(k, j))] = weight * self.p(k, j)
             if j in self.first:
                 flows = _collected((self.p(n - k, i), rate) for i, k, rate in self._regular_terms(j))
                 span = Span(n, sp.Integer(self._regular_from[j]))
-                equations.append(Family(self._statement(flows, self.p(n, j)), (span,)))
+                tests[Family(self._statement(flows, self.p(n, j)), (span,))] = weight * self.p(n, j)
         reason = self.p.meaning
         for i, mass in self.masses.items():
             reason += (
@@ -185,7 +189,9 @@ class Balance:
                 ".",
             )
         reason += (" The flow out of each state equals the flow into it:",)
-        return fact(reason, equations, rule=MODEL, unknowns=[self.p.family, *self.masses.values()])
+        masses = (Meaning(x, sp.Sum(self.p(n, i), (n, self.first[i], sp.oo))) for i, x in self.masses.items())
+        rule = level_balance(layout, self.p, tests.values(), masses)
+        return fact(reason, tests, rule=rule, unknowns=[self.p.family, *self.masses.values()])
 
     @cached_property
     def series(self) -> Fact:

@@ -10,7 +10,7 @@ import sympy as sp
 from symqueue.arithmetic.algebra import is_identically_zero, tidied
 from symqueue.arithmetic.long_sums import added, dot, multiplied
 from symqueue.basics.trees import Rows, Vector, transposed
-from symqueue.formulas.facts import MODEL, NOTATION, Equation, Fact, Family, Span, Use, Words, fact
+from symqueue.formulas.facts import NOTATION, Equation, Fact, Family, Span, Use, Words, fact
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.engine.equations import Term, TransformEquations
 from symqueue.methods.engine.solving import listed_facts
@@ -19,6 +19,7 @@ from symqueue.methods.engine.theorems import FIRST_PASSAGE, NORMALISATION
 from symqueue.methods.levels.balance import Probabilities
 from symqueue.methods.levels.layout import Layout
 from symqueue.methods.levels.level_chain import State
+from symqueue.methods.levels.level_meanings import level_balance
 from symqueue.methods.levels.load import Load
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Named, Transform
@@ -206,7 +207,11 @@ class Blocks:
                 ),
             ]
         reason = (*self.p.meaning, " The flows into and out of each state cancel:")
-        return fact(reason, equations, rule=MODEL, unknowns=[self.p.family])
+        states = (*self.layout.lower, *((k, i) for k in (b, n + 1) for i in self.layout.upper))
+        tests = (-self.p(k, i) if self.layout.chain.is_real(i) else ZERO for k, i in states)
+        return fact(
+            reason, equations, rule=level_balance(self.layout, self.p, tests), unknowns=[self.p.family]
+        )
 
     @cached_property
     def _falls(self) -> Fact:

@@ -1,10 +1,12 @@
 """A Markov chain on levels 0, 1, 2, ... and finitely many phases, whose moves repeat from some level on."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
+
+from symqueue.events.rules import Guard, Rules
 
 State = tuple[int, int]  # the level and the phase
 
@@ -50,6 +52,8 @@ class LevelChain:
     start: State = (0, 0)
     passing: int = 0
     note: str = ""  # says what the level and the phase are
+    # The queue that it stands for: its events, the level as a function of the state, and each phase's guard.
+    events: Callable[[], tuple[Rules, sp.Expr, Sequence[Guard]]] | None = None
 
     def moves(self, state: State) -> tuple[Move, ...]:
         return self.table.get((min(state[0], self.boundary), state[1]), ())

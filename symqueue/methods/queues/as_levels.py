@@ -8,8 +8,9 @@ import sympy as sp
 from symqueue.basics import limits
 from symqueue.basics.trees import Vector
 from symqueue.events import moves as events
+from symqueue.events.premises import in_state
 from symqueue.events.regions import EVERYWHERE, NoClosedForm, Region
-from symqueue.events.rules import DRAW, Rules, State
+from symqueue.events.rules import DRAW, Guard, Rules, State
 from symqueue.events.structure import levels_of, reachable, settled_level
 from symqueue.methods.levels.layout import Layout
 from symqueue.methods.levels.level_chain import Batch, LevelChain, Move
@@ -132,6 +133,9 @@ class _Translation:
             ), f"The level is {level}, and the phase is {variable.name}."
         return tuple(names), "" if level == "n" else f"The level is {level}."
 
+    def _events(self) -> tuple[Rules, sp.Expr, list[Guard]]:
+        return self.rules, self.n - self.offset, [in_state(self.rules, phase) for phase in self.numbers]
+
     def result(self) -> AsLevels:
         def state_of(state: State) -> tuple[int, int]:
             return int(state[self.place]) - self.offset, self.numbers[self._phase(state)]
@@ -140,7 +144,7 @@ class _Translation:
         table = {state_of(state): self._moves(state) for state in self.lower}
         table |= {(boundary, self.numbers[phase]): self._moves(phase, region) for phase in self.tail}
         names, note = self._names()
-        chain = LevelChain(names, boundary, table, state_of(self.rules.start), note=note)
+        chain = LevelChain(names, boundary, table, state_of(self.rules.start), note=note, events=self._events)
         return AsLevels(
             self.rules, self.place, self.offset, tuple(self.numbers), _from_a_recurrent_state(chain)
         )

@@ -9,6 +9,7 @@ from symqueue.arithmetic.algebra import Quotient, tidied
 from symqueue.basics.errors import LimitError, SingularError
 from symqueue.basics.trees import substituted
 from symqueue.events.moves import Move
+from symqueue.events.premises import Balance, Meaning, in_state
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import DRAW, Rules
 from symqueue.formulas.conditions import Comparison, Condition, stable
@@ -24,7 +25,7 @@ from symqueue.methods.queues.segments.flows import Phase
 from symqueue.methods.queues.segments.term_field import TermField
 from symqueue.methods.queues.segments.term_sums import by_growth
 from symqueue.printing.lines import Part, Statement
-from symqueue.printing.notation import Transform
+from symqueue.printing.notation import Bracket, Transform
 
 FIRST_ORDER = "a linear equation of first order has one analytic solution with a given value"
 
@@ -150,12 +151,15 @@ class DifferentialRoute(Route):
             words += [" times the indicator of "] if first else [", ", self._call(phase), " that with "]
             words.append(self.uniform.label(phase))
         reason = (*words, ". The balance equations, times ", self.z**self.n, " and summed, are")
-        return Fact(
-            reason,
-            tuple(map(self._equation, self.phases)),
-            MODEL,
-            unknowns=tuple(map(self._call, self.phases)),
+        calls, cells = (
+            tuple(map(self._call, self.phases)),
+            tuple(in_state(self.rules, p) for p in self.phases),
         )
+        meanings = tuple(
+            Meaning(x, Bracket(cell) * self.z**self.n) for x, cell in zip(calls, cells, strict=True)
+        )
+        rule = Balance(MODEL.name, rules=self.rules, meanings=meanings, tests=calls, cells=cells)
+        return Fact(reason, tuple(map(self._equation, self.phases)), rule, unknowns=calls)
 
     @cached_property
     def _solution(self) -> Fact:

@@ -10,6 +10,7 @@ import sympy as sp
 from symqueue.arithmetic.algebra import shortest
 from symqueue.basics.errors import LimitError, SingularError
 from symqueue.events.moves import value_at
+from symqueue.events.premises import Balance, Meaning, in_state
 from symqueue.events.regions import NoClosedForm, Region
 from symqueue.events.rules import Rules, indicator
 from symqueue.formulas.conditions import Comparison, Condition
@@ -235,7 +236,12 @@ class ProductRoute(Route):
             "Let ", joint, " be the probability of a state", f" ({labels})" if labels else "",
             ". A bracket is 1 if its comparison holds, and 0 otherwise. The flows out and in balance:",
         )  # fmt: skip
-        return Fact(reason, tuple(equations), MODEL, unknowns=(joint,))
+        calls = tuple(self._joint(phase).xreplace(self._indices) for phase in phases)
+        states = (in_state(self.rules, [x.xreplace(self._indices) for x in phase]) for phase in phases)
+        meanings = tuple(Meaning(call, Bracket(state)) for call, state in zip(calls, states, strict=True))
+        cells = tuple(in_state(self.rules, phase) for phase in phases)
+        rule = Balance(MODEL.name, rules=self.rules, meanings=meanings, tests=calls, cells=cells)
+        return Fact(reason, tuple(equations), rule, unknowns=(joint,))
 
     @cached_property
     def _product(self) -> Fact:

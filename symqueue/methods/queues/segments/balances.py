@@ -1,7 +1,7 @@
 """The balance equations of a layout, each for a span of levels."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import sympy as sp
@@ -26,11 +26,12 @@ class Share:
 
 @dataclass(frozen=True)
 class Balance:
-    """The two sides are equal for first ≤ n < stop."""
+    """The two sides are equal for first ≤ n < stop: at a state of that `phase`, or at the cut below n."""
 
     first: sp.Expr
     stop: sp.Expr
     shares: tuple[Share, ...]
+    phase: Phase | None = None
 
 
 Run = tuple[sp.Expr, sp.Expr, Share]
@@ -66,7 +67,8 @@ def of_states(layout: Layout) -> tuple[list[Balance], bool]:
                 runs.append((flow.first + flow.step, flow.stop + flow.step, share.at(n, n - flow.step)))
             elif flow.target == phase and flow.stop - flow.first == 1:
                 runs.append((flow.level, flow.level + 1, share.at(n, flow.first)))
-        found += _gathered(layout, runs, [level for target, level in sinks if target == phase])
+        own = _gathered(layout, runs, [level for target, level in sinks if target == phase])
+        found += (replace(balance, phase=phase) for balance in own)
     return found, bool(sinks)
 
 

@@ -195,7 +195,7 @@ class Joints:
             order.require(first, stop, balance.stop)
             for k, share in zip(chosen, here, strict=True):
                 used.setdefault(k, []).extend((share.level, share.level + stop - first))
-            yield Balance(first, stop, tuple(here) if stop - first == 1 else balance.shares)
+            yield Balance(first, stop, tuple(here) if stop - first == 1 else balance.shares, balance.phase)
             first = stop
         raise NoClosedForm("the solutions of the segments do not fit together")
 

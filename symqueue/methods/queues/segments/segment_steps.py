@@ -6,6 +6,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from symqueue.events import premises
 from symqueue.formulas.facts import MODEL, NOTATION, Equation, Fact, Family, Premise, Span, Use, Words
 from symqueue.formulas.sequence_rules import SolutionByPieces, Telescope, Telescoping
 from symqueue.formulas.workbook import Workbook
@@ -18,7 +19,7 @@ from symqueue.methods.queues.segments.ordering import Order
 from symqueue.methods.queues.segments.tails import Tail
 from symqueue.methods.queues.segments.term_field import TermField
 from symqueue.printing.lines import Part, Statement
-from symqueue.printing.notation import Transform
+from symqueue.printing.notation import Bracket, Transform
 
 RATIO_TEST = Premise("the ratio test")
 
@@ -125,7 +126,22 @@ class Steps:
         if self.mark:
             words = (*(("For ", *sizes, ", let ") if sizes else ("Let ",)), *calls, " be the law with")
             return Fact(words, tuple(equations), NOTATION, unknowns=calls)
-        return Fact(reason, tuple(equations), MODEL, unknowns=calls)
+        return Fact(reason, tuple(equations), self._premise(), unknowns=calls)
+
+    def _premise(self) -> premises.Balance:
+        rules, n, meanings, cells, tests = self.layout.rules, self.layout.n, [], list[sp.Basic](), []
+        for phase, intervals in self.layout.support.items():
+            own = premises.in_state(rules, phase)
+            meanings.append(
+                premises.Meaning(self._p(phase, n), Bracket(own) * sp.KroneckerDelta(n, self.index))
+            )
+            cells += (sp.And(own, n >= first, stop is sp.oo or n < stop) for first, stop in intervals)
+        for b in self.balances:
+            level = b.first if b.stop - b.first == 1 else self.index
+            tests.append(self._p(b.phase, level) if b.phase else Bracket(n < level))
+        return premises.Balance(
+            MODEL.name, rules=rules, meanings=tuple(meanings), tests=tuple(tests), cells=tuple(cells)
+        )
 
     def solution(self, unit: sp.Symbol) -> Fact:
         equations = []

@@ -1,0 +1,240 @@
+"""What the events do to a function of the state: between firings of clocks, and at them."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import sympy as sp
+
+from symqueue.events.rules import Branch, Draw, Event, Guard, Rules
+from symqueue.processes.batches import Batch
+from symqueue.replay.interpreter.expectations import mean, over_time, support
+from symqueue.replay.interpreter.exponentials import Terms
+from symqueue.replay.interpreter.lattice import Polyhedron, plus
+from symqueue.replay.interpreter.splitting import HERE, At, Case, Space
+from symqueue.replay.scope import Gap
+
+ZERO = sp.S.Zero
+_MOST_PHASES = 1000
+
+
+@dataclass(frozen=True)
+class Regime:
+    """A set of states in which the same `moves` can happen, and the same clocks are alive and run.
+
+    `speeds` has the real variables that move. No time is spent in a regime that `is_passing`.
+    """
+
+    region: Polyhedron
+    moves: tuple[tuple[Event, Branch], ...]
+    alive: tuple[Event, ...]
+    running: tuple[Event, ...]
+    speeds: tuple[tuple[sp.Symbol, sp.Expr], ...]
+    is_passing: bool
+
+
+class Process:
+    """The queue within its cells. `region` says what is known of the parameters that are whole numbers."""
+
+    def __init__(self, space: Space, rules: Rules, cells: Sequence[Guard], region: Polyhedron) -> None:
+        self.space, self.rules, self.cells, self.parameters = space, rules, cells or (sp.true,), region
+        self.lefts = {clock.name: clock.left for clock in rules.clocks}
+        self._targets = {
+            id(branch): {x: y for x, y in zip(rules.symbols, branch.target, strict=True) if x != y}
+            for event in rules.events
+            for branch in event.branches
+        }
+        self.start = At(dict(zip(rules.symbols, rules.start, strict=True)))
+        sizes = {v.symbol: v.high - v.low for v in rules.variables}
+        self.finite = [x for x, size in sizes.items() if size.is_Integer and size < _MOST_PHASES]
+        self._invariant = sp.Or(*self.cells, evaluate=False)
+        for variable in rules.variables:
+            space.number(variable.symbol, variable.is_real)
+        for left in self.lefts.values():
+            space.number(left, is_real=True)
+
+    def _in_range(self, case: Case, at: At) -> bool:
+        return all(
+            case.compare(v.symbol, ">=", v.low, at)
+            and (v.is_unbounded or case.compare(v.symbol, "<=", v.high, at))
+            for v in self.rules.variables
+        )
+
+    @cached_property
+    def regimes(self) -> list[Regime]:
+        inside = self.space.cases(self.parameters, lambda case: self._in_range(case, At()))
+        regions = [region for region, is_inside in inside if is_inside]
+        return [
+            regime
+            for region in regions
+            for cell in self.cells
+            for _, regime in self.space.cases(region, lambda case, cell=cell: self._regime(case, cell))  # type: ignore[misc]
+            if regime
+        ]
+
+    def _regime(self, case: Case, cell: Guard) -> Regime | None:
+        if not case.holds(cell):
+            return None
+        enabled = [event for event in self.rules.events if case.holds(event.guard)]
+        active = [e for e in enabled if not case.holds(e.paused) and case.value(e.rate)]
+        moves = tuple(
+            (e, b) for e in active for b in e.branches if case.holds(b.guard) and case.value(b.probability)
+        )
+        speeds, is_passing = [], False
+        for x, flow in ((v.symbol, v.flow) for v in self.rules.variables if v.is_real and case.value(v.flow)):
+            if case.compare(x, ">", ZERO):
+                speeds.append((x, flow))
+            elif case.compare(flow, ">", ZERO):
+                is_passing = True
+        alive, running = (tuple(e for e in events if e.clock) for events in (enabled, active))
+        return Regime(case.region, moves, alive, running, tuple(speeds), is_passing)
+
+    def states(self, clock: str | None) -> Iterator[tuple[Regime, Polyhedron]]:
+        """Those in which time is spent, or in which a clock fires, with the time that is left on each."""
+        for regime in self.regimes:
+            if clock in [e.name for e in regime.running] or (clock is None and not regime.is_passing):
+                region, alive = regime.region, {e.name for e in regime.alive} - {clock}
+                for name, left in self.lefts.items():
+                    x = self.space.numbers[left]
+                    region = region.bounded({x: 1, 0: -1}) if name in alive else region.pinned(x, {})
+                yield regime, region
+
+    def _entering(
+        self, case: Case, f: sp.Expr, state: Mapping[sp.Symbol, sp.Expr], kept: Sequence[Event]
+    ) -> Terms:
+        """f in a new state. A clock that is alive there draws afresh, unless it is `kept`."""
+        values, fresh, region = dict(state), [], case.region
+        for clock in self.rules.clocks:
+            if not case.holds(clock.guard, At(state)):
+                values[self.lefts[clock.name]] = ZERO
+            elif all(clock is not other for other in kept):
+                time = values[self.lefts[clock.name]] = sp.Dummy(
+                    f"new_{self.lefts[clock.name].name}", dummy_index=0
+                )
+                region = region.bounded({self.space.number(time, is_real=True): 1, 0: -1})
+                fresh.append((time, clock.clock))
+        value = (Case(self.space, region) if fresh else case).value(f, At(values))
+        for time, law in fresh:
+            value = over_time(case, time, law, value)  # type: ignore[arg-type]
+        return value
+
+    def at_start(self, case: Case, f: sp.Expr) -> Terms:
+        return self._entering(case, f, self.start.values, ())
+
+    def after(self, case: Case, regime: Regime, event: Event, branch: Branch, f: sp.Expr) -> Terms:
+        """The mean of f just after a move."""
+        kept = [clock for clock in regime.alive if clock is not event and clock.name not in event.restarts]
+        return mean(
+            case, branch.draws, lambda inner: self._entering(inner, f, self._targets[id(branch)], kept)
+        )
+
+    def moves(self, regime: Regime, clock: str | None) -> Iterator[tuple[Event, Branch]]:
+        return ((e, b) for e, b in regime.moves if (e.name if e.clock else None) == clock)
+
+    def drift(self, case: Case, regime: Regime, clock: str | None, f: sp.Expr) -> Terms:
+        """The change of f per unit of time or, with a clock, at one of its firings."""
+        total = self.space.zero
+        if f is ZERO:
+            return total
+        speeds = () if clock else (*regime.speeds, *((self.lefts[e.name], -sp.S.One) for e in regime.running))
+        here = case.value(f, At(moving={x for x, _ in speeds}))
+        for event, branch in self.moves(regime, clock):
+            if change := self.after(case, regime, event, branch, f) - here:
+                total += change * case.value(event.rate) * case.value(branch.probability)
+        if here and not clock:
+            total -= here * case.value(self.rules.discount)
+            for x, speed in speeds:
+                total += here.slope(x) * case.value(speed)
+        return total
+
+    def steps(self) -> Iterator[tuple[str, Polyhedron, At, Callable[[Case], bool]]]:
+        """Each way out of a state: its cause, where it may start, its end, and whether it happens."""
+        for regime in self.regimes:
+            for event, branch in regime.moves:
+                at, weight = At(self._targets[id(branch)]), event.rate * branch.probability
+                for region in self._with_draws(regime.region, branch.draws):
+                    yield f"'{event.name}'", region, at, partial(_is_not_zero, weight)
+            for v in (v for v in self.rules.variables if v.is_real):
+                for value, sign in ((ZERO, "<"), (sp.S.One, ">")):
+                    yield (
+                        f"the flow of {v.name}",
+                        regime.region,
+                        At({v.symbol: value}),
+                        partial(_has_sign, v.flow, sign),
+                    )
+
+    def _with_draws(self, region: Polyhedron, draws: Sequence[Draw]) -> Iterator[Polyhedron]:
+        if not draws:
+            yield region
+            return
+        x = self.space.number(draws[0].symbol, is_real=not isinstance(draws[0].law, Batch))
+        for part, (low, high) in self.space.cases(region, partial(support, law=draws[0].law)):
+            part = part.where(plus({x: 1}, low, -1))
+            yield from self._with_draws(part if high is None else part.where(plus(high, {x: -1})), draws[1:])
+
+    def is_inside(self, case: Case, at: At = HERE) -> bool:
+        return case.holds(self._invariant, at) and self._in_range(case, at)
+
+    def phase(self, case: Case, at: At = HERE) -> tuple[int | None, ...]:
+        """The values of the variables that have few."""
+        return tuple(case.number(case.form(x, at) or {}) for x in self.finite)
+
+    def links(self, label: Callable[[Case, At], Hashable]) -> dict[Hashable, set[Hashable]]:
+        """The graph of the states by their labels."""
+        found = defaultdict(set)
+
+        def link(case: Case, at: At, happens: Callable[[Case], bool]) -> None:
+            if happens(case):
+                found[label(case, HERE)].add(label(case, at))
+
+        for _, region, at, happens in self.steps():
+            list(self.space.cases(region, partial(link, at=at, happens=happens)))
+        return found
+
+    def require_closed(self) -> None:
+        """Neither a move nor a flow takes the queue out of the cells."""
+        if any(
+            e.guard.has(*(v.symbol for v in self.rules.variables if v.is_real)) for e in self.rules.clocks
+        ):
+            raise Gap("a real variable decides whether a clock is alive.", certain=False)
+
+        def require(case: Case, cause: str, at: At, happens: Callable[[Case], bool]) -> None:
+            if not self.is_inside(case, at) and happens(case):
+                case.refine()
+                words = f"{cause} leads out of the states that are counted, where "
+                raise Gap(words, *case.words(), ".", certain=not case.region.signs)
+
+        for cause, region, at, happens in self.steps():
+            list(self.space.cases(region, partial(require, cause=cause, at=at, happens=happens)))
+
+    def require_entered(self) -> None:
+        """The queue starts in the cells. For a steady state it is enough that it cannot stay outside them."""
+        if all(
+            is_in for _, is_in in self.space.cases(self.parameters, partial(self.is_inside, at=self.start))
+        ):
+            return
+
+        def label(case: Case, at: At) -> Hashable:
+            return self.is_inside(case, at) or self.phase(case, at)
+
+        links = Process(self.space, self.rules, (), self.parameters).links(label)
+        starts = [found for _, found in self.space.cases(self.parameters, partial(label, at=self.start))]
+        if self.rules.discount != 0 or any(True not in reached(links, [x]) for x in reached(links, starts)):
+            raise Gap("the queue starts outside the states that are counted.")
+
+
+def reached(links: Mapping[Hashable, Iterable[Hashable]], starts: Iterable[Hashable]) -> set[Hashable]:
+    seen = set(pending := list(starts))
+    for node in pending:
+        pending += (new := set(links.get(node, ())) - seen)
+        seen |= new
+    return seen
+
+
+def _is_not_zero(value: sp.Expr, case: Case) -> bool:
+    return bool(case.value(value))
+
+
+def _has_sign(value: sp.Expr, sign: str, case: Case) -> bool:
+    return case.compare(value, sign, ZERO)
