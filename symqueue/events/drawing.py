@@ -9,8 +9,10 @@ from symqueue.printing.lines import Line, as_text
 Place = tuple[float, float]  # in centimetres, downwards
 Curve = tuple[Place, Place, Place, Place]  # of Bézier
 Pair = tuple[int, int]
+Label = Sequence[Line]  # one above the other
 
 HALF_HEIGHT = 0.3
+LINE_HEIGHT = 0.34
 LETTER = 0.15  # its width
 _SHARES = (0.5, 0.42, 0.58, 0.34, 0.66, 0.26, 0.74)  # of its arrow, at which a label may stand
 _MOST_FITTED = 150  # past so many arrows, labels stand at the middle
@@ -35,8 +37,10 @@ class Box:
         return self.place[0] + share * dx, self.place[1] + share * dy
 
 
-def label_width(label: Line) -> float:
-    return LETTER * sum(0.5 if x == " " else x not in "·_^" for x in as_text(label)) + 0.12
+def label_width(label: Label) -> float:
+    return (
+        LETTER * max(sum(0.5 if x == " " else x not in "·_^" for x in as_text(line)) for line in label) + 0.12
+    )
 
 
 def point_on(curve: Curve, share: float) -> Place:
@@ -67,7 +71,11 @@ def curves_between(boxes: Mapping[int, Box], pairs: Sequence[Pair]) -> dict[Pair
         source, target = boxes[a], boxes[b]
         if a == b:
             x, y = source.place
-            pulls = (x - 0.6, y - 1.3), (x + 0.6, y - 1.3)
+            column = {box.place[1] > y for box in boxes.values() if box.place[0] == x and box is not source}
+            top = y + (0.7 + 2 * source.half_height) * (
+                1 if column == {False} else -1
+            )  # away from the others
+            pulls = (x - 0.6, top), (x + 0.6, top)
             found[a, b] = source.rim(pulls[0]), *pulls, source.rim(pulls[1])
             continue
         is_level, length = rows[a] == rows[b], math.dist(source.place, target.place)
@@ -82,7 +90,7 @@ def curves_between(boxes: Mapping[int, Box], pairs: Sequence[Pair]) -> dict[Pair
 
 
 def labels_on(
-    curves: Mapping[Pair, Curve], labels: Mapping[Pair, Line], boxes: Sequence[Box]
+    curves: Mapping[Pair, Curve], labels: Mapping[Pair, Label], boxes: Sequence[Box]
 ) -> dict[Pair, Box]:
     """Each in turn takes the place on its arrow at which it hides least."""
     is_fitted = len(curves) <= _MOST_FITTED
@@ -95,7 +103,15 @@ def labels_on(
         is_upright = abs(curve[0][0] - curve[3][0]) < abs(curve[0][1] - curve[3][1]) / 4
         shifts = (0, 0.2 - half, half - 0.2) if is_upright else (0,)  # a wide label may stick out to one side
         spots = (point_on(curve, share) for share in _SHARES)
-        options = [Box((x + shift, y), half, 0.17) for x, y in spots for shift in shifts]
+        options = [
+            Box((x + shift, y), half, LINE_HEIGHT * len(labels[pair]) / 2)
+            for x, y in spots
+            for shift in shifts
+        ]
+        if pair[0] == pair[1]:  # it would hide its own loop
+            (x, y), height = point_on(curve, 0.5), options[0].half_height
+            y += math.copysign(height + 0.04, y - curve[0][1])
+            options = [Box((x + side * half, y), half, height) for side in (0, 0.8, -0.8)]
         hidden = [
             50 * sum(map(x.meets, taken)) + sum(x.is_near(p, 0.05, 0.05) for p in others) for x in options
         ]

@@ -188,17 +188,17 @@ class Stepper:
             for chance, outcome in outcomes:
                 weight = rate if chance == 1 else times(rate, chance)
                 if not outcome.laws:
-                    yield event, weight, self._capped(self.target(event, outcome, state), cap)
+                    yield event, weight, self.capped(self.target(event, outcome, state), cap)
                     continue
-                for share, draws in self._drawn(outcome, state, cap, ()):
+                for share, draws in self.drawn(outcome, state, cap):
                     yield (
                         event,
                         times(weight, share),
-                        self._capped(self.target(event, outcome, state, *draws), cap),
+                        self.capped(self.target(event, outcome, state, *draws), cap),
                     )
 
-    def _drawn(
-        self, outcome: Outcome, state: Point, cap: int, earlier: Point
+    def drawn(
+        self, outcome: Outcome, state: Point, cap: int, earlier: Point = ()
     ) -> Iterator[tuple[Exact, Point]]:
         """The values of the draws after the `earlier` ones, with their probabilities.
 
@@ -212,7 +212,7 @@ class Stepper:
 
         def targets(k: int) -> list[Point]:
             changed = ({i: f((*state, *earlier, k, *end)) for i, f in outcome.changes} for end in ends)
-            return [self._capped(tuple(own.get(i, x) for i, x in enumerate(state)), cap) for own in changed]
+            return [self.capped(tuple(own.get(i, x) for i, x in enumerate(state)), cap) for own in changed]
 
         most = int(law.trials) if isinstance(law, Binomial) and law.trials.is_Integer else _ENDLESS_DRAW
         limit, rest = targets(most), 1
@@ -222,14 +222,14 @@ class Stepper:
             if not is_last and later and k > _MOST_OF_SEVERAL + cap:
                 raise LimitError("the draws of one event have too many outcomes")
             for share, draws in (
-                self._drawn(outcome, state, cap, (*earlier, k)) if is_last or mass != 0 else ()
+                self.drawn(outcome, state, cap, (*earlier, k)) if is_last or mass != 0 else ()
             ):
                 yield times(rest if is_last else mass, share), draws
             if is_last or (mass == 0 and k > law.least + _MOST_OF_SEVERAL):
                 return
             rest = _total([rest, -mass]) if self.weighs else 1
 
-    def _capped(self, state: Point, cap: int) -> Point:
+    def capped(self, state: Point, cap: int) -> Point:
         for i in self.rules.unbounded:
             if state[i] > cap:
                 state = (*state[:i], cap, *state[i + 1 :])

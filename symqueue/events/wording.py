@@ -1,14 +1,17 @@
 """Guards, functions of the state and events as lines to show, with labels in place of their numbers."""
 
+from collections.abc import Iterable
+
 import sympy as sp
 
 from symqueue.basics.trees import transformed
-from symqueue.events.rules import Branch, Draw, Event, Rules
+from symqueue.events.rules import Branch, Draw, Event, Rules, Variable
+from symqueue.events.stages import lives_on
 from symqueue.printing.lines import Line, Statement, Verbatim
-from symqueue.processes.laws import law_line
+from symqueue.processes.laws import Law, law_line
 
 
-def _joined(lines: list[Line], word: str) -> Line:
+def joined(lines: list[Line], word: str) -> Line:
     return tuple(part for line in lines for part in (word, *line))[1:]
 
 
@@ -20,7 +23,7 @@ def worded(rules: Rules, node: sp.Basic) -> Line:
             ("(", *worded(rules, x), ")") if isinstance(x, sp.And | sp.Or) else worded(rules, x)
             for x in node.args
         ]
-        return _joined(parts, " and " if isinstance(node, sp.And) else " or ")
+        return joined(parts, " and " if isinstance(node, sp.And) else " or ")
     if isinstance(node, sp.Not):
         return ("not (", *worded(rules, node.args[0]), ")")
     if node.is_Relational:
@@ -34,7 +37,7 @@ def worded(rules: Rules, node: sp.Basic) -> Line:
         return ("-", *worded(rules, -node))
     if node.is_Mul and node.has(sp.Piecewise):
         factors = [("(", *worded(rules, x), ")") if x.is_Add else worded(rules, x) for x in node.args]
-        return _joined(factors, " ")
+        return joined(factors, " ")
     if node.is_Add and node.has(sp.Piecewise):
         first, *rest = sorted(node.args, key=lambda term: term.could_extract_minus_sign())
         terms = ((" - ", -x) if x.could_extract_minus_sign() else (" + ", x) for x in rest)
@@ -47,20 +50,30 @@ def plain(node: sp.Basic) -> sp.Basic:
     return node.xreplace({x: sp.Symbol(x.name, real=True) for x in node.atoms(sp.Dummy)})
 
 
+def law_of(name: sp.Expr, law: Law) -> Line:
+    return (plain(name), Verbatim(" ~ ", r"{}\sim{}"), *law_line(transformed(law, plain)))
+
+
 def _draws(draws: tuple[Draw, ...]) -> Line:
-    return tuple(
-        x for d in draws for x in (" with ", plain(d.symbol), " ", *law_line(transformed(d.law, plain)))
-    )
+    return (" with ", *joined([law_of(d.symbol, d.law) for d in draws], " and ")) if draws else ()
+
+
+def changes(rules: Rules, pairs: Iterable[tuple[Variable, sp.Expr]]) -> Line:
+    """Each variable that changes, with its new value."""
+    found: list[Line] = [
+        (
+            plain(v.symbol),
+            Verbatim(" → ", r"{}\to{}"),
+            *((v.word(x),) if v.labels and x.is_Integer else worded(rules, x)),
+        )
+        for v, x in pairs
+        if x != v.symbol
+    ]
+    return joined(found, ", ")
 
 
 def _effect(rules: Rules, branch: Branch) -> Line:
-    arrow = Verbatim(" → ", r"\to")
-    changes: list[Line] = [
-        (plain(v.symbol), arrow, *((v.word(x),) if v.labels and x.is_Integer else worded(rules, x)))
-        for v, x in zip(rules.variables, branch.target, strict=True)
-        if x != v.symbol
-    ]
-    line = _joined(changes, ", ") or ("no change",)
+    line = changes(rules, zip(rules.variables, branch.target, strict=True)) or ("no change",)
     line += _draws(branch.draws)
     if branch.probability != 1:
         line += (" with probability ", *worded(rules, branch.probability))
@@ -74,18 +87,46 @@ def event_line(rules: Rules, event: Event) -> Line:
     if event.slots is not None:
         timing = (" after ", *worded(rules, event.slots.length), " slots", *_draws(event.slots.draws))
     guard: Line = () if event.guard is sp.true else (" when ", *worded(rules, event.guard))
-    guard += () if event.paused is sp.false else (", paused while ", *worded(rules, event.paused))
+    guard += (" (if interrupted, it starts afresh)",) * _may_be_interrupted(rules, event)
+    if event.paused is not sp.false:
+        guard += (", paused while ", *worded(rules, event.paused), " and then resumed")
     guard += tuple(f", restarting {name}" for name in event.restarts)
-    return (event.name, *timing, *guard, ": ", *_joined([_effect(rules, b) for b in event.branches], "; "))
+    guard += (", of one who waits",) * bool(event.leaves)
+    turn = (f"{rules.events.index(event) + 1}. ",) * rules.in_slots
+    return (
+        *turn,
+        event.name,
+        *timing,
+        *guard,
+        ": ",
+        *joined([_effect(rules, b) for b in event.branches], "; "),
+    )
+
+
+def _may_be_interrupted(rules: Rules, clock: Event) -> bool:
+    """Whether another event may make its guard fail, as far as the labels and the ranges show."""
+    labelled = [v for v in rules.variables if v.labels and clock.guard.has(v.symbol)]
+    others = (e for e in rules.events if e is not clock and clock.name not in e.restarts)
+    ways = (
+        clock.guard & e.guard & ~e.paused & b.guard & ~lives_on(rules, clock, e, b)
+        for e in (others if clock.clock or clock.slots else ())
+        for b in e.branches
+    )
+    return any(
+        all(any(way.subs(v.symbol, k) is not sp.false for k in range(len(v.labels))) for v in labelled)
+        for way in ways
+        if way is not sp.false
+    )
 
 
 def state_line(rules: Rules) -> Line:
     ranges: list[Line] = [
         (f"{v.name} in {{{', '.join(v.labels)}}}",)
         if v.labels
-        else (plain(v.symbol), " real, with the flow ", *worded(rules, v.flow))
+        else (plain(v.symbol), " real with slope ", *worded(rules, v.flow))
         if v.is_real
         else (plain(v.symbol), " from ", v.low, *(() if v.is_unbounded else (" to ", v.high)))
         for v in rules.variables
     ]
-    return _joined(ranges, ", ")
+    turns = ". In each slot the events take turns in this order, and averages are taken at its end"
+    return (*joined(ranges, ", "), *(turns,) * rules.in_slots)
