@@ -51,6 +51,10 @@ def inspected(rules: Rules) -> Inspection:
         laws = (event.clock, *(d.law for d in event.draws if not symbols_in(d.law) & set(rules.symbols)))
         place = f"event '{clip(event.name)}'"
         found += (c for law in laws if law for c in law_conditions((law,), place))
+        if rules.in_slots and event.rate.is_number and event.rate > 1:
+            raise InputError(f"{place}: the probability is {event.rate}, but it must not be above 1")
+        if event.slots and event.slots.length.is_number:
+            found.append(Whole(event.slots.length, f"{place}: the number of slots"))
         if event.slots and not event.slots.length.has(*rules.symbols):
             least = event.slots.length.xreplace({d.symbol: sp.Integer(d.least) for d in event.slots.draws})
             found.append(

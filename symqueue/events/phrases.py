@@ -20,8 +20,8 @@ QUOTED = r"""(?<![\w)}'])(?:"[^"]*"|'[^']*')"""
 _COMPARISON = r"==|!=|<=|>=|[<>=≤≥≠]"
 _LOGIC = re.compile(rf"{_COMPARISON}|\b(?:and|or|not)\b")
 _RELATIONS = {"=": "==", "≤": "<=", "≥": ">=", "≠": "!="}
-_CALL = re.compile(rf"(?<![^\W\d])(mod|floor|{'|'.join({**BATCHES, **LAWS})})\s*$")
-_FUNCTIONS = {"mod": (sp.Mod, 2), "floor": (sp.floor, 1)}
+_CALL = re.compile(rf"(?<![^\W\d])(mod|floor|ceil|{'|'.join({**BATCHES, **LAWS})})\s*$", re.IGNORECASE)
+_FUNCTIONS = {"mod": (sp.Mod, 2), "floor": (sp.floor, 1), "ceil": (lambda x: -sp.floor(-x), 1)}
 
 
 def masked(text: str) -> str:
@@ -128,6 +128,10 @@ class Phrases:
             return self._plain(read_entry(raw))
         if _LOGIC.search(masked(text := unwrapped(raw))):
             return indicator(self.condition(text))
+        if re.search(r"//|(%|\smod\b)\s*\w", text):
+            raise InputError(
+                f"in '{clip(text)}', write mod(a, b) for a remainder, and floor(a/b) for a quotient"
+            )
         parts: dict[sp.Symbol, sp.Expr] = {}
         names = (f"part_{k}" for k in count() if f"part_{k}" not in text and f"part{k}" not in text)
         return self._plain(read_entry(self._without_logic(text, parts, names, drawn))).xreplace(parts)
@@ -140,7 +144,9 @@ class Phrases:
         for group in re.finditer(r"\(\0*\)", masked(text)):
             before, inside = text[done : group.start()], text[group.start() + 1 : group.end() - 1]
             pieces = []
-            if (call := _CALL.search(before)) and (value := self._call(call[1], inside, drawn)) is not None:
+            if (call := _CALL.search(before)) and (
+                value := self._call(call[1].lower(), inside, drawn)
+            ) is not None:
                 before, pieces = before[: call.start()], [next(names)]
                 parts[symbol(pieces[0])] = value
             else:
@@ -187,6 +193,8 @@ class Phrases:
     def _arguments(self, word: str, texts: list[str], size: int, drawn: _Drawn | None) -> list[sp.Expr]:
         if len(texts) != size:
             raise InputError(f"{word} takes {('one argument', 'two arguments')[size - 1]}, not {len(texts)}")
+        if any(re.match(r"\w+\s*=(?!=)", text) for text in texts):
+            raise InputError(f"{word} takes its arguments without names")
         return [self.value(text, drawn) for text in texts]
 
     def law(self, raw: object, place: str) -> Law:

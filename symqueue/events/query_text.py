@@ -66,6 +66,8 @@ class _QueryReader:
             return Query(kind, sp.S.One, event=self._event(inside))
         inside = self._without_marks(inside)
         at = re.search(r"\sat\s", masked(inside))
+        if not at and re.search(r"\sfrom\s", masked(inside)):
+            raise InputError("a start needs at time or at first, as in E[n at time t from n = 1]")
         inside, moment = (inside[: at.start()], inside[at.end() :].strip()) if at else (inside, "")
         if not self._is_event(moment) and "|" in moment:  # P[A at event | B]
             moment, condition = (part.strip() for part in moment.split("|", 1))
@@ -89,7 +91,7 @@ class _QueryReader:
         return self._with_marks(query)
 
     def _horizon(self, moment: str) -> Horizon | None:
-        if not (found := re.fullmatch(r"(time|first)\b(.*)", moment, re.DOTALL)):
+        if not (found := re.fullmatch(r"(time|first)\b(?:\s*=+)?(.*)", moment, re.DOTALL)):
             return None
         text, *start = split(found[2], r"\bfrom\b")[::2]
         if not text or len(start) > 1:
@@ -100,7 +102,9 @@ class _QueryReader:
         first = substituted(first, dict(zip(self.rules.symbols, self.rules.start, strict=True)))
         if found[1] == "first":
             return Horizon("first", self._phrases.condition(text), first)
-        rate = re.fullmatch(r"exponential\s*\(\0*\)", masked(text))
+        if re.fullmatch(r"exp\s*\(\0*\)", masked(text), re.IGNORECASE):
+            raise InputError("write exponential(s) for a random time, or e^s for that number")
+        rate = re.fullmatch(r"exponential\s*\(\0*\)", masked(text), re.IGNORECASE)
         value = self._phrases.value(text[text.index("(") :] if rate else text)
         if symbols_in(value) & {*self.rules.symbols, *map(symbol, self.marks)}:
             raise InputError("the time of a query cannot depend on the state")

@@ -104,18 +104,23 @@ def event_line(rules: Rules, event: Event) -> Line:
 
 
 def _may_be_interrupted(rules: Rules, clock: Event) -> bool:
-    """Whether another event may make its guard fail, as far as the labels and the ranges show."""
-    labelled = [v for v in rules.variables if v.labels and clock.guard.has(v.symbol)]
-    others = (e for e in rules.events if e is not clock and clock.name not in e.restarts)
-    ways = (
-        clock.guard & e.guard & ~e.paused & b.guard & ~lives_on(rules, clock, e, b)
-        for e in (others if clock.clock or clock.slots else ())
+    """Whether another event may make its guard fail, as far as each variable alone shows."""
+
+    def is_possible(way: sp.Basic) -> bool:
+        near = {0, *(int(x) + k for x in way.atoms(sp.Rational) for k in (-1, 0, 1))}
+        tried = ((v.symbol, range(len(v.labels)) or near) for v in rules.variables if way.has(v.symbol))
+        cases = ([way.xreplace({x: sp.Integer(k)}) for k in values] for x, values in tried)
+        try:
+            return way is not sp.false and all(set(found) != {sp.false} for found in cases)
+        except (TypeError, ZeroDivisionError):  # a value outside its range divides by zero
+            return True
+
+    return bool(clock.clock or clock.slots) and any(
+        is_possible(way.xreplace({draw.symbol: sp.Integer(draw.least) for draw in b.draws}))
+        for e in rules.events
+        if e is not clock and clock.name not in e.restarts
         for b in e.branches
-    )
-    return any(
-        all(any(way.subs(v.symbol, k) is not sp.false for k in range(len(v.labels))) for v in labelled)
-        for way in ways
-        if way is not sp.false
+        for way in [clock.guard & e.guard & ~e.paused & b.guard & ~lives_on(rules, clock, e, b)]
     )
 
 

@@ -67,8 +67,6 @@ class Paths:
         self.rules, self.source = rules, source
         self._reals = [i for i, variable in enumerate(rules.variables) if variable.is_real]
         self._first = [float(start[i]) for i in self._reals]
-        if min(self._first, default=0) < 0:
-            raise InputError("start: a real variable cannot be negative")
         timed = [i for i, event in enumerate(rules.events) if event.clock or event.slots]
         self._clocks = {event: len(self._reals) + 2 * k for k, event in enumerate(timed)}
         self._sampler = lru_cache(_STATES_KEPT)(partial(sampler, source=source))

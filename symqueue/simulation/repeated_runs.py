@@ -11,6 +11,7 @@ import sympy as sp
 
 from symqueue.basics.errors import InputError, clip, warn
 from symqueue.events.compiled import Point, compiled
+from symqueue.events.mistakes import inspected
 from symqueue.events.rules import Query, Rules
 from symqueue.simulation.estimates import BATCHES, Batches, stretches_of, summed
 from symqueue.simulation.paths import ROUNDING, Paths, applied, linear_forms
@@ -74,6 +75,7 @@ class _Runs:
     def __init__(self, rules: Rules, query: Query, source: random.Random, events: int) -> None:
         assert query.horizon
         self.query, self.horizon, self.events = query, query.horizon, events
+        inspected(replace(rules, start=self.horizon.start))  # refuses a start that is no state
         self.paths = Paths(rules, source, self.horizon.start)
         names = [event.name for event in rules.events]
         self.places = coordinates(self.paths, query)
