@@ -69,3 +69,10 @@ def test_a_query_is_not_misread(query, message):
 def test_a_mistake_in_slots_names_the_users_own_event(timing, message):
     with pytest.raises(sq.InputError, match=f"event 'step': .*{message}"):
         sq.Queue({"n": "0..1"}, [{"name": "step", "then": "n = 1 - n"} | timing], time="slots")
+
+
+def test_a_pause_must_name_a_variable():
+    with pytest.raises(sq.InputError, match="names no variable"):
+        sq.Queue(
+            {"n": "0.."}, [{"name": "a", "after": "uniform(0, 1)", "paused": "s == down", "then": "n += 1"}]
+        )

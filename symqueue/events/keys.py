@@ -151,6 +151,8 @@ def _event(raw: object, place: int, phrases: Phrases, pace: str) -> Event:
             guard = phrases.condition(keys.get("when", True))
         with located("paused"):
             paused = phrases.condition(keys.get("paused", False))
+            if paused is not sp.false and not paused.has(*(v.symbol for v in phrases.variables)):
+                raise InputError(f"'{clip(keys['paused'])}' names no variable of the state")
         clock = phrases.law(keys["after"], "after") if "after" in keys and pace == "continuous" else None
         with located(timing[0]):
             slots = phrases.slots(keys["after"]) if "after" in keys and not clock else None
