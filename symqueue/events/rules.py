@@ -146,6 +146,11 @@ class Event:
         return bound("left_" + self.name.encode().hex())
 
 
+def plain_event(name: str, guard: Guard, rate: sp.Expr, target: Vector) -> Event:
+    """An event with a rate and a single outcome."""
+    return Event(name, guard, rate, None, (Branch(sp.true, sp.S.One, target),))
+
+
 @dataclass(frozen=True)
 class Mark:
     """What a query may ask beside the state: the time, an event's count, or how long its clock has run."""

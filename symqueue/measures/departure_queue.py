@@ -9,7 +9,7 @@ from symqueue.basics import limits
 from symqueue.basics.argument_types import Entry
 from symqueue.basics.trees import Vector
 from symqueue.formulas.conditions import Comparison, Condition, is_a_count, not_negative, stable, unless_zero
-from symqueue.formulas.facts import NOTATION, Fact
+from symqueue.formulas.facts import NOTATION
 from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result
 from symqueue.measures.customer_times import CustomerTimes
@@ -72,9 +72,6 @@ class DepartureQueue(CustomerTimes):
     @property
     def _load(self) -> sp.Symbol:
         return self._offspring.load
-
-    def _load_steps(self) -> Fact:
-        return self._book.solvers[self._load]()
 
     @property
     def _steady(self) -> tuple[Condition, ...]:

@@ -25,7 +25,8 @@ from symqueue.formulas.conditions import Condition, Whole
 from symqueue.formulas.derived import body_of
 from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result, Workbook
-from symqueue.measures.model import Model, measure
+from symqueue.measures.mean_values import MeanValues
+from symqueue.measures.model import measure
 from symqueue.methods.queues.customers import per_customer, servers
 from symqueue.methods.queues.numeric.long_run import Numbers
 from symqueue.methods.queues.queries import PARTS, answer, below_one
@@ -58,7 +59,7 @@ class _Measures:
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class EventQueue(Model):
+class EventQueue(MeanValues):
     _rules: Rules
     _queries: tuple[tuple[str, Query], ...]
 
@@ -261,71 +262,6 @@ class EventQueue(Model):
         rho < 1
         """
         return self._derived("R", below_one, is_steady=False)
-
-    @measure
-    def mean_number(self) -> Formula:
-        """The mean number of customers in the system.
-
-        >>> import symqueue as sq
-        >>> arrival = dict(name="arrival", rate="lambda", then="n += 1")
-        >>> service = dict(name="service", when="n >= 1", rate="mu", then="n -= 1")
-        >>> queue = sq.Queue({"n": "0.."}, [arrival, service], customers="n", serving="n >= 1")
-        >>> queue.mean_number().expr
-        lambda/(-lambda + mu)
-        """
-        return self._measured("L", "mean_number")
-
-    @measure
-    def mean_queue_length(self) -> Formula:
-        """The mean number of customers who are not being served.
-
-        >>> import symqueue as sq
-        >>> arrival = dict(name="arrival", rate="lambda", then="n += 1")
-        >>> service = dict(name="service", when="n >= 1", rate="mu", then="n -= 1")
-        >>> queue = sq.Queue({"n": "0.."}, [arrival, service], customers="n", serving="n >= 1")
-        >>> queue.mean_queue_length().expr
-        rho**2/(1 - rho)
-        """
-        return self._measured("L_q", "mean_queue_length")
-
-    @measure
-    def utilization(self) -> Formula:
-        """The mean number in service, over the most that `serving` can be.
-
-        >>> import symqueue as sq
-        >>> arrival = dict(name="arrival", rate="lambda", then="n += 1")
-        >>> service = dict(name="service", when="n >= 1", rate="mu", then="n -= 1")
-        >>> queue = sq.Queue({"n": "0.."}, [arrival, service], customers="n", serving="n >= 1")
-        >>> queue.utilization().expr
-        rho
-        """
-        return self._measured("U", "utilization")
-
-    @measure
-    def mean_wait(self) -> Formula:
-        """The mean time that an admitted customer is present and not being served.
-
-        >>> import symqueue as sq
-        >>> arrival = dict(name="arrival", rate="lambda", then="n += 1")
-        >>> service = dict(name="service", when="n >= 1", rate="mu", then="n -= 1")
-        >>> queue = sq.Queue({"n": "0.."}, [arrival, service], customers="n", serving="n >= 1")
-        >>> queue.mean_wait().expr
-        rho/(-lambda + mu)
-        """
-        return self._measured("W", "mean_wait")
-
-    @measure
-    def mean_sojourn(self) -> Formula:
-        """The mean time that an admitted customer is present.
-
-        >>> import symqueue as sq
-        >>> arrival = dict(name="arrival", rate="lambda", then="n += 1")
-        >>> service = dict(name="service", when="n >= 1", rate="mu", then="n -= 1")
-        >>> queue = sq.Queue({"n": "0.."}, [arrival, service], customers="n", serving="n >= 1")
-        >>> queue.mean_sojourn().expr
-        1/(-lambda + mu)
-        """
-        return self._measured("T", "mean_sojourn")
 
     @measure
     def number_moment(self, k: Entry) -> Formula:

@@ -11,7 +11,6 @@ from symqueue.basics.errors import SingularError, clip, warn
 from symqueue.basics.trees import Vector, substituted
 from symqueue.events.rules import Guard, Rules, bound
 from symqueue.formulas.conditions import Assumption, Comparison, Condition, is_a_count
-from symqueue.formulas.facts import Fact
 from symqueue.formulas.workbook import Result
 from symqueue.measures.event_queue import EventQueue, queue_of
 from symqueue.measures.model import measure, read_state
@@ -65,9 +64,6 @@ class LevelModel(SteadyQueue, QueueTimes):
     @property
     def _load(self) -> sp.Symbol:
         return self._law.load.symbol
-
-    def _load_steps(self) -> Fact:
-        return self._law.load.fact
 
     @property
     def _always_defined(self) -> Vector:
@@ -138,6 +134,12 @@ class LevelModel(SteadyQueue, QueueTimes):
         value = count.expression / self._throughput
         found = by_theorem(self._book, name, value, LITTLE, lambda _: reason, lambda: [count.steps()])
         return replace(found, conditions=(*count.conditions, self._has_customers))
+
+    def _measured(self, label: str, name: str) -> Formula:
+        if label not in ("W", "T"):
+            return super()._measured(label, name)
+        count = self._waiting() if label == "W" else self._number()
+        return self._formula(label, self._time(label, count), *self._steady)
 
     def _write_usual_quantities(self) -> None:
         self._time("W", self._unserved)
@@ -252,25 +254,3 @@ class LevelModel(SteadyQueue, QueueTimes):
         """
         order = read_count(k, "the order of a moment", 1, limits.MOMENT_ORDER)
         return self._formula(f"L_{order}", self._number(order), *self._steady)
-
-    @measure
-    def mean_wait(self) -> Formula:
-        """The mean time that a customer spends not being served, interruptions included.
-
-        >>> import symqueue as sq
-        >>> queue = sq.Modulated_M_M_1("[-1 1; 1 -1]", [1, 0], [2, 2])
-        >>> queue.mean_wait().evalf(6)
-        0.267592
-        """
-        return self._formula("W", self._time("W", self._waiting()), *self._steady)
-
-    @measure
-    def mean_sojourn(self) -> Formula:
-        """The mean time that a customer spends in the system.
-
-        >>> import symqueue as sq
-        >>> queue = sq.Modulated_M_M_1("[-1 1; 1 -1]", [1, 0], [2, 2])
-        >>> queue.mean_sojourn().evalf(6)
-        0.767592
-        """
-        return self._formula("T", self._time("T", self._number()), *self._steady)

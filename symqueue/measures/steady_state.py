@@ -14,7 +14,8 @@ from symqueue.formulas.conditions import Condition, stable
 from symqueue.formulas.derived import body_of
 from symqueue.formulas.facts import Fact
 from symqueue.formulas.workbook import Result
-from symqueue.measures.model import Model, measure
+from symqueue.measures.mean_values import MeanValues
+from symqueue.measures.model import measure
 from symqueue.methods.engine.solving import by_theorem
 from symqueue.methods.engine.theorems import DRIFT, LITTLE
 from symqueue.printing.lines import Statement
@@ -25,7 +26,7 @@ from symqueue.results.formula import Formula
 USUAL = "load", "utilization", "mean_number", "mean_queue_length", "mean_wait", "mean_sojourn"
 
 
-class SteadyQueue(Model):
+class SteadyQueue(MeanValues):
     @property
     def _usual(self) -> tuple[str, ...]:
         return USUAL
@@ -36,7 +37,7 @@ class SteadyQueue(Model):
 
     def _load_steps(self) -> Fact:
         """The fact that ends in the value of the load."""
-        raise NotImplementedError
+        return self._book.solvers[self._load]()
 
     def _busy(self) -> Result:
         """The utilization. By default it is the load."""
@@ -59,6 +60,10 @@ class SteadyQueue(Model):
 
     def _waiting(self) -> Result:
         raise NotImplementedError
+
+    def _measured(self, label: str, name: str) -> Formula:
+        derive = {"U": self._busy, "L": self._number, "L_q": self._waiting}[label]
+        return self._formula(label, derive(), *self._steady)
 
     @property
     def _shape(self) -> tuple[Condition, ...]:
@@ -130,33 +135,3 @@ class SteadyQueue(Model):
         rho < 1
         """
         return self._formula("C", Result(self._stability, self._stability_steps), *self._shape)
-
-    @measure
-    def utilization(self) -> Formula:
-        """The long-run fraction of time that a server is serving. It may differ from the load.
-
-        >>> import symqueue as sq
-        >>> sq.M_G_1("lambda", "exponential(mu)").utilization().expr
-        rho
-        """
-        return self._formula("U", self._busy(), *self._steady)
-
-    @measure
-    def mean_number(self) -> Formula:
-        """The mean number of customers in the system.
-
-        >>> import symqueue as sq
-        >>> sq.M_G_1("lambda", "exponential(mu)").mean_number().expr
-        rho/(1 - rho)
-        """
-        return self._formula("L", self._number(), *self._steady)
-
-    @measure
-    def mean_queue_length(self) -> Formula:
-        """The mean number of customers who are not being served.
-
-        >>> import symqueue as sq
-        >>> sq.M_G_1("lambda", "exponential(mu)").mean_queue_length().expr
-        rho**2/(1 - rho)
-        """
-        return self._formula("L_q", self._waiting(), *self._steady)

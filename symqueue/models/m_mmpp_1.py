@@ -20,7 +20,6 @@ from symqueue.formulas.conditions import (
     positive,
     stable,
 )
-from symqueue.formulas.facts import Fact
 from symqueue.formulas.workbook import Result
 from symqueue.measures.customer_times import CustomerTimes, Times, view_by_type
 from symqueue.measures.large_queue import LargeQueue
@@ -146,9 +145,6 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
     @property
     def _load(self) -> sp.Symbol:
         return self._equations.load
-
-    def _load_steps(self) -> Fact:
-        return self._equations.load_fact
 
     @property
     def _stability(self) -> sp.Basic:

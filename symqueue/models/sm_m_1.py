@@ -10,7 +10,6 @@ from symqueue.basics.argument_types import Entries, Entry
 from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Rows, Vector, rows_of
 from symqueue.formulas.conditions import Comparison, Condition, is_a_count, positive, stable, unless_zero
-from symqueue.formulas.facts import Fact
 from symqueue.formulas.workbook import Result
 from symqueue.measures.customer_times import CustomerTimes
 from symqueue.measures.model import measure
@@ -37,9 +36,6 @@ class MarkovGaps(CustomerTimes):
     @property
     def _load(self) -> sp.Symbol:
         return self._chain.load
-
-    def _load_steps(self) -> Fact:
-        return self._chain.load_fact()
 
     @cached_property
     def _times(self) -> GeometricTimes:

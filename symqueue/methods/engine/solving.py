@@ -44,6 +44,13 @@ def transforms_at(
     return definitions, cache(explain)
 
 
+def noted(book: Workbook, reason: str, *names: sp.Symbol) -> sp.Symbol:
+    """Record the step that introduces these explicit quantities of the workbook, and return the last."""
+    steps = cache(lambda: fact(reason, book.stated(*names), rule=NOTATION, unknowns=names, solves=names))
+    book.solved_by(steps, *names)
+    return names[-1]
+
+
 def by_theorem(
     book: Workbook,
     name: str,

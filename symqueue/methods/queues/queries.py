@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import sympy as sp
 
 from symqueue.basics.errors import InputError
-from symqueue.basics.trees import larger_than
+from symqueue.basics.trees import entries, larger_than
 from symqueue.events.rules import Query, indicator
 from symqueue.formulas.conditions import Comparison
 from symqueue.formulas.facts import NOTATION, Fact, Premise, Words, fact
@@ -67,12 +67,12 @@ def combined(
     """`name` is `value`, in the names of other results and in unknowns that `besides` solve."""
     every, words = [*parts.values(), *besides], (reason,) if isinstance(reason, str) else reason
     expression = value.xreplace({part: result.expression for part, result in parts.items()})
-    expression = expression if besides else _shortest(expression)
+    expression = expression if besides or value.is_Matrix else _shortest(expression)
 
     def steps() -> Fact:
         earlier = [result.steps() for result in parts.values()]
         after = (*earlier, *(result.steps() for result in besides))
-        meaning = Fact(words, (Statement(name, value),), rule, unknowns=(name,), after=after)
+        meaning = Fact(words, (Statement(name, value),), rule, unknowns=tuple(entries(name)), after=after)
         return fact("So", [Statement(name, expression)], meaning, *earlier)
 
     return Result(
