@@ -94,6 +94,15 @@ CASES = {
             "E[time at first count[arrival] == 3]": 3,
         },
     ),
+    "discrete": (
+        sq.Queue(N, [{"name": "arrival", "probability": "1/4", "then": "n += 1"}], time="discrete"),
+        {
+            "E[n at time 4]": 1,
+            "E[time at first n == 2]": 8,
+            "E[n at first time > 3]": 1,
+            "E[n at first time == 8]": 2,
+        },
+    ),
     "ruin": (
         sq.Queue(
             {"n": "0..3"},
@@ -127,8 +136,10 @@ def test_a_query_without_a_formula_has_an_estimate_and_the_reason(command, tmp_p
     assert "not derived" in command("solve", path, "--simulate", "--customers", 3000)[1]
     shown = json.loads(command("solve", path, "--simulate", "--json", "--customers", 3000)[1])["measures"]
     assert shown["E[n]"]["value"] is None and shown["E[n]"]["simulated"]["estimate"] > 0.5
-    with pytest.raises(sq.InputError, match="no value is given for j"):
-        sq.simulate(sq.Queue(N, TWO_CLOCKS), "P[n == j]")
+    queue = sq.Queue(N, TWO_CLOCKS, customers="n", serving="n")
+    for request, message in (("P[n == j]", "for j"), ("wait_cdf(t)", "for t"), ("wait_moment(-1)", "order")):
+        with pytest.raises(sq.InputError, match=message):
+            sq.simulate(queue, request)
 
 
 def test_a_run_that_keeps_growing_is_refused():

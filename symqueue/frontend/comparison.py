@@ -142,6 +142,10 @@ def derived_or_reason(model: Model, call: Request) -> Formula | InputError:
     except InputError as error:
         if isinstance(error, UnstableError) or not isinstance(model, EventQueue) or call.variables(model):
             raise
+        if call.symbols(model):
+            return error
+        if call.name.endswith("_moment"):
+            read_count(call.arguments[0][1], "the order of a moment", 0, limits.MOMENT_ORDER)
         if not can_stand_in(rules_of(model), meaning_of(model, call.name, dict(call.arguments))):
             raise
         return error
@@ -189,7 +193,8 @@ def compared(
             if is_condition(formula.expr)
             else np.array(formula.evalf(8), dtype=float).squeeze()[()]
         )
-        estimate = Estimate.of(found[request]) if request in found else Estimate(None, None)
+        is_seen = any(np.any(weight) for _, weight in found.get(request, ()))
+        estimate = Estimate.of(found[request]) if is_seen else Estimate(None, None)
         rows[request] = Row(derived, estimate.value, estimate.half_width)
     length = f"{runs} runs of {count:,}" if runs > 1 else f"{count:,}"
     unit = "events" if isinstance(model, EventQueue) else "customers"

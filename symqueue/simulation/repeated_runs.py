@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count, islice
 
@@ -25,7 +25,8 @@ _LEAST_PATIENCE, _PATIENCE = 1000, 20  # in events, and in lengths of the longes
 class _Target:
     """When a condition first holds, while the `moving` values change at constant speeds."""
 
-    def __init__(self, condition: sp.Basic, symbols: Sequence[sp.Symbol], moving: list[sp.Symbol]) -> None:
+    def __init__(self, condition: sp.Basic, rules: Rules, moving: list[sp.Symbol]) -> None:
+        symbols, self._is_discrete = rules.symbols, rules.is_discrete
         tests = [test for test in sp.ordered(condition.atoms(sp.Rel)) if test.has(*moving)]
         signs = {test: sp.Dummy(integer=True) for test in tests}
         by_signs = condition.xreplace({test: test.func(sign, 0) for test, sign in signs.items()})
@@ -43,11 +44,15 @@ class _Target:
             for a, b, c, d in zip(now[::2], now[1::2], speeds[::2], speeds[1::2], strict=True)
         ]
         roots = [-gap / slope if slope else -math.inf for gap, slope in lines]
-        for time in sorted({0.0, *(root for root in roots if 0 < root < stay * (1 - ROUNDING))}):
+        lasts = stay > 0 and not self._is_discrete  # so that the moment just after a root counts
+        times = [root for root in roots if 0 <= root < stay * (1 - ROUNDING)]
+        if self._is_discrete:
+            times = [time for root in times for k in (0, 1) if (time := math.floor(root) + k) < stay]
+        for time in sorted({0.0, *times}):
             gaps = [
                 (0 if root == time else a + b * time, b) for root, (a, b) in zip(roots, lines, strict=True)
             ]
-            at, after = ([gap or slope * side for gap, slope in gaps] for side in (0, stay > 0))
+            at, after = ([gap or slope * side for gap, slope in gaps] for side in (0, lasts))
             if any(self.holds((*state, *((x > 0) - (x < 0) for x in own))) for own in (at, after)):
                 return time
         return math.inf
@@ -83,7 +88,7 @@ class _Runs:
         time = next((mark.symbol for mark in query.marks if mark.kind == "time"), sp.Dummy())
         self.columns = [*self.places, *self.counted, time]
         is_passage = self.horizon.kind == "first"
-        self.target = _Target(self.horizon.value, rules.symbols, self.columns) if is_passage else None
+        self.target = _Target(self.horizon.value, rules, self.columns) if is_passage else None
         self.deadline = _deadline(query) if is_passage else math.inf
         self.may_fail = is_passage and (query.kind in ("P", "pdf") or self.deadline < math.inf)
         self.value = math.nan if is_passage else float(self.horizon.value)
@@ -99,7 +104,7 @@ class _Runs:
             end = math.floor(end) if rules.is_discrete else end
         now, counts, places = 0.0, [0] * (len(rules.events) + 1), list(self.places.values())
         is_moving = target and self.horizon.value.has(*self.columns)
-        speeds = [0.0] * len(self.counted) + [float(not rules.is_discrete)]
+        speeds = [0.0] * len(self.counted) + [1.0]
         row, moves = list[float](), list[float]()
         for length, (state, stay, event, values, slopes) in enumerate(
             islice(self.paths.steps(), patience), 1
