@@ -128,7 +128,7 @@ class Phrases:
             return self._plain(read_entry(raw))
         if _LOGIC.search(masked(text := unwrapped(raw))):
             return indicator(self.condition(text))
-        if re.search(r"//|(%|\smod\b)\s*\w", text):
+        if re.search(r"//|%\s*\w", text):
             raise InputError(
                 f"in '{clip(text)}', write mod(a, b) for a remainder, and floor(a/b) for a quotient"
             )

@@ -47,7 +47,7 @@ class _Target:
         lasts = stay > 0 and not self._is_discrete  # so that the moment just after a root counts
         times = [root for root in roots if 0 <= root < stay * (1 - ROUNDING)]
         if self._is_discrete:
-            times = [time for root in times for k in (0, 1) if (time := math.floor(root) + k) < stay]
+            times = [root // 1 + k for root in times for k in (0, 1) if root // 1 + k < stay]
         for time in sorted({0.0, *times}):
             gaps = [
                 (0 if root == time else a + b * time, b) for root, (a, b) in zip(roots, lines, strict=True)
