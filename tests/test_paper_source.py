@@ -25,7 +25,7 @@ def texts(found):
 
 
 def signs(found):
-    return [tuple(p.place(k)) for p in found.passages for k, c in enumerate(p.text) if c == "="]
+    return [tuple(p.place(k))[:2] for p in found.passages for k, c in enumerate(p.text) if c == "="]
 
 
 def test_every_kind_of_mathematics_is_found_and_nothing_else(paper):

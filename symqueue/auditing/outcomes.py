@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from symqueue.auditing.source.passages import Place
+
 SUSPECT, CONFIRMED, SUPPORTED, DEFINITION, UNCHECKED = OUTCOMES = (
     "suspect", "confirmed", "supported", "definition", "unchecked",
 )  # fmt: skip
@@ -13,6 +15,7 @@ class AuditedStep:
 
     `source` is the author's text with its macros expanded. `reading` and `latex` say how it was read, and are
     empty if it was not. `using` names the earlier equations that it rests on, each as "file:line".
+    `equation` is its printed number. `line` counts within the `page` of a PDF or the `cell` of a notebook.
     """
 
     file: str
@@ -25,3 +28,15 @@ class AuditedStep:
     reason: str = ""
     counterexample: str | None = None
     repair: str | None = None
+    equation: str | None = None
+    page: int | None = None
+    cell: int | None = None
+
+
+def unchecked_at(place: Place, source: str) -> AuditedStep:
+    file, line, equation, page, cell = place
+    return AuditedStep(file, line, UNCHECKED, source, equation=equation, page=page, cell=cell)
+
+
+def place_of(step: AuditedStep) -> Place:
+    return Place(step.file, step.line, step.equation, step.page, step.cell)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 
 from symqueue.auditing.mathml import mathml
-from symqueue.auditing.outcomes import OUTCOMES, SUSPECT, AuditedStep
+from symqueue.auditing.outcomes import OUTCOMES, SUSPECT, AuditedStep, place_of
 
 MARK = '<meta name="generator" content="symqueue audit">'
 _NOTHING_IS_FETCHED = "default-src 'none'; style-src 'unsafe-inline'"
@@ -40,7 +40,7 @@ def _typeset(*spellings: str) -> str:
 def _remarks(step: AuditedStep) -> Iterator[str]:
     rows = {
         "": escape(step.reason),
-        "Read as": escape(step.reading) if step.outcome == SUSPECT else "",
+        "Read as": escape(step.reading) if step.outcome == SUSPECT or step.page else "",
         "Counterexample": escape(step.counterexample or ""),
         "Repair": _typeset(step.repair) if step.repair else "",
         "Using": escape(", ".join(step.using)),
@@ -51,9 +51,10 @@ def _remarks(step: AuditedStep) -> Iterator[str]:
 
 
 def _row(step: AuditedStep) -> str:
+    number = f" ({step.equation})" if step.equation and not step.page else ""
     return (
         f'<div class="sq-step sq-{step.outcome}"><div><b>{step.outcome}</b>'
-        f'<div class="sq-place">{escape(step.file)}:{step.line}</div></div>'
+        f'<div class="sq-place">{escape(f"{place_of(step)}{number}")}</div></div>'
         f'<div><div class="sq-formula">{_typeset(step.source, step.latex)}</div>'
         f"{''.join(_remarks(step))}</div></div>"
     )

@@ -34,7 +34,7 @@ from symqueue.auditing.context.quantities import (
 from symqueue.auditing.given import Given
 from symqueue.auditing.jobs import Job
 from symqueue.auditing.model_check import mentions_model
-from symqueue.auditing.outcomes import CONFIRMED, DEFINITION, UNCHECKED, AuditedStep
+from symqueue.auditing.outcomes import CONFIRMED, DEFINITION, UNCHECKED, unchecked_at
 from symqueue.auditing.source.passages import Paper
 from symqueue.basics.letters import Name
 from symqueue.printing.lines import Statement, as_text, statement_latex
@@ -126,7 +126,7 @@ class _Planner:
 
     def _job(self, chain: ReadChain, k: int, start: int) -> Job:
         sign, (left, right) = chain.signs[k], chain.sides[k : k + 2]
-        draft = AuditedStep(*sign.place, UNCHECKED, f"{left.source} {sign.source} {right.source}".strip())
+        draft = unchecked_at(sign.place, f"{left.source} {sign.source} {right.source}".strip())
         if left.read is not None and right.read is not None and sign.relation in (*COMPARISONS, "~"):
             with suppress(*SYMPY_REFUSALS):
                 statement = Statement(left.read, right.read, sign.relation)
@@ -261,7 +261,7 @@ def _premise(
         head = None
     return Premise(
         replace(said, slack=None),
-        "{}:{}".format(*signs[-1].place),
+        str(signs[-1].place),
         tuple(sign.number for sign in signs),
         head,
         variables_of(said, head),

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from symqueue.auditing.outcomes import OUTCOMES, SUSPECT, AuditedStep
+from symqueue.auditing.outcomes import OUTCOMES, SUSPECT, AuditedStep, place_of
 from symqueue.auditing.page import fragment, page
 from symqueue.printing.console import printable
 
@@ -56,8 +56,9 @@ def plain(line: str) -> str:
 
 
 def _lines(step: AuditedStep) -> Iterator[str]:
-    yield f"{step.file}:{step.line}: suspect: {step.reading or step.source}"
+    yield f"{place_of(step)}: suspect: {step.reading or step.source}"
     details = {
+        "read from the page as: ": step.page and step.source,
         "": step.reason, "counterexample: ": step.counterexample, "repair: ": step.repair,
         "using: ": ", ".join(step.using),
     }  # fmt: skip

@@ -8,7 +8,15 @@ from operator import or_
 from symqueue.auditing.context.assertions import Premise
 from symqueue.auditing.context.either_sign import base_of
 from symqueue.auditing.jobs import Job, JudgedStep
-from symqueue.auditing.outcomes import CONFIRMED, DEFINITION, SUPPORTED, SUSPECT, UNCHECKED, AuditedStep
+from symqueue.auditing.outcomes import (
+    CONFIRMED,
+    DEFINITION,
+    SUPPORTED,
+    SUSPECT,
+    UNCHECKED,
+    AuditedStep,
+    place_of,
+)
 from symqueue.basics.symbols import symbol
 from symqueue.printing.expressions import text
 
@@ -24,7 +32,7 @@ def reviewed(jobs: Sequence[Job], steps: Sequence[AuditedStep]) -> list[AuditedS
 
 
 def _place(step: AuditedStep) -> str:
-    return f"{step.file}:{step.line}"
+    return str(place_of(step))
 
 
 class _Review:

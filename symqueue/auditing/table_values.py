@@ -13,7 +13,7 @@ import sympy as sp
 from symqueue.arithmetic.balls import Balls
 from symqueue.arithmetic.digits import bits_for, certain
 from symqueue.auditing.grids import Cell, Grid, Printed
-from symqueue.auditing.outcomes import CONFIRMED, SUPPORTED, SUSPECT, UNCHECKED, AuditedStep
+from symqueue.auditing.outcomes import CONFIRMED, SUPPORTED, SUSPECT, AuditedStep, unchecked_at
 from symqueue.basics.errors import InputError, SymqueueError
 from symqueue.basics.symbols import name_of
 from symqueue.basics.trees import symbols_in
@@ -93,7 +93,7 @@ class _Table:
             if quantity in inputs:
                 continue
             given = self.fixed | self.settings(cell.heads)
-            step = AuditedStep(*cell.number.place, UNCHECKED, f"{latex(quantity)} = {cell.number.text}")
+            step = unchecked_at(cell.number.place, f"{latex(quantity)} = {cell.number.text}")
             try:
                 self.clock.tick()
                 body = self.body(quantity, _with(given, inputs))

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from symqueue.auditing.grids import Grid, grid_of
-from symqueue.auditing.outcomes import UNCHECKED, AuditedStep
+from symqueue.auditing.outcomes import UNCHECKED, AuditedStep, place_of, unchecked_at
 from symqueue.auditing.planning import plan
 from symqueue.auditing.result import Audit
 from symqueue.auditing.reviewing import reviewed
@@ -80,7 +80,7 @@ def _or_unchecked(result: AuditedStep | Failure, draft: AuditedStep) -> AuditedS
 
 
 def _cells(grid: Grid, result: list[AuditedStep] | Failure) -> list[AuditedStep]:
-    draft = AuditedStep(*grid.cells[0].number.place, UNCHECKED, r"\text{a table}")
+    draft = unchecked_at(grid.cells[0].number.place, r"\text{a table}")
     return [_or_unchecked(result, draft)] if isinstance(result, Failure) else result
 
 
@@ -92,7 +92,8 @@ def _plain(step: AuditedStep) -> AuditedStep:
 def _in_order(steps: list[AuditedStep], cells: list[AuditedStep]) -> Iterator[AuditedStep]:
     """A table's numbers go before the next step of their file."""
     for step in steps:
-        yield from (cell for cell in cells if cell.file == step.file and cell.line < step.line)
-        cells = [cell for cell in cells if cell.file != step.file or cell.line >= step.line]
+        order = place_of(step).order
+        yield from (cell for cell in cells if cell.file == step.file and place_of(cell).order < order)
+        cells = [cell for cell in cells if cell.file != step.file or place_of(cell).order >= order]
         yield step
     yield from cells

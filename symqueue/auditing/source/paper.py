@@ -1,4 +1,4 @@
-"""A LaTeX paper as its passages of mathematics, each with its lines, its labels and the words around it."""
+"""A paper as its passages of mathematics, each with its lines, its labels and the words around it."""
 
 import os
 import re
@@ -7,12 +7,16 @@ from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
-from symqueue.auditing.source.including import Files
+from symqueue.auditing.source.including import Files, shown_path
+from symqueue.auditing.source.markdown import transcribe_markdown, transcribe_notebook
+from symqueue.auditing.source.numbering import with_equations
 from symqueue.auditing.source.passages import Block, Paper, Passage, Place, Tabular
 from symqueue.auditing.source.scopes import DISPLAYS
 from symqueue.auditing.source.tokens import PARAGRAPH, Stream, Token, pieces_of, text_of
+from symqueue.auditing.source.transcript import Transcript
 from symqueue.auditing.source.typesetting import Typesetter
-from symqueue.basics.errors import InputError, LimitError, clip
+from symqueue.basics.errors import InputError, LimitError, clip, located
+from symqueue.basics.reading_files import read_text
 
 _WITH_ARGUMENT = ("alignat", "IEEEeqnarray", "empheq")
 _CLOSERS = {"$": "$", r"\(": r"\)", r"\begin{math}": r"\end{math}", r"\[": r"\]"}
@@ -20,6 +24,10 @@ _PICTURES = re.compile(r"\\begin\{(tikzpicture|picture|pspicture|thebibliography
 _TABLES = re.compile(r"\\begin\{(tabular[x*]?|longtable)\}")
 _HEADINGS = (r"\chapter", r"\section", r"\subsection", r"\subsubsection")
 _WORDS_KEPT = 400
+_MARKDOWN = (".md", ".markdown", ".mmd", ".qmd", ".rmd")
+_ONLY_IN_LATEX = re.compile(
+    r"(?m)^[ \t]*\\(documentclass|(sub)*section|input|include|begin\{(document|equation))"
+)
 _ONLY_IN_MATHEMATICS = re.compile(r"\\([dt]?frac|sum|int|prod|sqrt|left|lambda|mu|rho|[lg]eq)|\^")
 
 
@@ -31,7 +39,12 @@ def read_paper(path: str | os.PathLike[str], preamble: str | os.PathLike[str] | 
     files = Files((Path(path).resolve().parent, Path.cwd().resolve()))
     try:
         typesetter = Typesetter(files)
-        tokens = [typesetter.tokens(Path(file)) for file in named][-1]
+        if preamble is not None:
+            typesetter.tokens(Path(preamble))
+        with located(clip(path, 200)):
+            transcript = _transcript(Path(path))
+        files.warnings += transcript.warnings if transcript else []
+        tokens = typesetter.transcribed(transcript.tokens) if transcript else typesetter.tokens(Path(path))
     except RecursionError:
         raise LimitError(f"{clip(path, 200)} nests its files or its macros too deeply") from None
     reader = _Reader(Stream(tokens))
@@ -41,10 +54,28 @@ def read_paper(path: str | os.PathLike[str], preamble: str | os.PathLike[str] | 
     return Paper(tuple(reader.passages), tuple(reader.tables), tuple(warnings))
 
 
+def _transcript(path: Path) -> Transcript | None:
+    """None for LaTeX. A text file is what an OCR tool wrote, unless it has the frame of a LaTeX paper."""
+    suffix = path.suffix.lower()
+    if suffix == ".ipynb":
+        return transcribe_notebook(read_text(path), shown_path(path))
+    if suffix in _MARKDOWN or suffix == ".txt" and not _ONLY_IN_LATEX.search(read_text(path)):
+        return transcribe_markdown(read_text(path), shown_path(path))
+    return None
+
+
+def _place(token: Token) -> Place:
+    """A transcript names the page or the cell with the file."""
+    part = re.fullmatch(r"(.*):(?:page ([0-9]+)|cell ([0-9]+))", token.file)
+    if not part:
+        return Place(token.file, token.line, token.equation)
+    return Place(part[1], token.line, token.equation, *(int(n) if n else None for n in part.groups()[1:]))
+
+
 def _passage(tokens: list[Token], environment: str, first: Token) -> Passage:
-    text, starts, places = "", [0], [Place(first.file, first.line)]
+    text, starts, places = "", [0], [_place(first)]
     for token, piece in zip(tokens, pieces_of(tokens), strict=True):
-        if (place := Place(token.file, token.line)) != places[-1]:
+        if (place := _place(token)) != places[-1]:
             starts.append(len(text))
             places.append(place)
         text += " " if piece == PARAGRAPH else piece
@@ -178,6 +209,7 @@ class _Reader:
         if not tokens:
             return
         self._close_words()
+        tokens = tokens if environment == "inline" else with_equations(tokens)
         passage = _passage(_without_wrappers(tokens), environment, opening)
         self.passages.append(replace(passage, blocks=tuple(self._blocks), before=self._earlier))
         self._earlier = f"{self._earlier}${passage.text}$" if environment == "inline" else ""

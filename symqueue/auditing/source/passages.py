@@ -7,8 +7,22 @@ from typing import NamedTuple
 
 
 class Place(NamedTuple):
+    """`line` counts within the `page` of a PDF or the `cell` of a notebook. `equation` is as printed."""
+
     file: str
     line: int
+    equation: str | None = None
+    page: int | None = None
+    cell: int | None = None
+
+    def __str__(self) -> str:
+        if self.page:
+            return f"{self.file}:page {self.page}:{f'({self.equation})' if self.equation else self.line}"
+        return f"{self.file}:cell {self.cell}:{self.line}" if self.cell else f"{self.file}:{self.line}"
+
+    @property
+    def order(self) -> tuple[int, int]:
+        return self.page or self.cell or 0, self.line
 
 
 class Block(NamedTuple):

@@ -30,6 +30,7 @@ class Token(NamedTuple):
     depth: int = 0
     is_spaced: bool = False
     doubt: str = ""
+    equation: str | None = None
 
     @property
     def is_command(self) -> bool:

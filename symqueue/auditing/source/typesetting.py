@@ -8,6 +8,7 @@ from symqueue.auditing.source.conditionals import UNDEFINED, WITH_ARGUMENTS, dou
 from symqueue.auditing.source.expanding import Expander
 from symqueue.auditing.source.including import Files, is_published, shown_path
 from symqueue.auditing.source.macros import DEFINERS, Macro
+from symqueue.auditing.source.numbering import COUNTING, Counters
 from symqueue.auditing.source.scopes import DISPLAYS
 from symqueue.auditing.source.tokens import PARAGRAPH, Token, in_doubt, is_package, text_of, written
 from symqueue.basics.errors import InputError
@@ -52,6 +53,7 @@ class Typesetter:
         self._set: list[Token] = []
         self._open: list[str] = []
         self._loaded: dict[str, list[str]] = {}  # each package and class, with its options
+        self._counters = Counters(self.scopes.macros, self._loaded)
         self._class_options: list[str] = []
         self._options: dict[tuple[str, str], list[Token]] = {}
         self._prefixes: set[str] = set()
@@ -64,6 +66,11 @@ class Typesetter:
     def tokens(self, path: Path) -> list[Token]:
         self._set, self._is_over = [], False
         self._include(path, Token("", "", 0))
+        return self._set
+
+    def transcribed(self, tokens: list[Token]) -> list[Token]:
+        self._set, self._is_over = [], False
+        self._run(tokens, "")
         return self._set
 
     @property
@@ -87,6 +94,8 @@ class Typesetter:
         if token.text in _SILENT and not token.doubt or self._is_in_package:
             return
         self._set.append(token._replace(text=" ", is_spaced=False) if token.text in _SILENT else token)
+        if token.is_command:
+            self._counters.follow(self._set, self.expander.stream.peek())
 
     def _obey(self, token: Token) -> bool:
         """Whether it is a command that sets nothing itself."""
@@ -96,6 +105,8 @@ class Typesetter:
         elif name in DEFINERS:
             for defined, macro in DEFINERS[name](stream):
                 self._define(token, defined, self._made(name, macro))
+        elif name in COUNTING:
+            self._counters.obey(token, stream)
         elif name in _LETS:
             self._let(token)
         elif name in _INPUTS or name in _IMPORTS:
