@@ -41,7 +41,7 @@ i
 10%
 $$ {#eq-ten}
 
-$\newcommand{\R}{\rho}$ **Lemma 2.** *It holds that $\R = 11$.*
+**Lemma 2.** *It holds $\newcommand{\R}{\rho}$ that $\R = 11$.*
 
 | $x$ | $L$ |
 |---|---|
