@@ -6,7 +6,7 @@ import pytest
 from mutants import assert_replay_is_sharp
 
 import symqueue as sq
-from symqueue.methods.modulated_service.two_states import Limited
+from symqueue.methods.modulated_service.geometric_laws import GeometricLaw
 from symqueue.methods.preemptive_priority import JointLaw
 
 TWO = [["3/4", "1/4"], ["1/3", "2/3"]]
@@ -46,8 +46,8 @@ def test_each_form_of_the_queues_replays(derive):
 
 
 def test_a_wrong_geometric_sum_is_found(monkeypatch):
-    sums = Limited._sums
-    monkeypatch.setattr(Limited, "_sums", lambda self, j: (sums(self, j)[0], sums(self, j)[1] + 1))
+    sums = GeometricLaw._sums
+    monkeypatch.setattr(GeometricLaw, "_sums", lambda *given: (sums(*given)[0], sums(*given)[1] + 1))
     assert sq.check(sq.M_MMPP_1(1, [2, 3], ALIKE, 3).mean_number()).verdict != "proved"
 
 

@@ -85,7 +85,7 @@ STORED_KINDS = (
     ("TailRate", "methods.departures.waiting_times:TailRate"),
     ("Carried", "methods.dependent_gaps.rates:Carried"),
     ("LindRatios", "methods.dependent_gaps.rates:LindRatios"),
-    ("Geometric", "methods.modulated_service.many_states:Geometric"),
+    ("Geometric", "solvers.matrices:MatrixGeometric"),
     ("RoomAverage", "methods.modulated_service.room_averages:RoomAverage"),
     ("Customer", "methods.modulated_service.rooms:Customer"),
     ("DataProcessor", "methods.modulated_service.rooms:DataProcessor"),

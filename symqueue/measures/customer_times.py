@@ -9,14 +9,15 @@ from symqueue.basics.argument_types import Entry
 from symqueue.basics.errors import InputError, SingularError
 from symqueue.basics.trees import Vector
 from symqueue.formulas.derived import body_of
-from symqueue.formulas.facts import NOTATION
+from symqueue.formulas.facts import NOTATION, fact
 from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result
 from symqueue.measures.model import measure, read_state
 from symqueue.measures.steady_state import SteadyQueue
-from symqueue.methods.engine.theorems import CONDITIONING, INDEPENDENCE
+from symqueue.methods.engine.solving import concluded
+from symqueue.methods.engine.theorems import CONDITIONING, INDEPENDENCE, LITTLE, NORMALISATION
 from symqueue.methods.workload.views import View, quantile_conditions
-from symqueue.printing.lines import Line
+from symqueue.printing.lines import Line, Statement
 from symqueue.reading.entries import read_count
 from symqueue.results.formula import Formula, formula_of
 
@@ -68,13 +69,40 @@ class CustomerTimes(SteadyQueue):
         """V is the workload, W the wait and T the sojourn time."""
         raise NotImplementedError
 
+    def _by_little(self, name: str, letter: str, served: sp.Expr = sp.S.Zero, unfold: bool = False) -> Result:
+        """A mean number, for a model that turns nobody away and derives its times first.
+
+        `served` is added for those in service. With `unfold`, the time's formula stands in for its name.
+        """
+        time, rate = self._times.moment(self._view(letter, None), 1), self._throughput
+        reason = f"By Little's law, the mean number {'present' if name == 'L' else 'waiting'} is"
+        value = rate * time.expression + served
+        in_full = rate * self._book.unfolded(time.expression) + served if unfold else None
+        return concluded(self._book, name, value, LITTLE, reason, time, worked_out=in_full)
+
+    def _number(self) -> Result:
+        return self._by_little("L", "W", self._load)
+
+    def _waiting(self) -> Result:
+        return self._by_little("L_q", "W")
+
+    def _certain(self, view: View, label: str) -> Formula:
+        """The moment of order 0, or the transform at 0."""
+        name, reason = self._book.name(label), f"The {view.noun} has a law, whose total is"
+        total = fact(reason, [Statement(name, sp.S.One)], rule=NORMALISATION, unknowns=[name])
+        return self._formula(label, Result(sp.S.One, lambda: total), *self._steady, *view.conditions)
+
     def _moment(self, letter: str, order: object, state: object) -> Formula:
         k = read_count(order, "the order of a moment", 0, limits.MOMENT_ORDER)
         view = self._view(letter, state)
+        if k == 0:
+            return self._certain(view, view.moment_name(0))
         return self._formula(view.moment_name(k), self._times.moment(view, k), *self._steady)
 
     def _transform(self, letter: str, s: sp.Expr, state: object) -> Formula:
         view = self._view(letter, state)
+        if s == 0:
+            return self._certain(view, f"Phi_{view.stem}")
         try:
             return self._formula(f"Phi_{view.stem}", self._times.transform(view, s), *self._steady)
         except SingularError:

@@ -16,7 +16,7 @@ from symqueue.measures.event_queue import EventQueue, queue_of
 from symqueue.measures.model import measure, read_state
 from symqueue.measures.queue_times import QueueTimes
 from symqueue.measures.steady_state import SteadyQueue
-from symqueue.methods.engine.solving import by_theorem
+from symqueue.methods.engine.solving import concluded
 from symqueue.methods.engine.theorems import CONDITIONING, LITTLE
 from symqueue.methods.levels.as_events import as_events
 from symqueue.methods.levels.averages import LEVEL, Averaged, OneLevel, Question, StateFunction
@@ -130,10 +130,9 @@ class LevelModel(SteadyQueue, QueueTimes):
         )
 
     def _time(self, name: str, count: Result) -> Result:
-        reason = ("By Little's law, the mean time is",)
-        value = count.expression / self._throughput
-        found = by_theorem(self._book, name, value, LITTLE, lambda _: reason, lambda: [count.steps()])
-        return replace(found, conditions=(*count.conditions, self._has_customers))
+        value, reason = count.expression / self._throughput, "By Little's law, the mean time is"
+        found = concluded(self._book, name, value, LITTLE, reason, count)
+        return replace(found, conditions=(*found.conditions, self._has_customers))
 
     def _measured(self, label: str, name: str) -> Formula:
         if label not in ("W", "T"):

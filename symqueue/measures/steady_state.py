@@ -39,6 +39,11 @@ class SteadyQueue(MeanValues):
         """The fact that ends in the value of the load."""
         return self._book.solvers[self._load]()
 
+    @property
+    def _throughput(self) -> sp.Expr:
+        """The rate at which customers are admitted. By default all of a Poisson stream are."""
+        return self._fields["arrival_rate"]
+
     def _busy(self) -> Result:
         """The utilization. By default it is the load."""
         reason = ("By Little's law for the server, the fraction of time that it is busy is",)

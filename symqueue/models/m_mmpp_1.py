@@ -25,13 +25,13 @@ from symqueue.measures.customer_times import CustomerTimes, Times, view_by_type
 from symqueue.measures.large_queue import LargeQueue
 from symqueue.measures.model import measure
 from symqueue.methods import in_doubles, without_formula
-from symqueue.methods.modulated_service.completions import Equations
+from symqueue.methods.modulated_service.completions import ModulatedService
 from symqueue.methods.modulated_service.construction import PARTS, Construction, Parts
 from symqueue.methods.modulated_service.counts import RoomCounts, UnlimitedCounts
+from symqueue.methods.modulated_service.geometric_laws import TwoTypesInRoom
 from symqueue.methods.modulated_service.rooms import require_small
-from symqueue.methods.modulated_service.row_balance import Balance
+from symqueue.methods.modulated_service.row_balance import RowBalance
 from symqueue.methods.modulated_service.spectrum import all_roots_by_name, rate_matrix_by_name, three_roots
-from symqueue.methods.modulated_service.two_states import Limited
 from symqueue.methods.workload.views import View
 from symqueue.processes.chains import Chain, read_switching, switching_conditions
 from symqueue.reading.entries import read_entry
@@ -130,12 +130,14 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
         return self.switches_at == "arrival" and self.capacity is not None and len(set(self.switching)) > 1
 
     @cached_property
-    def _equations(self) -> Equations:
-        return Equations(self._book, self.arrival_rate, self.service_rates, self.switching, self.capacity)
+    def _queue(self) -> ModulatedService:
+        return ModulatedService(
+            self._book, self.arrival_rate, self.service_rates, self.switching, self.capacity
+        )
 
     @cached_property
     def _counts(self) -> UnlimitedCounts | RoomCounts:
-        balance = Balance(self._equations)
+        balance = RowBalance(self._queue)
         return (
             UnlimitedCounts(balance)
             if self.capacity is None
@@ -144,7 +146,7 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
 
     @property
     def _load(self) -> sp.Symbol:
-        return self._equations.load
+        return self._queue.load
 
     @property
     def _stability(self) -> sp.Basic:
@@ -162,27 +164,33 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
         return self._counts.times
 
     def _view(self, letter: str, state: object) -> View:
-        return view_by_type(letter, state, self._equations.stationary)
+        return view_by_type(letter, state, self._queue.stationary)
 
     def _busy(self) -> Result:
-        return self._counts.busy
+        return self._counts.busy if isinstance(self._counts, RoomCounts) else super()._busy()
 
     def _number(self) -> Result:
-        return self._counts.number
+        if isinstance(self._counts, RoomCounts):
+            return self._counts.number
+        return self._by_little("L", "W", self._load, unfold=True)
 
     def _waiting(self) -> Result:
-        return self._counts.waiting
+        return (
+            self._counts.waiting
+            if isinstance(self._counts, RoomCounts)
+            else self._by_little("L_q", "W", unfold=True)
+        )
 
     def _write_usual_quantities(self) -> None:
-        _ = self._counts.waiting, self._counts.number, self._counts.busy
+        _ = self._waiting(), self._number(), self._busy()
         for letter in "WT":
             self._times.moment(self._view(letter, None), 1)
-        if self._counts.two_states:
+        if self._counts.two_types:
             self._counts.row(sp.S.One)
 
     def _conditions_of(self, name: sp.Symbol) -> tuple[Condition, ...]:
-        two, plain = self._counts.two_states, (self._load, *self._equations.stationary)
-        if isinstance(two, Limited) and name not in (*plain, *two.roots):
+        two, plain = self._counts.two_types, (self._load, *self._queue.stationary)
+        if isinstance(two, TwoTypesInRoom) and name not in (*plain, *two.roots):
             return two.exceptions
         return super()._conditions_of(name)
 
@@ -282,7 +290,7 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
         """
         self._require_levels("characteristic roots")
         form = read_choice(form, "value of form", ("named", "trigonometric", "radical"))
-        if two := self._counts.two_states:
+        if two := self._counts.two_types:
             return self._derived("z", three_roots(two, form))
         if form != "named":
             raise InputError("only the cubic of two states has its roots in explicit form")
@@ -298,13 +306,13 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
         [[0.4360, 0.03200], [0.02837, 0.2358]]
         """
         self._require_levels("rate matrix")
-        if self._counts.two_states:
+        if self._counts.two_types:
             return self._derived("R", self._parts.neuts_for_rows())
         return self._formula("R", rate_matrix_by_name(self._counts.balance), stable(self._load))
 
     @cached_property
     def _parts(self) -> Parts:
-        if not (two := self._counts.two_states):
+        if not (two := self._counts.two_types):
             raise InputError(
                 "the construction of Zhou and Gans needs two states and, with finite room, switches_at ="
                 " 'completion'"
@@ -330,7 +338,7 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
 
     @property
     def _composites(self) -> dict[str, Callable[[], Formula]]:
-        if self._equations.size != 2 or self._is_data_processor:
+        if self._queue.size != 2 or self._is_data_processor:
             return {}
         free_name = self._book.name.free_name
         return {free_name(label): partial(self._part, name) for name, label in PARTS.items()}
@@ -343,7 +351,7 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
         >>> queue.with_independent_services().mean_wait().evalf(6)
         0.250000
         """
-        law = sp.ImmutableMatrix([self._equations.stationary])
+        law = sp.ImmutableMatrix([self._queue.stationary])
         row = self._book.system().expanded(law)
         return type(self)(
             self.arrival_rate, self.service_rates, [list(row)] * len(row), self.capacity, self.switches_at

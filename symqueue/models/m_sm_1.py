@@ -22,8 +22,7 @@ from symqueue.formulas.facts import Fact, fact
 from symqueue.formulas.workbook import Result
 from symqueue.measures.customer_times import CustomerTimes, view_by_type
 from symqueue.measures.model import measure
-from symqueue.methods.engine.solving import by_theorem, row_of
-from symqueue.methods.engine.theorems import LITTLE
+from symqueue.methods.engine.solving import row_of
 from symqueue.methods.workload.time_laws import WorkloadTimes
 from symqueue.methods.workload.transform import WAIT_BY_TYPE, Workload
 from symqueue.methods.workload.views import View
@@ -91,18 +90,6 @@ class M_SM_1(CustomerTimes):
 
     def _view(self, letter: str, state: object) -> View:
         return view_by_type(letter, state, self._workload.stationary)
-
-    def _count(self, name: str, in_service: sp.Expr) -> Result:
-        wait = self._times.moment(self._view("W", None), 1)
-        value = self.arrival_rate * wait.expression + in_service
-        reason = (f"By Little's law the mean number {'waiting' if in_service == 0 else 'present'} is",)
-        return by_theorem(self._book, name, value, LITTLE, lambda _: reason, lambda: [wait.steps()])
-
-    def _number(self) -> Result:
-        return self._count("L", self._load)
-
-    def _waiting(self) -> Result:
-        return self._count("L_q", sp.S.Zero)
 
     def _write_usual_quantities(self) -> None:
         self._number()

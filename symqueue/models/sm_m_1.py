@@ -46,11 +46,12 @@ class MarkovGaps(CustomerTimes):
             raise InputError("the times of SM/M/1 have no version by state")
         return View(letter, (), letter == "T")
 
-    def _number(self) -> Result:
-        return self._times.count("L", self._view("T", None))
+    @property
+    def _throughput(self) -> sp.Expr:
+        return self._chain.arrival_rate
 
-    def _waiting(self) -> Result:
-        return self._times.count("L_q", self._view("W", None))
+    def _number(self) -> Result:
+        return self._by_little("L", "T")
 
     @property
     def _always_defined(self) -> Vector:

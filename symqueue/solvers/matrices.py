@@ -17,7 +17,8 @@ from symqueue.basics.trees import Rows, Vector, expressions, larger_than, symbol
 from symqueue.formulas.definitions import Definition, explicit
 from symqueue.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.solvers.first_passage import identity, passage_matrix
-from symqueue.solvers.level_doubles import Reduction
+from symqueue.solvers.level_doubles import Reduction, empty_row
+from symqueue.solvers.levels import LevelProcess, LevelSolution
 from symqueue.solvers.linear import LinearSystem
 from symqueue.solvers.matrix_arguments import LARGEST_SIZE, inverse
 from symqueue.solvers.skip_free import SkipFree
@@ -189,3 +190,44 @@ class GeometricRow(Definition):
         ):
             return None
         return tuple(map(balls.to_rational, self.enclose(Balls())))
+
+
+@dataclass(frozen=True, repr=False)
+class MatrixGeometric(Definition):
+    """The probabilities of one level of an infinite process or, with no level, the rows of its matrix R."""
+
+    process: LevelProcess
+    level: sp.Expr | None
+
+    def lines(self) -> list[Line]:
+        blocks = self.process.repeating
+        meaning: Line = (" are the entries of Neuts's rate matrix R,",)
+        if self.level is not None:
+            meaning = (
+                " are the stationary probabilities of level ",
+                self.level,
+                ", from Neuts's rate matrix R,",
+            )
+        equation = Verbatim("A_0 + R A_1 + R^2 A_2 = 0", "A_0 + R A_1 + R^2 A_2 = 0")
+        named = zip(sp.symbols("A_0:3"), (blocks.up, blocks.local, blocks.down), strict=True)
+        shown = [("    ", Statement(sp.Dummy(name.name), sp.ImmutableMatrix(block))) for name, block in named]
+        return [(*sequence(self.symbols), *meaning, " the least solution of ", equation, " with"), *shown]
+
+    def enclose(self, scope: Balls) -> Sequence[Ball]:
+        solved = LevelSolution(self.process, scope)
+        return (
+            solved.rate_matrix.entries()
+            if self.level is None
+            else solved.probabilities(int(scope(self.level).p))
+        )
+
+    def approximate(self, scope: Doubles) -> Sequence[Rough]:
+        if self.level not in (None, 0):
+            raise NotVectorised
+        level = self.process.repeating
+        blocks = [stacked(scope.rows(block)) for block in (level.down, level.local, level.up)]
+        return unstacked(Reduction.of(*blocks).rate_matrix() if self.level is None else empty_row(*blocks))
+
+    @property
+    def footprint(self) -> int:
+        return len(self.process.repeating.local) ** 2

@@ -111,13 +111,6 @@ class WaitingTimes:
     def _book(self) -> Workbook:
         return self.departures.book
 
-    def _certain(self, view: View, name: str) -> Result:
-        symbol, reason = self._book.name(name), f"The {view.noun} has a law, whose total is"
-        return Result(
-            ONE,
-            lambda: fact(reason, [Statement(symbol, ONE)], rule=theorems.NORMALISATION, unknowns=[symbol]),
-        )
-
     def _definition(self, view: View, name: sp.Symbol, query: str, argument: sp.Expr) -> FromThoseAhead:
         offspring, empty = self._offspring, self.departures.empty
         means = tuple(dict.fromkeys(law.moment(1) for law in offspring.laws)) if query == "moment" else ()
@@ -158,8 +151,6 @@ class WaitingTimes:
         return Result(names[0], steps, definitions, view.conditions)
 
     def moment(self, view: View, order: int) -> Result:
-        if order == 0:
-            return self._certain(view, view.moment_name(0))
         if order == 1 and view.state is None and view.letter != "V":
             return self.departures.mean_sojourn() if view.with_service else self.departures.mean_wait()
         if self.departures.size == 1:
@@ -170,8 +161,6 @@ class WaitingTimes:
         )
 
     def transform(self, view: View, s: sp.Expr) -> Result:
-        if s == 0:
-            return self._certain(view, f"Phi_{view.stem}")
         if self.departures.size == 1:
             return self._single_transform(view, s)
         found = self._definition(view, self._book.name(f"Phi_{view.stem}"), "transform", s)

@@ -138,7 +138,7 @@ class GeometricTimes:
         return meaning, solved
 
     def moment(self, view: View, order: int) -> Result:
-        value = factorial(order) * dot(self._row(view.letter), self._column(order)) if order else sp.S.One
+        value = factorial(order) * dot(self._row(view.letter), self._column(order))
         name = self._book.define(view.moment_name(order), value)
 
         def steps() -> Fact:
@@ -153,17 +153,11 @@ class GeometricTimes:
             )
             uses: list[Fact | Use] = [transformed.at({s: 0}, [s] * order)]
             shown = value
-            if order and self.chain.size > 1:
+            if self.chain.size > 1:
                 last = column(f"u_{order}", self._column(order))
                 shown = factorial(order) * self._shown_row(view.letter) * last
                 uses += self._columns(order)
-            reason = (
-                "By ",
-                transformed,
-                " and its derivatives at 0, " if order else " at 0, ",
-                meaning,
-                " is",
-            )
+            reason = ("By ", transformed, " and its derivatives at 0, ", meaning, " is")
             return fact(reason, [Statement(name, shown)], *uses, meaning, solves=[name])
 
         self._book.solved_by(steps, name)
@@ -252,19 +246,3 @@ class GeometricTimes:
         reason = ". Far out, the least eigenvalue of that matrix prevails, and it is real:"
         root = Root((name,), polynomial, index=0)
         return Result(name, lambda: self._naming(theorems.PERRON, view, reason, name), (root,))
-
-    def count(self, name: str, view: View) -> Result:
-        """The mean number of customers who are in this time."""
-        time = self.moment(view, 1).expression
-        number = self._book.define(name, self.chain.arrival_rate * time)
-
-        def steps() -> Fact:
-            reason = "By Little's law, the mean number " + (
-                "waiting is" if view.letter == "W" else "present is"
-            )
-            return fact(
-                reason, self._book.stated(number), rule=theorems.LITTLE, unknowns=[number], solves=[number]
-            )
-
-        self._book.solved_by(steps, number)
-        return Result(number, steps)

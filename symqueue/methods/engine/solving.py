@@ -58,9 +58,13 @@ def by_theorem(
     theorem: Premise,
     reason: Callable[[sp.Symbol], Words],
     earlier: Callable[[], Sequence[Fact]] = tuple,
+    worked_out: sp.Expr | None = None,
 ) -> Result:
-    """A new unknown, which a theorem gives in terms of earlier ones. `reason` says what its symbol means."""
-    symbol = book.define(name, value)
+    """A new unknown, which a theorem gives in terms of earlier ones. `reason` says what its symbol means.
+
+    `worked_out` is the value with the results of the `earlier` facts put in.
+    """
+    symbol = book.define(name, value if worked_out is None else worked_out)
 
     @cache
     def explain() -> Fact:
@@ -71,10 +75,27 @@ def by_theorem(
         if final.right == value:
             return replace(cited, solves=(symbol,))
         sources = [book.solvers[x]() for x in sorted(value.free_symbols, key=str) if x in book.solvers]
+        sources = sources if worked_out is None else list(earlier())
         return fact(("By ", *listed_facts([*sources, cited]), ","), [final], *sources, cited, solves=[symbol])
 
     book.solved_by(explain, symbol)
     return Result(symbol, explain)
+
+
+def concluded(
+    book: Workbook,
+    name: str,
+    value: sp.Expr,
+    theorem: Premise,
+    reason: str,
+    *earlier: Result,
+    worked_out: sp.Expr | None = None,
+) -> Result:
+    """The same as `by_theorem`, from earlier results. It keeps their definitions and conditions."""
+    book.add(*(definition for x in earlier for definition in x.definitions))
+    facts = cache(lambda: [x.steps() for x in earlier])
+    found = by_theorem(book, name, value, theorem, lambda _: (reason,), facts, worked_out)
+    return replace(found, conditions=tuple(dict.fromkeys(c for x in earlier for c in x.conditions)))
 
 
 def row_of(names: Vector, book: Workbook, solver: Callable[[], Fact]) -> Result:

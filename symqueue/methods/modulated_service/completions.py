@@ -28,7 +28,7 @@ ZERO, ONE = sp.S.Zero, sp.S.One
 
 
 @dataclass(frozen=True)
-class Equations:
+class ModulatedService:
     book: Workbook
     arrival: sp.Expr
     speeds: Vector

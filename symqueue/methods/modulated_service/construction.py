@@ -14,9 +14,9 @@ from symqueue.formulas.conditions import Comparison, Condition, unless_zero
 from symqueue.formulas.facts import NOTATION, Fact, Family, Premise, Span, Words, fact
 from symqueue.formulas.proofs import names_for
 from symqueue.formulas.workbook import Result
-from symqueue.methods.engine.solving import listed_facts, row_of
+from symqueue.methods.engine.solving import listed_facts
 from symqueue.methods.engine.theorems import NEUTS
-from symqueue.methods.modulated_service.two_states import Limited, Unlimited
+from symqueue.methods.modulated_service.geometric_laws import TwoTypes, TwoTypesUnlimited
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Determinant, Named, Transform, written_out
 from symqueue.printing.sections import Displayed, Section
@@ -56,19 +56,19 @@ class Parts:
     At load 1 the eigenvalue 1 is double: R1 is then its Jordan block, and R2 takes the other two.
     """
 
-    def __init__(self, two: Limited | Unlimited) -> None:
-        self.two, self.equations, self.book = two, two.equations, two.book
-        self.is_jordan = self.equations.has_load_one and self.equations.capacity is not None
+    def __init__(self, two: TwoTypes) -> None:
+        self.two, self.queue, self.book = two, two.queue, two.book
+        self.is_jordan = self.queue.has_load_one and self.queue.capacity is not None
 
     @cached_property
     def _blocks(self) -> tuple[Matrix, Matrix, Matrix]:
         """A, B and λI in A X_(n+2) - B X_(n+1) + λ X_n = 0."""
-        level = self.equations.process.repeating
+        level = self.queue.process.repeating
         return Matrix(level.down).T, -Matrix(level.local), Matrix(level.up)
 
     @cached_property
     def _persistence(self) -> sp.Expr:
-        return tidied(Matrix(self.equations.switching).det())
+        return tidied(Matrix(self.queue.switching).det())
 
     def _finite(self, name: str) -> Comparison:
         complaint = (
@@ -80,7 +80,7 @@ class Parts:
     @property
     def _pairing(self) -> tuple[Condition, ...]:
         if self.is_jordan:
-            slow, fast = self.equations.speeds
+            slow, fast = self.queue.speeds
             return (
                 unless_zero(
                     slow - fast,
@@ -88,9 +88,7 @@ class Parts:
                 ),
             )
         return (
-            ()
-            if self.equations.capacity is None
-            else (unless_zero(1 - self.equations.load, "two eigenvalues meet"),)
+            () if self.queue.capacity is None else (unless_zero(1 - self.queue.load, "two eigenvalues meet"),)
         )
 
     def _coefficient(self, block: Matrix) -> Matrix:
@@ -141,13 +139,13 @@ class Parts:
         _, both, arrival = self._blocks
         gap = second - first
         scale = self.book.define("Delta", gap[0, 0] * gap[1, 1] - gap[0, 1] * gap[1, 0])
-        return gap.adjugate() * (second - (both - arrival) / self.equations.arrival) / scale
+        return gap.adjugate() * (second - (both - arrival) / self.queue.arrival) / scale
 
     @cached_property
     def _shown(self) -> tuple[Named, Named, sp.Expr]:
         """A, B and λI by name."""
         down, both, _ = self._blocks
-        return _named("A", down), _named("B", both), self.equations.arrival * Named.identity(2)
+        return _named("A", down), _named("B", both), self.queue.arrival * Named.identity(2)
 
     @cached_property
     def _recurrence(self) -> Fact:
@@ -156,7 +154,7 @@ class Parts:
         above, here, below = (
             Named.column(Transform.of("X", n), balance.probabilities(n)) for n in (k + 1, k, k - 1)
         )
-        flow = Statement(down * above - both * here + self.equations.arrival * below, sp.S.Zero)
+        flow = Statement(down * above - both * here + self.queue.arrival * below, sp.S.Zero)
         family = Family(flow, (Span(k, sp.S.One, balance.last - 1),))
         return fact(("With columns, ", balance.between, " is"), [family], balance.between)
 
@@ -164,7 +162,7 @@ class Parts:
         """V and J by name, and the fact that V J^(-n) solves the recurrence."""
         down, both, _ = self._shown
         vectors, form = (_named(f"{stem}_{k + 1}", m) for stem, m in zip("VJ", self._spectra[k], strict=True))
-        solved = down * vectors - both * vectors * form + self.equations.arrival * vectors * form * form
+        solved = down * vectors - both * vectors * form + self.queue.arrival * vectors * form * form
         reason = (
             "Put two of 1 and the roots in ", self.two.roots_fact, " into ", form, ", and their null vectors",
             " into ", vectors, ". That gives two solutions of ", self._recurrence, ", since",
@@ -189,7 +187,7 @@ class Parts:
 
     def neuts(self) -> Result:
         """The least solution. An overloaded queue has z_1 < 1, and then 1 takes its place."""
-        two, is_unlimited = self.two, self.equations.capacity is None
+        two, is_unlimited = self.two, self.queue.capacity is None
         vectors, form = self._spectra[1]
         if not is_unlimited:
             z = self.book.define("z_max", sp.Max(1, two.roots[1]))
@@ -221,9 +219,9 @@ class Parts:
             return self.neuts()
         if name == "X0":
             two = self.two
-            if isinstance(two, Limited):
-                return _transposed(two.probabilities(sp.S.Zero))
-            return _transposed(row_of(two.empty, self.book, lambda: two.empty_fact))
+            return _transposed(
+                two.empty() if isinstance(two, TwoTypesUnlimited) else two.probabilities(sp.S.Zero)
+            )
         holds_z0 = "R2" if self.is_jordan else "R1"
         finite = (self._finite(name),) if name in (holds_z0, "eigenvalues") else ()
         if name in ("R1", "R2"):
@@ -302,7 +300,7 @@ class Parts:
                  " down by one level are the inverses of the two rate matrices:"),
                 (Statement(u * v, v * j) for u, (v, j, _) in zip(inverses, pairs, strict=True)),
             )  # fmt: skip
-            own, other = (both - self.equations.arrival * u for u in inverses[:: 1 if name == "K1" else -1])
+            own, other = (both - self.queue.arrival * u for u in inverses[:: 1 if name == "K1" else -1])
             words = (
                 "The coefficients add up to the identity. With ", lowering, ", the balance at level 0 needs",
             )  # fmt: skip
@@ -317,7 +315,7 @@ class Parts:
 
     def superposition(self, n: sp.Expr, row_at: RowAt) -> Result:
         """(R1ⁿ K1 + R2ⁿ K2) X_0, with each power taken through the eigenvectors."""
-        slow, fast = self.equations.speeds
+        slow, fast = self.queue.speeds
         is_degenerate = is_identically_zero(self._persistence) or (
             self.is_jordan and is_identically_zero(slow - fast)
         )
@@ -338,8 +336,8 @@ class Parts:
             value += vectors * (power * Matrix(shares))
         highest = (
             _LARGEST_SUPERPOSED_LEVEL
-            if self.equations.capacity is None
-            else sp.Min(_LARGEST_SUPERPOSED_LEVEL, self.equations.capacity)
+            if self.queue.capacity is None
+            else sp.Min(_LARGEST_SUPERPOSED_LEVEL, self.queue.capacity)
         )
         exceptions = (
             self._finite("R1"),

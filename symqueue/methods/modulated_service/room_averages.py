@@ -12,7 +12,7 @@ from symqueue.formulas.conditions import Comparison, Condition, not_negative, un
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import MODEL, Fact, Premise, Words, fact
 from symqueue.formulas.workbook import Result, Workbook
-from symqueue.methods.engine.theorems import DOMINANT_POLE, NORMALISATION, PASTA
+from symqueue.methods.engine.theorems import DOMINANT_POLE, PASTA
 from symqueue.methods.modulated_service.rooms import Customer, Room
 from symqueue.methods.workload.views import View, quantile_conditions
 from symqueue.printing.lines import Line, Statement, sequence
@@ -115,9 +115,6 @@ class RoomTimes:
         return view.letter == "W" and self.room.capacity == 1
 
     def moment(self, view: View, order: int) -> Result:
-        if order == 0:
-            words = f"The {view.noun} has a law, whose total is"
-            return self._evident(view.moment_name(0), sp.S.One, words, NORMALISATION)
         if self._never_waits(view):
             return self._evident(view.moment_name(order), sp.S.Zero, _NOBODY_WAITS)
         if order == 1 and view.state is None and view.letter != "V":

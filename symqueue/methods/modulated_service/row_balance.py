@@ -10,8 +10,9 @@ from symqueue.basics.trees import Rows, Vector, diagonal
 from symqueue.formulas.facts import MODEL, NOTATION, Equation, Fact, Family, Premise, Span, Words, fact
 from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.equations import MOST_WRITTEN_OUT
-from symqueue.methods.engine.theorems import NORMALISATION
-from symqueue.methods.modulated_service.completions import Equations
+from symqueue.methods.engine.solving import listed_facts
+from symqueue.methods.engine.theorems import NEUTS, NORMALISATION
+from symqueue.methods.modulated_service.completions import ModulatedService
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Determinant, Named, Transform
 from symqueue.solvers.levels import Level
@@ -20,37 +21,37 @@ ZERO, ONE = sp.S.Zero, sp.S.One
 
 
 @dataclass(frozen=True)
-class Balance:
-    equations: Equations
+class RowBalance:
+    queue: ModulatedService
 
     @cached_property
     def index(self) -> sp.Dummy:
-        return self.equations.book.dummy("k")
+        return self.queue.book.dummy("k")
 
     @property
     def last(self) -> sp.Expr:
-        return sp.oo if self.equations.capacity is None else self.equations.capacity
+        return sp.oo if self.queue.capacity is None else self.queue.capacity
 
     @property
     def in_matrix_form(self) -> bool:
-        return self.equations.size > MOST_WRITTEN_OUT
+        return self.queue.size > MOST_WRITTEN_OUT
 
     def probabilities(self, n: sp.Expr | int) -> Vector:
         """The entries of X(n)."""
-        size, free_name = self.equations.size, self.equations.book.name.free_name
+        size, free_name = self.queue.size, self.queue.book.name.free_name
         return tuple(Transform.of(free_name(f"P_{i}" if size > 1 else "P"), n) for i in range(size))
 
     def row(self, n: sp.Expr | int) -> Named:
         return Named.row(Transform.of("X", n), self.probabilities(n))
 
     def _flows(self, n: sp.Expr, level: Level) -> Sequence[Statement]:
-        busy, at = self.equations.process.repeating, self.probabilities
+        busy, at = self.queue.process.repeating, self.probabilities
         if not self.in_matrix_form:
             return level.balance(
                 (at(n - 1), busy) if level.down else None, at(n), (at(n + 1), busy) if level.up else None
             )
-        arrival, size = self.equations.arrival, self.equations.size
-        speeds, switching = Named.of("M", diagonal(self.equations.speeds)), self.equations.named_switching
+        arrival, size = self.queue.arrival, self.queue.size
+        speeds, switching = Named.of("M", diagonal(self.queue.speeds)), self.queue.named_switching
         leaving, entering = ZERO, ZERO
         if level.up:
             leaving += arrival * Named.identity(size) if level.down else arrival
@@ -66,7 +67,7 @@ class Balance:
     @cached_property
     def between(self) -> Fact:
         """The levels between the ends. With a capacity of 1 there are none."""
-        k, equations = self.index, self.equations
+        k, queue = self.index, self.queue
         first = self.row(k) if self.in_matrix_form else self.probabilities(k)[0]
         meaning: Words = (
             ("Let ", first, " be the probability of ", k, " jobs."),
@@ -74,13 +75,13 @@ class Balance:
              " be served, and likewise for type 1."),
             ("Let ", first, " hold the probabilities of ", k, " jobs, by the type in service or next to be",
              " served."),
-        )[min(equations.size, 3) - 1]  # fmt: skip
-        flows = (Family(flow, self._middle) for flow in self._flows(k, equations.process.repeating))
+        )[min(queue.size, 3) - 1]  # fmt: skip
+        flows = (Family(flow, self._middle) for flow in self._flows(k, queue.process.repeating))
         return fact((*meaning, " The flow out of each state equals the flow into it:"), flows, rule=MODEL)
 
     @cached_property
     def ends(self) -> Fact:
-        process = self.equations.process
+        process = self.queue.process
         flows = [*self._flows(ZERO, process.bottom[0])]
         flows += self._flows(self.last, process.top[0]) if process.top else ()
         reason = f"In the empty queue{' and in the full one' if process.top else ''}, "
@@ -101,7 +102,7 @@ class Balance:
 
     def in_blocks(self, with_ends: bool = True) -> tuple[Equation, ...]:
         """The equations that the level solver is given. A theorem that rests on it needs these."""
-        process, k, last = self.equations.process, self.index, self.last
+        process, k, last = self.queue.process, self.index, self.last
         busy = process.repeating
         found: list[Equation] = [
             Family(self._net_flow((k - 1, busy.up), (k, busy.local), (k + 1, busy.down)), self._middle)
@@ -114,50 +115,44 @@ class Balance:
     def citing(self, theorem: Premise, with_ends: bool = True) -> Premise:
         return replace(theorem, needs=self.in_blocks(with_ends))
 
-    def closed_form(self, values: Vector) -> list[Family]:
-        """That X(k) has these entries at every level."""
-        spans = (Span(self.index, ZERO, self.last),)
-        pairs = zip(self.probabilities(self.index), values, strict=True)
-        return [Family(Statement(*pair), spans) for pair in pairs]
-
-    def at_level(self, n: sp.Expr, values: Vector, source: Fact) -> Fact:
-        """`source` is a closed form."""
-        found = Statement(sp.ImmutableMatrix([self.probabilities(n)]), sp.ImmutableMatrix([values]))
-        reason = ("At ", Statement(self.index, n), ", ", source, " is the row")
-        return fact(reason, [found], source.at({self.index: n}))
+    def by_neuts(self, names: Vector, *equations: Statement) -> Fact:
+        """The fact that defines these probabilities of a queue with unlimited room."""
+        flows = self.between, self.ends
+        reason = ("By Neuts's theorem the solution of ", *listed_facts(flows), " is matrix-geometric:")
+        return fact(reason, equations, *flows, rule=self.citing(NEUTS), unknowns=names, solves=names)
 
     def added_up(self, n: sp.Expr, row: Result, value: sp.Expr) -> Result:
         """The probability of a level, whose `row` ends in X(n)."""
 
         def steps() -> Fact:
             source, total = row.steps(), Statement(sp.Add(*self.probabilities(n)), value)
-            opening = "Adding the entries of " if self.equations.size > 1 else "By "
+            opening = "Adding the entries of " if self.queue.size > 1 else "By "
             return fact((opening, source, ","), [total], source)
 
         return replace(row, expression=value, steps=steps)
 
     @cached_property
     def polynomial(self) -> Transform:
-        book = self.equations.book
+        book = self.queue.book
         return Transform.of(book.name.free_name("chi"), book.name("z"))
 
     @cached_property
     def characteristic(self) -> Fact:
         """Ends in χ(z) written out."""
-        (z,), equations = self.polynomial.point, self.equations
-        kernel = Named.of(Transform.of("K", z), equations.pencil(z))
+        (z,), queue = self.polynomial.point, self.queue
+        kernel = Named.of(Transform.of("K", z), queue.pencil(z))
         reason = (
             "Probabilities proportional to ", z**-self.index, " solve ", self.between, " only if the matrix ",
             kernel, " is singular. Its rows add up to 0 at ", Statement(z, ONE), ", so write",
         )  # fmt: skip
         divided = Statement(Determinant(kernel), (z - 1) * self.polynomial)
         meaning = fact(reason, [divided], self.between, rule=self.citing(NOTATION, with_ends=False))
-        expanded = Statement(self.polynomial, equations.characteristic(z))
+        expanded = Statement(self.polynomial, queue.characteristic(z))
         return fact(("Expanding ", meaning, ","), [expanded], meaning)
 
     def characteristic_at(self, point: sp.Expr) -> Result:
         (z,) = self.polynomial.point
-        value = self.equations.characteristic(z).xreplace({z: point})
+        value = self.queue.characteristic(z).xreplace({z: point})
 
         def steps() -> Fact:
             general, there = self.characteristic, Statement(self.polynomial.at(point), value)

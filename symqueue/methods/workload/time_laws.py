@@ -16,7 +16,7 @@ from symqueue.formulas.facts import NOTATION, Fact, Premise, Words, fact
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine.inverting import by_residues
 from symqueue.methods.engine.solving import by_theorem, stated, transforms_at
-from symqueue.methods.engine.theorems import DOMINANT_POLE, INVERSION, NORMALISATION
+from symqueue.methods.engine.theorems import DOMINANT_POLE, INVERSION
 from symqueue.methods.workload.averaged import averaged_wait
 from symqueue.methods.workload.transform import Workload
 from symqueue.methods.workload.views import View, quantile_conditions
@@ -45,11 +45,6 @@ class WorkloadTimes:
     ) -> Result:
         return Result(value, last, definitions, view.conditions)
 
-    def _certain(self, view: View, name: str) -> Result:
-        symbol, reason = self.book.name(name), f"The {view.noun} has a law, whose total is"
-        last = Fact((reason,), (Statement(symbol, sp.S.One),), NORMALISATION, unknowns=(symbol,))
-        return self._result(view, sp.S.One, lambda: last)
-
     def moment(self, view: View, order: int) -> Result:
         """With two states, a mean is offered as a correction to that of the averaged queue."""
         found = self._moment(view, order)
@@ -59,8 +54,6 @@ class WorkloadTimes:
 
     def _moment(self, view: View, order: int) -> Result:
         moments = self.workload.moments
-        if order == 0:
-            return self._certain(view, view.moment_name(0))
         if view.with_service:
             value = _weighted(view.weights, [self._with_service(i, order) for i in range(self.kernel.size)])
         elif set(view.weights) == {1}:
@@ -113,8 +106,6 @@ class WorkloadTimes:
         return replace(found, after=(equations.fact, *self.workload.boundary_facts))
 
     def transform(self, view: View, s: sp.Expr) -> Result:
-        if s == 0:
-            return self._certain(view, f"Phi_{view.stem}")
         workload, equations = self.workload, self.workload.equations
         empty = self.workload.empty
         definitions: list[Definition] = []

@@ -54,11 +54,10 @@ WAIT_BY_TYPE = Time(
 
 @dataclass(frozen=True)
 class Solved:
-    """π, ρ and p by name, if another route has them. `facts` state π's equations, its sum and ρ."""
+    """π and ρ by name, if another route has them. `facts` state π's equations, its sum and ρ."""
 
     stationary: Vector
     load: sp.Symbol
-    empty: Callable[[], Vector]
     facts: Callable[[], tuple[Fact, ...]]
 
 
@@ -82,7 +81,7 @@ class Workload:
 
     @cached_property
     def _boundary_names(self) -> Vector:
-        return self.solved.empty() if self.solved else self.book.name.several("p", self.size)
+        return self.book.name.several("p", self.size)
 
     @cached_property
     def equations(self) -> TransformEquations:
@@ -129,12 +128,11 @@ class Workload:
                 p,
                 f" is that part of the probability {time.empty}; and so on:",
             )
-        own = () if self.solved else self._boundary_names
         found = fact(
             (time.balance, " Here ", *meaning),
             equations.statements,
             rule=MODEL,
-            unknowns=(*equations.unknowns, *own),
+            unknowns=(*equations.unknowns, *self._boundary_names),
         )
         return replace(found, after=self.solved.facts() if self.solved else ())
 
@@ -187,7 +185,7 @@ class Workload:
         moments, load = self.moments, self.load
         statements = [*self.book.stated(load), Statement(sp.Add(*self._boundary_names), 1 - load)]
         reason = (*moments.differentiating(1, True), " and writing ", load, " for the load,")
-        solves = self.empty if self.size == 1 and not self.solved else ()
+        solves = self.empty if self.size == 1 else ()
         found = fact(reason, statements, *moments.uses(1, True), solves=solves)
         return replace(found, after=(self._stationary_fact,) if self.size > 1 and not self.solved else ())
 
@@ -221,8 +219,6 @@ class Workload:
     def empty(self) -> Vector:
         """p, from the fact that φ has no pole in Re s > 0."""
         book, p = self.book, self._boundary_names
-        if self.solved:
-            return p
         idle = 1 - self.load
         if self.size == 1 or self.is_plain:
             book.add(*(explicit(name, idle * pi) for name, pi in zip(p, self.stationary, strict=True)))
@@ -259,8 +255,6 @@ class Workload:
     @property
     def boundary_facts(self) -> tuple[Fact, ...]:
         """What solves p."""
-        if self.solved:
-            return tuple(self.book.solvers[p]() for p in self.empty[:1] if p in self.book.solvers)
         return (self.empty_fact,)
 
     def equations_with(self, kernel: Kernel) -> tuple[Statement, ...]:
