@@ -16,6 +16,15 @@ FALSE_FOR_MATRICES = [
     r"Let $a$ and $b$ be bounded operators. \[ (a+b)^2 = a^2+2ab+b^2 \]",
     r"Let $D$ be the operator of differentiation. \[ D x f = x D f \]",
     r"Let $A$ be a matrix. \[ |2A| = 2|A| \]",
+    r"\[ \frac{d}{dt} A(t)^2 = 2 A(t) A'(t) \]",
+    r"\[ \frac{d}{dt} e^{A(t)} = e^{A(t)} \frac{dA(t)}{dt} \]",
+    r"Let $F(t) = A(t)^3$. Hence \[ F'(t) = 3 A(t)^2 A'(t) \]",
+    r"\[ \frac{d}{dt} [A(t) B(t)] = A'(t) B(t) + B'(t) A(t) \]",
+    r"\[ gh = hg \]",
+    r"\[ x = g h g^{-1} = h \]",
+    r"\[ (\sigma \tau)^2 = \sigma^2 \tau^2 \]",
+    r"Let $p$ and $q$ be quaternions. \[ (p+q)(p-q) = p^2 - q^2 \]",
+    r"Take $x, y \in \mathcal{A}$. \[ xy - yx = 0 \]",
 ]
 FALSE_IN_THE_RANGE = [
     r"\[ \sqrt{y^2} = y \]",
@@ -27,6 +36,10 @@ FALSE_IN_THE_RANGE = [
     r"Let $w \in \mathbb{C}$. \[ |w|^2 = w^2 \]",
     r"Let $w \in \mathbb{C}$. \[ w^2 + 1 \ge 1 \]",
     r"Let $s$ be complex. \[ \ln e^s = s \]",
+    r"Let $\zeta$ be a root of unity. \[ |\zeta|^2 = \zeta^2 \]",
+    r"Let $\omega$ be a primitive cube root of unity. \[ \sqrt{\omega^2} = \omega \]",
+    r"The kernel has the zero $\zeta$. Put $m = |\zeta|^2$. Then \[ m = \zeta^2 \]",
+    r"\[ |\xi^2| = \xi^2 \]",
     r"\[ |e^{it}| = e^{it} \]",
     r"\[ q = \begin{cases} 1 & g(1) < 0 \\ 0 & g(1) > 0 \end{cases} \] It leaves $q = 0$.",
 ]
@@ -40,12 +53,24 @@ ONLY_SUPPOSED = [
     r"Suppose that $p = 2q$. Then $r = 4q$, which is absurd. Hence \[ u = r + q = 5q \]",
     r"Suppose first that $a = b$. Now suppose $a \ne b$. Then \[ u = a + b = 2b \]",
     r"\begin{proof} Suppose $a = 2b$. \end{proof} Later \[ u = a + b = 3b \]",
+    r"Were $a = 2b$, we would have $c = a + b$. In fact \[ u = a + b = 3b \]",
+    r"Had we $a = 2b$, then $c = 4b$. So \[ u = c + b = 5b \]",
+    r"It would give $a = 2b$. In fact \[ u = a + b = 3b \]",
+    r"\section{One} Suppose $a = 2b$. \section{Two} \[ u = a + b = 3b \]",
+    r"Suppose $a = 2b$. \section*{Two} \[ u = a + b = 3b \]",
+    r"\subsection{One} Assume $a = 2b$. Then $c = a + b = 3b$. \subsection{Two} \[ u = 2c = 6b \]",
 ]
 NO_PRODUCT = [
     r"\[ \int_0^1 y \, dy \int_0^y t \, dt = \frac{y^2}{4} \]",
     r"\[ \int_0^1 x \, dx \, e^{x} = \frac{e^x}{2} \]",
 ]
 SOUND = [
+    r"Let $y = 1/A(t)$. \[ \frac{d}{dt} A(t)^2 = 2 A(t) A'(t) \]",
+    r"\[ \frac{d}{dt} [A(t) B(t)] = A'(t) B(t) + A(t) B'(t) \]",
+    r"Let $a$ and $b$ be positive. \[ (ab)^2 = a^2 b^2 \]",
+    r"Let $x$ be real. \[ |x|^2 = x^2 \]",
+    r"\section{One} Suppose $a = 2b$. \subsection{Two} \[ u = a + b = 3b \]",
+    r"\section{One} We assume throughout that $a = 2b$. \section{Two} \[ u = a + b = 3b \]",
     r"\[ 2A(B+C) + A = A(2B + 2C) + A \]",
     r"\[ (1-B(s))(1-V(s)) = 1 - B(s) - V(s) + V(s)B(s) \]",
     r"Let $y \in \mathbb{R}$. Assume $y > 0$. \[ \sqrt{y^2} = y \]",

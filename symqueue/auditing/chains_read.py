@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import sympy as sp
 
-from symqueue.auditing.commuting import Order, numbers_in, order_in
+from symqueue.auditing.commuting import Order, letters_of_words, numbers_in, order_in
 from symqueue.auditing.context.assertions import Assertion
 from symqueue.auditing.context.attempts import SYMPY_REFUSALS
 from symqueue.auditing.context.cues import (
@@ -22,7 +22,7 @@ from symqueue.auditing.context.cues import (
     opens_a_case,
     unit_in,
 )
-from symqueue.auditing.context.either_sign import COMPLEX
+from symqueue.auditing.context.either_sign import ABSTRACT, COMPLEX
 from symqueue.auditing.context.hypotheses import Standing, ends_its_paragraph, standings
 from symqueue.auditing.context.memory import Position
 from symqueue.auditing.context.quantities import uniform
@@ -182,16 +182,18 @@ def _chains(
             )
         return
     reading = Reading(display, Vocabulary(usage=usage))
-    imaginary = {x for x, kind in ranges.items() if kind == COMPLEX} | _imaginary_unit(display)
+    imaginary = {x for x, kind in ranges.items() if kind in (COMPLEX, ABSTRACT)} | _imaginary_unit(display)
     imaginary |= {key.removesuffix("_") for key in usage.matrices}
     for chain in (chain for chain in display.chains if chain.signs):
         if is_inline and all(sign.relation in ("in", "to", "other") for sign in chain.signs):
             continue
         conditions, whole, hedged = _conditions(reading, chain, usage)
         cue = {"implies": FOLLOWS, "where": GIVES, "if": GIVES}.get(chain.lead)
-        sides = (_if_real(side_of(reading, node, usage), node, imaginary) for node in chain.sides)
+        unreal = imaginary | (_freed_of_bars(chain) - ranges.keys())
+        sides = (_if_real(side_of(reading, node, usage), node, unreal) for node in chain.sides)
         sides = (Side(side.source, trouble=passage.doubt) if passage.doubt else side for side in sides)
-        orders = (order_in(node, numbers, usage.matrices) for node in chain.sides)
+        abstract = letters_of_words(chain) - ranges.keys() | {x for x in ranges if ranges[x] == ABSTRACT}
+        orders = (order_in(node, numbers, usage.matrices, abstract) for node in chain.sides)
         yield ReadChain(
             tuple(replace(side, order=order) for side, order in zip(sides, orders, strict=True)),
             tuple(
@@ -224,6 +226,26 @@ def _imaginary_unit(display: syntax.Display) -> set[str]:
     names = [x.name for chain in display.chains for x in syntax.walk(chain) if isinstance(x, syntax.Letter)]
     is_index = any(name.base in "jkmn" or "i" in "".join(name.subscripts) for name in names)
     return set() if is_index or "i" in usage_of(display.chains).counters else {"i"}
+
+
+def _freed_of_bars(chain: syntax.Chain) -> set[str]:
+    """The letters of |x|², and those that an equation has both between bars and outside them.
+
+    Only a real number can lose its bars in these ways.
+    """
+
+    def letters(*nodes: syntax.Node) -> list[str]:
+        return [x.name.base for node in nodes for x in syntax.walk(node) if isinstance(x, syntax.Letter)]
+
+    def moduli(node: syntax.Node) -> list[syntax.Node]:
+        return [x for x in syntax.walk(node) if isinstance(x, syntax.Standard) and x.name == "abs"]
+
+    powers = [x for x in syntax.walk(chain) if isinstance(x, syntax.Power)]
+    inside, everywhere = letters(*moduli(chain)), letters(*chain.sides)
+    found = set(letters(*(modulus for power in powers for modulus in moduli(power.base))))
+    if all(sign.relation == "=" for sign in chain.signs):
+        found |= {x for x in inside if everywhere.count(x) > inside.count(x)}
+    return {x for x in found if x.islower()} - {*"ejklmnt", "lambda", "mu", "rho"}
 
 
 def _if_real(side: Side, node: syntax.Node, imaginary: set[str]) -> Side:

@@ -5,7 +5,7 @@ enough that nothing shows it to be a number.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import combinations, pairwise, product
 
@@ -50,6 +50,19 @@ class Order:
 
 def _looks_like_a_matrix(name: Name) -> bool:
     return name.base[0].isupper() or bool({"mathbf", "vec"} & set(name.accents))
+
+
+def letters_of_words(chain: syntax.Chain) -> set[str]:
+    """Those of an equation between bare products, as in gh = hg. For numbers it would go without saying."""
+    kinds = (Letter, Juxtaposition, syntax.Factors, syntax.Group, syntax.Bracket, syntax.Power)
+    names, pending = list[Name](), list(chain.sides)
+    for node in pending:
+        if not isinstance(node, kinds):
+            return set()
+        names += [node.name] if isinstance(node, Letter) else []
+        pending += [node.base] if isinstance(node, syntax.Power) else syntax.children(node)
+    is_power = any(isinstance(node, syntax.Power) for node in pending)
+    return {name.base for name in names if names.count(name) > 1 or is_power} - {*_RATES, "e"}
 
 
 def _lone_letter(term: Node) -> Node | None:
@@ -97,20 +110,26 @@ def numbers_in(trees: Iterable[Node]) -> set[str]:
     return found
 
 
-def order_in(side: Node, numbers: Collection[str], matrices: Collection[str]) -> Order:
-    """Beside a known matrix or operator, a small letter may be what it acts on."""
+def order_in(side: Node, numbers: Collection[str], matrices: Collection[str], abstract: set[str]) -> Order:
+    """Beside a known matrix or operator, a small letter may be what it acts on. The `abstract` letters may
+    be anything. A derivative takes the place of its letter in the order, and need not commute with it.
+    """
     has_matrix = any(isinstance(x, Letter) and call_key(x.name) in matrices for x in walk(side))
     pairs: set[tuple[str, str]] = set()
 
     def own(name: Name, argument: str = "") -> set[tuple[str, str]]:
+        plain = replace(name.unprimed, accents=tuple(a for a in name.accents if a not in ("dot", "ddot")))
         is_open = _looks_like_a_matrix(name) or (has_matrix and name.base not in _SCALARS)
-        may_be = call_key(name) in matrices or (is_open and call_key(name) not in numbers)
-        return {(str(name), argument)} if may_be and name.base != "I" else set()
+        is_open |= name.base in abstract
+        may_be = call_key(plain) in matrices or (is_open and call_key(plain) not in numbers)
+        return {(str(plain), argument + "'" * (plain != name))} if may_be and name.base != "I" else set()
 
     def multiply(factors: Sequence[set[tuple[str, str]]]) -> None:
         for first, second in combinations(factors, 2):
-            # P(s) and P(t) are two matrices.
-            pairs.update((a + s, b + t) if a == b else (a, b) for (a, s), (b, t) in product(first, second))
+            for (a, s), (b, t) in product(first, second):
+                pairs.add((a + s, b + t) if a == b else (a, b))  # P(s) and P(t) are two matrices
+                if a == b and "'" in s + t:
+                    pairs.add((b + t, a + s))
 
     def letters(node: Node) -> set[tuple[str, str]]:
         if isinstance(node, Letter):
@@ -121,6 +140,9 @@ def order_in(side: Node, numbers: Collection[str], matrices: Collection[str]) ->
         if isinstance(node, Juxtaposition):
             parts[0] = own(node.head.name, f"({node.bracket.text})")
         found = set().union(*parts)
+        if isinstance(node, syntax.Derivative):
+            is_lone = isinstance(unbraced(node.body), Letter)
+            return {(a, s + "'" * (is_lone or bool(s))) for a, s in found}
         if isinstance(node, syntax.Factors | Juxtaposition):
             multiply(parts)
         elif isinstance(node, syntax.Power):

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from symqueue.auditing.context.either_sign import COMPLEX, POSITIVE, REAL
+from symqueue.auditing.context.either_sign import ABSTRACT, COMPLEX, POSITIVE, REAL
 from symqueue.auditing.context.memory import Position
 from symqueue.auditing.source.passages import Passage
 from symqueue.basics.errors import InputError
@@ -35,6 +35,17 @@ _RANGE_AFTER = re.compile(
     r"(?:(?!(?:in|for|by|to|with|not|the)\b)[\w-]+\s+){0,3}?|\s*)"
     rf"{_ADJECTIVE}\b(?!\s+(?:part|recurrent))"
 )
+# A letter that is brought in as "a ..." is a number only if one of these words describes it.
+_NUMERIC = (
+    r"real|number|integer|constant|scalar|rate|parameter|probabilit|variable|time|value|bound|cost|weight"
+    r"|function|sequence|process|distribut|densit|index|indices|positive|negative|rational|fraction|large|small"
+)
+_NO_NUMBER = rf"(?!(?:[\w-]+\s+){{0,4}}?[\w-]*(?:{_NUMERIC}))"
+_THING_AFTER = re.compile(
+    rf"\s*(?:(?:be|is|denotes?)\s+(?:an?|any|some)|be(?!\s+(?:the|as|\w+ed|given)\b)|are\s+(?=(?:\w+\s+)?\w+s\s+of\b))"
+    rf"\s*\b{_NO_NUMBER}[a-z]|\s*(?:belongs?\s+to|lies?\s+in|in)\s+(?:an?|the)\s+{_NO_NUMBER}(?:\w+\s+)?(?:group|ring|algebra)"
+)
+_THING_BEFORE = re.compile(r"\b(?:elements?|roots? of unity|complex \w+)[\s~]*$")
 _LETTER = r"(?<![A-Za-z\\_^])\\?([A-Za-z]+)(?:_(?:\w|\{[^{}]*\}))?"
 _AT_MOST = r"\s*(?:<|\\leq?(?:slant)?(?![a-z]))\s*"
 _MEMBERS = rf"(?P<letters>{_LETTER}(?:\s*,\s*{_LETTER}){{0,8}})[\s)]*\\in(?![a-z])\s*"
@@ -42,6 +53,7 @@ _SET = r"\{?\s*(?:\\(?:math\w+|Bbb|bf)|I\\!)?[\s{]*\\?"
 _RANGES = [
     (kind, re.compile(pattern))
     for kind, pattern in (
+        (ABSTRACT, rf"^\s*(?![i-n]\b){_MEMBERS}{_SET}[A-Z]"),
         (REAL, rf"{_MEMBERS}(?:{_SET}[RZQ]|\\Re|(?:\\left)?[(\[]\s*-)"),
         (REAL, rf"-\s*[\\\w./]+{_AT_MOST}(?P<letters>{_LETTER})"),
         (REAL, rf"^\s*(?P<letters>{_LETTER}){_AT_MOST}(?:0(?!\.\d)|-)"),
@@ -121,7 +133,7 @@ def matrices_in(passages: Sequence[Passage], displays: Displays) -> Iterator[set
 
 
 def ranges_in(passages: Sequence[Passage], displays: Displays) -> Iterator[dict[str, str]]:
-    """For each passage, the last word on whether a letter is positive, real or complex.
+    """For each passage, the last word on whether a letter is positive, real, complex or something else.
 
     "Where y is real" also counts for the formulas just before it.
     """
@@ -130,7 +142,11 @@ def ranges_in(passages: Sequence[Passage], displays: Displays) -> Iterator[dict[
         if said := _RANGE_BEFORE.search(before) or _RANGE_AFTER.match(after):
             kind = POSITIVE if said["kind"].startswith(("pos", "non")) else REAL
             kind = COMPLEX if said["kind"] == "complex" else kind
-            found[start] |= {name.base: kind for name in map(_head, items) if name}
+        elif _THING_AFTER.match(after) or _THING_BEFORE.search(before):
+            kind = ABSTRACT
+        else:
+            continue
+        found[start] |= {name.base: kind for name in map(_head, items) if name}
     known: dict[str, str] = {}
     for k, passage in enumerate(passages):
         for kind, pattern in _RANGES:

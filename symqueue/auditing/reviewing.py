@@ -95,7 +95,8 @@ class _Review:
             order = order.opened(
                 None if premise.head is None else base_of(premise.head), premise.order.letters
             )
-        names = " and ".join(text(symbol(x.partition("(")[0]), True) for x in order.exchanged()[:2])
+        spelled = (x.partition("(")[0].rstrip("'") + "_prime" * x.endswith("'") for x in order.exchanged())
+        names = " and ".join([text(symbol(x), True) for x in spelled][:2])
         return names and f"It holds if {names} commute, but nothing shows that they are numbers."
 
     def _merely_follows(self, number: int) -> bool:

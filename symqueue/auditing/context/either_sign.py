@@ -22,7 +22,7 @@ from symqueue.basics.letters import LETTER_COMMANDS, Name
 from symqueue.printing.lines import Statement
 from symqueue.reading.unknowns import Expectation, Probability
 
-POSITIVE, REAL, COMPLEX = "positive", "real", "complex"
+POSITIVE, REAL, COMPLEX, ABSTRACT = "positive", "real", "complex", "not known as a number"
 
 
 def base_of(quantity: sp.Basic) -> str:
@@ -59,9 +59,9 @@ def sign_doubts(
     )
     for x in sp.ordered(set().union(*parts)):
         stated = ranges.get(base_of(x))
-        if stated == COMPLEX and said.relation != "=" and base_of(x) != "i":
+        if stated in (COMPLEX, ABSTRACT) and said.relation != "=" and base_of(x) != "i":
             yield x, None
-        elif stated in (REAL, COMPLEX) or (
+        elif stated in (REAL, COMPLEX, ABSTRACT) or (
             not stated and has_corners(said) and (x in asked or not _is_positive_by_custom(x, said))
         ):
             doubtful.append(x)

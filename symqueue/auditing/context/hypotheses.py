@@ -6,9 +6,14 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from symqueue.auditing.context.cues import SENTENCE_END, open_sentence
-from symqueue.auditing.source.passages import Passage
+from symqueue.auditing.source.passages import Block, Passage
 
 _IF = r"\b(?:if|when|whenever|unless|provided|(?:in|the|special) case)\b"
+_UNREAL = re.compile(r"^\W*(?:Were|Had|Should)\b|\bwould\b(?! like)")
+_LASTING = re.compile(
+    r"\b(?:throughout|henceforth|hereafter|from (?:now|here) on|always|sequel|paper|thesis|book)\b",
+    re.IGNORECASE,
+)
 _NAMING = r"\b(?:then|let|defin\w+|denot\w+|put|set|writ\w+|where|have|get|obtain)\b"
 _IN_A_CLAUSE = re.compile(rf"{_IF}(?:(?!{_NAMING})[^,:]|(?<=\bx),(?=\s*(?:and\s+)?x\b))*$", re.IGNORECASE)
 _OPEN = re.compile(r"\b(?:conjectur\w+|(?:remains|need|want|wish|suffices) to (?:show|prove))\b")
@@ -57,6 +62,8 @@ def _ends_its_sentence(passage: Passage) -> bool:
 
 def _is_a_condition(passage: Passage, sentence: str) -> bool:
     """Not so in "we say that X is exponential if", nor a display after "the mean when it is busy is"."""
+    if _UNREAL.search(sentence):
+        return True
     is_result = passage.environment != "inline" and re.search(r"\b(?:is|are|by|equals|becomes)\s*$", sentence)
     return bool(_IN_A_CLAUSE.search(sentence)) and not (is_result or _DEFINING.search(sentence))
 
@@ -83,6 +90,12 @@ def _argument_ends(passages: Sequence[Passage]) -> dict[int, int]:
     return ends
 
 
+def _section_ends(passages: Sequence[Passage]) -> dict[Block, int]:
+    """The last passage under each heading."""
+    blocks = ((block, k) for k, passage in enumerate(passages) for block in passage.blocks)
+    return {block: k for block, k in blocks if block.kind.endswith(("chapter", "section"))}
+
+
 def _given_up_at(passages: Sequence[Passage], k: int) -> int | None:
     """Where a supposition turns out to be absurd, or gives way to the other case, in its own paragraph."""
     is_bound_to = bool(_TO_REFUTE.search(open_sentence(passages[k].before)))
@@ -100,12 +113,14 @@ def _given_up_at(passages: Sequence[Passage], k: int) -> int | None:
 
 
 def standings(passages: Sequence[Passage]) -> list[Standing]:
-    """One for each passage. "If" lasts for its sentence, and "suppose" for its argument.
+    """One for each passage. "If" lasts for its sentence, and "suppose" for its proof or section.
 
     What is said under an equation, or under a bound on a variable, ends with it. A bound on the rates,
     such as that of stability, is the setting of the results that it introduces.
     """
     found, ends, shared, about = list[Standing](), _argument_ends(passages), -1, ""
+    sections = _section_ends(passages)
+    opening = sum(sections.keys().isdisjoint(p.blocks) for p in passages) - 1  # the last before any heading
     for k, passage in enumerate(passages):
         sentence, until = open_sentence(passage.before), None
         is_relation = bool(re.search(r"[=<>]|\\[lgn]eq?\b", passage.text))
@@ -129,6 +144,8 @@ def standings(passages: Sequence[Passage]) -> list[Standing]:
         is_instance = bool((is_supposed or _AWAITED.search(passage.before)) and _INDUCTION.search(near))
         if is_instance and until is None:
             until = _paragraph_end(passages, k)
+        elif is_supposed and until is None and k > shared and not _LASTING.search(sentence + near[-80:]):
+            until = min((sections[block] for block in passage.blocks if block in sections), default=opening)
         # The balance equation "if n = 0" holds no n, and so holds for good.
         if until is None and k <= shared and about in re.sub(r"\\[A-Za-z]+", "", passage.text):
             until = shared
