@@ -41,6 +41,7 @@ from symqueue.reading.statements import Reading
 from symqueue.reading.usage import Usage, usage_of
 
 _READERS_REFUSALS = (*SYMPY_REFUSALS, RecursionError)
+_NEAR_A_LIMIT = re.compile(r"\\(?:to|rightarrow|uparrow|downarrow)\b|\b(?:large|small) \$")
 _HEDGES = re.compile(r"\b(?:for|if|when|as|large|small|provided|unless|at)\b")
 
 
@@ -125,6 +126,9 @@ def chains_of(passages: Sequence[Passage], functions: set[str]) -> tuple[list[Re
     usage = usage_of(trees, typeset=True)
     usage = replace(usage, called=usage.called | functions, families=usage.families | _families(trees))
     usage = replace(usage, brackets=set())
+    if any(re.search(r"(?<!incomplete )beta[- ]function", p.before + p.after, re.I) for p in passages):
+        is_loss = any(re.search(r"Erlang(?:'s)?\W+(?:B\b|loss)", p.before) for p in passages)
+        usage = replace(usage, betas={"beta"} if is_loss else {"B", "beta"})
     matrices, ranges = list(matrices_in(passages, displays)), list(ranges_in(passages, displays))
     numbers, standing, paragraph = numbers_in(trees), standings(passages), 0
     found: list[ReadChain] = []
@@ -185,7 +189,10 @@ def _chains(
     imaginary = {x for x, kind in ranges.items() if kind in (COMPLEX, ABSTRACT)} | _imaginary_unit(display)
     imaginary |= {key.removesuffix("_") for key in usage.matrices}
     for chain in (chain for chain in display.chains if chain.signs):
-        if is_inline and all(sign.relation in ("in", "to", "other") for sign in chain.signs):
+        is_asymptotic = r"\sim" in passage.text and _NEAR_A_LIMIT.search(
+            passage.before[-60:] + passage.after[:40]
+        )
+        if is_inline and not is_asymptotic and all(s.relation in ("in", "to", "other") for s in chain.signs):
             continue
         conditions, whole, hedged = _conditions(reading, chain, usage)
         cue = {"implies": FOLLOWS, "where": GIVES, "if": GIVES}.get(chain.lead)
@@ -304,7 +311,7 @@ def _cause(error: Exception) -> str:
 
 def side_of(reading: Reading, node: syntax.Node, usage: Usage) -> Side:
     source = " ".join(
-        re.sub(r"[^\s -~\xa0-\U0010ffff]|&", " ", without_markup(reading.scope.source(node))).split()
+        re.sub(r"[^\s -~\xa0-\U0010ffff]", " ", without_markup(reading.scope.source(node))).split()
     )
     if percent := re.fullmatch(r"(\d{1,6}(?:\.(\d{1,9}))?)(?:\s|\\[,; ])*\\%[\s.,]*", source):
         value, unit = sp.Rational(percent[1]) / 100, sp.Rational(1, 100 * 10 ** len(percent[2] or ""))

@@ -48,7 +48,7 @@ class Order:
         return []
 
 
-def _looks_like_a_matrix(name: Name) -> bool:
+def looks_like_a_matrix(name: Name) -> bool:
     return name.base[0].isupper() or bool({"mathbf", "vec"} & set(name.accents))
 
 
@@ -93,7 +93,7 @@ def _where_numbers_stand(node: Node, known: set[str]) -> Iterator[Node | None]:
         case syntax.Chain():
             for side, value in pairwise(node.sides):
                 parts = list(walk(value))
-                names = (x.name for x in parts if isinstance(x, Letter) and _looks_like_a_matrix(x.name))
+                names = (x.name for x in parts if isinstance(x, Letter) and looks_like_a_matrix(x.name))
                 is_scalar = all(call_key(name) in known for name in names) and not any(
                     isinstance(x, syntax.Matrix | syntax.Listed | syntax.Derivative) for x in parts
                 )
@@ -119,7 +119,7 @@ def order_in(side: Node, numbers: Collection[str], matrices: Collection[str], ab
 
     def own(name: Name, argument: str = "") -> set[tuple[str, str]]:
         plain = replace(name.unprimed, accents=tuple(a for a in name.accents if a not in ("dot", "ddot")))
-        is_open = _looks_like_a_matrix(name) or (has_matrix and name.base not in _SCALARS)
+        is_open = looks_like_a_matrix(name) or (has_matrix and name.base not in _SCALARS)
         is_open |= name.base in abstract
         may_be = call_key(plain) in matrices or (is_open and call_key(plain) not in numbers)
         return {(str(plain), argument + "'" * (plain != name))} if may_be and name.base != "I" else set()

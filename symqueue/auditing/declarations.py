@@ -7,6 +7,7 @@ from itertools import groupby
 
 from symqueue.auditing.context.either_sign import ABSTRACT, COMPLEX, POSITIVE, REAL
 from symqueue.auditing.context.memory import Position
+from symqueue.auditing.context.quantities import COUNTERS
 from symqueue.auditing.source.passages import Passage
 from symqueue.basics.errors import InputError
 from symqueue.basics.letters import Name
@@ -114,6 +115,14 @@ def _used_as_matrices(node: syntax.Node) -> Iterator[syntax.Node]:
     yield from (x for x in inner if (name := _head(x)) and is_capital(name))
 
 
+def _counts(display: syntax.Display | InputError) -> Iterator[str]:
+    """The letters of its factorials. One that was a matrix in an earlier section is so no longer."""
+    chains = display.chains if isinstance(display, syntax.Display) else ()
+    for node in (node for chain in chains for node in syntax.walk(chain)):
+        if isinstance(node, syntax.Suffixed) and node.mark == "!":
+            yield from (call_key(x.name) for x in syntax.walk(node) if isinstance(x, syntax.Letter))
+
+
 def matrices_in(passages: Sequence[Passage], displays: Displays) -> Iterator[set[str]]:
     """For each passage, the `call_key` of each matrix or vector of its section and those before."""
     found: dict[int, list[syntax.Node]] = defaultdict(list)
@@ -121,7 +130,8 @@ def matrices_in(passages: Sequence[Passage], displays: Displays) -> Iterator[set
         found[start] += items if _ARRAY_BEFORE.search(before) or _ARRAY_AFTER.match(after) else []
     known: set[str] = set()
     for _, group in groupby(range(len(passages)), lambda k: Position(passages[k].blocks, k, 0).section):
-        known, numbers = set(known), list(group)
+        numbers = list(group)
+        known = known - {key for k in numbers for key in _counts(displays[k])}
         for k in numbers:
             chains = display.chains if isinstance(display := displays[k], syntax.Display) else ()
             found[k] += [
@@ -143,7 +153,7 @@ def ranges_in(passages: Sequence[Passage], displays: Displays) -> Iterator[dict[
             kind = POSITIVE if said["kind"].startswith(("pos", "non")) else REAL
             kind = COMPLEX if said["kind"] == "complex" else kind
         elif _THING_AFTER.match(after) or _THING_BEFORE.search(before):
-            kind = ABSTRACT
+            kind, items = ABSTRACT, [x for x in items if str(_head(x)) not in COUNTERS]
         else:
             continue
         found[start] |= {name.base: kind for name in map(_head, items) if name}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 import sympy as sp
 
@@ -10,6 +11,32 @@ from symqueue.auditing.context.assertions import Assertion, Premise
 from symqueue.auditing.given import Given
 from symqueue.auditing.outcomes import AuditedStep
 from symqueue.reading.usage import Usage
+
+
+class Kind(Enum):
+    """What a step is, if the rewriting of one relation between numbers does not settle it."""
+
+    ENTRIES, JACOBIAN, ORDERS, IDENTITY, REARRANGED = auto(), auto(), auto(), auto(), auto()
+    BIG_O, LITTLE_O = auto(), auto()
+
+
+@dataclass(frozen=True)
+class Unfolded:
+    """The `steps` that one step stands for. It `rests_on` the matrices or the inequality that it took up.
+
+    `approach` is the variable of a limit, its point, and the size of the remainder. A step that `may_fail` is
+    no assumption, and one that `is_asserted` is no equation to solve. An inequality that `restates` another
+    is meant to be equivalent to it.
+    """
+
+    kind: Kind
+    steps: tuple[Assertion, ...]
+    rests_on: tuple[Premise, ...] = ()
+    premises: tuple[Premise, ...] = ()
+    approach: tuple[sp.Symbol, sp.Expr, sp.Expr] | None = None
+    may_fail: bool = False
+    is_asserted: bool = False
+    restates: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,10 +67,11 @@ class Job:
     passage: int = 0
     order: Order = field(default_factory=Order)
     ranges: Mapping[str, str] = field(default_factory=dict)
+    unfolded: Unfolded | None = None
 
     @property
     def needs_work(self) -> bool:
-        return self.step is not None
+        return self.step is not None or self.unfolded is not None
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ from symqueue.auditing.jobs import Job
 from symqueue.auditing.model_check import mentions_model
 from symqueue.auditing.outcomes import CONFIRMED, DEFINITION, UNCHECKED, unchecked_at
 from symqueue.auditing.source.passages import Paper
+from symqueue.auditing.unfolding import Unfolder
 from symqueue.basics.letters import Name
 from symqueue.printing.lines import Statement, as_text, statement_latex
 from symqueue.reading.side_conditions import COMPARISONS
@@ -48,7 +49,7 @@ def plan(paper: Paper, given: Given | None = None) -> list[Job]:
     """The jobs in the paper's order."""
     functions = {call_key(Name.of(name)) for name in (given.notation.functions if given else ())}
     chains, usage = chains_of(paper.passages, functions)
-    planner = _Planner(usage, given)
+    planner = _Planner(paper, usage, given)
     jobs = [job for chain in _in_order_of_use(chains) for job in planner.jobs(chain)]
     return sorted(jobs, key=lambda job: job.number)
 
@@ -78,8 +79,9 @@ def _in_order_of_use(chains: Sequence[ReadChain]) -> list[ReadChain]:
 
 
 class _Planner:
-    def __init__(self, usage: Usage, given: Given | None) -> None:
+    def __init__(self, paper: Paper, usage: Usage, given: Given | None) -> None:
         self.usage, self.given, self.memory = usage, given, Memory()
+        self.unfolder = Unfolder(paper.passages, usage, self.memory)
         self._fixed: dict[sp.Symbol, int] = {}  # the index of a hypothesis, and the paragraph in which it is
         for stated in given.context.assumptions if given else ():
             said = Assertion(uniform(stated.left, usage), uniform(stated.right, usage), stated.relation)
@@ -92,7 +94,8 @@ class _Planner:
         found, start = [], 0
         for k, sign in enumerate(chain.signs):
             order = chain.sides[k].order | chain.sides[k + 1].order
-            found.append(replace(self._job(chain, k, start), passage=chain.position.passage, order=order))
+            job = replace(self._job(chain, k, start), passage=chain.position.passage, order=order)
+            found.append(self.unfolder.completed(job, chain, k))
             start = start if sign.relation == "=" else k + 1
         is_stated = any(is_theorem(block.kind) for block in chain.position.blocks)
         is_announced = chain.cue == ANNOUNCES or (is_stated and chain.cue != GIVES)

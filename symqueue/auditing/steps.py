@@ -25,6 +25,7 @@ from symqueue.auditing.context.screening import FAILS, HOLDS, UNKNOWN, samples, 
 from symqueue.auditing.jobs import Job
 from symqueue.auditing.model_check import against_model, mentions_model
 from symqueue.auditing.outcomes import CONFIRMED, DEFINITION, SUPPORTED, SUSPECT, UNCHECKED, AuditedStep
+from symqueue.auditing.step_parts import judged_by_parts
 from symqueue.auditing.suspicion import Suspicion, concluded
 from symqueue.checking import findings
 from symqueue.checking.clock import Clock, OutOfTime
@@ -37,9 +38,17 @@ _SEARCH_SECONDS = 0.6  # of this process, so that a busy machine changes no outc
 
 def judged(job: Job, seconds: float) -> AuditedStep:
     """The outcome of one step, before `reviewed` has seen those of the others."""
+    clock = Clock(seconds)
+    found = _as_one_relation(job, clock)
+    if job.unfolded and found.reason == job.draft.reason:
+        with suppress(OutOfTime, *SYMPY_REFUSALS), clock.enforced():
+            found = judged_by_parts(job, _proved, clock) or found
+    return found
+
+
+def _as_one_relation(job: Job, clock: Clock) -> AuditedStep:
     if job.step is None:
         return job.draft
-    clock = Clock(seconds)
     found = job.draft if job.draft.outcome == DEFINITION else concluded(job, UNCHECKED, "The time ran out.")
     search = Search(job.step, job.premises)
     with suppress(OutOfTime), (share := clock.share(0.4 if job.given else 1)).enforced():

@@ -163,6 +163,11 @@ class Suspicion:
             return job.draft
         return self._of_numbers() or (self.step.relation == "=" and self._of_formulas()) or job.draft
 
+    def counterexample_to(self, attempt: Attempt) -> str | None:
+        """For a step that is known to be meant as algebra."""
+        is_wrong = _fails_throughout(attempt.assertion) and not _needs_a_tie(attempt.assertion, set())
+        return self._suspect(attempt, "").counterexample if is_wrong else None
+
     def _suspect(self, attempt: Attempt, reason: str, repair: str | None = None) -> JudgedStep:
         found = concluded(self.job, SUSPECT, reason, attempt.premises)
         for kind, whole in self.failed:  # the point should meet the definitions of its own letters
@@ -324,6 +329,7 @@ def _needs_a_tie(said: Assertion, untied: set[sp.Symbol]) -> bool:
     if len(parts) > _MOST_GUESSED or (start := next(samples(said), None)) is None:
         return False
     free = [x for x in symbols.values() if x not in whole_symbols_of(said)]
+    untied = untied.union(*(node.variables for node in said.left.atoms(sp.Derivative)))
     for x, value in _ties(free):
         if len(value.free_symbols) == 1 and {x, *value.free_symbols} & untied:
             continue

@@ -180,6 +180,9 @@ def _unknown_call(scope: Scope, node: Juxtaposition) -> sp.Basic:
     arguments = [scope.scalar(argument) for argument in bracket.arguments]
     if str(name) == "Gamma" and len(arguments) == 1:
         return scope.do(node, operations.gamma, arguments[0])
+    if str(name) in scope.usage.betas and len(arguments) == 2 and ";" not in bracket.text:
+        a, b, both = (scope.do(node, operations.gamma, x) for x in (*arguments, sp.Add(*arguments)))
+        return a * b / both
     is_random, order = str(name) in scope.random, name.marks.count("prime")
     head = head_value(scope, node.head if is_random else replace(node.head, name=name.unprimed))
     if isinstance(head, Opaque) or (order and len(arguments) > 1) or any(a.is_infinite for a in arguments):

@@ -26,6 +26,10 @@ _UNSEEN = re.compile(
     rf"|\\(?:label|tag\*?|[hv]?phantom|color|textcolor|vspace\*?|footnote)\s*{BRACES}"
     r"|\\math(?:open|close)\s*\{\}|\\(?:lefteqn|ensuremath|smash|mathclap|mathrel|mathbin|mathord)\b"
 )
+_PROOF_END = (
+    rf"(?:(?:\\hspace\*?\s*{BRACES}|\\q?quad|\\hfill|\\eqno)\s*){{0,8}}"
+    r"\\(?:(?:black)?square|Box|qed(?:symbol)?)\b"
+)
 _STRUCTURE = re.compile(
     rf"\\(?P<edge>begin|end)\s*\{{(?P<table>{TABLES})\}}|(?P<row>{ROW_END})|\\&|(?P<column>&)"
     r"|(?P<frame>\\begin\s*\{(?:alignat|alignedat|IEEEeqnarray)\*?\}\s*\{\w+\}|\\[\[\]()]|(?<=[-+=&\s])\{\}"
@@ -83,9 +87,12 @@ def without_markup(text: str) -> str:
         ),
         (rf"(?P<a>\\boxed\s*\{{)(?=[^{{}}]*=)(?:[^{{}}]|{BRACES})*+(?P<b>\}})", {"a": "", "b": ""}),
         (r"(?P<a>\\boxed)\b", {"a": ""}),
+        # A number typed in front, and the mark that ends a proof.
+        (r"\A\s*(?P<a>\(\d[\d.]*[a-z']?\)\s*(?:\\q?quad\b\s*)+)(?![\s,;]*(?:[=<>]|\\[lg]eq?\b))", {"a": ""}),
+        (rf"(?P<a>{_PROOF_END})[\s.]*(?:\\end\s*\{{[\w*]+\}}\s*)*\Z", {"a": ""}),
         # A side condition in brackets.
         (
-            rf"(?:\\q?quad|&&|,\s*&){SPACE}*+(?P<a>\()(?=[^()]*(?:[<>=]|\\[lg]e|\\in\b))[^()]*(?P<b>\))",
+            rf"(?:\\q?quad|&&|,\s*&){SPACE}*+(?P<a>\()(?=[^()]*(?:[<>=]|\\[lg]e|\\(?:in|to)\b))[^()]*(?P<b>\))",
             {"a": "", "b": ""},
         ),
         (

@@ -28,7 +28,7 @@ class Usage:
     `random` letters stand alone in an expectation. `counters` are the indices of sums and products and the
     letters in their ends, and `integrated` the variables of integrals. `matrices` has the `call_key` of each
     letter that a paper declares to be a matrix or a vector. `parameters` holds e and pi if the text says of
-    them what is not true of the numbers.
+    them what is not true of the numbers. `betas` are Euler's beta function where they take two arguments.
     """
 
     called: set[str] = field(default_factory=set)
@@ -45,6 +45,7 @@ class Usage:
     integrated: set[str] = field(default_factory=set)
     matrices: set[str] = field(default_factory=set)
     parameters: set[str] = field(default_factory=set)
+    betas: set[str] = field(default_factory=set)
     has_exponential: bool = False
 
     def __or__(self, other: "Usage") -> "Usage":

@@ -35,7 +35,7 @@ def _with_plain_symbols(assertion: Assertion) -> tuple[Assertion, set[sp.Symbol]
     parts = quantities_in(*assertion.parts)
     if any(isinstance(part, OPERATORS) for part in parts):
         return assertion.changed(restored), set()
-    namer = Namer(x for side in assertion.parts for x in side.atoms(sp.Symbol) if not x.is_Dummy)
+    namer = Namer(x for side in assertion.parts for x in side.free_symbols if not x.is_Dummy)
     symbols = {part: namer.fresh(f"u_unknown{k}") for k, part in enumerate(parts) if not part.is_Symbol}
     signed = {x for part, x in symbols.items() if isinstance(part, Named) and part.order}
     return assertion.changed(lambda side: side.xreplace(symbols)), signed

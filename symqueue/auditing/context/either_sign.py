@@ -67,7 +67,7 @@ def sign_doubts(
             doubtful.append(x)
     own = [p for p in bounds if not p.doubtful and p.assertion.keys <= said.keys]
     for negated in [*([x] for x in doubtful), *[doubtful] * (len(doubtful) > 1)]:
-        mirror = methodcaller("xreplace", {x: -x for x in negated})
+        mirror = methodcaller("subs", {x: -x for x in negated})
         is_stated = base_of(negated[0]) in ranges
         if _breaks(said.changed(mirror), is_stated):
             used = [p for p in own if not p.assertion.keys.isdisjoint(keys_in(sp.Tuple(*negated)))]

@@ -92,12 +92,18 @@ def _floor(x: arb) -> arb:
     return (x + _TINY).mid().floor()
 
 
+def _binomial(n: arb, k: arb) -> arb:
+    if k > _MOST_TERMS:
+        return (n + 1).gamma() / (k + 1).gamma() / (n - k + 1).gamma()
+    return n.bin(_whole(k)) if k >= 0 else arb(0)
+
+
 _FUNCTIONS: dict[type, Callable[..., arb]] = {
     sp.Pow: pow, sp.exp: arb.exp, sp.log: arb.log, sp.sin: arb.sin, sp.cos: arb.cos, sp.tan: arb.tan,
     sp.sinh: arb.sinh, sp.cosh: arb.cosh, sp.tanh: arb.tanh, sp.atan: arb.atan, sp.gamma: arb.gamma,
     sp.Abs: abs, sp.floor: _floor, sp.ceiling: lambda x: -_floor(-x),
     sp.factorial: lambda x: (x + 1).gamma(), sp.RisingFactorial: arb.rising,
-    sp.binomial: lambda n, k: n.bin(_whole(k)) if k >= 0 else arb(0),
+    sp.binomial: _binomial,
     sp.Min: lambda *xs: min(xs, key=arb.mid), sp.Max: lambda *xs: max(xs, key=arb.mid),
 }  # fmt: skip
 

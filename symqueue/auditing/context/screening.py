@@ -38,7 +38,8 @@ def whole_symbols_of(assertion: Assertion) -> set[sp.Symbol]:
             counts += [end for _, *ends in node.limits for end in ends]
             counts += [test for test in node.atoms(Relational) if test.has(*node.variables)]
         elif isinstance(node, sp.factorial | sp.binomial):
-            counts += node.args
+            # Beside a sine, as in the reflection formula, it is a gamma function.
+            (named if any(side.has(sp.sin, sp.cos) for side in assertion.parts) else counts).extend(node.args)
         elif isinstance(node, Named):
             counts.append(node.args[1])
             named.append(node.args[2])

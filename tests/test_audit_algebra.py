@@ -1,0 +1,65 @@
+"""Asymptotics, special functions, derivatives, matrices and inequalities, right and with a slip.
+
+In a text, «a¦b» is a where it is right and b where it has the slip.
+"""
+
+import re
+
+import pytest
+from test_audit_context import audited
+
+TRIANGLE = r"Let $A = \begin{pmatrix} a & b \\ 0 & c \end{pmatrix}$. "
+FIELD = r"\[ F(u,v) = \begin{pmatrix} -b u v \\ b u v - c v \end{pmatrix} \] Its Jacobian is "
+PROVED = [
+    r"As $n \to \infty$, \[ D = \frac{2n+1}{n^2+3} \sim \frac{«2¦1»}{n} \]",
+    r"Let $W = \frac{\rho}{1-\rho}$. As $\rho \to 1$, $W \sim \frac{1}{«1-\rho¦\sqrt{1-\rho}»}$.",
+    r"\[ \sum_{k=1}^n k^2 \sim \frac{n^3}{«3¦2»} \]",
+    r"\[ e^{-\lambda h} = 1 «-¦+» \lambda h + o(h) \]",
+    r"\[ \frac{n}{n+a} = 1 «-¦+» \frac{a}{n} + \mathcal{O}(n^{-2}) \]",
+    r"\[ (1+x)(1 + x + O(x^2)) = 1 + «2x¦x» + O(x^2) \]",
+    r"With the beta function, \[ \int_0^1 x^a (1-x)^{b-1} dx = B(«a+1¦a», b) \]",
+    r"\[ \Gamma(x+2) = x(x+«1¦2»)\Gamma(x) \]",
+    r"Let $f(x) = e^{2x}$. Its third derivative is $f^{(3)}(x) = «8¦6» e^{2x}$.",
+    TRIANGLE + r"\[ A^{-1} = \frac{1}{ac} \begin{pmatrix} c & «-b¦b» \\ 0 & a \end{pmatrix} \]",
+    TRIANGLE + r"\[ \det(sI - A) = (s-a)(s«-¦+»c) \]",
+    FIELD + r"\[ DF(u,v) = \begin{pmatrix} -b v & «-¦»b u \\ b v & b u - c \end{pmatrix} \]",
+    r"$$(4) \quad x = \frac{1}{u} - \frac{1}{u+c} = \frac{c}{u(u«+¦-»c)} \qquad \square$$",
+    r"$y = \begin{pmatrix} 1 \\ 2 \end{pmatrix}$ \section{Later} \[ x = y \, (y-1)! = «y¦(y+1)»! \]",
+]
+SUPPORTED = [
+    r"As $n \to \infty$, \[ n! \sim \sqrt{«2¦»\pi n} \, n^n e^{-n} \]",
+    r"\[ \frac{d^n}{ds^n} \frac{1}{\mu+s} = \frac{«(-1)^n¦» n!}{(\mu+s)^{n+1}} \]",
+    r"Recall \[ \int_0^c \frac{du}{(1-u^2)\sqrt{c^2-u^2}} = \frac{\pi}{2\sqrt{1«-¦+»c^2}} \]",
+]
+REARRANGED = [
+    r"We need $x(b+k) - a - k > 0$. Thus the condition is \[ x > \frac{a«+¦-»k}{b+k} \]",
+    r"We need $\lambda(1+a) < \mu$, or equivalently $\lambda «<¦>» \mu/(1+a)$.",
+]
+INNOCENT = [
+    r"As $\rho \to 1$, $\frac{\lambda}{\mu^2(1-\rho)} \sim \frac{1}{\mu(1-\rho)}$.",
+    r"As $\lambda \to 0$, let $X \sim \exp(\lambda)$.",
+    r"\[ P_n(t+h) = P_n(t)(1-\lambda h) + o(h) \]",
+    r"Let $f(x) = e^{2x}$. The second iterate is $f^{(2)}(x) = e^{2e^{2x}}$.",
+    r"The beta function is not Erlang's loss formula: \[ x = B(1, a) = \frac{a}{1+a} \]",
+    TRIANGLE + r"\[ A \begin{pmatrix} x \\ y \end{pmatrix} = \begin{pmatrix} x \\ y \end{pmatrix} \]",
+    TRIANGLE + r"\[ \det(sI - A) = 0 \]",
+    TRIANGLE + r"\section{Later} \[ A^2 = \begin{pmatrix} a & b \\ 0 & c \end{pmatrix} \]",
+    FIELD + r"\[ DF(u,v) = \begin{pmatrix} -b v & b v \\ -b u & b u - c \end{pmatrix} \]",
+    FIELD + r"\[ J = \begin{pmatrix} 0 & -b \\ 0 & b - c \end{pmatrix} \] at the first equilibrium.",
+    r"Let $K = \infty$. We find $\sum_{i=0}^K r^i = \sum_{i=0}^\infty r^i$.",
+    r"The best $T$ is such that \[ \int_0^T e^{-at} dt = T^2 e^{-aT} \]",
+    r"We have $2x - 1 > y$. Hence $x > (y-1)/2$.",
+]
+
+
+@pytest.mark.parametrize("text", PROVED + SUPPORTED + REARRANGED)
+def test_only_the_slip_is_suspect(text, tmp_path):
+    right, wrong = (audited(re.sub("«(.*?)¦(.*?)»", side, text), tmp_path)[-1] for side in (r"\1", r"\2"))
+    assert wrong.outcome == "suspect" and wrong.counterexample
+    expected = ["confirmed"] if text in PROVED else ["supported"] if text in SUPPORTED else []
+    assert right.outcome in (expected or ["definition", "unchecked"])
+
+
+@pytest.mark.parametrize("text", INNOCENT)
+def test_what_may_be_right_is_not_blamed(text, tmp_path):
+    assert all(step.outcome != "suspect" for step in audited(text, tmp_path))
