@@ -57,6 +57,16 @@ def test_a_page_replaces_only_an_earlier_page(paper, command, tmp_path):
     assert (tmp_path / name).read_text() == "$x := 1$"
 
 
+def test_the_page_shows_what_a_step_used_and_folds_the_settings(paper):
+    text = r"""\documentclass{article}\begin{document} Take $c = 0.5$, $n \ge 1$.
+    \begin{equation} w = 7(a+b) = 7a + 7b \end{equation}
+    \[ w - 7b = 7a \]"""
+    shown, folded = sq.audit(paper(text)).html().split("<details>")
+    used = re.sub("<[^>]*>", "", shown.partition('<div class="sq-used">')[2])
+    assert used.startswith("Using (1), paper.tex:2: w=7a+7b")
+    assert folded.count("<math") == 2 and "0.5" in folded and "0.5</mn>" not in shown
+
+
 def test_the_authors_text_stays_text():
     evil = '<script>alert(1)</script><img src=x onerror="y">\x1b[2J'
     sources = [rf"\text{{{evil}}} = 1", r"\href{javascript:x}{y} = \style{color:red}{z}", r"\unknown " + evil]

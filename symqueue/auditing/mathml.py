@@ -42,6 +42,8 @@ def mathml(latex: str) -> str | None:
 
     if not latex.strip() or len(latex) > _LONGEST:
         return None
+    if latex.count(r"\left") != latex.count(r"\right"):  # a side may start just inside its bracket
+        latex = re.sub(r"\\(?:left|right)(?![A-Za-z])\.?", "", latex)
     try:
         return _written(convert_to_element(latex, display="block"))
     except Exception:  # the converter's errors share no narrower base
