@@ -11,8 +11,10 @@ from test_audit_context import audited
 TRIANGLE = r"Let $A = \begin{pmatrix} a & b \\ 0 & c \end{pmatrix}$. "
 FIELD = r"\[ F(u,v) = \begin{pmatrix} -b u v \\ b u v - c v \end{pmatrix} \] Its Jacobian is "
 PROVED = [
-    r"As $n \to \infty$, \[ D = \frac{2n+1}{n^2+3} \sim \frac{«2¦1»}{n} \]",
+    r"So $D = \frac{2x+1}{x^2+3} \sim \frac{«2¦1»}{x}$ as $x \to \infty$.",
     r"Let $W = \frac{\rho}{1-\rho}$. As $\rho \to 1$, $W \sim \frac{1}{«1-\rho¦\sqrt{1-\rho}»}$.",
+    r"Let $\rho = \lambda/\mu$. As $\rho \to 1$, \[ \frac{\lambda}{\mu-\lambda} \sim \frac{«1¦2»}{1-\rho} \]",
+    r"\[ \frac{1}{\mu-\lambda} \sim \frac{«1¦2»}{\mu} \quad \text{as } \lambda \to 0 \]",
     r"\[ \sum_{k=1}^n k^2 \sim \frac{n^3}{«3¦2»} \]",
     r"\[ e^{-\lambda h} = 1 «-¦+» \lambda h + o(h) \]",
     r"\[ \frac{n}{n+a} = 1 «-¦+» \frac{a}{n} + \mathcal{O}(n^{-2}) \]",
@@ -47,6 +49,9 @@ INNOCENT = [
     FIELD + r"\[ DF(u,v) = \begin{pmatrix} -b v & b v \\ -b u & b u - c \end{pmatrix} \]",
     FIELD + r"\[ J = \begin{pmatrix} 0 & -b \\ 0 & b - c \end{pmatrix} \] at the first equilibrium.",
     r"Let $K = \infty$. We find $\sum_{i=0}^K r^i = \sum_{i=0}^\infty r^i$.",
+    r"For large $N$, \[ \frac{(1-\rho)\rho^N}{1-\rho^{N+1}} \sim (1-\rho)\rho^N \]",
+    r"\[ x^2 + x = O(x^2) \] \[ \frac{1}{n} + \frac{1}{m} = O(1/n) \]",
+    r"We need $a + b < c$. So $a < c - 2b$ will do.",
     r"The best $T$ is such that \[ \int_0^T e^{-at} dt = T^2 e^{-aT} \]",
     r"We have $2x - 1 > y$. Hence $x > (y-1)/2$.",
 ]
@@ -54,7 +59,8 @@ INNOCENT = [
 
 @pytest.mark.parametrize("text", PROVED + SUPPORTED + REARRANGED)
 def test_only_the_slip_is_suspect(text, tmp_path):
-    right, wrong = (audited(re.sub("«(.*?)¦(.*?)»", side, text), tmp_path)[-1] for side in (r"\1", r"\2"))
+    papers = (audited(re.sub("«(.*?)¦(.*?)»", side, text), tmp_path) for side in (r"\1", r"\2"))
+    right, wrong = ([step for step in steps if r"\to" not in step.source][-1] for steps in papers)
     assert wrong.outcome == "suspect" and wrong.counterexample
     expected = ["confirmed"] if text in PROVED else ["supported"] if text in SUPPORTED else []
     assert right.outcome in (expected or ["definition", "unchecked"])

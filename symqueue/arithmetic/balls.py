@@ -163,7 +163,7 @@ class Balls(Evaluator):
                 return base ** (size % 2)
             if is_exact(base) and (size < 3 or size * base.height_bits() < _LARGEST_EXACT_BITS):
                 return base ** int(order.p)
-            return _whole_power(inexact(base), int(order.p))
+            return whole_power(inexact(base), int(order.p))
         if is_exact(base) and is_exact(order) and base > 0 and order.q < 100:
             roots = [part.root(int(order.q)) for part in (base.p, base.q)]
             if fmpq(*roots) ** int(order.q) == base:
@@ -210,7 +210,7 @@ class Balls(Evaluator):
         raise InputError(f"the function {name} cannot be evaluated")
 
 
-def _whole_power(base: Ball, order: int) -> Ball:
+def whole_power(base: Ball, order: int) -> Ball:
     if order > 0 and isinstance(base, arb) and base.contains(0):
         return arb(0, (base.abs_upper() ** order).upper())
     return base**order

@@ -41,7 +41,7 @@ from symqueue.reading.statements import Reading
 from symqueue.reading.usage import Usage, usage_of
 
 _READERS_REFUSALS = (*SYMPY_REFUSALS, RecursionError)
-_NEAR_A_LIMIT = re.compile(r"\\(?:to|rightarrow|uparrow|downarrow)\b|\b(?:large|small) \$")
+_NEAR_A_LIMIT = re.compile(r"\\(?:to|rightarrow|uparrow|downarrow)\b|\b(?:large|small|as)[\s~]+(?:\$|\Z)")
 _HEDGES = re.compile(r"\b(?:for|if|when|as|large|small|provided|unless|at)\b")
 
 

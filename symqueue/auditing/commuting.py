@@ -57,7 +57,7 @@ def letters_of_words(chain: syntax.Chain) -> set[str]:
     kinds = (Letter, Juxtaposition, syntax.Factors, syntax.Group, syntax.Bracket, syntax.Power)
     names, pending = list[Name](), list(chain.sides)
     for node in pending:
-        if not isinstance(node, kinds):
+        if not isinstance(node, kinds) and not (node in chain.sides and getattr(node, "text", "") == "1"):
             return set()
         names += [node.name] if isinstance(node, Letter) else []
         pending += [node.base] if isinstance(node, syntax.Power) else syntax.children(node)

@@ -45,6 +45,7 @@ _NO_NUMBER = rf"(?!(?:[\w-]+\s+){{0,4}}?[\w-]*(?:{_NUMERIC}))"
 _THING_AFTER = re.compile(
     rf"\s*(?:(?:be|is|denotes?)\s+(?:an?|any|some)|be(?!\s+(?:the|as|\w+ed|given)\b)|are\s+(?=(?:\w+\s+)?\w+s\s+of\b))"
     rf"\s*\b{_NO_NUMBER}[a-z]|\s*(?:belongs?\s+to|lies?\s+in|in)\s+(?:an?|the)\s+{_NO_NUMBER}(?:\w+\s+)?(?:group|ring|algebra)"
+    r"|[\s,]*(?:be|is|denotes?|an?)\b[^.,$]{0,40}\broot of unity"
 )
 _THING_BEFORE = re.compile(r"\b(?:elements?|roots? of unity|complex \w+)[\s~]*$")
 _LETTER = r"(?<![A-Za-z\\_^])\\?([A-Za-z]+)(?:_(?:\w|\{[^{}]*\}))?"
@@ -88,7 +89,8 @@ def _runs(
             sides = [syntax.unbraced(x) for display in read for c in display.chains for x in c.sides[:1]]
             sides = [side.body if isinstance(side, syntax.Group) else side for side in sides]
             items = [x for side in sides for x in (side.items if isinstance(side, syntax.Listed) else [side])]
-            size = f" n {following.after}" if following and r"\times" in following.text else ""
+            is_size = following and (r"\times" in following.text or following.after.startswith(("-", "th ")))
+            size = f" n{following.after}" if following and is_size else ""
             yield start, items, passages[start].before, passage.after + size
         start = k + 1
 

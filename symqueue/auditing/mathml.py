@@ -23,6 +23,8 @@ def _written(element: Element) -> str:
     if text.startswith("\\") and len(text) > 1:
         raise ValueError(f"{text} is not known")
     tag = element.tag if element.tag in _TAGS else "mrow"
+    if text == "~":  # the converter takes \sim for a letter
+        tag, text = "mo", "\N{TILDE OPERATOR}"
     kept = {key: value for key, value in element.attrib.items() if key in _ATTRIBUTES}
     if tag == "mspace":
         kept = {"width": "0.3em"}
@@ -42,8 +44,8 @@ def mathml(latex: str) -> str | None:
 
     if not latex.strip() or len(latex) > _LONGEST:
         return None
-    if latex.count(r"\left") != latex.count(r"\right"):  # a side may start just inside its bracket
-        latex = re.sub(r"\\(?:left|right)(?![A-Za-z])\.?", "", latex)
+    if latex.count(r"\left") < len(re.findall(r"\\right\b", latex)):  # a side starts at its bracket
+        latex = re.sub(r"(^|[=<>] )(?=[(\[])", r"\1\\left", latex)
     try:
         return _written(convert_to_element(latex, display="block"))
     except Exception:  # the converter's errors share no narrower base

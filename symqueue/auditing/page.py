@@ -16,12 +16,12 @@ _MOST_FROM_A_LINE = 3
 _EQUALS = re.compile(r" = (?![^{}]*\}|[^()]*\))")  # not inside a bracket
 _SCRIPT = r"(?:_(?:\w|\\\w+|\{[^{}]*\}))?"
 _LETTER = r"(?:\\(?:math\w+|text\w*|bar|hat|tilde)\{\\?\w+\}|\\[A-Za-z]++|[A-Za-z])"
-_NAME = rf"{_LETTER}{_SCRIPT}(?:\^(?:[*+]|\{{\(\w\)\}}))?"
+_NAME = rf"{_LETTER}{_SCRIPT}(?:\^(?:[*+A-Z]|\{{\(\w\)\}}))?"
 _ITEM = rf"(?:-?[\d.]++(?:/\d+|\^\{{?-?\d+\}}?|\\%)?|{_NAME}(?: ?[-+] ?\d+)?)"
 _LIST = rf"(?:\\?[(\[{{] ?)?{_ITEM}(?: ?, ?{_ITEM})*+(?: ?\\?[)\]}}])?"
 _SETTING = re.compile(
     rf"{_NAME}(?:, ?{_NAME})*+ = (?=\W*\d){_LIST}"
-    rf"|{_LIST} (?:[<>]|\\(?:[lgn]eq?(?:slant)?|in|to|rightarrow)) {_LIST}"
+    rf"|{_LIST} (?:[<>]|\\(?:[lgn]eq?(?:slant)?|not=|in|to|rightarrow)) {_LIST}"
 )
 _STYLE = """
 .sq-audit {font: 15px/1.45 system-ui, sans-serif; max-width: 72em; margin: auto}
@@ -69,7 +69,7 @@ def _remarks(step: AuditedStep) -> Iterator[str]:
 def _is_a_setting(step: AuditedStep) -> bool:
     """Whether it only gives a parameter a value, or a letter a range."""
     plain = re.sub(r"\\[,;! ]|\\(?:left|right)\b", "", step.source).strip(" .,")
-    return step.outcome in (UNCHECKED, DEFINITION) and not step.using and bool(_SETTING.fullmatch(plain))
+    return step.outcome in (UNCHECKED, DEFINITION) and bool(_SETTING.fullmatch(plain))
 
 
 def _formulas_by_place(steps: Sequence[AuditedStep]) -> dict[str, dict[str, AuditedStep]]:
@@ -89,10 +89,14 @@ def _formulas_by_place(steps: Sequence[AuditedStep]) -> dict[str, dict[str, Audi
 
 
 def _used(step: AuditedStep, formulas: Mapping[str, Mapping[str, AuditedStep]]) -> Iterator[str]:
-    """Of several formulas on one line, those whose subject stands in the step come first."""
-    for place in step.using:
-        there = {first: other for first, other in formulas.get(place, {}).items() if other is not step}
-        shown = [other for first, other in there.items() if first in step.source] or list(there.values())
+    """Of several formulas on one line, those whose subject stands in the step or in what else it used."""
+    lines = {place: formulas.get(place, {}) for place in step.using}
+    for place, line in lines.items():
+        others = (other.source for key in lines if key != place for other in lines[key].values())
+        names = set(re.findall(_NAME, " ".join((step.source, *others))))
+        there = {first: other for first, other in line.items() if other is not step}
+        shown = [there[first] for first in there if names.issuperset(re.findall(_NAME, first)[:1])]
+        shown = shown or list(there.values())
         number = f"({shown[0].equation}), " if shown and shown[0].equation and not shown[0].page else ""
         typeset = "&emsp;".join(_typeset(other.source, other.latex) for other in shown[:_MOST_FROM_A_LINE])
         key = f'<span class="sq-key">Using {escape(number + place)}:</span>'

@@ -11,7 +11,7 @@ from symqueue.auditing.context.attempts import Attempt, Search
 from symqueue.auditing.context.certifying import certified
 from symqueue.auditing.context.either_sign import POSITIVE, base_of
 from symqueue.auditing.context.isolating import solved
-from symqueue.auditing.context.quantities import QUANTITIES, keys_in, quantities_in
+from symqueue.auditing.context.quantities import COUNTERS, QUANTITIES, keys_in, quantities_in
 from symqueue.auditing.context.rewriting import Rule
 from symqueue.auditing.context.screening import (
     FAILS,
@@ -87,6 +87,13 @@ def _limit(body: sp.Expr, unfolded: Unfolded) -> sp.Expr:
     return sp.Limit(body, x, point, "+" if point == 0 else "-")
 
 
+def _keeping(x: sp.Symbol, rule: Rule) -> Rule:
+    """As ρ = λ/μ tends to 1, it is λ = ρμ that moves."""
+    letters = sp.ordered(rule.value.free_symbols) if rule.head == x else ()
+    found = ((y, solved(Assertion(x, rule.value), y)) for y in letters)
+    return next((replace(rule, head=y, value=value) for y, value in found if value is not None), rule)
+
+
 class _Parts:
     def __init__(self, job: Job, unfolded: Unfolded, prove: Prover, clock: Clock) -> None:
         self.job, self.unfolded, self.prove, self.clock = job, unfolded, prove, clock
@@ -98,6 +105,8 @@ class _Parts:
         circle = {x: sp.pi for x in self.whole.keys if str(x) == "pi" and is_circle}
         self.whole, *self.parts = (s.changed(lambda x: x.xreplace(circle)) for s in (self.whole, *parts))
         self.search = Search(self.whole, unfolded.premises)
+        if unfolded.approach:
+            self.search.rules = [_keeping(unfolded.approach[0], rule) for rule in self.search.rules]
 
     def outcome(self) -> AuditedStep | None:
         search, start = self.search, Attempt(self.whole)
@@ -115,15 +124,24 @@ class _Parts:
         return screened(said)[0] == HOLDS or self._exactly(said) == findings.PROVED
 
     def _attempts(self, way: Attempt) -> list[Attempt]:
-        """None if something unknown is left, or if the variable of a limit is not to be seen."""
+        """None if something unknown is left, or if the variable of a limit is not free."""
         said, approach = way.assertion, self.unfolded.approach
-        if sp.Tuple(said.left, said.right).has(*QUANTITIES) or (approach and not said.left.has(approach[0])):
+        if sp.Tuple(said.left, said.right).has(*QUANTITIES) or (
+            approach and not self._is_free(approach[0], said)
+        ):
             return []
         keys = said.keys - set(approach[:1] if approach else ())
         bounds = tuple(b for b in self.search.bounds if b.assertion.keys <= keys and not b.doubtful)
         found = [replace(way, bounds=bounds).on(_claim(part, self.unfolded)) for part in self.parts]
         has_values = [a for a in found if screened(a.assertion)[0] != UNKNOWN]
         return has_values if self.unfolded.kind == Kind.ORDERS else found
+
+    def _is_free(self, x: sp.Symbol, said: Assertion) -> bool:
+        """Whether it stands on the left, and no other letter is known to move with it."""
+        ties = (p.assertion for p in self.unfolded.premises if p.head in (x, None))
+        is_tied = any(t.relation == "=" and {x} < t.keys <= said.keys for t in ties)
+        is_load = x.name in ("rho", "lambda", "mu") and {"rho", "lambda", "mu"} <= set(map(str, said.keys))
+        return said.left.has(x) and not is_tied and not is_load
 
     def _job(self, part: Assertion) -> Job:
         return replace(self.job, step=part, premises=self.unfolded.premises, earlier=())
@@ -181,11 +199,9 @@ class _Parts:
             return False
         if {"e", "I", "i", "j"} & set(map(str, said.keys - whole_symbols_of(said))) and not is_jacobian:
             return False
-        if self.unfolded.approach:
-            x, others = self.unfolded.approach[0], said.keys - {self.unfolded.approach[0]}
-            ties = (p.assertion for p in self.unfolded.premises if p.head in (x, None))
-            is_tied = any(t.relation == "=" and x in t.keys and t.keys & others for t in ties)
-            if is_tied or {"rho", "lambda"} <= set(map(str, said.keys)):
+        if self.unfolded.approach:  # another count may grow with it, unless the result speaks of that count
+            gone = keys_in(said.left) - keys_in(said.right) - keys_in(sp.Tuple(*self.unfolded.approach))
+            if COUNTERS & set(map(str, gone)):
                 return False
         known = keys_in(said.left).union(*(p.assertion.keys for p in self.unfolded.rests_on))
         return keys_in(said.right) <= known

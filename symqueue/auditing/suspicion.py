@@ -165,7 +165,10 @@ class Suspicion:
 
     def counterexample_to(self, attempt: Attempt) -> str | None:
         """For a step that is known to be meant as algebra."""
-        is_wrong = _fails_throughout(attempt.assertion) and not _needs_a_tie(attempt.assertion, set())
+        found = list(islice(samples(said := attempt.assertion), 3 * _POINTS))
+        is_wrong = (
+            _fails_throughout(said) and sum(s.holds for s in found) < 3 and not _needs_a_tie(said, set())
+        )
         return self._suspect(attempt, "").counterexample if is_wrong else None
 
     def _suspect(self, attempt: Attempt, reason: str, repair: str | None = None) -> JudgedStep:

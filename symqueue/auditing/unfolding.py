@@ -15,10 +15,10 @@ from symqueue.auditing.context.attempts import SYMPY_REFUSALS
 from symqueue.auditing.context.cues import DENIES, FOLLOWS, GIVES, SENTENCE_END, sentence_before
 from symqueue.auditing.context.hypotheses import is_theorem
 from symqueue.auditing.context.memory import Memory, Position
-from symqueue.auditing.context.quantities import COUNTERS, OPERATORS, Named, uniform
+from symqueue.auditing.context.quantities import COUNTERS, OPERATORS, QUANTITIES, Named, uniform
 from symqueue.auditing.jobs import Job, Kind, Unfolded
 from symqueue.auditing.outcomes import DEFINITION
-from symqueue.auditing.source.passages import Passage
+from symqueue.auditing.source.passages import Passage, text_after
 from symqueue.basics.symbols import symbol
 from symqueue.reading import syntax
 from symqueue.reading.grammar import parse_display
@@ -28,6 +28,7 @@ from symqueue.reading.statements import Reading
 from symqueue.reading.usage import Usage
 
 _ORDERS = (2, 3, 4)
+_SMALL = ("h", "epsilon", "varepsilon", "delta", "Delta_t")
 _MOST_PUT_IN = 6
 _WORKED_OUT = (*OPERATORS, sp.factorial, sp.gamma, sp.binomial, sp.Determinant)
 _LETTER = r"(?:\\[A-Za-z]+|(?<![A-Za-z\\])[A-Za-z])"
@@ -46,8 +47,11 @@ _TENDS = re.compile(
     rf"|\b(?P<size>large|small)[\s~]+\$(?P<y>{_LETTER})\$"
 )
 _RESTATES = re.compile(
-    r"equivalent|\bcondition\b|i\.e\.|that is|only if|\biff\b|rearrang|\bor,?\s*$", re.IGNORECASE
+    r"equivalent|i\.e\.|that is|only if|\biff\b|rearrang|\bor,?\s*$"
+    r"|\b(?:thus|hence|so|therefore)\b.*\bcondition\b|condition (?:becomes|reads|reduces)",
+    re.IGNORECASE,
 )
+_SUFFICES = re.compile(r"enough|suffic|will do|guarantee|ensur")
 _ASSERTS = re.compile(r"\b(?:for (?:all|any|every)|identity|recall|known)\b", re.IGNORECASE)
 _MARK = r"\mathit{remainder}"
 
@@ -84,6 +88,15 @@ def _with_order(source: str, n: int, has_labels: bool) -> str:
 
     source = _LEIBNIZ.sub(lambda found: f"{found['head']}{{{order(found)}}}", source)
     return _LAGRANGE.sub(lambda found: "'" * order(found), source) if has_labels else source
+
+
+def _customary_point(x: sp.Symbol, main: sp.Expr, size: sp.Expr) -> sp.Expr | None:
+    """Where x tends if no words say so: a count to ∞, and the variable of a power series to 0."""
+    order = size.as_coeff_exponent(x)[1]
+    if x.name in COUNTERS or order.is_negative:
+        return sp.oo
+    is_series = main.has(x) and main.is_polynomial(x) and (order - sp.degree(main, x)).is_nonnegative
+    return sp.S.Zero if size != 0 and (is_series or x.name in _SMALL) else None
 
 
 class Unfolder:
@@ -123,16 +136,18 @@ class Unfolder:
         is_stated = any(is_theorem(block.kind) for block in chain.position.blocks)
         is_asserted = k > 0 or (is_stated and not chain.is_assumed and not chain.standing.is_supposed)
         is_asserted |= chain.cue != GIVES and bool(_ASSERTS.search(sentence_before(self.passage.before)))
-        may_fail = not chain.hedged and (is_asserted or chain.cue != GIVES or found.kind == Kind.REARRANGED)
+        is_hedged = chain.hedged and not (found.approach and _TENDS.search(f" {self.passage.text}$"))
+        may_fail = not is_hedged and (is_asserted or chain.cue != GIVES or found.kind == Kind.REARRANGED)
         whole = self._said(*(sp.Tuple(*(said.parts[j] for said in found.steps)) for j in (0, 1)))
         premises = self.memory.offered(whole, chain.position)
+        if found.kind in (Kind.ENTRIES, Kind.JACOBIAN):  # as letters for numbers, it was misread
+            job = replace(job, order=Order(), draft=replace(job.draft, reading="", latex=""))
         return replace(
             job,
             unfolded=replace(found, premises=premises, may_fail=may_fail, is_asserted=is_asserted),
             sources=(left, chain.signs[k].source, right),
             usage=self.usage,
             ranges=chain.ranges,
-            order=Order() if found.kind in (Kind.ENTRIES, Kind.JACOBIAN) else job.order,
         )
 
     def _value(self, source: str) -> sp.Basic:
@@ -237,7 +252,10 @@ class Unfolder:
 
     def _approaches(self) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
         """Each "as x → a" of the formula and its sentence."""
-        before, after = SENTENCE_END.split(self.passage.before)[-1], SENTENCE_END.split(self.passage.after)[0]
+        before, after = (
+            SENTENCE_END.split(self.passage.before)[-1],
+            SENTENCE_END.split(text_after(self.passages, self.chain.position.passage))[0],
+        )
         is_closed = self.passage.text.rstrip().endswith(".")
         for found in _TENDS.finditer(f"{before} {self.passage.text}$ {'' if is_closed else after}"):
             point = found["point"] or (r"\infty" if found["size"] == "large" else "0")
@@ -254,9 +272,8 @@ class Unfolder:
         size = said.right.diff(mark)
         if not approaches and len(letters := (size or said.right).free_symbols) == 1:
             (x,) = letters
-            is_far = x.name in COUNTERS or (bool(orders) and size.as_coeff_exponent(x)[1].is_negative)
-            is_near = bool(orders) and said.right.xreplace({mark: 0}).is_polynomial(x) and x.name != "t"
-            approaches = {(x, sp.oo if is_far else sp.S.Zero)} if is_far or is_near else set()
+            point = _customary_point(x, said.right.xreplace({mark: 0}), size)
+            approaches = set() if point is None else {(x, point)}
         ((x, point),) = approaches
         if size.has(mark) or said.left.diff(mark).has(mark) or not x.is_Symbol or said.left == x:
             return None
@@ -279,6 +296,7 @@ class Unfolder:
         if not said.left.has(*_WORKED_OUT):
             said = replace(said, left=said.right, right=said.left)
         is_closed = said.left.has(*_WORKED_OUT) and not said.right.is_Symbol
+        is_closed &= not sp.Tuple(said.left, said.right).has(*QUANTITIES)
         return Unfolded(Kind.IDENTITY, (said,)) if is_closed else None
 
     def _rearranged(self) -> Unfolded | None:
@@ -295,6 +313,9 @@ class Unfolder:
             return None
         earlier = last.premise.assertion
         is_alike = earlier.keys == said.keys and len(earlier.relation) == len(relation) and len(said.keys) > 1
-        if not is_alike or not (restates or chain.cue == FOLLOWS):
+        is_derived = chain.cue == FOLLOWS and not _SUFFICES.search(
+            self.passage.before + self.passage.after[:40]
+        )
+        if not is_alike or not (restates or is_derived):
             return None
         return Unfolded(Kind.REARRANGED, (said,), (last.premise,), restates=restates)

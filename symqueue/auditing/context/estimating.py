@@ -13,6 +13,7 @@ from operator import mul
 import sympy as sp
 from flint import arb, fmpq
 
+from symqueue.arithmetic.balls import whole_power
 from symqueue.auditing.context.quantities import QUANTITIES, Named, shape_of
 from symqueue.basics.by_cases import ByCases
 from symqueue.reading.unknowns import Expectation, Hidden, Opaque
@@ -131,7 +132,7 @@ def _compiled(node: sp.Basic) -> Valuer:
         return reduce(_plus if node.is_Add else _times, map(_compiled, node.args))
     if node.is_Pow and node.exp.is_Integer and abs(node.exp) < 10**6:
         base, order = _compiled(node.base), int(node.exp)
-        return lambda point: base(point) ** order
+        return lambda point: whole_power(base(point), order)
     if function := _FUNCTIONS.get(type(node)):
         parts = list(map(_compiled, node.args))
         return lambda point: function(*[part(point) for part in parts])

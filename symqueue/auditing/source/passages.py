@@ -2,7 +2,9 @@
 
 import re
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 
@@ -57,6 +59,12 @@ class Passage:
     def labels(self) -> list[tuple[int, str]]:
         """Each with its offset."""
         return [(found.start(), found[1]) for found in re.finditer(r"\\label\{([^{}]*)\}", self.text)]
+
+
+def text_after(passages: Sequence[Passage], k: int) -> str:
+    """The words after one passage, with the next few inline formulas in them."""
+    inline = takewhile(lambda passage: passage.environment == "inline", passages[k + 1 : k + 4])
+    return passages[k].after + "".join(f"${passage.text}${passage.after}" for passage in inline)
 
 
 @dataclass(frozen=True)
