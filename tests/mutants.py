@@ -6,9 +6,11 @@ import sympy as sp
 
 import symqueue as sq
 from symqueue.basics.trees import symbols_in
+from symqueue.events.premises import Balance
 from symqueue.formulas.definitions import Explicit
 from symqueue.formulas.derived import body_of
 from symqueue.formulas.facts import Family
+from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Named, written_out
 from symqueue.replay.report import verdicts_of
@@ -98,3 +100,34 @@ def assert_symbols_are_defined(formula):
         assert all(e.left != e.right or e.left in (sp.true, sp.false) for e in fact.statements), (
             f"step {k + 1} has a tautology"
         )
+
+
+def claiming(formula, with_equations=False, **asked):
+    """The formula, passed off as the answer to another question, or for another queue's `rules`."""
+    body, facts = body_of(formula).shown, []
+    for fact in body.proof.facts:
+        if with_equations and isinstance(fact.rule, Balance):
+            fact = replace(fact, rule=replace(fact.rule, rules=asked["rules"]))
+        facts.append(replace(fact, answers=fact.answers and replace(fact.answers, **asked)))
+    return with_facts(body, facts)
+
+
+def throughout(formula, change):
+    """With each definition and condition changed alike, in the formula and in its steps. None drops one."""
+
+    def changed(records):
+        return tuple(filter(None, map(change, records)))
+
+    def system(old):
+        return System(changed(old.definitions), changed(old.conditions))
+
+    body = body_of(formula).shown
+    facts = (
+        replace(
+            fact,
+            definitions=changed(fact.definitions),
+            answers=fact.answers and replace(fact.answers, system=system(fact.answers.system)),
+        )
+        for fact in body.proof.facts
+    )
+    return with_facts(body, facts, system=system(body.system))

@@ -4,12 +4,14 @@ It holds all that is needed to write those equations again from the events.
 """
 
 from dataclasses import dataclass
+from typing import Literal
 
 import sympy as sp
 
 from symqueue.basics.trees import Vector
-from symqueue.events.rules import Guard, Rules, State
-from symqueue.formulas.facts import Premise
+from symqueue.events.rules import Guard, Query, Rules, State
+from symqueue.formulas.facts import Premise, Rule
+from symqueue.formulas.system import System
 from symqueue.processes.laws import Law
 
 
@@ -41,6 +43,21 @@ class Balance(Premise):
     tests: Vector
     cells: tuple[Guard, ...] = ()
     laws: tuple[tuple[str, Law], ...] = ()
+
+
+@dataclass(frozen=True)
+class Inquiry(Rule):
+    """What was asked of the queue with these `rules`, and the conditions of the answer, in their `system`.
+
+    The symbol `label` is the `query`, or that over the rate of customers, or the load. Of any other result
+    it is only known whether it needs a steady state.
+    """
+
+    rules: Rules
+    kind: Literal["query", "per customer", "load", "steady", "other"] = "other"
+    query: Query | None = None
+    label: sp.Symbol | None = None
+    system: System = System()  # noqa: RUF009
 
 
 def in_state(rules: Rules, state: State) -> Guard:

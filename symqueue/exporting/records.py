@@ -202,6 +202,6 @@ def _of_its_type(value: Any, annotation: str) -> Any:
     def holds_text(thing: Any) -> bool:
         return isinstance(thing, str) or (isinstance(thing, tuple) and any(map(holds_text, thing)))
 
-    if not re.search(r"\b(str|Words|Line|Part)\b", annotation) and holds_text(value):
+    if not re.search(r"\b(str|Literal|Words|Line|Part)\b", annotation) and holds_text(value):
         raise TypeError("text stands where an expression must")
     return value

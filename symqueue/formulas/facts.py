@@ -157,6 +157,7 @@ class Fact:
     after: tuple["Fact | Reference", ...] = ()  # needed for their symbols, and not for their equations
     definitions: tuple[Definition, ...] = ()
     members: Pairs = ()  # the names of symbols such as p_0_1 in the families declared here, and those symbols
+    answers: Rule | None = None  # the record of what was asked, if this fact ends the answer
 
     def at(self, point: Mapping[sp.Symbol, sp.Expr | int], by: Sequence[sp.Symbol] = ()) -> Use:
         return Use(self, tuple((x, sp.S(value)) for x, value in point.items()), tuple(by))

@@ -135,7 +135,8 @@ def check(
 
     With a `model`, the claim may name its measures and quantities, and its conditions are assumed.
     `where` gives names a meaning: a formula, an expression or a matrix, or a function such as "f(n)".
-    `functions` declares unknown functions. A derivation, or a formula, is replayed step by step.
+    `functions` declares unknown functions. A derivation, or a formula, is replayed step by step from its
+    events. With a `model`, those must give the same equations as the model's.
 
     Args:
         claim: The text, a SymPy relation, a formula or a derivation.
@@ -146,18 +147,15 @@ def check(
     'proved'
     """
     seconds = read_seconds(time_limit)
-    if isinstance(claim, Formula | Derivation):
-        if model is not None or assume or where or functions:
-            raise InputError(
-                "a derivation is replayed on its own; it takes no model, assumptions or notation"
-            )
-        with working("checking"):
-            if isinstance(claim, Formula):
-                shown = body_of(claim).shown
-                return replay(shown.proof, seconds, shown)
-            return replay(proof_of(claim), seconds)
     if model is not None and not isinstance(model, Model):
         raise InputError(f"model must be a queue, such as the result of load(path), not {clip(repr(model))}")
+    if isinstance(claim, Formula | Derivation):
+        if assume or where or functions:
+            raise InputError("a derivation is replayed as it stands; it takes no assumptions or notation")
+        with working("checking"):
+            shown = body_of(claim).shown if isinstance(claim, Formula) else None
+            proof = proof_of(claim) if isinstance(claim, Derivation) else body_of(claim).shown.proof
+            return replay(proof, seconds, shown, [] if model is None else [Interior(model).rules])
     notation = notation_of(where, functions, model)
     subject = ModelSubject(model) if model is not None else None
     with working("checking"):

@@ -26,6 +26,7 @@ STORED_KINDS = (
     ("Query", "events.rules:Query"),
     ("Slots", "events.rules:Slots"),
     ("Balance", "events.premises:Balance"),
+    ("Inquiry", "events.premises:Inquiry"),
     ("Meaning", "events.premises:Meaning"),
     ("Batch", "processes.batches:Batch"),
     ("Binomial", "processes.batches:Binomial"),

@@ -15,6 +15,7 @@ from symqueue.basics.progress import working
 from symqueue.basics.symbols import name_of, natural_order
 from symqueue.basics.trees import Values, substituted, symbols_in
 from symqueue.events.mistakes import inspected
+from symqueue.events.premises import Inquiry
 from symqueue.events.query_text import read_query
 from symqueue.events.reducing import reduced
 from symqueue.events.regions import NoClosedForm
@@ -25,6 +26,7 @@ from symqueue.formulas.conditions import Condition, Whole
 from symqueue.formulas.derived import body_of
 from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result, Workbook
+from symqueue.measures.inquiries import answering
 from symqueue.measures.mean_values import MeanValues
 from symqueue.measures.model import measure
 from symqueue.methods.queues.customers import per_customer, servers
@@ -90,6 +92,10 @@ class EventQueue(MeanValues):
         """
         return self._rules.parameters
 
+    @property
+    def _stated(self) -> Rules:
+        return self._rules
+
     def _laws(self) -> tuple[Law, ...]:
         return self._rules.laws
 
@@ -132,7 +138,7 @@ class EventQueue(MeanValues):
             return answer(route, query, name, [self._name(part, own) for part in PARTS])
 
         with working("deriving"):
-            body = body_of(self._derived(label, derive, own, *whole))
+            body = body_of(self._derived(label, derive, Inquiry(self._rules, "query", query), own, *whole))
         return formula_of(replace(body, known=body.known | own, origin=partial(_asked_again, self, query)))
 
     def _name(self, wanted: str, own: frozenset[sp.Symbol] = frozenset()) -> sp.Symbol:
@@ -162,9 +168,9 @@ class EventQueue(MeanValues):
         self,
         label: str,
         derive: Derive,
+        inquiry: Inquiry,
         own: frozenset[sp.Symbol] = frozenset(),
         *conditions: Condition,
-        is_steady: bool = True,
     ) -> Formula:
         """The result of the first route that has one. `own` are the symbols that are not the queue's."""
         reasons, name, inspection = [], self._name(label, own), inspected(self._rules)
@@ -178,14 +184,15 @@ class EventQueue(MeanValues):
             try:
                 route = self._route(kind, own)
                 result = derive(route, name)
-                return self._formula_in(
-                    route.book, name, result, *conditions, *(route.conditions if is_steady else ())
-                )
+                steady = route.conditions if inquiry.kind != "load" else ()
+                found = self._formula_in(route.book, name, result, *conditions, *steady)
+                return formula_of(answering(body_of(found), lambda: inquiry))
             except (NoClosedForm, SingularError) as reason:
                 reasons.append(str(reason))
         route = Numbers(self._rules, self._new_book(own), reasons)
         try:
-            return self._formula_in(route.book, name, derive(route, name), *conditions)
+            found = self._formula_in(route.book, name, derive(route, name), *conditions)
+            return formula_of(answering(body_of(found), lambda: Inquiry(self._rules)))
         except NoClosedForm as reason:
             raise InputError(f"no formula was found: {reason}") from None
 
@@ -229,7 +236,10 @@ class EventQueue(MeanValues):
         if not is_time:
             return self._asked(query, label)
         part = self._name(PARTS[0])
-        return self._derived(label, lambda route, result: per_customer(route, query.value, result, part))
+        inquiry = Inquiry(self._rules, "per customer", query)
+        return self._derived(
+            label, lambda route, result: per_customer(route, query.value, result, part), inquiry
+        )
 
     def _argument(self, raw: object, default: str) -> sp.Expr:
         value = self._name(default) if raw is None else unified(read_entry(raw, default), self.parameters)
@@ -248,7 +258,7 @@ class EventQueue(MeanValues):
         >>> queue.load().expr
         lambda/mu
         """
-        return self._derived("R", lambda route, name: route.load(name), is_steady=False)
+        return self._derived("R", lambda route, name: route.load(name), Inquiry(self._rules, "load"))
 
     @measure
     def stability_condition(self) -> Formula:
@@ -261,7 +271,7 @@ class EventQueue(MeanValues):
         >>> queue.stability_condition().expr
         rho < 1
         """
-        return self._derived("R", below_one, is_steady=False)
+        return self._derived("R", below_one, Inquiry(self._rules, "load"))
 
     @measure
     def number_moment(self, k: Entry) -> Formula:
@@ -319,7 +329,7 @@ def queue_of(rules: Rules) -> EventQueue:
 
 
 def derived(queue: EventQueue, label: str, derive: Derive, own: frozenset[sp.Symbol]) -> Formula:
-    return queue._derived(label, derive, own)
+    return queue._derived(label, derive, Inquiry(queue._rules, "steady"), own)
 
 
 def rules_of(queue: EventQueue) -> Rules:

@@ -1,7 +1,9 @@
 """The measures of any queue that has a `Description`."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 import sympy as sp
 
@@ -9,7 +11,8 @@ from symqueue.basics import limits
 from symqueue.basics.argument_types import Entry
 from symqueue.basics.errors import SingularError, clip, warn
 from symqueue.basics.trees import Vector, substituted
-from symqueue.events.rules import Guard, Rules, bound
+from symqueue.events.premises import Inquiry
+from symqueue.events.rules import Guard, Query, Rules, bound, indicator
 from symqueue.formulas.conditions import Assumption, Comparison, Condition, is_a_count
 from symqueue.formulas.workbook import Result
 from symqueue.measures.event_queue import EventQueue, queue_of
@@ -23,7 +26,7 @@ from symqueue.methods.levels.averages import LEVEL, Averaged, OneLevel, Question
 from symqueue.methods.levels.balance import Names
 from symqueue.methods.levels.description import Description
 from symqueue.methods.levels.level_law import LevelLaw
-from symqueue.reading.entries import read_count
+from symqueue.reading.entries import read_count, read_entry
 from symqueue.results.formula import Formula
 
 
@@ -47,6 +50,24 @@ class LevelModel(SteadyQueue, QueueTimes):
         """With variables of its own, since the argument of a measure is called n too."""
         rules = as_events(self._description, self._book.name)
         return substituted(rules, {x: bound(x.name) for x in rules.symbols})
+
+    def _inquiry(self, name: str, *arguments: Any) -> Inquiry | None:
+        rules, (x, phase, *_) = self._stated, (*arguments, None, None)
+        (n, j), serving = rules.symbols, rules.serving
+        values: dict[str, Callable[[], sp.Expr]] = {
+            "mean_number": lambda: n,
+            "mean_sojourn": lambda: n,
+            "mean_queue_length": lambda: n - serving,
+            "mean_wait": lambda: n - serving,
+            "utilization": lambda: serving / self._description.servers,
+            "number_moment": lambda: n ** read_entry(x),
+            "number_probability": lambda: indicator(sp.Eq(n, x)),
+            "generating_function": lambda: x**n * indicator(phase is None or sp.Eq(j, read_entry(phase))),
+        }
+        if name not in values:
+            return super()._inquiry(name)
+        is_time = name in ("mean_sojourn", "mean_wait")
+        return Inquiry(rules, "per customer" if is_time else "query", Query("E", values[name](), text=name))
 
     def _states(self) -> tuple[Rules, sp.Expr, list[Guard]]:
         level, phase = self._stated.symbols

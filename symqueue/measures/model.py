@@ -17,6 +17,8 @@ from symqueue.basics.kinds import OfKind
 from symqueue.basics.progress import working
 from symqueue.basics.symbols import name_of, natural_order, symbol
 from symqueue.basics.trees import Values, substituted, symbols_in
+from symqueue.events.premises import Inquiry
+from symqueue.events.rules import Rules
 from symqueue.formulas.body import Body, quantity, settled
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.definitions import Explicit
@@ -24,6 +26,7 @@ from symqueue.formulas.derived import body_of
 from symqueue.formulas.proofs import Proof, proof_of_fact
 from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result, Workbook
+from symqueue.measures.inquiries import about, answering
 from symqueue.methods.short.shortening import Shortening
 from symqueue.printing.lines import Line, Verbatim
 from symqueue.printing.sections import Displayed, Section
@@ -66,6 +69,7 @@ def measure(method: Method) -> Method:
                 later[arguments[name]] = unified(value, model.parameters)
         with working("deriving"):
             formula = body_of(method(model, **arguments))
+        formula = answering(formula, partial(model._inquiry, method.__name__, *arguments.values()))
         formula = replace(
             formula,
             known=formula.known | symbols_in(tuple(arguments.values())),
@@ -114,6 +118,14 @@ class Model(Displayed, OfKind):
 
     def _laws(self) -> tuple[Law, ...]:
         return ()
+
+    @property
+    def _stated(self) -> Rules | None:
+        """The same queue as events, if they can state it. Replay starts from those."""
+        return None
+
+    def _inquiry(self, name: str, *arguments: Any) -> Inquiry | None:
+        return about(rules, name) if (rules := self._stated) else None
 
     @property
     def _fields(self) -> dict[str, Any]:
@@ -266,6 +278,10 @@ class Interior:
     def usual(self) -> tuple[str, ...]:
         """The measures that are shown when none is named."""
         return self.model._usual
+
+    @property
+    def rules(self) -> Rules | None:
+        return self.model._stated
 
     @property
     def quantities(self) -> set[str]:

@@ -16,9 +16,11 @@ import sympy as sp
 from symqueue.arithmetic.long_sums import dot
 from symqueue.basics.argument_types import Entry
 from symqueue.basics.trees import Rows, Vector, diagonal
+from symqueue.events.rules import Rules
 from symqueue.formulas.conditions import Comparison, not_negative
 from symqueue.formulas.facts import Fact
 from symqueue.formulas.workbook import Result
+from symqueue.measures import stated_queues
 from symqueue.measures.customer_times import CustomerTimes
 from symqueue.measures.model import measure, read_state
 from symqueue.methods.engine.solving import by_theorem, row_of
@@ -60,7 +62,18 @@ class WorkloadQueue(CustomerTimes):
     @cached_property
     def _workload(self) -> Workload:
         states_are_alike = len(set(zip(self._rates, self._laws(), strict=True))) == 1
-        return Workload(self._book, self._kernel, self._law_moment, WORKLOAD, states_are_alike)
+        return Workload(
+            self._book,
+            self._kernel,
+            self._law_moment,
+            WORKLOAD,
+            states_are_alike,
+            events=lambda: self._stated,
+        )
+
+    @cached_property
+    def _stated(self) -> Rules:
+        return stated_queues.workload(self._generator, self._rates, self._laws())
 
     @property
     def _times(self) -> WorkloadTimes:

@@ -13,6 +13,8 @@ import sympy as sp
 
 from symqueue.arithmetic.algebra import tidied
 from symqueue.basics.trees import Vector
+from symqueue.events.premises import Balance, Meaning
+from symqueue.events.rules import Rules
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.definitions import Explicit, explicit
 from symqueue.formulas.facts import MODEL, NOTATION, Equation, Fact, Family, Span, Summation, fact
@@ -31,6 +33,7 @@ class JointLaw:
     """The law of the numbers (i, j) of high and low customers. The high class comes first in each pair."""
 
     book: Workbook
+    rules: Rules
     arrival_rates: Vector
     service_rates: Vector
     load: sp.Symbol
@@ -62,8 +65,11 @@ class JointLaw:
         whole, (z, y), (kernel, edge, corner) = self.function, self.function.point, self._factors
         p = Transform.of(self.book.name.free_name("p"), i := self.book.dummy("i"), j := self.book.dummy("j"))
         meaning = ("Let ", p, " be the probability of ", i, " high and ", j, " low customers. ")
-        flows = (self._balance_at(p, *state) for state in product((ZERO, i), (ZERO, j)))
-        balance = fact((*meaning, "The flow out of each state equals the flow into it:"), flows, rule=MODEL)
+        states = list(product((ZERO, i), (ZERO, j)))
+        meanings = (Meaning(p, sp.Mul(*map(sp.KroneckerDelta, self.rules.symbols, p.point))),)
+        rule = Balance(MODEL.name, rules=self.rules, meanings=meanings, tests=tuple(p.at(*x) for x in states))
+        flows = (self._balance_at(p, *state) for state in states)
+        balance = fact((*meaning, "The flow out of each state equals the flow into it:"), flows, rule=rule)
         total = Statement(whole, sp.Sum(p * z**i * y**j, (j, 0, sp.oo), (i, 0, sp.oo)))
         series = fact(("The generating function of the solution of ", balance, " is"), [total], rule=NOTATION)
         equation = Statement(kernel * whole, edge * whole.at(0, y) + corner * whole.at(0, 0))

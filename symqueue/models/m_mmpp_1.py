@@ -12,6 +12,7 @@ from symqueue.basics import limits
 from symqueue.basics.argument_types import Entries, Entry
 from symqueue.basics.errors import InputError, LimitError
 from symqueue.basics.trees import Rows, Vector
+from symqueue.events.rules import Rules
 from symqueue.formulas.conditions import (
     Comparison,
     Condition,
@@ -21,6 +22,7 @@ from symqueue.formulas.conditions import (
     stable,
 )
 from symqueue.formulas.workbook import Result
+from symqueue.measures import stated_queues
 from symqueue.measures.customer_times import CustomerTimes, Times, view_by_type
 from symqueue.measures.large_queue import LargeQueue
 from symqueue.measures.model import measure
@@ -136,8 +138,14 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
         )
 
     @cached_property
+    def _stated(self) -> Rules | None:
+        """A data processor must remember the type of every job."""
+        entries = self.arrival_rate, self.service_rates, self.switching, self.capacity
+        return None if self._is_data_processor else stated_queues.typed_services(*entries)
+
+    @cached_property
     def _counts(self) -> UnlimitedCounts | RoomCounts:
-        balance = RowBalance(self._queue)
+        balance = RowBalance(self._queue, lambda: self._stated)
         return (
             UnlimitedCounts(balance)
             if self.capacity is None

@@ -17,9 +17,11 @@ from symqueue.arithmetic.long_sums import dot
 from symqueue.basics.argument_types import Entries, Entry
 from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Rows, Vector, rows_of
+from symqueue.events.rules import Rules
 from symqueue.formulas.conditions import Condition, positive, unless_zero
 from symqueue.formulas.facts import Fact, fact
 from symqueue.formulas.workbook import Result
+from symqueue.measures import stated_queues
 from symqueue.measures.customer_times import CustomerTimes, view_by_type
 from symqueue.measures.model import measure
 from symqueue.methods.engine.solving import row_of
@@ -75,7 +77,15 @@ class M_SM_1(CustomerTimes):
         generator = rows_of((jumps - self.arrival_rate * sp.eye(len(self.service))).applyfunc(tidied))
         kernel = kernel_of(self._book.dummy("s"), generator, rows_of(jumps), self.service)
         is_plain = len(set(self.service)) == 1 or len(set(self.switching)) == 1
-        return Workload(self._book, kernel, self._law_moment, WAIT_BY_TYPE, is_plain)
+        return Workload(
+            self._book, kernel, self._law_moment, WAIT_BY_TYPE, is_plain, events=lambda: self._stated
+        )
+
+    @cached_property
+    def _stated(self) -> Rules:
+        """The phase is the type of the next job. By PASTA its wait is the work that it finds."""
+        size = len(self.service)
+        return stated_queues.workload(((),) * size, (self.arrival_rate,) * size, self.service, self.switching)
 
     @property
     def _times(self) -> WorkloadTimes:

@@ -89,6 +89,10 @@ class Priority(SteadyQueue):
         variables = tuple(Variable(str(n), n, sp.S.Zero, top) for n, top in zip(counts, most, strict=True))
         return queue_of(Rules(variables, (sp.S.Zero, sp.S.Zero), events))
 
+    @property
+    def _stated(self) -> Rules:
+        return rules_of(self._events)
+
     def _measured(self, label: str, name: str, groups: Groups = ((0, 1),)) -> Formula:
         """The mean for each group of classes. A time is a mean count over the arrival rate."""
         rules, is_time = rules_of(self._events), name in ("mean_wait", "mean_sojourn")
@@ -131,7 +135,7 @@ class Priority(SteadyQueue):
 
     @cached_property
     def _joint_law(self) -> JointLaw:
-        return JointLaw(self._book, self.arrival_rates, self.service_rates, self._load)
+        return JointLaw(self._book, self._stated, self.arrival_rates, self.service_rates, self._load)
 
     @measure
     def generating_function(self, z: Entry = None, y: Entry = None) -> Formula:

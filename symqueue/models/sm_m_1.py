@@ -9,8 +9,10 @@ from sympy import ImmutableMatrix as Matrix
 from symqueue.basics.argument_types import Entries, Entry
 from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Rows, Vector, rows_of
+from symqueue.events.rules import Rules
 from symqueue.formulas.conditions import Comparison, Condition, is_a_count, positive, stable, unless_zero
 from symqueue.formulas.workbook import Result
+from symqueue.measures import stated_queues
 from symqueue.measures.customer_times import CustomerTimes
 from symqueue.measures.model import measure
 from symqueue.methods.dependent_gaps.arrivals import ArrivalChain
@@ -217,6 +219,10 @@ class SM_M_1(MarkovGaps):
         laws = read_laws(interarrival, "interarrival", len(rows), "switching")
         rate = read_entry(service_rate, "service_rate")
         self._store(interarrival=laws, switching=rows, service_rate=rate)
+
+    @cached_property
+    def _stated(self) -> Rules:
+        return stated_queues.typed_gaps(self.interarrival, self.switching, self.service_rate)
 
     @staticmethod
     def four_point(arrival_rate: Entry, service_rate: Entry, correlation: Entry) -> FourPoint:

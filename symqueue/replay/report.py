@@ -1,33 +1,47 @@
 """The verdict on each step of a proof, and on the formula that it should end in."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import sympy as sp
 
 from symqueue.basics.errors import LimitError, PrecisionError, SymqueueError
+from symqueue.basics.trees import substituted
 from symqueue.checking.clock import Clock, OutOfTime
 from symqueue.checking.findings import PROVED, REFUTED, UNDECIDED, Finding
 from symqueue.checking.verdict import Report, Verdict
-from symqueue.events.premises import Balance
+from symqueue.events.premises import Balance, Inquiry
+from symqueue.events.rules import Rules, bound
 from symqueue.formulas.analytic_rules import Departure
 from symqueue.formulas.body import Body
 from symqueue.formulas.derivation import reason_of
 from symqueue.formulas.facts import Equation, Fact, Premise, Reference, Substitution, Use
 from symqueue.formulas.proofs import Proof, Restatement
+from symqueue.formulas.system import System
 from symqueue.printing.lines import Line
 from symqueue.printing.sections import Section
 from symqueue.replay import faces, insertion, law_rules, pieces  # noqa: F401  (they add rules)
 from symqueue.replay.grounding import Grounds, derivations_in
+from symqueue.replay.interpreter.identities import passes
+from symqueue.replay.interpreter.same_queue import require_same_queue
 from symqueue.replay.restating import scopes_around
 from symqueue.replay.rule_tests import Case, check_rule
 from symqueue.replay.scope import Gap, Scope
+from symqueue.replay.stability import require_stable
 
 
-def replay(proof: Proof, seconds: float, body: Body | None = None) -> Report:
-    """Each step has `seconds`. With a `body`, the last step must also give that formula."""
+def replay(
+    proof: Proof, seconds: float, body: Body | None = None, models: Sequence[Rules | None] = ()
+) -> Report:
+    """Each step has `seconds`. With a `body`, the last step must also give that formula.
+
+    Each of the `models` must be the queue from which the steps start.
+    """
     run = _Replay(proof)
     verdicts = dict(run.verdicts(seconds, body))
+    for model in models:
+        verdicts["model"] = Verdict(_finding(partial(run.against, model), seconds))
     premises: list[Line] = [
         (f"({place + 1}) {fact.rule.name}: ", *reason_of(fact))
         for place, fact in enumerate(proof.facts)
@@ -62,7 +76,10 @@ class _Replay:
         self.proof = proof
         self.scopes: list[Scope | None] = []
         self.grounded: set[int] = set()  # the places of the premises that were checked against events
-        self._derivations = [(places, Grounds()) for places in derivations_in(proof)]
+        self._drifts: dict[int, list[sp.Expr]] = {}
+        self._derivations = [
+            (places, Grounds([proof.facts[k] for k in sorted(places)])) for places in derivations_in(proof)
+        ]
 
     def verdicts(self, seconds: float, body: Body | None) -> Iterator[tuple[str, Verdict]]:
         """A premise that is taken as given has a verdict only if it has hypotheses, or contradicts others."""
@@ -73,6 +90,11 @@ class _Replay:
             is_given = isinstance(fact.rule, Premise) and not fact.rule.needs and place not in self.grounded
             if not (is_given and found.verdict == PROVED):
                 yield f"step {place + 1}", Verdict(found, fact.statements)
+            if isinstance(fact.answers, Inquiry):
+                yield (
+                    f"question of step {place + 1}",
+                    Verdict(_finding(partial(self.question, place), seconds)),
+                )
         yield "result", Verdict(_finding(partial(self.result, body), seconds))
 
     def _source(self, reference: Fact | Reference) -> tuple[Fact, Scope]:
@@ -108,11 +130,61 @@ class _Replay:
         place = len(self.scopes) - 1
         if isinstance(fact.rule, Balance):
             self.grounded.add(place)
-        found = [grounds.take(fact, scope, clock) for places, grounds in self._derivations if place in places]
-        how = check_rule(fact.rule, Case(fact, used, scope, clock))
+        case = Case(fact, used, scope, clock)
+        found = [grounds.take(case) for places, grounds in self._derivations if place in places]
+        how = check_rule(fact.rule, case)
         if any(found):
             self.grounded.add(place)
         return next(filter(None, found), how)
+
+    def question(self, place: int, clock: Clock) -> str:
+        fact = self.proof.facts[place]
+        assert isinstance(fact.answers, Inquiry)
+        grounds = next(grounds for places, grounds in self._derivations if place in places)
+        confirmed = " ".join(grounds.answer(fact, fact.answers, self._source(Reference(place))[1], clock))
+        self.grounded |= {
+            k for k, other in enumerate(self.proof.facts) if any(other is x for x in grounds.checked)
+        }
+        self._drifts[place] = grounds.drifts
+        return confirmed or "The events ask for no condition."
+
+    def _later_changes(self, place: int) -> list[Substitution | Departure]:
+        """What the steps that rest on this one do to the parameters."""
+        resting, found = {Reference(place)}, []
+        for k, fact in enumerate(self.proof.facts):
+            if not resting.isdisjoint(x for x in fact.sources if isinstance(x, Reference)):
+                resting.add(Reference(k))
+                found += [fact.rule] if isinstance(fact.rule, Substitution | Departure) else []
+        return found
+
+    def _require_conditions(self, system: System, clock: Clock) -> None:
+        """Those of the formula itself keep each queue stable, with the values that later steps put in."""
+        pending = dict(self._drifts)
+        for place, fact in enumerate(self.proof.facts):
+            sources = (x.place for x in fact.sources if isinstance(x, Reference))
+            drifts = (*pending.get(place, ()), *(drift for k in sources for drift in pending.get(k, ())))
+            if isinstance(fact.rule, Substitution):
+                drifts = substituted(drifts, dict(fact.rule.values))
+            pending[place] = [] if isinstance(fact.rule, Departure) else list(dict.fromkeys(drifts))
+        require_stable(pending[self.proof.last.place], system, clock)
+
+    def against(self, model: Rules | None, clock: Clock) -> str:
+        """The model may still hold the symbols that the formula has given values."""
+        inquiries = {k: f.answers for k, f in enumerate(self.proof.facts) if isinstance(f.answers, Inquiry)}
+        if model is None or not inquiries:
+            lacking = "the formula keeps no events" if model else "this model cannot be stated by events"
+            raise Gap(f"{lacking}, so the two cannot be compared.", certain=False)
+        for place, inquiry in inquiries.items():
+            same = model = substituted(
+                model, {x: bound(x.name) for x in model.symbols}
+            )  # a value may hold their names
+            for rule in (x for x in self._later_changes(place) if isinstance(x, Substitution)):
+                values = dict(rule.values)
+                inquiry = replace(substituted(inquiry, values), rules=inquiry.rules.with_values(values))
+                same = same.with_values(values)
+            if same == model or not passes(partial(require_same_queue, inquiry, same, clock)):
+                require_same_queue(inquiry, model, clock)
+        return "The model's events give every test function the same drift as those of the formula."
 
     def result(self, body: Body | None, clock: Clock) -> str:
         fact, scope = self._source(self.proof.last)
@@ -128,4 +200,5 @@ class _Replay:
             name = definition.symbols[0]
             if definition not in (closed.definitions.get(name), scope.definitions.get(name)):
                 raise Gap("the formula defines ", name, " in another way than the steps.")
+        self._require_conditions(body.system, clock)
         return "The last step gives the formula, and the same definitions."

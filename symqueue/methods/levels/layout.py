@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
+from math import gcd
 
 import sympy as sp
 
@@ -38,6 +39,11 @@ class Layout:
     def first_level(self, phase: int) -> int:
         """From this level on, an upper phase has all its states."""
         return 1 + max(n for n in range(-1, self.boundary) if not self.has((n, phase)))
+
+    def period(self, phase: int) -> tuple[int, int]:
+        """The spacing of the levels that an upper phase reaches above the boundary, and the first of them."""
+        levels = [n for n in range(self.boundary, self._top + 1) if self._reached[n] >> phase & 1]
+        return gcd(*(n - levels[0] for n in levels)), levels[0]
 
     @cached_property
     def trap(self) -> State | None:

@@ -27,7 +27,11 @@ def level_balance(
         if chain.is_real(i):
             meanings.append(Meaning(p(_N, i), Bracket(phases[i]) * sp.KroneckerDelta(level, _N)))
             if runs := [sp.And(level >= a, b is None or level <= b) for a, b in _runs(layout, i)]:
-                cells.append(phases[i] & sp.Or(*runs))
+                spacing, first = layout.period(i) if i in layout.upper else (1, 0)
+                is_reached = spacing < 2 or (level < layout.boundary) | sp.Eq(
+                    sp.Mod(level - first, spacing), 0
+                )
+                cells.append(sp.And(phases[i], sp.Or(*runs), is_reached))
         else:
             meanings.append(Meaning(p(_N, i), _passing(layout, p, i)))
     return Balance(

@@ -1,12 +1,14 @@
 """The balance equations as facts, and what they say about rows that fall off geometrically."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
 
 from symqueue.basics.trees import Rows, Vector, diagonal
+from symqueue.events import premises
+from symqueue.events.rules import Rules
 from symqueue.formulas.facts import MODEL, NOTATION, Equation, Fact, Family, Premise, Span, Words, fact
 from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.equations import MOST_WRITTEN_OUT
@@ -23,6 +25,7 @@ ZERO, ONE = sp.S.Zero, sp.S.One
 @dataclass(frozen=True)
 class RowBalance:
     queue: ModulatedService
+    events: Callable[[], Rules | None]
 
     @cached_property
     def index(self) -> sp.Dummy:
@@ -60,6 +63,17 @@ class RowBalance:
             leaving, entering = leaving + speeds, entering + arrival * self.row(n - 1)
         return [Statement(self.row(n) * leaving, entering)]
 
+    def _premise(self, *levels: sp.Expr) -> Premise:
+        """That the states of these levels are in balance."""
+        if not (rules := self.events()):
+            return MODEL
+        (n, kind), calls = rules.symbols, self.probabilities(self.index)
+        states = (sp.KroneckerDelta(kind, i) * sp.KroneckerDelta(n, self.index) for i in range(len(calls)))
+        tests = tuple(call for level in levels for call in self.probabilities(level))
+        return premises.Balance(
+            MODEL.name, rules=rules, meanings=tuple(map(premises.Meaning, calls, states)), tests=tests
+        )
+
     @property
     def _middle(self) -> tuple[Span]:
         return (Span(self.index, ONE, self.last - 1),)
@@ -77,7 +91,8 @@ class RowBalance:
              " served."),
         )[min(queue.size, 3) - 1]  # fmt: skip
         flows = (Family(flow, self._middle) for flow in self._flows(k, queue.process.repeating))
-        return fact((*meaning, " The flow out of each state equals the flow into it:"), flows, rule=MODEL)
+        reason = (*meaning, " The flow out of each state equals the flow into it:")
+        return fact(reason, flows, rule=self._premise(k))
 
     @cached_property
     def ends(self) -> Fact:
@@ -85,7 +100,8 @@ class RowBalance:
         flows = [*self._flows(ZERO, process.bottom[0])]
         flows += self._flows(self.last, process.top[0]) if process.top else ()
         reason = f"In the empty queue{' and in the full one' if process.top else ''}, "
-        return fact((reason, self.between, " is replaced by"), flows, rule=MODEL)
+        rule = self._premise(ZERO, *[self.last] * len(process.top))
+        return fact((reason, self.between, " is replaced by"), flows, rule=rule)
 
     def weighted(self, weight: sp.Expr) -> sp.Sum:
         """The sum over all states."""

@@ -10,6 +10,8 @@ from symqueue.arithmetic.algebra import Field
 from symqueue.arithmetic.long_sums import dot
 from symqueue.basics.errors import LimitError
 from symqueue.basics.trees import Vector, diagonal, substituted, transposed
+from symqueue.events.premises import Balance, Meaning
+from symqueue.events.rules import Rules
 from symqueue.formulas.definitions import explicit
 from symqueue.formulas.facts import MODEL, Fact, Words, fact
 from symqueue.formulas.workbook import Result, Workbook
@@ -19,7 +21,7 @@ from symqueue.methods.engine.moments import Drift, Moments, moment_words
 from symqueue.methods.engine.solving import listed_facts
 from symqueue.methods.engine.theorems import INDEPENDENCE, ROUCHE
 from symqueue.printing.lines import Statement, Verbatim
-from symqueue.printing.notation import Named
+from symqueue.printing.notation import Bracket, Named
 from symqueue.solvers.boundary import BoundaryVector
 from symqueue.solvers.kernel import Kernel
 from symqueue.solvers.linear import named_law
@@ -74,6 +76,7 @@ class Workload:
     time: Time
     is_plain: bool = False
     solved: Solved | None = None
+    events: Callable[[], Rules] | None = None  # in the work and the state
 
     @property
     def size(self) -> int:
@@ -131,10 +134,22 @@ class Workload:
         found = fact(
             (time.balance, " Here ", *meaning),
             equations.statements,
-            rule=MODEL,
+            rule=self._premise(self.events(), equations) if self.events else MODEL,
             unknowns=(*equations.unknowns, *self._boundary_names),
         )
         return replace(found, after=self.solved.facts() if self.solved else ())
+
+    def _premise(self, rules: Rules, equations: TransformEquations) -> Balance:
+        (x, state), meanings = rules.symbols, []
+        for i, (transform, empty) in enumerate(zip(equations.unknowns, self._boundary_names, strict=True)):
+            own = sp.KroneckerDelta(state, i)
+            meanings += [
+                Meaning(transform, own * sp.exp(-equations.variable * x)),
+                Meaning(empty, own * Bracket(x <= 0)),
+            ]
+        return Balance(
+            MODEL.name, rules=rules, meanings=tuple(meanings), tests=tuple(-f for f in equations.unknowns)
+        )
 
     @cached_property
     def moments(self) -> Moments:

@@ -43,6 +43,7 @@ class Glossary:
         self.rules = rules
         self.laws: dict[str, Law] = {law.name: law for law in rules.laws if isinstance(law, General)}
         self.members: dict[sp.Expr, tuple[str, Vector]] = {}  # p_0_1 is the member (0, 1) of the family p
+        self.is_product = False  # whether the variables are known to be independent
         # By the unknown's name, the places of its arguments that are not variables, and their values.
         self._entries: dict[object, dict[tuple[int, ...], dict[Vector, Entry]]] = {}
 
@@ -88,12 +89,21 @@ class Glossary:
             for part in node.args:
                 yield from self.unknowns_in(part)
 
+    def _variables_in(self, node: sp.Basic) -> set[sp.Symbol]:
+        inner = (
+            self._variables_in(found[0].value) for x in self.unknowns_in(node) if (found := self.entry(x, {}))
+        )
+        return (node.free_symbols & {*self.rules.symbols}).union(*inner)
+
     def degree(self, node: sp.Basic) -> int:
         """0 for a constant, 1 for what is linear in the means, and more for anything else."""
         if found := self.entry(node, {}):
             entry, point = found
             return 2 if any(map(self.degree, point)) else 1 if entry.meaning else self.degree(entry.value)
         degrees = [self.degree(part) for part in node.args]
+        if node.is_Mul and self.is_product:
+            own = [x for part in node.args for x in self._variables_in(part)]
+            return max(degrees) if len(own) == len({*own}) else sum(degrees)
         if not any(degrees) or node.is_Mul:
             return sum(degrees)
         if isinstance(node, sp.Piecewise):

@@ -4,13 +4,16 @@ The mean drift of a test function is 0 (Dynkin's formula, or rate conservation).
 it averages over time, and over the firings of each clock, is that drift in every state.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from operator import methodcaller
 
 import sympy as sp
 
+from symqueue.arithmetic.algebra import Quotient
 from symqueue.basics.errors import SymqueueError
+from symqueue.basics.trees import Vector
 from symqueue.checking.clock import Clock
 from symqueue.checking.problem import Problem, assumed, facts_of, whole_symbols
 from symqueue.checking.proofs.proving import Prover
@@ -18,12 +21,16 @@ from symqueue.events.premises import Meaning
 from symqueue.events.rules import Guard, Rules, is_linear
 from symqueue.formulas.facts import Span
 from symqueue.formulas.system import System
+from symqueue.printing.notation import Transform
+from symqueue.processes.laws import Deterministic, Uniform
 from symqueue.replay.interpreter.exponentials import Terms
-from symqueue.replay.interpreter.glossary import Glossary
+from symqueue.replay.interpreter.glossary import Entry, Glossary
 from symqueue.replay.interpreter.lattice import Polyhedron
 from symqueue.replay.interpreter.process import Process, Regime
 from symqueue.replay.interpreter.splitting import At, Case, Space
 from symqueue.replay.scope import Gap
+
+Averaged = Callable[..., Terms]  # a function of a case, a `regime`, and a `clock` or None for time
 
 _SPARE_ATOMS = 96
 _CONSTANT = At(clock="")
@@ -38,6 +45,7 @@ class Interpreter:
             self.glossary, len(rules.parameters) + 3 * len(rules.variables) + _SPARE_ATOMS, self._sign_of
         )
         self.space.clock, self._signs = clock, dict[sp.Expr, int | None]()
+        self._arguments: dict[Entry, list[str]] = {}
         for x in sorted(rules.whole_parameters | whole_symbols(system), key=str):
             self.space.number(x)
         self.process = Process(self.space, rules, (), self._admissible())
@@ -79,6 +87,10 @@ class Interpreter:
         process.require_entered()
         self.process = process
 
+    def confine_to_reached(self, starts: Sequence[Vector]) -> None:
+        """Without cells, the states count that a start may lead to."""
+        self.process = self.process.reachable(starts)
+
     def define(self, unknown: sp.Expr, value: sp.Expr, meaning: Meaning | None = None) -> None:
         self.glossary.add(unknown, value, meaning)
         self.space.free.clear()
@@ -88,57 +100,100 @@ class Interpreter:
             if not (rest := work(case)).is_zero:
                 case.refine()
                 words = (" where ", *case.words()) if case.words() else ()
-                is_plain = not case.region.signs and all(
-                    x.is_Symbol or not x.has(*self.space.numbers) for x in case.field.atoms
-                )
-                raise Gap(what, *words, ". This is left over: ", rest.expression(), certain=is_plain)
+                hidden = (x for x in case.field.atoms if not x.is_Symbol and x.has(*self.space.numbers))
+                is_certain = not (case.region.signs or list(hidden))
+                raise Gap(what, *words, ". This is left over: ", rest.expression(), certain=is_certain)
 
-        for _ in self.space.cases(region, require):
-            pass
+        list(self.space.cases(region, require))
+
+    def require_nothing(self, function: Averaged, what: str = "") -> None:
+        """It is 0 in time, and at the firings of each clock."""
+        for clock in (None, *self.process.lefts):
+            place = f"{what} at the firings of '{clock}'" if clock else what
+            for regime, region in self.process.states(clock):
+                self.require_zero(region, partial(function, regime=regime, clock=clock), place)
+
+    def _require_mean(
+        self, total: sp.Expr, function: Averaged, start: sp.Expr, within: Guard, what: str
+    ) -> None:
+        """With a discount, `total` also holds the function `start` of the first state."""
+        process, zero, is_steady = self.process, self.space.zero, self.rules.discount == 0
+        held = self.glossary.unknowns_in(total)
+        if self.glossary.degree(total) > 1 or not {*self.rules.symbols}.isdisjoint(held):
+            raise Gap(total, " is not linear in the means.")
+
+        def rest(case: Case, regime: Regime, clock: str | None) -> Terms:
+            if not case.holds(within):
+                return zero
+            stated = case.value(total, At(clock=clock))
+            if clock or not is_steady:  # in the steady state a constant is its own time average
+                stated -= case.value(total, _CONSTANT)
+            return stated - function(case, regime=regime, clock=clock)
+
+        def at_start(case: Case) -> Terms:
+            return (
+                case.value(total, _CONSTANT) - process.at_start(case, start) if case.holds(within) else zero
+            )
+
+        self.require_nothing(rest, what)
+        if not is_steady:
+            self.require_zero(process.parameters, at_start, f"{what} at the start")
 
     def require_drift(self, total: sp.Expr, test: sp.Expr, spans: Sequence[Span], what: str) -> None:
         """The `total` is linear in the means, and is the mean drift of the test function."""
-        process, zero = self.process, self.space.zero
-        if self.glossary.degree(total) > 1 or not {*self.rules.symbols}.isdisjoint(
-            self.glossary.unknowns_in(total)
-        ):
-            raise Gap(total, " is not linear in the means.")
+        ends = []
         for span in spans:
             self.space.number(span.index)
+            ends += [sp.Ge(span.index, span.first), span.last is sp.oo or sp.Le(span.index, span.last)]
+        self._require_mean(total, partial(self.process.drift, f=test), test, sp.And(*ends), what)
 
-        def is_member(case: Case) -> bool:
-            return all(
-                case.compare(s.index, ">=", s.first)
-                and (s.last is sp.oo or case.compare(s.index, "<=", s.last))
-                for s in spans
-            )
+    def is_mean(self, total: sp.Expr, function: Averaged, within: Guard = sp.true) -> bool:
+        """Whether the `total` is the mean of that function, by the meanings alone."""
+        return passes(partial(self._require_mean, total, function, sp.S.Zero, within, ""))
 
-        def rest(case: Case, regime: Regime, clock: str | None) -> Terms:
-            if not is_member(case):
-                return zero
-            stated = case.value(total, At(clock=clock))
-            if clock or self.rules.discount != 0:  # in the steady state a constant is its own time average
-                stated -= case.value(total, _CONSTANT)
-            return stated - process.drift(case, regime, clock, test)
+    def are_alike(self, first: Averaged, second: Averaged) -> bool:
+        return passes(
+            partial(self.require_nothing, lambda case, **place: first(case, **place) - second(case, **place))
+        )
 
-        for clock in (None, *process.lefts):
-            place = f"{what} at the firings of '{clock}'" if clock else what
-            for regime, region in process.states(clock):
-                self.require_zero(region, lambda case, r=regime, c=clock: rest(case, r, c), place)  # type: ignore[misc]
-        if self.rules.discount != 0:
-            self.require_zero(
-                process.parameters,
-                lambda case: (
-                    case.value(total, _CONSTANT) - process.at_start(case, test) if is_member(case) else zero
-                ),
-                f"{what} at the start",
-            )
+    def constant(self, function: Averaged) -> sp.Expr | None:
+        """The mean of a function that is the same in every state."""
+        regime, region = next(self.process.states(None))
+        _, value = next(self.space.cases(region, partial(function, regime=regime, clock=None)))
+        return value.expression() if self.is_mean(value.expression(), function) else None
 
-    def holds(self, total: sp.Expr, test: sp.Expr = sp.S.Zero) -> bool:
-        try:
-            self.require_drift(total, test, (), "")
-        except Gap as gap:
-            if not gap.certain:
-                raise
-            return False
-        return True
+    def arguments_of(self, call: Transform) -> list[str]:
+        """What each argument is for: a "count" with no bound, a "time" with none, or neither."""
+        if not (found := self.glossary.entry(call, {})):
+            return []
+        if (entry := found[0]) not in self._arguments:
+            clock = entry.meaning.clock if entry.meaning else None
+            kinds = self._arguments[entry] = [""] * len(entry.point)
+            for _, region in self.process.states(clock):
+                for part, terms in self.space.cases(
+                    region, methodcaller("value", entry.value, At(clock=clock))
+                ):
+                    for x, value, kind in self._growing(terms):
+                        if part.decides(part.reduced(self.process.far(x))) is not False:
+                            kinds[:] = (
+                                kind if self.space.field.holds(value, y) else old
+                                for y, old in zip(entry.point, kinds, strict=True)
+                            )
+        return self._arguments[entry]
+
+    def _growing(self, terms: Terms) -> Iterator[tuple[sp.Symbol, Quotient, str]]:
+        """Each variable with no bound that is an exponent, with its base or its rate."""
+        clocks = (e for e in self.rules.clocks if not isinstance(e.clock, Deterministic | Uniform))
+        for x in (*(self.rules.symbols[k] for k in self.rules.unbounded), *(e.left for e in clocks)):
+            for _, _, base, rate in terms.in_variable(x):
+                yield from ((x, base, "count"), (x, rate, "time"))
+
+
+def passes(test: Callable[[], None]) -> bool:
+    try:
+        test()
+    except Gap as gap:
+        if not gap.certain:
+            raise
+        return False
+    return True

@@ -2,21 +2,24 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import sympy as sp
+from sympy.core.relational import Relational
 
+from symqueue.basics.trees import Vector, expressions
 from symqueue.events.rules import Branch, Draw, Event, Guard, Rules
 from symqueue.processes.batches import Batch
 from symqueue.replay.interpreter.expectations import mean, over_time, support
 from symqueue.replay.interpreter.exponentials import Terms
-from symqueue.replay.interpreter.lattice import Polyhedron, plus
+from symqueue.replay.interpreter.lattice import Form, Polyhedron, plus
 from symqueue.replay.interpreter.splitting import HERE, At, Case, Space
 from symqueue.replay.scope import Gap
 
 ZERO = sp.S.Zero
-_MOST_PHASES = 1000
+_MOST_PHASES, _HUGE, _AHEAD = 1000, 10**9, 1000
 
 
 @dataclass(frozen=True)
@@ -69,13 +72,14 @@ class Process:
             regime
             for region in regions
             for cell in self.cells
-            for _, regime in self.space.cases(region, lambda case, cell=cell: self._regime(case, cell))  # type: ignore[misc]
+            for _, regime in self.space.cases(region, partial(self._regime, cell=cell))
             if regime
         ]
 
     def _regime(self, case: Case, cell: Guard) -> Regime | None:
-        if not case.holds(cell):
-            return None
+        return self.regime_at(case) if case.holds(cell) else None
+
+    def regime_at(self, case: Case) -> Regime:
         enabled = [event for event in self.rules.events if case.holds(event.guard)]
         active = [e for e in enabled if not case.holds(e.paused) and case.value(e.rate)]
         moves = tuple(
@@ -180,12 +184,41 @@ class Process:
         """The values of the variables that have few."""
         return tuple(case.number(case.form(x, at) or {}) for x in self.finite)
 
-    def links(self, label: Callable[[Case, At], Hashable]) -> dict[Hashable, set[Hashable]]:
+    def label(self, case: Case, at: At = HERE) -> Hashable:
+        """The phase, and the side of each threshold on which a state lies."""
+        return self.phase(case, at), tuple(case.holds(test, at) for test in self._thresholds)
+
+    @cached_property
+    def _thresholds(self) -> list[Guard]:
+        guards = [
+            (e.guard, e.paused, e.rate, [(b.guard, b.probability) for b in e.branches])
+            for e in self.rules.events
+        ]
+        wide = {*self.rules.symbols} - {*self.finite}
+        tests = [x for guard in expressions(guards) for x in guard.atoms(Relational) if x.free_symbols & wide]
+        sides = (sp.Gt(*x.args, evaluate=False) for x in tests if x.rel_op in ("==", "!="))
+        return sorted({*tests, *sides}, key=str)
+
+    def far(self, x: sp.Symbol) -> Form:
+        """It is at least 0 where a variable is far above all else that it can be compared with."""
+        numbers, reals = self.space.numbers, self.space.reals
+        if numbers[x] in reals:
+            return {numbers[x]: 1, 0: -1}
+        counts = (v.symbol for v in self.rules.variables if v.is_unbounded and not v.is_real)
+        rivals = {numbers[y]: -_AHEAD for y in (*self.rules.whole_parameters, *counts)}
+        return {**rivals, numbers[x]: 1, 0: -_HUGE}
+
+    def labels_of(self, state: Vector, label: Callable[..., Hashable]) -> list[Hashable]:
+        """One for each case of the parameters."""
+        at = At(dict(zip(self.rules.symbols, state, strict=True)))
+        return [found for _, found in self.space.cases(self.parameters, partial(label, at=at))]
+
+    def links(self, label: Callable[..., Hashable]) -> dict[Hashable, set[Hashable]]:
         """The graph of the states by their labels."""
         found = defaultdict(set)
 
         def link(case: Case, at: At, happens: Callable[[Case], bool]) -> None:
-            if happens(case):
+            if happens(case) and self._in_range(case, at):
                 found[label(case, HERE)].add(label(case, at))
 
         for _, region, at, happens in self.steps():
@@ -210,18 +243,28 @@ class Process:
 
     def require_entered(self) -> None:
         """The queue starts in the cells. For a steady state it is enough that it cannot stay outside them."""
-        if all(
-            is_in for _, is_in in self.space.cases(self.parameters, partial(self.is_inside, at=self.start))
-        ):
+        if all(self.labels_of(self.rules.start, self.is_inside)):
             return
 
         def label(case: Case, at: At) -> Hashable:
-            return self.is_inside(case, at) or self.phase(case, at)
+            return self.is_inside(case, at) or self.label(case, at)
 
         links = Process(self.space, self.rules, (), self.parameters).links(label)
-        starts = [found for _, found in self.space.cases(self.parameters, partial(label, at=self.start))]
+        starts = self.labels_of(self.rules.start, label)
         if self.rules.discount != 0 or any(True not in reached(links, [x]) for x in reached(links, starts)):
             raise Gap("the queue starts outside the states that are counted.")
+
+    def reachable(self, starts: Iterable[Vector]) -> "Process":
+        """Without the regimes whose labels these states do not lead to."""
+        first = (x for start in starts for x in self.labels_of(start, self.label))
+        seen, narrower = reached(self.links(self.label), first), copy(self)
+        narrower.regimes = [
+            replace(regime, region=part)
+            for regime in self.regimes
+            for part, label in self.space.cases(regime.region, self.label)
+            if label in seen
+        ]
+        return narrower
 
 
 def reached(links: Mapping[Hashable, Iterable[Hashable]], starts: Iterable[Hashable]) -> set[Hashable]:

@@ -1,0 +1,188 @@
+"""Whether two lists of events state one queue, whatever the names and the order of their parts.
+
+They do if they give every exponential test function the same drift, in each state that can be reached.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import permutations
+
+import sympy as sp
+
+from symqueue.basics.trees import Vector, substituted
+from symqueue.checking.clock import Clock
+from symqueue.events.premises import Inquiry
+from symqueue.events.rules import Event, Rules, Variable
+from symqueue.events.stages import with_plain_rates
+from symqueue.events.turns import in_turns
+from symqueue.replay.interpreter.exponentials import Terms
+from symqueue.replay.interpreter.identities import Interpreter, passes
+from symqueue.replay.interpreter.process import Process, Regime
+from symqueue.replay.interpreter.splitting import Case
+from symqueue.replay.scope import Gap
+
+Order = tuple[int, ...]  # our value for each of theirs; empty if they are the same
+
+
+def require_same_queue(inquiry: Inquiry, model: Rules, clock: Clock) -> None:
+    """The message is that of the likeliest way to match the variables."""
+    ours, theirs = (_without_constants(with_plain_rates(x)) for x in (inquiry.rules, model))
+    if ours == theirs:
+        return
+    gaps = []
+    for candidate in _restated(theirs, ours):
+        try:
+            return _Comparison(inquiry, ours, candidate, clock).require()
+        except Gap as gap:
+            gaps.append(gap)
+    doubts = [gap for gap in gaps if not gap.certain]
+    raise (*doubts, *gaps, Gap("the model has other variables or clocks than the formula's queue."))[0]
+
+
+def _without_constants(rules: Rules) -> Rules:
+    kept = [k for k, v in enumerate(rules.variables) if v.low != v.high]
+    fixed = {v.symbol: v.low for v in rules.variables if v.low == v.high}
+    narrow = _arranged(
+        rules, lambda state: tuple(state[k] for k in kept), tuple(rules.variables[k] for k in kept)
+    )
+    return substituted(narrow, fixed) if fixed else rules
+
+
+def _arranged(rules: Rules, change: Callable[[Vector], Vector], variables: tuple[Variable, ...]) -> Rules:
+    events = (
+        replace(e, branches=tuple(replace(b, target=change(b.target)) for b in e.branches))
+        for e in rules.events
+    )
+    return replace(rules, variables=variables, start=change(rules.start), events=tuple(events))
+
+
+def _orders(ours: Variable, theirs: Variable) -> Iterator[Order]:
+    if (ours.low, ours.high, ours.is_real) != (theirs.low, theirs.high, theirs.is_real):
+        return
+    by_name = tuple(map(ours.labels.index, theirs.labels)) if {*ours.labels} == {*theirs.labels} else ()
+    yield by_name
+    if ours.labels or theirs.labels:
+        yield from permutations(range(int(ours.high) + 1))
+
+
+def _each_order(pairs: Sequence[tuple[Variable, Variable]]) -> Iterator[tuple[Order, ...]]:
+    """Like `product`, which would first list all the orders of each."""
+    if not pairs:
+        yield ()
+        return
+    for rest in _each_order(pairs[1:]):
+        yield from ((order, *rest) for order in _orders(*pairs[0]))
+
+
+def _mapped(value: sp.Expr, table: Mapping[int, int]) -> sp.Expr:
+    if all(old == new for old, new in table.items()):
+        return value
+    return sp.Add(*(new * sp.KroneckerDelta(value, old) for old, new in table.items()))
+
+
+def _restated(theirs: Rules, ours: Rules) -> Iterator[Rules]:
+    """Their events in our variables and with our names for the clocks, in every way that fits."""
+    sizes = [(len(x.variables), len(x.clocks), x.is_discrete, x.in_slots) for x in (ours, theirs)]
+    if sizes[0] != sizes[1]:
+        return
+    names = [v.name for v in ours.variables]
+    likely = sorted(
+        range(len(names)), key=lambda k: (*names, theirs.variables[k].name).index(theirs.variables[k].name)
+    )
+    for places in permutations(likely):
+        pairs = [(v, theirs.variables[k]) for v, k in zip(ours.variables, places, strict=True)]
+        for orders, clocks in ((o, c) for o in _each_order(pairs) for c in permutations(theirs.clocks)):
+            if all(a.clock == b.clock for a, b in zip(ours.clocks, clocks, strict=True)):
+                titles = {b.name: a.name for a, b in zip(ours.clocks, clocks, strict=True)}
+                yield _renamed(_in_variables(theirs, pairs, places, orders), titles)
+
+
+def _in_variables(
+    theirs: Rules, pairs: Sequence[tuple[Variable, Variable]], places: Order, orders: Sequence[Order]
+) -> Rules:
+    def state(values: Vector) -> Vector:
+        return tuple(
+            _mapped(values[k], dict(enumerate(order))) for k, order in zip(places, orders, strict=True)
+        )
+
+    values = {
+        b.symbol: _mapped(a.symbol, {new: old for old, new in enumerate(order)})
+        for (a, b), order in zip(pairs, orders, strict=True)
+    }
+    moved = substituted(_arranged(theirs, state, tuple(b for _, b in pairs)), values)
+    variables = (replace(a, flow=b.flow) for (a, _), b in zip(pairs, moved.variables, strict=True))
+    return replace(moved, variables=tuple(variables))
+
+
+def _renamed(rules: Rules, titles: Mapping[str, str]) -> Rules:
+    events = (
+        replace(e, name=titles.get(e.name, e.name), restarts=tuple(titles.get(x, x) for x in e.restarts))
+        for e in rules.events
+    )
+    return replace(rules, events=tuple(events))
+
+
+class _Comparison:
+    def __init__(self, inquiry: Inquiry, ours: Rules, theirs: Rules, clock: Clock) -> None:
+        self.inquiry, self.query = inquiry, inquiry.query
+        self.ours, self.theirs = (in_turns(x) if x.in_slots else x for x in (ours, theirs))
+        self.interpreter = Interpreter(self.ours, inquiry.system, clock)
+        self.other = Process(self.interpreter.space, self.theirs, (), self.interpreter.process.parameters)
+        counts = (sp.Dummy("z") ** v.symbol for v in self.ours.variables if not v.is_real)
+        times = (*(v.symbol for v in self.ours.variables if v.is_real), *self.other.lefts.values())
+        self.test = sp.Mul(*counts, *(sp.exp(-sp.Dummy("s") * x) for x in times))
+
+    def require(self) -> None:
+        starts, query = [self.ours.start, self.theirs.start], self.query
+        if query and query.horizon:
+            if starts[0] != starts[1]:
+                raise Gap("the model has another start.")
+            starts = [(*query.horizon.start, *starts[0][len(query.horizon.start) :])]
+        self.interpreter.confine_to_reached(starts)
+        self.interpreter.require_nothing(self._difference, "the model's events give other equations")
+        for name in {query.event, *(mark.event for mark in query.marks)} - {None, ""} if query else ():
+            tests = (partial(self._difference, only=(self.ours.event(name), e)) for e in self.theirs.events)  # type: ignore[arg-type]
+            if not any(passes(partial(self.interpreter.require_nothing, test)) for test in tests):
+                raise Gap(f"the model has no event that does what '{name}' does.")
+        if self.inquiry.kind == "steady" or (query and "[" not in query.text):  # a measure by name
+            self._require_same_customers()
+
+    def _require_same_customers(self) -> None:
+        for key in ("customers", "serving"):
+            first, second = getattr(self.ours, key), getattr(self.theirs, key)
+            if first is not None and second is not None:
+                self.interpreter.require_nothing(
+                    lambda case, gap=first - second, **_: case.value(gap),
+                    f"the model has another number of {key}",
+                )
+        if {e.leaves for e in self.ours.events} - {""} != {e.leaves for e in self.theirs.events} - {""}:
+            raise Gap("in the model other customers leave.")
+
+    def _difference(
+        self, case: Case, regime: Regime, clock: str | None, only: tuple[Event, Event] | None = None
+    ) -> Terms:
+        """With `only`, what one event of each adds to the test function, even if it changes nothing."""
+        sides = [(self.interpreter.process, regime), (self.other, self.other.regime_at(case))]
+        if (
+            len(
+                {(frozenset(e.name for e in r.alive), frozenset(e.name for e in r.running)) for _, r in sides}
+            )
+            > 1
+        ):
+            raise Gap("in the model other clocks run where ", *case.words(), ".")
+        if only is None:
+            first, second = (process.drift(case, own, clock, self.test) for process, own in sides)
+            return first - second
+        first, second = (
+            sum(
+                (
+                    process.after(case, own, e, b, self.test) * case.value(e.rate * b.probability)
+                    for e, b in process.moves(own, clock)
+                    if e is event
+                ),
+                case.space.zero,
+            )
+            for (process, own), event in zip(sides, only, strict=True)
+        )
+        return first - second
