@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from flint import arb, arb_mat, fmpq
-from sympy.utilities.iterables import strongly_connected_components
 
 from symqueue.arithmetic import balls
 from symqueue.arithmetic.balls import Ball, Balls, inexact, is_exact, sign
 from symqueue.arithmetic.doubles import Doubles
 from symqueue.basics.errors import InputError
+from symqueue.basics.graphs import communicating_classes
 from symqueue.basics.trees import Rows, Vector
 from symqueue.formulas.conditions import Condition, RealBound, describe, settled_sign, unreached, usual_bound
 from symqueue.formulas.definitions import Definition, enclose_all
@@ -97,9 +97,8 @@ def _last_pivot(rows: list[list[Ball]], rate: Ball) -> Ball:
 
 
 def _classes(rows: list[list[Ball]]) -> list[list[list[Ball]]]:
-    links = [(i, j) for i, row in enumerate(rows) for j, x in enumerate(row) if not x == 0]
-    members = strongly_connected_components((range(len(rows)), links))
-    return [[[rows[i][j] for j in own] for i in own] for own in members]
+    links = {i: [j for j, x in enumerate(row) if not x == 0] for i, row in enumerate(rows)}
+    return [[[rows[i][j] for j in own] for i in own] for own in communicating_classes(links)]
 
 
 @dataclass(frozen=True, repr=False)

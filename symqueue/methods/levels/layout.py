@@ -1,13 +1,12 @@
 """The states that a level chain reaches: finitely many below a boundary, and whole phases above it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from math import gcd
 
 import sympy as sp
 
-from symqueue.formulas.conditions import unreached
 from symqueue.methods.levels.level_chain import LevelChain, State
 
 Masks = Iterable[tuple[int, int]]  # levels, each with a set of phases as the bits of a number
@@ -104,16 +103,3 @@ def _bits(mask: int) -> Iterator[int]:
     while mask:
         yield (mask & -mask).bit_length() - 1
         mask &= mask - 1
-
-
-def closed_groups(links: Sequence[Sequence[bool]]) -> list[list[int]]:
-    """The sets of states that lead to each other and to nothing else."""
-    states, arriving = set(range(len(links))), list(zip(*links, strict=True))
-    groups, open_states = [], set(states)
-    while open_states:
-        start = min(open_states)
-        ahead, behind = (states.difference(unreached(way, [start])) for way in (links, arriving))
-        if ahead <= behind:
-            groups.append(sorted(ahead))
-        open_states -= behind
-    return groups

@@ -6,12 +6,13 @@ import sympy as sp
 
 from symqueue.arithmetic.long_sums import added, dot
 from symqueue.basics.errors import UnstableError
+from symqueue.basics.graphs import closed_classes
 from symqueue.basics.trees import Rows, Vector, transposed
 from symqueue.formulas.facts import MODEL, Fact, Words, fact
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.engine.equations import MOST_WRITTEN_OUT
 from symqueue.methods.engine.theorems import DRIFT
-from symqueue.methods.levels.layout import Layout, closed_groups
+from symqueue.methods.levels.layout import Layout
 from symqueue.methods.levels.level_chain import LevelChain, Move
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Named
@@ -28,10 +29,8 @@ class Load:
     @cached_property
     def groups(self) -> list[list[int]]:
         """The closed groups of phases that no reset leaves. With none, the chain is always stable."""
-        phases = list(self._moves)
-        targets = [{move.target for move in self._moves[i]} for i in phases]
-        closed = closed_groups([[j in reached for j in phases] for reached in targets])
-        groups = [[phases[k] for k in group] for group in closed]
+        links = {i: {m.target for m in moves} & self._moves.keys() for i, moves in self._moves.items()}
+        groups = sorted(closed_classes(links))
         return [group for group in groups if not any(m.resets for i in group for m in self._moves[i])]
 
     def _generator(self, group: list[int]) -> Rows:

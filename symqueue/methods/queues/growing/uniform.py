@@ -10,12 +10,13 @@ import sympy as sp
 from symqueue.arithmetic.algebra import is_identically_zero
 from symqueue.basics import limits
 from symqueue.basics.errors import SingularError
+from symqueue.basics.graphs import closed_classes
 from symqueue.basics.trees import Vector, symbols_in
 from symqueue.events.moves import Move, moves, value_at
 from symqueue.events.regions import NoClosedForm, Region
 from symqueue.events.rules import DRAW, Rules
 from symqueue.events.structure import settled_level
-from symqueue.formulas.conditions import Comparison, unreached
+from symqueue.formulas.conditions import Comparison
 from symqueue.methods.queues.segments.flows import Phase, is_evidently_positive
 
 _MOST_CELLS = 300
@@ -66,11 +67,10 @@ class Uniform:
             phases += dict.fromkeys(x for m in found[phase] if (x := self.phase(m.target)) not in phases)
             if len(phases) > limits.PHASES:
                 raise NoClosedForm(f"it has more than {limits.PHASES} phases")
-        links = [[any(self.phase(m.target) == b for m in found[a]) for b in phases] for a in phases]
-        lost = {k for start in range(len(phases)) for k in unreached(links, [start])}
-        if len(lost) == len(phases):
+        closed, *others = closed_classes({p: [self.phase(m.target) for m in found[p]] for p in phases})
+        if others:
             raise NoClosedForm("its phases have several sets that they cannot leave")
-        return {p: found[p] for p in sorted(phases, key=sp.default_sort_key) if phases.index(p) not in lost}
+        return {p: found[p] for p in sorted(closed, key=sp.default_sort_key)}
 
     def _moves_of(self, phase: Phase) -> list[Move]:
         (_, far), *edges = self.cells()

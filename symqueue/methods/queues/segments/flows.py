@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from itertools import groupby, pairwise, permutations
 
 import sympy as sp
 
 from symqueue.basics import limits
 from symqueue.basics.errors import SingularError
+from symqueue.basics.graphs import closed_classes, reached
 from symqueue.basics.trees import Vector, expressions, is_singular, symbols_in
 from symqueue.events.moves import value_at
 from symqueue.events.regions import NoClosedForm
@@ -258,11 +259,12 @@ class _Explorer:
                 end = places.get(order(flow.level)) if flow.step is None else k + flow.step
                 end = min(end, len(levels) - 1) if spare and end is not None else end
                 links.setdefault((flow.source, k), []).append((flow.target, end))
-        reached = partial(_reached, links)
-        states = reached((self.start, places.get(order(self.rules.start[self.place]))))
+        states = reached(links, (self.start, places.get(order(self.rules.start[self.place]))))
         if any(phase not in self.flows or k not in range(len(levels)) for phase, k in states):
             raise NoClosedForm("with the thresholds in this order a variable leaves its range")
-        closed = _closed_class(links, states)
+        closed, *others = map(set, closed_classes({state: links.get(state, ()) for state in states}))
+        if others:
+            raise NoClosedForm("with the thresholds in this order the long run depends on chance")
         found: dict[Phase, list[Interval]] = {}
         for phase in sorted(self.flows, key=lambda phase: [x for x in phase if x.is_Integer]):
             for is_inside, run in groupby(range(len(levels) - spare), lambda k, p=phase: (p, k) in closed):  # type: ignore[misc]
@@ -277,30 +279,3 @@ class _Explorer:
 
 
 Node = tuple[Phase, int | None]
-
-
-def _reached(links: dict[tuple[Phase, int], list[Node]], start: Node) -> dict[Node, None]:
-    """In the order in which they are found."""
-    found, pending = {start: None}, [start]
-    for node in pending:
-        new = dict.fromkeys(x for x in links.get(node, ()) if x not in found)  # type: ignore[arg-type]
-        found |= new
-        pending += new
-    return found
-
-
-def _closed_class(links: dict[tuple[Phase, int], list[Node]], states: dict[Node, None]) -> dict[Node, None]:
-    """The states that are reached from everywhere."""
-    backward: dict[Node, list[Node]] = {}
-    for source in states:
-        for target in links.get(source, ()):  # type: ignore[arg-type]
-            backward.setdefault(target, []).append(source)
-    root = next(iter(states))
-    while True:
-        ahead, behind = _reached(links, root), _reached(backward, root)  # type: ignore[arg-type]
-        if lost := [node for node in ahead if node not in behind]:
-            root = lost[-1]
-        elif len(behind) < len(states):
-            raise NoClosedForm("with the thresholds in this order the long run depends on chance")
-        else:
-            return ahead

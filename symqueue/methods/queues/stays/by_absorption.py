@@ -11,9 +11,9 @@ from dataclasses import replace
 from functools import cache
 
 import sympy as sp
-from sympy.utilities.iterables import strongly_connected_components
 
 from symqueue.arithmetic.algebra import shortest
+from symqueue.basics.graphs import communicating_classes
 from symqueue.basics.trees import Rows, Vector
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import Condition
@@ -122,10 +122,7 @@ class ByAbsorption(Stay):
     def _blocks(self) -> list[list[Unknown]]:
         """Groups that must be solved together, each after those that it needs."""
         unknowns = sorted(self.rows, key=lambda x: (x[0], -1 if x[1] is None else x[1]))
-        links = [(x, y) for x in unknowns for y in self.rows[x]]
-        return [
-            sorted(block, key=unknowns.index) for block in strongly_connected_components((unknowns, links))
-        ]
+        return communicating_classes({x: self.rows[x] for x in unknowns})
 
     @property
     def generator(self) -> Rows:
