@@ -9,7 +9,7 @@ import sympy as sp
 from flint import arb, arb_mat, fmpq
 
 from symqueue.arithmetic import balls
-from symqueue.arithmetic.balls import Ball, Balls, inexact, is_exact, sign
+from symqueue.arithmetic.balls import Ball, Balls, inexact, is_exact
 from symqueue.arithmetic.doubles import Doubles
 from symqueue.basics.errors import InputError
 from symqueue.basics.graphs import communicating_classes
@@ -18,6 +18,7 @@ from symqueue.formulas.conditions import Condition, RealBound, describe, settled
 from symqueue.formulas.definitions import Definition, enclose_all
 from symqueue.printing.lines import Line, Statement, Verbatim
 from symqueue.solvers.bracketing import rising_crossing
+from symqueue.solvers.convergence import last_pivot
 
 
 @dataclass(frozen=True)
@@ -82,20 +83,6 @@ class Survival(Definition):
         return [1 - sum((a * x for a, x in zip(start, totals, strict=True)), fmpq(0))]
 
 
-def _last_pivot(rows: list[list[Ball]], rate: Ball) -> Ball:
-    """Of S + rate. It is negative just if S decays faster than that, where S has no negative rate."""
-    rows = [[x + rate if i == j else x for j, x in enumerate(row)] for i, row in enumerate(rows)]
-    while len(rows) > 1:
-        *last, pivot = rows.pop()
-        if sign(pivot) >= 0:
-            return arb("inf")
-        rows = [
-            row[:-1] if row[-1] == 0 else [a - row[-1] / pivot * b for a, b in zip(row, last, strict=False)]
-            for row in rows
-        ]
-    return rows[0][0]
-
-
 def _classes(rows: list[list[Ball]]) -> list[list[list[Ball]]]:
     links = {i: [j for j, x in enumerate(row) if not x == 0] for i, row in enumerate(rows)}
     return [[[rows[i][j] for j in own] for i in own] for own in communicating_classes(links)]
@@ -116,9 +103,7 @@ class PerronRate(Definition):
 
         def rate_of(block: list[list[Ball]]) -> Ball:
             start = -inexact(block[0][0]) * arb(2).log()  # irrational, so that it meets no pivot
-            return (
-                -block[0][0] if len(block) == 1 else rising_crossing(lambda x: _last_pivot(block, x), start)
-            )
+            return -block[0][0] if len(block) == 1 else rising_crossing(lambda x: last_pivot(block, x), start)
 
         first, *others = rates = list(map(rate_of, _classes(rows)))
         if all(map(is_exact, rates)):

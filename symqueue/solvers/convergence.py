@@ -3,16 +3,16 @@
 Its formula has values beyond that region too, but they are no expectations.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import comb
 from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import fmpq_poly
+from flint import arb, fmpq_poly
 
-from symqueue.arithmetic.balls import Ball, Balls, is_exact, real
+from symqueue.arithmetic.balls import Ball, Balls, is_exact, real, sign
 from symqueue.arithmetic.doubles import Doubles
 from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Rows, Vector, has_unknown_function
@@ -110,14 +110,26 @@ def before_the_branch_point(s: sp.Expr, arrival: sp.Expr, service: sp.Expr) -> C
     return RealBound(s, ">=", edge, "the transform at {} is infinite: its expectation diverges there")
 
 
-def _decays(rows: list[list[Ball]]) -> bool:
-    """The matrix is minus an M-matrix exactly when elimination meets only negative pivots."""
-    while rows:
+def last_pivot(rows: list[list[Ball]], shift: Ball = 0, sign_of: Callable[[Ball], int] = sign) -> Ball:
+    """The last pivot of M + shift·I, or infinity after one that is not negative.
+
+    M has no negative entry off its diagonal. The result is then negative exactly when all eigenvalues of M
+    lie left of -shift, so it changes sign at the Perron root.
+    """
+    rows = [[x + shift if i == j else x for j, x in enumerate(row)] for i, row in enumerate(rows)]
+    while len(rows) > 1:
         *last, pivot = rows.pop()
-        if settled_sign(real(pivot)) >= 0:
-            return False
-        rows = [[a - row[-1] / pivot * b for a, b in zip(row, last, strict=False)] for row in rows]
-    return True
+        if sign_of(real(pivot)) >= 0:
+            return arb("inf")
+        rows = [
+            row[:-1] if row[-1] == 0 else [a - row[-1] / pivot * b for a, b in zip(row, last, strict=False)]
+            for row in rows
+        ]
+    return real(rows[0][0])
+
+
+def _decays(rows: list[list[Ball]]) -> bool:
+    return not rows or settled_sign(last_pivot(rows, sign_of=settled_sign)) < 0
 
 
 def poles_of(piece: Piece, scope: Balls) -> Sequence[Ball]:

@@ -21,7 +21,7 @@ from symqueue.basics.trees import Vector
 from symqueue.formulas.definitions import Definition, enclose_all
 from symqueue.printing.lines import Line, Statement, Verbatim
 from symqueue.solvers.bracketing import rising_crossing
-from symqueue.solvers.convergence import poles_of
+from symqueue.solvers.convergence import last_pivot, poles_of
 from symqueue.solvers.inversion_fourier import FourierInversion
 from symqueue.solvers.inversion_series import SeriesInversion
 from symqueue.solvers.kernel import Kernel, NumericKernel, Piece
@@ -159,13 +159,7 @@ class DecayRate(Definition):
                 return arb("inf")
             there = kernel.scope.at(self.kernel.variable, -arb(rate))
             transforms = [there(h) if i in active else 1 for i, h in enumerate(self.kernel.transforms)]
-            rows = kernel.matrix(-arb(rate), transforms)
-            while len(rows) > 1:
-                *last, pivot = rows.pop()
-                if sign(pivot) >= 0:
-                    return arb("inf")
-                rows = [[a - row[-1] / pivot * b for a, b in zip(row, last, strict=False)] for row in rows]
-            return rows[0][0]
+            return last_pivot(kernel.matrix(-arb(rate), transforms))
 
         start = inexact(sum(map(sum, kernel.jumps))) * arb(2).log()  # irrational, so that it meets no pole
         return [rising_crossing(overshoot, start)]

@@ -15,26 +15,15 @@ from symqueue.arithmetic.taylor import taylor
 from symqueue.basics.errors import InputError
 from symqueue.methods.departures.services import Counted
 from symqueue.solvers.bracketing import rising_crossing
-from symqueue.solvers.convergence import poles_of
+from symqueue.solvers.convergence import last_pivot, poles_of
 from symqueue.solvers.large_passage import as_doubles
 from symqueue.solvers.ticks import tick_counts, tick_sum
 
 _BEYOND = arb("inf")
 
 
-def _overshoot(matrix: arb_mat, level: Ball) -> arb:
-    """Negative exactly if the Perron root is below the level, since all pivots of the difference then are."""
-    rows = (matrix - inexact(level)).tolist()
-    while len(rows) > 1:
-        *last, pivot = rows.pop()
-        if sign(pivot) >= 0:
-            return _BEYOND
-        rows = [[a - row[-1] / pivot * b for a, b in zip(row, last, strict=False)] for row in rows]
-    return rows[0][0]
-
-
 def _growth(counted: Counted, rates: arb_mat, level: Ball, pole: Ball) -> arb:
-    """`_overshoot` for the mean of exp(t rates) over a whole service."""
+    """The result is negative if the mean of exp(t rates) over a service has its Perron root below the level."""
     services, scope, clock = counted.services, counted.scope, counted.rate
     tick = counted.unit + rates / clock
     values, vectors = np.linalg.eig(as_doubles(tick))
@@ -56,9 +45,9 @@ def _growth(counted: Counted, rates: arb_mat, level: Ball, pole: Ball) -> arb:
 
 def _with_repeats(counted: Counted, one_pass: arb_mat, level: Ball) -> arb:
     is_endless = counted.feedback is not None and counted.allowed is None
-    if is_endless and sign(_overshoot(one_pass * counted.feedback, 1)) >= 0:
+    if is_endless and sign(last_pivot((one_pass * counted.feedback).tolist(), -1)) >= 0:
         return _BEYOND
-    return _overshoot(counted.with_repeats([one_pass])[0], level)
+    return last_pivot(counted.with_repeats([one_pass])[0].tolist(), -level)
 
 
 def decay_rate(counted: Counted) -> arb:
