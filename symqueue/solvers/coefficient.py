@@ -8,6 +8,7 @@ import sympy as sp
 from symqueue.arithmetic.algebra import Field
 from symqueue.arithmetic.balls import Ball, Balls, to_rational
 from symqueue.arithmetic.taylor import taylor
+from symqueue.arithmetic.truncated_series import quotient
 from symqueue.basics.trees import Vector
 from symqueue.formulas.definitions import Definition
 from symqueue.printing.lines import Line
@@ -41,11 +42,8 @@ class Coefficient(Definition):
             [c.leading_coefficient() for c in field.coefficients(side, self.variable)]
             for side in (ratio.above, ratio.below)
         )
-        found: list[Ball] = []
-        for k in range(self.power + 1):
-            earlier = sum(c * x for c, x in zip(below[1:], reversed(found), strict=False))
-            found.append(((above[k] if k < len(above) else 0) - earlier) / below[0])
-        return (to_rational(found[-1]),)
+        padded = [*above, *[0] * (self.power + 1)][: self.power + 1]
+        return (to_rational(quotient(padded, below, lambda rest: rest / below[0])[-1]),)
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
         return taylor(scope, self.function, self.variable, 0, 1, int(scope(self.power).p) + 1)[-1:]

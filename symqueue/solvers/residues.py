@@ -8,6 +8,7 @@ import sympy as sp
 
 from symqueue.arithmetic.algebra import Field, Quotient
 from symqueue.arithmetic.digits import certain
+from symqueue.arithmetic.truncated_series import quotient
 from symqueue.basics.errors import LimitError
 from symqueue.basics.symbols import Namer
 from symqueue.basics.trees import Vector
@@ -119,13 +120,9 @@ def _laurent(field: Field, above: Quotient, below: Any, s: sp.Expr, multiplicity
             polynomial = polynomial.derivative(field.index(s))
         return Quotient(polynomial / factorial(order))
 
-    found: list[Quotient] = []
-    for j in range(multiplicity):
-        rest = taylor(above.above, j) / Quotient(above.below)
-        for i, earlier in enumerate(found):
-            rest -= earlier * taylor(below, multiplicity + j - i)
-        found.append(rest / taylor(below, multiplicity))
-    return found
+    tops = (taylor(above.above, j) / Quotient(above.below) for j in range(multiplicity))
+    bottoms = [taylor(below, multiplicity + j) for j in range(multiplicity)]
+    return quotient(tops, bottoms, lambda rest: rest / bottoms[0])
 
 
 def single_exponential(cdf: sp.Expr, time: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:

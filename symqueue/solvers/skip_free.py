@@ -14,6 +14,7 @@ from flint import arb, arb_mat
 
 from symqueue.arithmetic import balls
 from symqueue.arithmetic.balls import TooCoarse, working_bits
+from symqueue.arithmetic.truncated_series import composed
 from symqueue.basics import limits
 from symqueue.basics.progress import pulse
 from symqueue.solvers.first_passage import identity
@@ -154,13 +155,3 @@ class SkipFree:
             pulse()
             rows.append(sum((rows[j] * tails[n - j + 1] for j in range(1, n)), first * entries[n]) * stay)
         return rows
-
-
-def composed(blocks: Sequence[arb_mat], series: Series) -> Series:
-    """Σ blocks[k] · series^k, to the length of the series."""
-    zero = series[0] * 0
-    found = [blocks[-1], *[zero] * (len(series) - 1)]
-    for block in reversed(blocks[:-1]):
-        found = [sum((found[j] * series[r - j] for j in range(r + 1)), zero) for r in range(len(series))]
-        found[0] += block
-    return found

@@ -7,6 +7,7 @@ from itertools import accumulate, product
 import sympy as sp
 from flint import arb, arb_mat, arb_poly, fmpq
 
+from symqueue.arithmetic import truncated_series
 from symqueue.arithmetic.balls import Ball, Balls, inexact, precision, working_bits
 from symqueue.arithmetic.taylor import taylor
 from symqueue.basics import limits
@@ -59,7 +60,7 @@ def tick_sum(counts: list[list[arb]], step: Sequence[arb_mat], length: int = 1) 
 
     def times(left: Sequence[arb_mat], right: Sequence[arb_mat]) -> list[arb_mat]:
         pulse()
-        return [sum((left[r - k] * b for k, b in enumerate(right[: r + 1])), zero) for r in range(length)]
+        return truncated_series.product(left, right)
 
     *small, large = accumulate([step] * stride, times, initial=[zero + 1, *[zero] * (length - 1)])
     tables, rows = [[term.tolist() for term in power] for power in small], []

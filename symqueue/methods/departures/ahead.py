@@ -21,11 +21,12 @@ from flint import arb, arb_mat, fmpq
 
 from symqueue.arithmetic import balls
 from symqueue.arithmetic.balls import Ball, Balls, inexact, precision, working_bits
+from symqueue.arithmetic.truncated_series import product
 from symqueue.basics import limits
 from symqueue.basics.errors import PrecisionError
 from symqueue.basics.progress import pulse
 from symqueue.basics.trees import diagonal
-from symqueue.methods.departures.repeats import product
+from symqueue.methods.departures.repeats import geometric_sum
 from symqueue.methods.departures.services import Counted
 from symqueue.solvers.delayed import Delayed, Horizon, by_ticks, powers
 from symqueue.solvers.delayed_laws import DelayedLaws, rounded_up
@@ -46,8 +47,6 @@ class _Series:
         return _Series([*map(add, short, long), *long[len(short) :]])
 
     def __mul__(self, other: "_Series") -> "_Series":
-        if len(other.terms) == 1:
-            return _Series([term * other.terms[0] for term in self.terms])
         if len(self.terms) == 1:
             return _Series([self.terms[0] * term for term in other.terms])
         return _Series(product(self.terms, other.terms))
@@ -95,11 +94,8 @@ class _NearAPoint:
         return False
 
     def repeated(self, again: _Series) -> _Series:
-        """(I - again)⁻¹."""
-        found = [balls.solve(self.clock.unit - again.terms[0], self.clock.unit)]
-        for _ in again.terms[1:]:
-            found.append(product([*found, found[0] * 0], again.terms)[-1] * found[0])
-        return _Series(found)
+        unit = self.clock.unit
+        return _Series(geometric_sum(again.terms, unit, lambda matrix: balls.solve(matrix, unit)))
 
     def rests(self, state: int, count: int, after: _Series) -> Iterator[_Series]:
         """G_j · after, from G_(j-1) = P(j ticks) + (I + (D - s)/θ) G_j."""

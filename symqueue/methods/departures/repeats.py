@@ -6,14 +6,13 @@ The arithmetic is on truncated power series of matrices, which may be SymPy's or
 from collections.abc import Callable, Sequence
 from typing import Any
 
-Series = list[Any]
+from symqueue.arithmetic.truncated_series import Series, composed, product, quotient
 
 
-def product(first: Series, second: Series) -> Series:
-    return [
-        sum((first[j] * second[r - j] for j in range(1, r + 1)), first[0] * second[r])
-        for r in range(len(first))
-    ]
+def geometric_sum(again: Series, unit: Any, inverse: Callable[[Any], Any]) -> Series:
+    """(I - again)⁻¹."""
+    first, zeros = inverse(unit - again[0]), [unit * 0] * (len(again) - 1)
+    return quotient([unit, *zeros], [-term for term in again], lambda rest: rest * first)
 
 
 def whole_service(
@@ -21,14 +20,9 @@ def whole_service(
 ) -> Series:
     """`allowed[m]` is the probability that repeat m + 1 is allowed; None allows them all."""
     again = [term * feedback for term in one_pass]
-    passes = [unit * 0] * len(one_pass)
     if allowed is None:
-        passes[0] = inverse(unit - again[0])
-        for r in range(1, len(passes)):
-            passes[r] = product(passes[: r + 1], again)[r] * passes[0]
+        passes = geometric_sum(again, unit, inverse)
     else:
-        for chance in reversed([1, *allowed]):
-            passes = product(passes, again)
-            passes[0] = passes[0] + unit * chance
+        passes = composed([unit * chance for chance in (1, *allowed)], again)
     found = product(passes, [one_pass[0] - unit, *one_pass[1:]])
     return [found[0] + unit, *found[1:]]

@@ -13,12 +13,13 @@ from flint import acb, acb_mat, arb, arb_mat
 
 from symqueue.arithmetic import balls
 from symqueue.arithmetic.balls import Ball, Balls, TooCoarse, is_exact, working_bits
+from symqueue.arithmetic.truncated_series import product
 from symqueue.basics import limits
 from symqueue.basics.progress import pulse
 from symqueue.basics.trees import Rows, Vector, diagonal, expressions, symbols_in
 from symqueue.formulas.definitions import Definition
 from symqueue.methods.departures.rational_services import RationalServices
-from symqueue.methods.departures.repeats import product, whole_service
+from symqueue.methods.departures.repeats import whole_service
 from symqueue.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.printing.notation import Named, Transform
 from symqueue.solvers.first_passage import identity
@@ -218,11 +219,8 @@ class Counted:
     def departures(self, empty: Sequence[Ball], most: int) -> list[arb_mat]:
         """The rows of the law at departures, by Ramaswami's recursion."""
         blocks, waiting = self.chain.blocks, balls.solve(-self.arrivals[0], self.unit)
-        padded = [self.unit * 0] * (len(self.arrivals) - 2)
-        entering = product(
-            [*(waiting * batch for batch in self.arrivals[1:]), *[self.unit * 0] * (len(blocks) - 1)],
-            [*blocks, *padded],
-        )
+        starting = [*(waiting * batch for batch in self.arrivals[1:]), *[self.unit * 0] * (len(blocks) - 1)]
+        entering = product(starting, blocks)
         return self.chain.levels(arb_mat([list(empty)]), entering, most)
 
     def level(self, empty: Sequence[Ball], throughput: Ball, n: int) -> arb_mat:

@@ -9,6 +9,7 @@ from flint import acb, arb_mat, fmpq
 
 from symqueue.arithmetic.algebra import shortest
 from symqueue.arithmetic.balls import Ball, Balls, inexact
+from symqueue.arithmetic.truncated_series import composed
 from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Vector, diagonal
 from symqueue.formulas.conditions import RealBound, not_negative, unless_zero
@@ -18,7 +19,6 @@ from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.departures.ahead import Ahead, remembered
 from symqueue.methods.departures.embedded import Departures
 from symqueue.methods.departures.offspring import Offspring
-from symqueue.methods.departures.repeats import product
 from symqueue.methods.departures.services import Services
 from symqueue.methods.departures.tail_rate import decay_rate
 from symqueue.methods.engine import theorems
@@ -278,11 +278,7 @@ class WaitingTimes:
         x, y = book.dummy("x"), book.dummy("y")
 
         def series(polynomial: sp.Expr) -> list[sp.Expr]:
-            found = [ZERO] * len(service)
-            for c in sp.Poly(polynomial, y).all_coeffs():
-                found = product(found, service)
-                found[0] += c
-            return [sp.expand(term) for term in found]
+            return list(map(sp.expand, composed(sp.Poly(polynomial, y).all_coeffs()[::-1], service)))
 
         kernel, factor = self._sides(view, x, y)
         below, above = series(x - kernel)[1:], series(factor)

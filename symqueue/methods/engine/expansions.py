@@ -6,6 +6,7 @@ from itertools import count, islice
 import sympy as sp
 
 from symqueue.arithmetic.algebra import Field, Polynomial, Quotient
+from symqueue.arithmetic.truncated_series import quotient
 from symqueue.formulas.reduction import substitute
 from symqueue.methods.engine.linear_forms import bounded
 
@@ -20,12 +21,8 @@ def laurent(field: Field, value: Quotient, x: sp.Expr, point: Quotient, last: in
     """The coefficient of each power of x - point, from the pole's up to `last`."""
     below = list(islice(_taylor(field, value.below, x, point), field.degree(value.below, x) + 1))
     order = next(k for k, c in enumerate(below) if not c.above.is_zero())
-    found: list[Quotient] = []
-    for rest in islice(_taylor(field, value.above, x, point), max(0, last + order + 1)):
-        for earlier, c in zip(reversed(found), below[order + 1 :], strict=False):
-            rest = bounded(rest - earlier * c)
-        found.append(bounded(rest / below[order]))
-    return dict(enumerate(found, -order))
+    above = islice(_taylor(field, value.above, x, point), max(0, last + order + 1))
+    return dict(enumerate(quotient(above, below[order:], lambda c: bounded(c / below[order])), -order))
 
 
 def in_powers(field: Field, value: Quotient, x: sp.Expr) -> sp.Expr:
