@@ -32,7 +32,7 @@ def _largest(matrix: arb_mat) -> arb:
     return max(abs(entry).upper() for entry in matrix.entries())
 
 
-def _in_doubles(matrix: arb_mat) -> np.ndarray:
+def as_doubles(matrix: arb_mat) -> np.ndarray:
     return np.array(list(map(float, matrix.entries()))).reshape(matrix.nrows(), -1)
 
 
@@ -42,7 +42,7 @@ def _refined(down: arb_mat, local: arb_mat, up: arb_mat) -> arb_mat | None:
     It runs on G - e u, whose eigenvalue 0 in place of 1 keeps it well conditioned near load 1.
     None if doubles are too coarse for these rates.
     """
-    size, blocks = down.nrows(), list(map(_in_doubles, (down, local, up)))
+    size, blocks = down.nrows(), list(map(as_doubles, (down, local, up)))
     ones, shift = arb_mat([[1]] * size), arb_mat([[fmpq(1, size)] * size])
     with np.errstate(all="ignore"):
         correction = Correction(*blocks)
@@ -51,7 +51,7 @@ def _refined(down: arb_mat, local: arb_mat, up: arb_mat) -> arb_mat | None:
         while bits < working_bits() - 8:
             pulse()
             residual = (down + (local + up * guess).mid() * guess).mid()
-            step = correction(_in_doubles(residual * arb(2) ** bits))
+            step = correction(as_doubles(residual * arb(2) ** bits))
             if not (largest := abs(step).max()) < 2.0**-16:
                 return (guess + ones * shift).mid() if bits > working_bits() - 32 else None
             guess = (guess + arb_mat(step.tolist()) * arb(2) ** -bits).mid()

@@ -12,13 +12,10 @@ from flint import arb, arb_mat
 
 from symqueue.arithmetic.balls import TooCoarse, working_bits
 from symqueue.basics.progress import pulse
+from symqueue.solvers.first_passage import as_doubles
 from symqueue.solvers.renewal import largest_row_sum
 
 Image = Callable[[arb_mat, arb_mat], arb_mat]  # Σ A_k X Z^k, from X and Z
-
-
-def as_doubles(matrix: arb_mat) -> np.ndarray:
-    return np.array(list(map(float, matrix.entries()))).reshape(matrix.nrows(), -1)
 
 
 def _tails(blocks: np.ndarray, g: np.ndarray) -> list[np.ndarray]:

@@ -18,7 +18,7 @@ from symqueue.formulas.definitions import Definition, explicit
 from symqueue.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.solvers.first_passage import identity, passage_matrix
 from symqueue.solvers.level_doubles import Reduction, empty_row
-from symqueue.solvers.levels import LevelProcess, LevelSolution
+from symqueue.solvers.levels import Level, LevelProcess, LevelSolution
 from symqueue.solvers.linear import LinearSystem
 from symqueue.solvers.matrix_arguments import LARGEST_SIZE, inverse
 from symqueue.solvers.skip_free import SkipFree
@@ -73,6 +73,13 @@ def exponential(name: Namer, stem: str, matrix: Rows) -> tuple[Rows, tuple[Defin
     return names, (Exponential(flat(names), matrix),)
 
 
+def _least_solution(head: Line, equation: str, level: Level) -> list[Line]:
+    """The lines that define a matrix by a quadratic equation in the blocks of a level."""
+    blocks = enumerate(map(sp.ImmutableMatrix, (level.up, level.local, level.down)))
+    shown = (("    ", Statement(sp.Dummy(f"A_{k}"), block)) for k, block in blocks)
+    return [(*head, " the least solution of ", Verbatim(equation, equation), " with"), *shown]
+
+
 @dataclass(frozen=True, repr=False)
 class Passage(Definition):
     """The least solution G of down + local G + up G² = 0.
@@ -86,15 +93,8 @@ class Passage(Definition):
     recurrent: bool
 
     def lines(self) -> list[Line]:
-        equation = Verbatim("A_2 + A_1 G + A_0 G^2 = 0", "A_2 + A_1 G + A_0 G^2 = 0")
-        blocks = {"A_0": self.up, "A_1": self.local, "A_2": self.down}
-        shown = [
-            ("    ", Statement(sp.Dummy(name), sp.ImmutableMatrix(block))) for name, block in blocks.items()
-        ]
-        return [
-            (*sequence(self.symbols), " are the entries of the least solution of ", equation, " with"),
-            *shown,
-        ]
+        head = (*sequence(self.symbols), " are the entries of")
+        return _least_solution(head, "A_2 + A_1 G + A_0 G^2 = 0", Level(self.down, self.local, self.up))
 
     def joint_relations(self) -> Vector:
         down, local, up = map(sp.Matrix, (self.down, self.local, self.up))
@@ -200,18 +200,10 @@ class MatrixGeometric(Definition):
     level: sp.Expr | None
 
     def lines(self) -> list[Line]:
-        blocks = self.process.repeating
-        meaning: Line = (" are the entries of Neuts's rate matrix R,",)
-        if self.level is not None:
-            meaning = (
-                " are the stationary probabilities of level ",
-                self.level,
-                ", from Neuts's rate matrix R,",
-            )
-        equation = Verbatim("A_0 + R A_1 + R^2 A_2 = 0", "A_0 + R A_1 + R^2 A_2 = 0")
-        named = zip(sp.symbols("A_0:3"), (blocks.up, blocks.local, blocks.down), strict=True)
-        shown = [("    ", Statement(sp.Dummy(name.name), sp.ImmutableMatrix(block))) for name, block in named]
-        return [(*sequence(self.symbols), *meaning, " the least solution of ", equation, " with"), *shown]
+        level = (" are the stationary probabilities of level ", self.level, ", from")
+        meaning = (" are the entries of",) if self.level is None else level
+        head = (*sequence(self.symbols), *meaning, " Neuts's rate matrix R,")
+        return _least_solution(head, "A_0 + R A_1 + R^2 A_2 = 0", self.process.repeating)
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
         solved = LevelSolution(self.process, scope)

@@ -1,24 +1,25 @@
 """Chains of M/G/1 type: the level falls by at most one a step, and rises by k - 1 with the block A_k.
 
-G is the least solution of G = Σ A_k G^k. It is found by Newton's method and then proved by monotony, so
-it is right for a chain that drifts upwards too.
+G is the least solution of G = Σ A_k G^k. With few states it is found as a least fixed point, so it is
+right for a chain that drifts upwards too.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 from flint import arb, arb_mat
 
 from symqueue.arithmetic import balls
-from symqueue.arithmetic.balls import TooCoarse, working_bits
 from symqueue.arithmetic.truncated_series import composed
 from symqueue.basics import limits
 from symqueue.basics.progress import pulse
-from symqueue.solvers.first_passage import identity
-from symqueue.solvers.large_passage import as_doubles, refined_passage
+from symqueue.solvers.first_passage import as_doubles, identity
+from symqueue.solvers.large_passage import refined_passage
+from symqueue.solvers.least_fixed_point import least_fixed_point
+from symqueue.solvers.renewal import renewed
 
 Series = list[arb_mat]
 
@@ -58,9 +59,9 @@ class SkipFree:
     def blur(self) -> arb_mat:
         return arb_mat([[arb(0, self.lost)] * self.size] * self.size)
 
-    def _linearised(self, g: arb_mat, tails: Series) -> arb_mat:
+    def _linearised(self, g: arb_mat) -> arb_mat:
         """I less the derivative of the right side, which maps Δ to Σ tail_(j+1) Δ G^j."""
-        size, powers = self.size, [arb_mat(identity(self.size))]
+        size, tails, powers = self.size, self.tails(g), [arb_mat(identity(self.size))]
         for _ in tails[2:]:
             powers.append(powers[-1] * g)
         left = arb_mat([t.entries() for t in tails[1:]] or [[0] * size**2]).transpose()
@@ -76,37 +77,13 @@ class SkipFree:
         if size > limits.SKIP_FREE_STATES:
             require_few_states(size, limits.DEPARTURE_STATES)
             return refined_passage(np.array(list(map(as_doubles, self.blocks))), self.image, self.lost)
-        centres = SkipFree([block.mid() for block in self.blocks], self.lost)
-        g, tiny, previous = arb_mat(size, size), arb(2) ** -working_bits(), arb("inf")
-        try:
-            for _ in range(working_bits()):
-                pulse()
-                tails = [tail.mid() for tail in centres.tails(g)]
-                slope = centres._linearised(g, tails).mid()
-                step = slope.solve(_column(tails[0] - g), algorithm="approx").entries()
-                g, largest = (g + arb_mat(size, size, step)).mid(), max(abs(s).upper() for s in step)
-                if largest < tiny or (largest**2 < tiny and not largest < previous / 4):
-                    break
-                previous = largest
-            residual = self.tails(g)[0] + self.blur() - g
-            scale = 4 * max(abs(r).upper() for r in residual.entries()) + 64 * tiny
-            margin = arb_mat(
-                size, size, slope.solve(arb_mat([[scale]] * size**2), algorithm="approx").entries()
-            ).mid()
-        except ZeroDivisionError:
-            raise TooCoarse from None
-        upper = (g + margin).mid()
-        lower = arb_mat(size, size, [max(e.mid(), arb(0)) for e in (g - margin).entries()])
-        # A matrix that the map lowers lies above G, and holds no other fixed point; one that it raises lies
-        # below.
-        lowered, raised = (self.tails(end)[0] + self.blur() for end in (upper, lower))
-        ends = list(zip(lower.entries(), upper.entries(), strict=True))
-        images = zip(ends, raised.entries(), lowered.entries(), strict=True)
-        if not all(
-            high > 0 and below < high and (low == 0 or above > low) for (low, high), above, below in images
-        ):
-            raise TooCoarse
-        return arb_mat(size, size, [low.union(high) for low, high in ends])
+
+        def image(g: list[arb]) -> list[arb]:
+            return (self.tails(arb_mat(size, size, g))[0] + self.blur()).entries()
+
+        return arb_mat(
+            size, size, least_fixed_point(size**2, image, lambda g: self._linearised(arb_mat(size, size, g)))
+        )
 
     def perturbed(self, order: int, added: arb_mat | None = None) -> Series:
         """The Taylor coefficients in ε of the solution of G = F(G) + ε · added or, with none, G = (1 + ε)
@@ -116,7 +93,7 @@ class SkipFree:
         """
         require_few_states(self.size)
         g = self.passage
-        slope, found, values = self._linearised(g, self.tails(g)), [g], [g]
+        slope, found, values = self._linearised(g), [g], [g]
         for r in range(1, order + 1):
             known = composed(self.blocks, [*found, g * 0])[r]
             source = values[-1] if added is None else added * int(r == 1)
@@ -149,9 +126,5 @@ class SkipFree:
             [t + blur for t in SkipFree(b, self.lost).tails(g)] + [blur] * (most + 2)
             for b in (self.blocks, entering)
         )
-        stay = balls.solve(identity(self.size) - tails[1], identity(self.size))
-        rows = [first]
-        for n in range(1, most + 1):
-            pulse()
-            rows.append(sum((rows[j] * tails[n - j + 1] for j in range(1, n)), first * entries[n]) * stay)
-        return rows
+        later = renewed([first * entry for entry in entries[1 : most + 1]], tails[1 : most + 2])
+        return [first, *islice(later, most)]

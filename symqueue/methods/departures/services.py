@@ -22,9 +22,9 @@ from symqueue.methods.departures.rational_services import RationalServices
 from symqueue.methods.departures.repeats import whole_service
 from symqueue.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.printing.notation import Named, Transform
-from symqueue.solvers.first_passage import identity
+from symqueue.solvers.first_passage import as_doubles, identity
 from symqueue.solvers.kernel import Piece
-from symqueue.solvers.large_passage import as_doubles, refined_passage
+from symqueue.solvers.large_passage import refined_passage
 from symqueue.solvers.skip_free import SkipFree
 from symqueue.solvers.ticks import arrivals_in, clock_rate, tick_counts, tick_sum, weights_of
 

@@ -16,14 +16,14 @@ from symqueue.basics.errors import InputError
 from symqueue.methods.departures.services import Counted
 from symqueue.solvers.bracketing import rising_crossing
 from symqueue.solvers.convergence import last_pivot, poles_of
-from symqueue.solvers.large_passage import as_doubles
+from symqueue.solvers.first_passage import as_doubles
 from symqueue.solvers.ticks import tick_counts, tick_sum
 
 _BEYOND = arb("inf")
 
 
 def _growth(counted: Counted, rates: arb_mat, level: Ball, pole: Ball) -> arb:
-    """The result is negative if the mean of exp(t rates) over a service has its Perron root below the level."""
+    """This is negative if the mean of exp(t rates) over a service has its Perron root below `level`."""
     services, scope, clock = counted.services, counted.scope, counted.rate
     tick = counted.unit + rates / clock
     values, vectors = np.linalg.eig(as_doubles(tick))

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy as sp
-from flint import arb, arb_mat, fmpq
+from flint import arb, arb_mat
 
-from symqueue.arithmetic.balls import Ball, Balls, TooCoarse, inexact, working_bits
+from symqueue.arithmetic.balls import Ball, Balls, inexact
 from symqueue.arithmetic.long_sums import dot
 from symqueue.basics.trees import Rows, Vector, diagonal
 from symqueue.formulas.definitions import Definition
 from symqueue.printing.lines import Line, Statement, sequence
 from symqueue.solvers.first_passage import identity
+from symqueue.solvers.least_fixed_point import least_fixed_point
 from symqueue.solvers.matrix_arguments import equations_for
 from symqueue.solvers.skip_free import SkipFree
-from symqueue.solvers.ticks import tick_counts
+from symqueue.solvers.ticks import tick_counts, weights_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,12 +55,9 @@ class Carried(Definition):
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
         counts, lost = tick_counts(scope, self.transforms, self.variable, inexact(scope(self.service_rate)))
-        size, moves = len(self.law), arb_mat(scope.rows(self.switching))
+        moves = arb_mat(scope.rows(self.switching))
         weights, inverse = (arb_mat(scope.rows(diagonal(tuple(a**k for a in self.law)))) for k in (1, -1))
-        served = [
-            arb_mat([[p if i == j else 0 for j in range(size)] for i, p in enumerate(row)])
-            for row in zip(*counts, strict=True)
-        ]
+        served = [weights_of(counts, k) for k in range(len(counts[0]))]
         reversed_moves = inverse * moves.transpose() * weights
         chain = SkipFree([reversed_moves * block for block in served], lost)
         carried = SkipFree(served, lost).tails(chain.passage)[0] + chain.blur()
@@ -81,38 +79,14 @@ class LindRatios(Definition):
         return [(*sequence(self.symbols), " are the least solution of"), *equations]
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
-        light, size, backwards = (
-            scope.only(self.inputs),
-            len(self.symbols),
-            arb_mat(scope.rows(self.backwards)),
-        )
+        light, backwards = scope.only(self.inputs), arb_mat(scope.rows(self.backwards))
         slopes = [image.diff(c) for image, c in zip(self.images, self.symbols, strict=True)]
 
-        def column(terms: Sequence[sp.Expr], at: arb_mat) -> list[Ball]:
-            return [
-                light.at(c, x)(term) for term, c, x in zip(terms, self.symbols, at.entries(), strict=True)
-            ]
+        def weighted(terms: Sequence[sp.Expr], at: list[arb]) -> arb_mat:
+            values = [[light.at(c, x)(term)] for term, c, x in zip(terms, self.symbols, at, strict=True)]
+            return backwards * weights_of(values, 0)
 
-        def excess(at: arb_mat) -> arb_mat:
-            return backwards * arb_mat([[x] for x in column(self.images, at)]) - at
+        def image(at: list[arb]) -> list[arb]:
+            return list(map(sum, weighted(self.images, at).tolist()))
 
-        # The map is increasing and convex, so Newton's method rises from 0 to its least fixed point.
-        ratios, tiny = arb_mat(size, 1), arb(2) ** (8 - working_bits())
-        for _ in range(working_bits()):
-            steep = [
-                [x if i == j else fmpq(0) for j in range(size)] for i, x in enumerate(column(slopes, ratios))
-            ]
-            jacobian = (identity(size) - backwards * arb_mat(steep)).mid()
-            step = jacobian.solve(excess(ratios).mid(), algorithm="approx").mid()
-            ratios = (ratios + step).mid()
-            if all(abs(x) ** 2 < tiny**1.5 for x in step.entries()):
-                break
-        scale = 4 * max(abs(x).upper() for x in excess(ratios).entries()) + tiny
-        margin = jacobian.solve(arb_mat([[scale]] * size), algorithm="approx").mid()
-        lower, upper = (ratios - margin).mid(), (ratios + margin).mid()
-        if not (
-            all(x > 0 for x in (*margin.entries(), *excess(lower).entries()))
-            and all(x < 0 for x in excess(upper).entries())
-        ):
-            raise TooCoarse
-        return [low.union(high) for low, high in zip(lower.entries(), upper.entries(), strict=True)]
+        return least_fixed_point(len(slopes), image, lambda at: identity(len(at)) - weighted(slopes, at))

@@ -13,6 +13,7 @@ import sympy as sp
 from flint import acb, acb_mat, arb, arb_mat, fmpq
 
 from symqueue.arithmetic.balls import Ball, Balls, TooCoarse, precision, solve, working_bits
+from symqueue.arithmetic.truncated_series import composed
 from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Vector
 from symqueue.formulas.definitions import Definition
@@ -21,8 +22,8 @@ from symqueue.solvers.distribution import kernel_line
 from symqueue.solvers.first_passage import identity
 from symqueue.solvers.kernel import Kernel, NumericKernel
 from symqueue.solvers.matrix_arguments import equations_for
-from symqueue.solvers.skip_free import SkipFree, composed
-from symqueue.solvers.ticks import clock_rate, tick_counts
+from symqueue.solvers.skip_free import SkipFree
+from symqueue.solvers.ticks import clock_rate, tick_counts, weights_of
 from symqueue.solvers.zeros import Pairs, ZeroFinder
 
 
@@ -35,10 +36,7 @@ class OnAClock:
         quiet = arb_mat(scope.rows(kernel.generator)) - jumps - self.unit * s
         self.rate = clock_rate([-quiet[i, i] for i in range(self.size)])
         counts, self.lost = tick_counts(scope, kernel.transforms, kernel.variable, self.rate)
-        self.ticks = [
-            arb_mat([[p if i == j else 0 for j in range(self.size)] for i, p in enumerate(row)])
-            for row in zip(*counts, strict=True)
-        ]
+        self.ticks = [weights_of(counts, k) for k in range(len(counts[0]))]
         blocks = [jumps * tick / self.rate for tick in self.ticks]
         self.chain = SkipFree([self.unit + quiet / self.rate + blocks[0], *blocks[1:]], self.lost)
 

@@ -252,7 +252,7 @@ class _Explorer:
     def support(self) -> dict[Phase, list[Interval]]:
         (levels, spare), order = self._levels(), self.order
         places = {order(level): k for k, level in enumerate(levels)}
-        links: dict[tuple[Phase, int], list[tuple[Phase, int | None]]] = {}
+        links: dict[Node, list[Node]] = {}
         for flow in (flow for own in self.flows.values() for flow in own):
             first, stop = order(flow.first), order(flow.stop)
             for k in (k for value, k in places.items() if first <= value < stop):
