@@ -42,7 +42,7 @@ LAYERS = [
 # No formula holds these: base classes, errors that no condition names, and what only reads or prints.
 NEVER_STORED = {
     "Condition", "Definition", "Departure", "InMatrices", "Law", "Room", "Rule", "Search", "_Finite",
-    "AtAnEnd", "CountError", "Exploding", "PrecisionError", "Refusal", "SymqueueError",
+    "AtAnEnd", "CountError", "Exploding", "NoFormula", "PrecisionError", "Refusal", "SymqueueError",
     "Part", "RootBetween", "RootInRegion", "SubscriptedCall", "_ImplicitRoot", "_Omitted",
 }  # fmt: skip
 

@@ -5,12 +5,24 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symqueue.basics.errors import InputError
 from symqueue.basics.trees import rebuilt
 from symqueue.events.rules import Guard
 
 
 class NoClosedForm(Exception):
     """A route does not apply to a queue, or to one query. The message says why, to the user."""
+
+
+class NoFormula(InputError):
+    """No route applies."""
+
+    def __str__(self) -> str:
+        return f"no formula was found: {self.reason}"
+
+    @property
+    def reason(self) -> str:
+        return str(self.args[0])
 
 
 class Undecided(NoClosedForm):

@@ -91,6 +91,7 @@ STORED_KINDS = (
     ("Customer", "methods.modulated_service.rooms:Customer"),
     ("DataProcessor", "methods.modulated_service.rooms:DataProcessor"),
     ("HumanServer", "methods.modulated_service.rooms:HumanServer"),
+    ("AtHorizon", "methods.queues.numeric.at_horizon:AtHorizon"),
     ("LongRun", "methods.queues.numeric.long_run:LongRun"),
     ("BusyExponent", "methods.transients.exponent:BusyExponent"),
     ("BusyMoments", "methods.transients.exponent:BusyMoments"),

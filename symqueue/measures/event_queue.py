@@ -18,7 +18,7 @@ from symqueue.events.mistakes import inspected
 from symqueue.events.premises import Inquiry
 from symqueue.events.query_text import read_query
 from symqueue.events.reducing import reduced
-from symqueue.events.regions import NoClosedForm
+from symqueue.events.regions import NoClosedForm, NoFormula
 from symqueue.events.rules import Query, Rules, indicator
 from symqueue.events.wording import event_line, state_line
 from symqueue.formulas.body import Body
@@ -29,6 +29,7 @@ from symqueue.formulas.workbook import Result, Workbook
 from symqueue.measures.inquiries import answering
 from symqueue.measures.mean_values import MeanValues
 from symqueue.measures.model import measure
+from symqueue.measures.timed_queries import answered
 from symqueue.methods.queues.customers import per_customer, servers
 from symqueue.methods.queues.numeric.long_run import Numbers
 from symqueue.methods.queues.queries import PARTS, answer, below_one
@@ -128,8 +129,13 @@ class EventQueue(MeanValues):
         )
 
     def _asked(self, query: Query, label: str = "") -> Formula:
+        with working("deriving"):
+            body = answered(self._rules, query, label, lambda *own: body_of(self._by_routes(*own)))
+        return formula_of(replace(body, origin=partial(_asked_again, self, query)))
+
+    def _by_routes(self, query: Query, label: str) -> Formula:
         if query.horizon or query.marks or query.density:
-            raise InputError("no method applies to this query")
+            raise NoFormula("no method applies to this query")
         own = frozenset(symbols_in(query) - {*self._rules.symbols, *self.parameters})
         label = label or ("L" if query.kind == "E" and query.value.is_Symbol else _LABELS[query.kind])
         whole = [Whole(s, str(s)) for s in sorted(self._rules.whole_in(query), key=natural_order)]
@@ -194,7 +200,7 @@ class EventQueue(MeanValues):
             found = self._formula_in(route.book, name, derive(route, name), *conditions)
             return formula_of(answering(body_of(found), lambda: Inquiry(self._rules)))
         except NoClosedForm as reason:
-            raise InputError(f"no formula was found: {reason}") from None
+            raise NoFormula(str(reason)) from None
 
     measures = _Measures()
 

@@ -1,25 +1,26 @@
-"""The stationary law of a large sparse chain, to any precision and with a proven error bound."""
+"""The stationary law and the total rewards of a large sparse chain, with proven error bounds."""
 
 import math
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
 from functools import cache, partial
-from itertools import count
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from flint import arb, fmpq
 
 from symqueue.arithmetic import balls
-from symqueue.arithmetic.balls import Ball, inexact, is_exact, precision, working_bits
+from symqueue.arithmetic.balls import Ball, inexact, is_exact, precision, sign, working_bits
 from symqueue.arithmetic.doubles import NotVectorised, Rough
-from symqueue.basics.errors import PrecisionError
+from symqueue.basics.errors import InputError, PrecisionError
 from symqueue.basics.progress import pulse
+from symqueue.solvers.sparse import Sparse, Tabled
 
 State = TypeVar("State", bound=Hashable)
 _MOST_EXACT_STATES = 130
 _WIDEST_FACTORISED, _MOST_ITERATIONS, _TICKS = 700, 1000, 1000
 _ROUNDS_IN_DOUBLES, _LIKELY = 3, 1e-8
+_FEW_UPDATES, _MOST_UPDATES = 200_000, 40_000_000  # in an elimination
 _SLACK_BITS = 8  # of the working precision, which rounding takes from a residual
 
 
@@ -157,37 +158,104 @@ def _by_refinement(size: int, moves: _Moves) -> list[Ball]:
     """One state's weight is fixed at 1; the others are corrected through solutions in doubles."""
     if size == 1:
         return [arb(1)]
-    # Moves share their rates, and a conversion costs more than a look-up.
-    distinct = {id(rate): rate for rate in moves.rates}
-    places = np.fromiter(map(dict(zip(distinct, count())).get, map(id, moves.rates)), int)
-    sources, targets = np.array(moves.sources), np.array(moves.targets)
-    doubles = np.array([float(inexact(rate)) for rate in distinct.values()])[places]
-    anchor, scale, corrections = _anchored(size, sources, targets, doubles)
-    # The inverse has no negative entry, so a vector with an outflow of 1/2 or more everywhere bounds it.
-    bound = corrections(np.ones(size))
-    lost_bits = min(64, abs(math.frexp(scale * bound.sum())[1]))
-    with precision((asked := working_bits()) + lost_bits):
-        rates = np.array([inexact(rate) for rate in distinct.values()])[places]
-        leaving = np.full(size, arb(0))
-        np.add.at(leaving, sources, -rates)
+    sources, targets, rates = np.array(moves.sources), np.array(moves.targets), Tabled.of(moves.rates)
+    anchor, scale, corrections = _anchored(size, sources, targets, rates.doubles)
+
+    def balance() -> Callable[[Any], Any]:
+        flows, leaving = rates.mapped(inexact).array(), np.full(size, arb(0))
+        np.add.at(leaving, sources, -flows)
 
         def imbalance(weights: Any) -> Any:
             found = weights * leaving
-            np.add.at(found, targets, weights[sources] * rates)
+            np.add.at(found, targets, weights[sources] * flows)
             found[anchor] = arb(0)
             return found
 
-        weights, previous = np.full(size, arb(0)), arb("inf")
-        weights[anchor], enough = arb(1), scale * arb(2) ** (_SLACK_BITS - working_bits())
+        return imbalance
+
+    first = np.where(np.arange(size) == anchor, arb(1), arb(0))
+    return list(_refined(balance, 0, first, corrections, scale))
+
+
+def _refined(
+    product: Callable[[], Callable[[Any], Any]],
+    right: Any,
+    first: Any,
+    corrections: Callable[[Any], Any],
+    scale: float,
+) -> Any:
+    """The x with A x + right = 0 that keeps the entries of `first` other than 0.
+
+    A has no negative entry off its diagonal. So a vector v ≥ 0 with A v ≤ -1/2 bounds its inverse.
+    `product` gives the function x → A x at the working precision, and `corrections` undoes it in doubles.
+    """
+    bound, is_free = corrections(np.ones(len(first))), first == 0
+    lost_bits = min(64, abs(math.frexp(scale * bound.sum())[1]))
+    with precision((asked := working_bits()) + lost_bits):
+        times, found, previous = product(), first, arb("inf")
+        if not ((bound >= 0).all() and (times(bound.astype(object))[is_free] < -0.5).all()):
+            raise PrecisionError("the rates of this chain differ too widely for its sparse solver")
+        enough = scale * arb(2) ** (_SLACK_BITS - working_bits())
         while True:
             pulse()
-            residual = imbalance(weights)
+            residual = times(found) + right
             largest = max(map(arb.abs_upper, residual))
             if not 0 < 16 * largest < previous or (largest < enough and previous.is_finite()):
                 break
             steps, previous = corrections((residual / largest).astype(float)), largest
-            weights = np.fromiter(map(arb.mid, weights + steps.astype(object) * largest), object)
-        is_bounded = (np.delete(imbalance(bound.astype(object)), anchor) < -0.5).all()
-        if not (is_bounded and largest < scale * arb(2) ** (-asked // 2)):
+            found = np.fromiter(map(arb.mid, found + steps.astype(object) * largest), object)
+        if not largest < scale * arb(2) ** (-asked // 2):
             raise PrecisionError("the rates of this chain differ too widely for its sparse solver")
-        return list(weights + bound.astype(object) * arb(0, 2 * largest))
+        return found + bound.astype(object) * arb(0, 2 * largest)
+
+
+def total_reward(matrix: Sparse, rewards: Tabled) -> Ball:
+    """The first entry of the x with A x + rewards = 0, for the rates A of a chain that ends."""
+    if len(matrix.rows) < _FEW_UPDATES and (found := _eliminated(matrix, rewards, _FEW_UPDATES)) is not None:
+        return found
+    doubles = -matrix.with_entries(matrix.entries.doubles)
+    size = max(abs(inexact(x)).upper() for x in rewards.table)
+
+    def product() -> Callable[[Any], Any]:
+        order = np.argsort(matrix.rows, kind="stable")
+        rates, columns = matrix.entries.mapped(inexact).array()[order], matrix.columns[order]
+        firsts = np.searchsorted(matrix.rows[order], np.arange(matrix.size))
+        return lambda x: np.add.reduceat(rates * x[columns], firsts)
+
+    try:
+        solve = (_iterative if (matrix.columns - matrix.rows).max() > _WIDEST_FACTORISED else _direct)(
+            doubles
+        )
+        right, first = rewards.mapped(lambda x: x / size).array(), np.full(matrix.size, arb(0))
+        return _refined(product, right, first, solve, doubles.diagonal().max())[0] * size
+    except (PrecisionError, RuntimeError):  # the end is so rare that the equations are singular in doubles
+        if (found := _eliminated(matrix, rewards, _MOST_UPDATES)) is None:
+            raise PrecisionError(
+                "this value is infinite, or the target is too rare for so large a chain"
+            ) from None
+        return found
+
+
+def _eliminated(matrix: Sparse, rewards: Tabled, most: int) -> Ball | None:
+    """The states go one by one, from the last. None if that takes more than so many updates."""
+    if matrix.size > _MOST_EXACT_STATES:
+        matrix = Sparse(matrix.size, matrix.rows, matrix.columns, matrix.entries.mapped(inexact))
+    rows, right = matrix.by_rows(), list(rewards.array())
+    users: list[set[int]] = [set() for _ in rows]
+    for i, row in enumerate(rows):
+        for j in row:
+            users[j].add(i)
+    for k in reversed(range(matrix.size)):
+        pulse()
+        row, earlier = rows.pop(), [i for i in users.pop() if i < k]
+        if sign(pivot := -row.pop(k, 0)) <= 0:
+            raise InputError("this expectation is infinite")
+        if (most := most - len(earlier) * len(row)) < 0:
+            return None
+        for i in earlier:
+            share = rows[i].pop(k) / pivot
+            right[i] += share * right[k]
+            for j, rate in row.items():
+                rows[i][j] = rows[i].get(j, 0) + share * rate
+                users[j].add(i)
+    return right[0] / pivot

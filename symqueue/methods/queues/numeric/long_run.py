@@ -1,8 +1,9 @@
 """An average that is known by its equations alone, and the route that gives such averages."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import sympy as sp
 from flint import arb, fmpq
@@ -64,20 +65,26 @@ class LongRun(Definition):
         )
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
-        # A derivative moves the inputs by a step, which is bound outside and so is no input itself.
-        used = {x for part in expressions((self.rules, self.value)) for x in part.free_symbols}
-        given = {
-            name: real(scope(name))
-            for name in used - {*self.rules.symbols, *(d.symbol for e in self.rules.events for d in e.draws)}
-        }
-        values = {name: to_rational(dyadic(value)) for name, value in given.items()}
-        rules, value = substituted((self.rules, self.value), values)
-        found, is_proven = _average(rules, value, self.clock)
-        if not all(map(is_exact, given.values())):
-            found, is_proven = found * arb(1, arb(2) ** (_SLACK_BITS - working_bits())), False
-        if not is_proven:
-            scope.note_estimate()
-        return [found]
+        return [at_values(scope, (self.rules, self.value, self.clock), _average)]
+
+
+def at_values(scope: Balls, parts: tuple[Any, ...], compute: Callable[..., tuple[Ball, bool]]) -> Ball:
+    """`compute` takes the parts with numbers for their parameters, and says whether its bound is proven."""
+    # A derivative moves the inputs by a step, which is bound outside and so is no input itself.
+    used = {x for part in expressions(parts) for x in part.free_symbols}
+    given = {name: real(scope(name)) for name in used if not name.is_Dummy or name in scope.values}
+    found, is_proven = compute(*substituted(parts, {x: to_rational(dyadic(given[x])) for x in given}))
+    if not all(map(is_exact, given.values())):
+        found, is_proven = found * arb(1, arb(2) ** (_SLACK_BITS - working_bits())), False
+    if not is_proven:
+        scope.note_estimate()
+    return found
+
+
+def with_bound_state(rules: Rules, *parts: Any) -> tuple[Any, ...]:
+    """The rules and other parts of a definition, whose variables no parameter can then be taken for."""
+    bound = {x: sp.Dummy(x.name, real=True, dummy_index=i) for i, x in enumerate(rules.symbols)}
+    return substituted((replace(rules, customers=None, serving=None), *parts), bound)
 
 
 def _average(rules: Rules, value: sp.Expr, clock: str | None) -> tuple[Ball, bool]:
@@ -162,9 +169,8 @@ class Numbers(Route):
         )
 
     def _defined(self, value: sp.Expr, clock: str | None, name: sp.Symbol) -> Result:
-        bound = {x: sp.Dummy(x.name, real=True, dummy_index=i) for i, x in enumerate(self.rules.symbols)}
-        rules = replace(self.rules, customers=None, serving=None)
-        definition = LongRun((name,), *substituted((rules, value), bound), clock, self.reason)
+        rules, bound_value = with_bound_state(self.rules, value)
+        definition = LongRun((name,), rules, bound_value, clock, self.reason)
         step = Fact(
             ("No closed form is known for the average of ", *worded(rules, plain(value)), "."),
             (),

@@ -63,28 +63,37 @@ class _Box:
         return np.where(is_inside, found, -1).astype(int)
 
 
-class _Law:
+class AllMoves:
+    """`branches` has the sources, targets and rates of each branch of each event, in the states of a box."""
+
     def __init__(self, rules: Rules, cap: int) -> None:
         self.rules, self.box = rules, (box := _Box(rules, cap))
         self.rates = {e.name: np.where(box(e.guard), box(e.rate), 0) for e in rules.events}
-        is_wrong = sum(self.rates.values()) > (1 + 8 * EPSILON if rules.is_discrete else math.inf)
-        moves = []
+        self.is_wrong: Any = sum(self.rates.values()) > (1 + 8 * EPSILON if rules.is_discrete else math.inf)
+        self.branches = []
         for event in rules.events:
             rate = self.rates[event.name]
             chances = [np.where(box(b.guard), box(b.probability), 0) for b in event.branches]
             gap = np.abs(np.sum(chances, axis=0) - 1)
             is_sound = (rate > 0) & (gap <= 8 * EPSILON) & (np.min(chances, axis=0) >= 0)
-            is_wrong |= (rate != 0) & ~is_sound
+            self.is_wrong |= (rate != 0) & ~is_sound
             for branch, chance in zip(event.branches, chances, strict=True):
                 sources = np.flatnonzero(rate * chance > 0)
                 targets = box.places([box(x)[sources] for x in branch.target])
-                is_wrong[sources[targets < 0]] = True
-                moves.append([x[targets >= 0] for x in (sources, targets, (rate * chance)[sources])])
-        self.sources, self.targets, self.flows = map(np.concatenate, zip(*moves, strict=True))
-        start = int(box.places([np.float64(x) for x in rules.start]))
-        self.states, self.law = stationary_in_doubles(start, self.sources, self.targets, self.flows, is_wrong)
+                self.is_wrong[sources[targets < 0]] = True
+                self.branches.append([x[targets >= 0] for x in (sources, targets, (rate * chance)[sources])])
+        self.sources, self.targets, self.flows = map(np.concatenate, zip(*self.branches, strict=True))
+        self.start = int(box.places([np.float64(x) for x in rules.start]))
+
+
+class _Law(AllMoves):
+    def __init__(self, rules: Rules, cap: int) -> None:
+        super().__init__(rules, cap)
+        self.states, self.law = stationary_in_doubles(
+            self.start, self.sources, self.targets, self.flows, self.is_wrong
+        )
         # The states in the last two quarters below the cap, for each unbounded variable.
-        levels = [box(rules.symbols[place])[self.states] for place in rules.unbounded]
+        levels = [self.box(rules.symbols[place])[self.states] for place in rules.unbounded]
         self._ends = [(n > 0.75 * cap, (n > 0.5 * cap) & (n <= 0.75 * cap)) for n in levels]
         require(all(self.law.value[a].sum() <= 2 * self.law.value[b].sum() for a, b in self._ends))
 
