@@ -41,6 +41,10 @@ REACHED_STATES = 300_000
 MOVES = 3_000_000
 DRAWN_STATES = 150
 FILE_BYTES = 10_000_000
+PDF_BYTES = 100_000_000
+PAGES = 300
+PAGE_BYTES = 30_000_000
+PAGE_MARKS = 100_000
 
 
 def at_most(size: float, limit: int, what: str) -> None:

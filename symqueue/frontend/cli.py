@@ -70,11 +70,11 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
 
     audit = commands.add_parser(
         "audit",
-        help="find the lines of a LaTeX paper that do not follow",
-        description="Check each step of a LaTeX paper. Exits 1 if one is suspect, 2 if the audit failed.",
+        help="find the lines of a paper that do not follow",
+        description="Check each step of a paper. Exits 1 if one is suspect, 2 if the audit failed.",
         epilog="example: symqueue audit paper.tex --html report.html",
     )
-    audit.add_argument("paper", metavar="PAPER", help="the main .tex file, or a chapter")
+    audit.add_argument("paper", metavar="PAPER", help="a .tex, .pdf, .md, .qmd or .ipynb file")
     audit.add_argument("--preamble", metavar="FILE", help="the macros of a chapter")
     audit.add_argument(
         "--claims", metavar="FILE", help="a claims file with the model, notation and assumptions"

@@ -1,4 +1,4 @@
-"""`audit`: an outcome for each step of a LaTeX paper."""
+"""`audit`: an outcome for each step of a paper."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -34,10 +34,10 @@ def audit(
     time_limit: float = DEFAULT_SECONDS,
     executor: Executor | None = None,
 ) -> Audit:
-    """Check each step of a LaTeX paper, and tell which lines to look at. TeX is never run.
+    """Check each step of a paper, and tell which lines to look at. TeX is never run.
 
-    `paper` is the main file or a chapter, and `preamble` a file with a chapter's macros. `claims` is a claims
-    file, or a dict with its keys: the paper's formulas and tables are then checked against its model.
+    `paper` is LaTeX, a PDF, Markdown or a notebook, and `preamble` a file with a chapter's macros. `claims`
+    is a claims file, or a dict with its keys: the formulas and tables are then checked against its model.
     `time_limit` is in seconds for each step. The work goes to the `executor`, or else to all the cores.
 
     >>> import symqueue as sq

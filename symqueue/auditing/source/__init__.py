@@ -1,1 +1,1 @@
-"""From LaTeX files to their passages of mathematics. TeX is never run."""
+"""From files to their passages of mathematics. TeX is never run."""

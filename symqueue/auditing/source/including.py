@@ -22,7 +22,7 @@ class Files:
         with located(clip(path, 200)):
             source = read_text(path)
             if "\0" in source or source.startswith("%PDF"):
-                raise InputError("this is not LaTeX source")
+                raise InputError("this is not LaTeX source; the name of a PDF must end in .pdf")
         self.bytes_read += path.stat().st_size
         limits.at_most(self.bytes_read, limits.FILE_BYTES, "the size of the paper in bytes")
         return list(tokens_of(source, shown_path(path), self.warnings, at_is_letter))

@@ -84,7 +84,7 @@ class Counters:
         elif text in (r"\appendix", r"\appendices", r"\begin{appendices}", r"\begin{appendix}"):
             top = "chapter" if self.values["chapter"] else "section"
             self.values[top], self._forms[top] = 0, rf"\Alph{{{top}}}"
-            if "elsarticle.cls" in self.loaded:
+            if "elsarticle.cls" in self.loaded and text == r"\appendix":
                 self.within["equation"], self._forms["equation"] = top, rf"\the{top}.\arabic{{equation}}"
         elif text.endswith("{subequations}"):
             self._part = 0 if "begin" in text else -1

@@ -11,12 +11,14 @@ from symqueue.auditing.source.including import Files, shown_path
 from symqueue.auditing.source.markdown import transcribe_markdown, transcribe_notebook
 from symqueue.auditing.source.numbering import with_equations
 from symqueue.auditing.source.passages import Block, Paper, Passage, Place, Tabular
+from symqueue.auditing.source.pdf import transcribe_pdf
 from symqueue.auditing.source.scopes import DISPLAYS
 from symqueue.auditing.source.tokens import PARAGRAPH, Stream, Token, pieces_of, text_of
 from symqueue.auditing.source.transcript import Transcript
 from symqueue.auditing.source.typesetting import Typesetter
+from symqueue.basics import limits
 from symqueue.basics.errors import InputError, LimitError, clip, located
-from symqueue.basics.reading_files import read_text
+from symqueue.basics.reading_files import read_bytes, read_text
 
 _WITH_ARGUMENT = ("alignat", "IEEEeqnarray", "empheq")
 _CLOSERS = {"$": "$", r"\(": r"\)", r"\begin{math}": r"\end{math}", r"\[": r"\]"}
@@ -57,6 +59,8 @@ def read_paper(path: str | os.PathLike[str], preamble: str | os.PathLike[str] | 
 def _transcript(path: Path) -> Transcript | None:
     """None for LaTeX. A text file is what an OCR tool wrote, unless it has the frame of a LaTeX paper."""
     suffix = path.suffix.lower()
+    if suffix == ".pdf":
+        return transcribe_pdf(read_bytes(path, limits.PDF_BYTES), shown_path(path))
     if suffix == ".ipynb":
         return transcribe_notebook(read_text(path), shown_path(path))
     if suffix in _MARKDOWN or suffix == ".txt" and not _ONLY_IN_LATEX.search(read_text(path)):
