@@ -20,7 +20,7 @@ from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Determinant, Transform, written_out
 from symqueue.replay.instances import differences, with_transforms
 from symqueue.replay.interpreter.identities import Interpreter
-from symqueue.replay.interpreter.saturation import Saturation
+from symqueue.replay.interpreter.mean_drift import Saturation
 from symqueue.replay.locations import calls_in, require_finite, require_zeros_placed
 from symqueue.replay.questions import require_answer
 from symqueue.replay.rule_tests import Case
@@ -106,7 +106,9 @@ class Grounds:
         versions = (rules, with_plain_rates(rules), in_phases(with_plain_rates(rules)))
         interpreter = next((self.interpreters[x] for x in versions if x in self.interpreters), None)
         if interpreter is None:
-            if self.interpreters:
+            if (
+                self.interpreters and inquiry.kind != "load"
+            ):  # a load may come from a queue that never empties
                 raise Gap("the steps start from other events than those of the queue.")
             interpreter = Interpreter(rules, system, clock)
         interpreter.space.clock = clock

@@ -81,7 +81,7 @@ def _ratios(family: Family) -> Iterator[sp.Expr]:
     for n in (span.index for span in family.spans if span.last is sp.oo):
         for term in sp.Add.make_args(sp.expand_mul(family.statement.right)):
             powers = [x for x in sp.Mul.make_args(term) if x.is_Pow and x.exp.has(n)]
-            if powers and (term / sp.Mul(*powers)).is_polynomial(n):
+            if powers and all(x in powers or x.is_polynomial(n) for x in sp.Mul.make_args(term)):
                 yield sp.Mul(*(x.base ** x.exp.diff(n) for x in powers))
 
 
