@@ -24,12 +24,21 @@ from symqueue.basics.trees import (
 )
 from symqueue.checking.problem import constant_bounds, whole_symbols
 from symqueue.formulas.body import Body
-from symqueue.formulas.conditions import Assumption, Comparison, Condition, Connected, Whole, usual_bound
+from symqueue.formulas.conditions import (
+    Assumption,
+    Certifying,
+    Comparison,
+    Condition,
+    Connected,
+    Whole,
+    usual_bound,
+)
 from symqueue.formulas.definitions import Explicit
 from symqueue.formulas.system import System
 from symqueue.solvers.convergence import Converges
 
 _MOST_NODES, _MOST_NAMES, _MOST_STATES, _HIGHEST_POWER, _SAMPLES = 100, 60, 3, 12, 24
+_MOST_SAMPLED = 25
 _NOTHING = 1e-200
 _FINITE = Assumption("the expectation is finite")
 _NO_ZERO = Assumption("no denominator is 0")
@@ -40,7 +49,7 @@ def with_provisos(body: Body) -> Body:
     if not body.parameters:
         return body
     provisos, system = _Provisos(body), body.system
-    others = [c for c in system.conditions if not is_of_the_model(c) and not _limits_work(c)]
+    others = [c for c in system.conditions if not (is_of_the_model(c) or _goes_unsaid(c))]
     for condition in sorted(dict.fromkeys(others), key=_place_in_print):
         provisos.state(condition)
     for divisor in divisors_of(body):
@@ -60,8 +69,9 @@ def is_of_the_model(condition: Condition) -> bool:
     return isinstance(condition, Whole | Connected)
 
 
-def _limits_work(condition: Condition) -> bool:
-    return isinstance(condition, Comparison) and condition.error is LimitError
+def _goes_unsaid(condition: Condition) -> bool:
+    limits_work = isinstance(condition, Comparison) and condition.error is LimitError
+    return limits_work or isinstance(condition, Certifying)
 
 
 def _is_exception(condition: Condition) -> bool:
@@ -185,6 +195,13 @@ class _Provisos:
         gap = exception.left - exception.right
         stated = {sign * (c.left - c.right) for c in self._exceptions for sign in (1, -1)}
         if gap in stated or not self.system.parameters(gap) or self.follows(gap, "!="):
+            return
+        if (
+            not exception.shown
+            and len(self.system.definitions) > _MOST_SAMPLED
+            and len(self.body.parameters) > 8
+        ):
+            self._add(_NO_ZERO)  # sampling such a formula would take longer than deriving it
             return
         if not (exception.shown or self._is_plain(gap) or self._changes_sign(gap)):
             for x, end in self._ends_that_vanish(gap):

@@ -98,6 +98,25 @@ class Quotient:
         return Quotient(top, bottom)
 
 
+def at_point(polynomial: Polynomial, index: int, point: Quotient) -> Quotient:
+    """The polynomial with one variable replaced."""
+    parts: list[Polynomial] = []
+    for k in range(max(0, polynomial.degrees()[index]) + 1):
+        parts.append(polynomial.subs({index: 0}))
+        polynomial = polynomial.derivative(index) / (k + 1)
+    above, below = parts.pop(), polynomial + 1
+    for part in reversed(parts):
+        below *= point.below
+        above = above * point.above + part * below
+    return Quotient(above, below)
+
+
+def moved(value: Quotient, index: int, point: Quotient) -> Quotient:
+    if value.above.degrees()[index] <= 0 and value.below.degrees()[index] <= 0:
+        return value
+    return at_point(value.above, index, point) / at_point(value.below, index, point)
+
+
 def _is_arithmetic(node: sp.Basic) -> bool:
     if node.is_Pow:
         return node.exp.is_Integer and (node.base.is_Symbol or abs(node.exp) <= _LARGEST_EXPANDED_POWER)
@@ -195,8 +214,7 @@ class Field(Evaluator):
     def factors(self, polynomial: Polynomial) -> tuple[fmpq, list[tuple[Polynomial, int]]]:
         """The factors of a short polynomial; a long one gives up its common monomial only."""
         if len(polynomial) <= _MOST_FACTORED_TERMS and polynomial.total_degree() <= _LARGEST_EXPANDED_POWER:
-            constant, factors = polynomial.factor()
-            return constant, [(factor, int(k)) for factor, k in factors]
+            return _factors(polynomial)
         monomial = polynomial.term_content()
         return fmpq(1), [(monomial, 1), (polynomial / monomial, 1)]
 
@@ -248,6 +266,20 @@ class Field(Evaluator):
     def _solved_in_numbers(self, *sides: Sequence[Sequence[Quotient]]) -> list[list[Quotient]]:
         left, right = (fmpq_mat([[x.above.leading_coefficient() for x in row] for row in s]) for s in sides)
         return [[Quotient(self.ring.constant(x)) for x in row] for row in balls.solve(left, right).tolist()]
+
+
+def _factors(polynomial: Polynomial) -> tuple[fmpq, list[tuple[Polynomial, int]]]:
+    """FLINT's time grows fast with the variables of the ring, so it is given only those that are used."""
+    ring = polynomial.context()
+    if ring.nvars() < 24 or polynomial.is_constant():
+        constant, factors = polynomial.factor()
+        return constant, [(factor, int(k)) for factor, k in factors]
+    used = [k for k, degree in enumerate(polynomial.degrees()) if degree > 0]
+    small = fmpq_mpoly_ctx.get(("x", len(used)), "lex")
+    constant, factors = polynomial.project_to_context(small, {k: j for j, k in enumerate(used)}).factor()
+    return constant, [
+        (factor.project_to_context(ring, dict(enumerate(used))), int(k)) for factor, k in factors
+    ]
 
 
 def _reads_better_negated(polynomial: Polynomial) -> bool:

@@ -10,7 +10,8 @@ import sympy as sp
 
 from symqueue.basics.trees import Vector
 from symqueue.events.rules import Guard, Query, Rules, State
-from symqueue.formulas.facts import Premise, Rule
+from symqueue.formulas.clock_rules import AmongLaws
+from symqueue.formulas.facts import Pairs, Premise, Rule
 from symqueue.formulas.system import System
 from symqueue.processes.laws import Law
 
@@ -63,3 +64,19 @@ class Inquiry(Rule):
 def in_state(rules: Rules, state: State) -> Guard:
     """The guard of one state, or of several if some variables stand for themselves."""
     return sp.And(*(sp.Eq(x, value) for x, value in zip(rules.symbols, state, strict=True) if x != value))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Eliminating(AmongLaws):
+    """They are linear combinations of the equations that are used.
+
+    `given` has the law of each letter, and `values` the named value of each call of one that is needed.
+    """
+
+    given: tuple[tuple[str, Law], ...] = ()
+    values: Pairs = ()
+
+
+@dataclass(frozen=True)
+class BackSubstitution(Rule):
+    """Each gives an unknown as a used equation does, with the earlier values put in, or names that."""

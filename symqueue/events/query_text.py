@@ -11,7 +11,7 @@ from symqueue.basics.errors import InputError, clip, located, unknown
 from symqueue.basics.symbols import name_of, symbol
 from symqueue.basics.trees import substituted, symbols_in
 from symqueue.events.phrases import QUOTED, Phrases, masked, split
-from symqueue.events.rules import Horizon, Mark, Query, Rules, Variable, bound, indicator
+from symqueue.events.rules import TIME, Horizon, Mark, Query, Rules, Variable, bound, indicator
 from symqueue.reading.values import unified
 
 _MARK = re.compile(r"\b(count|elapsed|left)\s*\[([^\[\]]*)\]")
@@ -74,7 +74,7 @@ class _QueryReader:
             inside = f"{inside} | {condition}"
         horizon = None if self._is_event(moment) else self._horizon(moment)
         if horizon and all(name_of(x) != "time" for x in self.rules.symbols):
-            self.marks["time"] = Mark(bound("time"), "time")
+            self.marks["time"] = Mark(TIME, "time")
         first, *rest = split(inside, r"\|")[::2]
         if len(rest) > 1:
             raise InputError("a query has at most one |; join conditions with and, or")

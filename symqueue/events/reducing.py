@@ -14,6 +14,7 @@ from symqueue.events.mistakes import inspected
 from symqueue.events.rules import Branch, Event, Guard, Mark, Query, Rules, Variable, indicator
 from symqueue.events.stages import in_stages, lives_on, phases_of
 from symqueue.events.turns import in_turns
+from symqueue.formulas.conditions import Condition, positive
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 
@@ -47,6 +48,16 @@ def reduced(rules: Rules, query: Query) -> tuple[Rules, Query]:
         rules = replace(rules, discount=rate * indicator(seen))
     staged = _to_stage(rules, together, {mark.event for mark in query.marks if mark.kind == "left"})
     return in_stages(rules, staged), replace(query, horizon=None)
+
+
+def conditions_in_time(rules: Rules, query: Query) -> list[Condition]:
+    """Those on a query's own start and rate."""
+    if not (horizon := query.horizon):
+        return []
+    found = list(inspected(replace(rules, start=horizon.start)).conditions)
+    return found + (
+        [positive(horizon.value, "the rate of the time")] if horizon.kind == "exponential" else []
+    )
 
 
 def _with_idle_slots(rules: Rules) -> Rules:

@@ -27,6 +27,9 @@ def bound(name: str) -> sp.Dummy:
     return sp.Dummy(name, real=True, dummy_index=0)
 
 
+TIME = bound("time")
+
+
 def indicator(condition: Guard) -> sp.Expr:
     """1 where the condition holds, and 0 elsewhere."""
     return sp.Piecewise((1, condition), (0, True))

@@ -14,13 +14,13 @@ from symqueue.events.regions import NoClosedForm, Region
 from symqueue.events.rules import DRAW, Rules, gaps_in
 
 
-def _pieces(value: sp.Expr) -> set[sp.Expr]:
+def pieces_of(value: sp.Expr) -> set[sp.Expr]:
     """The expressions without min, max and cases, one of which the value equals in each state."""
     for node in sp.preorder_traversal(value):
         if isinstance(node, sp.Min | sp.Max | sp.Piecewise | sp.Abs):
             options = [part.expr for part in node.args] if isinstance(node, sp.Piecewise) else list(node.args)
             options += [-node.args[0]] if isinstance(node, sp.Abs) else []
-            return {piece for option in options for piece in _pieces(value.xreplace({node: option}))}
+            return {piece for option in options for piece in pieces_of(value.xreplace({node: option}))}
     return {value}
 
 
@@ -30,7 +30,7 @@ def thresholds(rules: Rules, place: int, *functions: sp.Basic) -> frozenset[sp.E
     They are those of the events and of `functions`, and may hold parameters and other variables.
     """
     n, found = rules.symbols[place], set()
-    for gap in {piece for whole in gaps_in((rules.events, functions)) for piece in _pieces(whole)}:
+    for gap in {piece for whole in gaps_in((rules.events, functions)) for piece in pieces_of(whole)}:
         if gap.has(n) and not gap.has(DRAW):
             gap = sp.expand(gap)
             if not gap.is_polynomial(n) or gap.diff(n).has(n):

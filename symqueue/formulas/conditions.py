@@ -119,6 +119,11 @@ def usual_bound(argument: sp.Expr, counts: bool = False) -> RealBound:
 
 
 @dataclass(frozen=True)
+class Certifying(Comparison):
+    """One inequality of a proof of stability. It is tested, but what is printed is the stability itself."""
+
+
+@dataclass(frozen=True)
 class Assumption(Condition):
     """Something that the input left open. It cannot be tested, so it stays beside the formula."""
 

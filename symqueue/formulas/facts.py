@@ -126,7 +126,8 @@ class Use:
 
     `at` also picks members of a family. `weights`, one for each equation entry by entry, replace the
     equations by that sum, and a fact's weighted uses are added together. That spares the replay much work.
-    With `as_result`, only the last equation is used, and all that it names must be solved.
+    With `as_result`, only the last equation is used, and all that it names must be solved. `only` has
+    the places of the equations that are used, if not all are.
     """
 
     source: "Fact | Reference"
@@ -134,6 +135,7 @@ class Use:
     by: tuple[sp.Symbol, ...] = ()
     weights: Vector | None = None
     as_result: bool = False
+    only: tuple[int, ...] | None = None
 
 
 Words: TypeAlias = "tuple[Part | Fact | Reference, ...]"

@@ -6,7 +6,7 @@ from itertools import combinations, permutations
 
 import sympy as sp
 
-from symqueue.arithmetic.algebra import Field, Polynomial, Quotient, times
+from symqueue.arithmetic.algebra import Field, Polynomial, Quotient, at_point, moved, times
 from symqueue.basics.errors import SingularError
 from symqueue.formulas.conditions import Comparison
 from symqueue.formulas.definitions import Definition
@@ -25,14 +25,11 @@ class Relation:
 
 
 def substitute(field: Field, polynomial: Polynomial, atom: sp.Expr, point: Quotient) -> Quotient:
-    value = field.rational(0, 1)
-    for coefficient in reversed(field.coefficients(polynomial, atom)):
-        value = value * point + Quotient(coefficient)
-    return value
+    return at_point(polynomial, field.index(atom), point) if atom in field.atoms else Quotient(polynomial)
 
 
 def quotient_at(field: Field, function: Quotient, atom: sp.Expr, point: Quotient) -> Quotient:
-    return substitute(field, function.above, atom, point) / substitute(field, function.below, atom, point)
+    return moved(function, field.index(atom), point) if atom in field.atoms else function
 
 
 def primitive(field: Field, polynomial: Polynomial, atom: sp.Expr) -> Polynomial:

@@ -52,6 +52,9 @@ class Workbook:
         self.add(explicit(symbol, self.unfolded(value)))
         return symbol
 
+    def definition(self, name: sp.Symbol) -> Definition | None:
+        return self._definitions.get(name)
+
     def solved_by(self, solver: Callable[[], Fact], *unknowns: sp.Expr) -> None:
         """Record the fact that solves these unknowns, so that every derivation that needs them has it."""
         self.solvers.update((x, solver) for x in unknowns if x.is_Symbol)

@@ -17,7 +17,7 @@ from symqueue.basics.trees import Values, substituted, symbols_in
 from symqueue.events.mistakes import inspected
 from symqueue.events.premises import Inquiry
 from symqueue.events.query_text import read_query
-from symqueue.events.reducing import reduced
+from symqueue.events.reducing import conditions_in_time, reduced
 from symqueue.events.regions import NoClosedForm, NoFormula
 from symqueue.events.rules import Query, Rules, indicator
 from symqueue.events.wording import event_line, state_line
@@ -41,7 +41,7 @@ from symqueue.reading.entries import read_count, read_entry
 from symqueue.reading.values import unified
 from symqueue.results.formula import Formula, formula_of
 
-_LABELS = {"E": "E", "P": "P", "Var": "V", "rate": "X"}
+_LABELS = {"E": "E", "P": "P", "Var": "V", "rate": "X", "pdf": "P"}
 _RESERVED = (*_LABELS.values(), "L", "L_q", "U", "W", "T", "R", *PARTS)
 
 Derive = Callable[[Route, sp.Symbol], Result]
@@ -134,39 +134,47 @@ class EventQueue(MeanValues):
         return formula_of(replace(body, origin=partial(_asked_again, self, query)))
 
     def _by_routes(self, query: Query, label: str) -> Formula:
-        if query.horizon or query.marks or query.density:
+        if query.density or (query.horizon and query.horizon.kind == "time"):
             raise NoFormula("no method applies to this query")
         own = frozenset(symbols_in(query) - {*self._rules.symbols, *self.parameters})
-        label = label or ("L" if query.kind == "E" and query.value.is_Symbol else _LABELS[query.kind])
+        label = label or ("L" if query.kind == "E" and query.value in self._counts else _LABELS[query.kind])
         whole = [Whole(s, str(s)) for s in sorted(self._rules.whole_in(query), key=natural_order)]
 
+        rules, plain = reduced(self._rules, query)
+        conditions = [*whole, *conditions_in_time(self._rules, query)]
+
         def derive(route: Route, name: sp.Symbol) -> Result:
-            return answer(route, query, name, [self._name(part, own) for part in PARTS])
+            return answer(route, plain, name, [self._name(part, own) for part in PARTS])
 
         with working("deriving"):
-            body = body_of(self._derived(label, derive, Inquiry(self._rules, "query", query), own, *whole))
+            inquiry = Inquiry(self._rules, "query", query)
+            body = body_of(self._derived(label, derive, inquiry, own, *conditions, rules=rules))
         return formula_of(replace(body, known=body.known | own, origin=partial(_asked_again, self, query)))
+
+    @property
+    def _counts(self) -> list[sp.Symbol]:
+        return [variable.symbol for variable in self._rules.variables if not variable.is_real]
 
     def _name(self, wanted: str, own: frozenset[sp.Symbol] = frozenset()) -> sp.Symbol:
         """One of the `_RESERVED` names, which no route uses for anything else."""
         return Workbook([*self._book.name.taken, *self._rules.symbols, *own]).name(wanted)
 
     @cached_property
-    def _routes(self) -> dict[tuple[type[Route], frozenset[sp.Symbol]], Route | str]:
+    def _routes(self) -> dict[tuple[type[Route], Rules, frozenset[sp.Symbol]], Route | str]:
         """Each route that was tried, or why it does not apply, by the symbols that a query brought in."""
         return {}
 
-    def _new_book(self, own: frozenset[sp.Symbol]) -> Workbook:
+    def _new_book(self, rules: Rules, own: frozenset[sp.Symbol]) -> Workbook:
         reserved = [self._name(name, own) for name in _RESERVED]
-        return Workbook([*self._book.name.taken, *self._rules.symbols, *own, *reserved])
+        return Workbook([*self._book.name.taken, *rules.symbols, *own, *reserved])
 
-    def _route(self, kind: type[Route], own: frozenset[sp.Symbol]) -> Route:
-        if (kind, own) not in self._routes:
+    def _route(self, kind: type[Route], rules: Rules, own: frozenset[sp.Symbol]) -> Route:
+        if (kind, rules, own) not in self._routes:
             try:
-                self._routes[kind, own] = kind(self._rules, self._new_book(own))
+                self._routes[kind, rules, own] = kind(rules, self._new_book(rules, own))
             except NoClosedForm as reason:
-                self._routes[kind, own] = str(reason)
-        if isinstance(found := self._routes[kind, own], str):
+                self._routes[kind, rules, own] = str(reason)
+        if isinstance(found := self._routes[kind, rules, own], str):
             raise NoClosedForm(found)
         return found
 
@@ -177,26 +185,31 @@ class EventQueue(MeanValues):
         inquiry: Inquiry,
         own: frozenset[sp.Symbol] = frozenset(),
         *conditions: Condition,
+        rules: Rules | None = None,
     ) -> Formula:
-        """The result of the first route that has one. `own` are the symbols that are not the queue's."""
-        reasons, name, inspection = [], self._name(label, own), inspected(self._rules)
-        is_reduced = reduced(self._rules, Query("E", sp.S.One))[0] != self._rules
-        if inspection.objection:
-            raise InputError(inspection.objection)
-        if is_reduced or not self._rules.is_plain:
-            raise InputError("no method applies to this queue")
-        conditions += inspection.steady
-        for kind in ROUTES:
+        """The result of the first route that has one. `own` are the symbols that are not the queue's.
+
+        `rules` are those that a query was reduced to.
+        """
+        reasons, name = [], self._name(label, own)
+        rules = rules or reduced(self._rules, Query("E", sp.S.One))[0]
+        if rules.discount == 0:
+            if (inspection := inspected(self._rules)).objection:
+                raise InputError(inspection.objection)
+            conditions += inspection.steady
+        for kind in (kind for kind in ROUTES if kind.takes(rules)):
             try:
-                route = self._route(kind, own)
+                route = self._route(kind, rules, own)
                 result = derive(route, name)
                 steady = route.conditions if inquiry.kind != "load" else ()
                 found = self._formula_in(route.book, name, result, *conditions, *steady)
                 return formula_of(answering(body_of(found), lambda: inquiry))
             except (NoClosedForm, SingularError) as reason:
                 reasons.append(str(reason))
-        route = Numbers(self._rules, self._new_book(own), reasons)
+        route = Numbers(rules, self._new_book(rules, own), reasons)
         try:
+            if not Numbers.takes(rules):
+                raise NoClosedForm(route.reason)
             found = self._formula_in(route.book, name, derive(route, name), *conditions)
             return formula_of(answering(body_of(found), lambda: Inquiry(self._rules)))
         except NoClosedForm as reason:

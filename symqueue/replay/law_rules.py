@@ -11,10 +11,14 @@ from symqueue.arithmetic.growing_field import GrowingField
 from symqueue.basics.trees import substituted
 from symqueue.checking.problem import Problem
 from symqueue.checking.proofs.proving import Prover
+from symqueue.events.premises import BackSubstitution, Eliminating
 from symqueue.formulas.clock_rules import AmongLaws, AtPole, Comparing, Expanding, Integrating
+from symqueue.formulas.definitions import explicit
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
+from symqueue.processes.batches import Batch
+from symqueue.processes.laws import moment_of, transform_of
 from symqueue.replay.consequence import require_consequence
 from symqueue.replay.instances import differences, with_transforms
 from symqueue.replay.rule_tests import Case, check_rule
@@ -36,6 +40,27 @@ class _Calls(GrowingField):
                 call, value = self.plain(equation.left), equation.right
                 if self.stated.setdefault(call, value) != value:
                     raise Gap(call, " is given two values.")
+
+    def take(self, rule: Eliminating) -> None:
+        """The values of the calls, each compared with its law. Those in a call's point come before it."""
+        laws, s, gaps = dict(rule.given), sp.Dummy("s"), []
+        for call, value in rule.values:
+            law, (point,), (order,) = laws[call.name], call.point, call.orders
+            if isinstance(law, Batch) and point in (0, 1):
+                right = (
+                    law.mass(order) * factorial(order)
+                    if point == 0
+                    else law.falling_moment(order)
+                    if order
+                    else 1
+                )
+            elif not isinstance(law, Batch) and point == 0:
+                right = (-1) ** order * moment_of(law, order) if order else 1
+            else:
+                right = sp.Subs(transform_of(law, s).diff(s, order), s, point).doit()
+            gaps.append(value - right)
+            self.stated[self.plain(call)] = value
+        require_consequence(gaps, [], self.case.scope, self.case.clock)
 
     def is_law(self, node: sp.Basic) -> bool:
         return isinstance(node, Transform) and node.name in self.laws
@@ -91,6 +116,26 @@ def _in_constants(case: Case) -> list[sp.Expr]:
 def _among_laws(rule: AmongLaws, case: Case) -> str:
     _Calls(rule, case).require(case.given())
     return "Eliminating the unknowns by the equations that it uses leaves 0 = 0."
+
+
+@check_rule.register
+def _by_eliminating(rule: Eliminating, case: Case) -> str:
+    calls = _Calls(rule, case)
+    calls.take(rule)
+    calls.require(case.given())
+    return "Eliminating the unknowns by the equations that it uses leaves 0 = 0."
+
+
+@check_rule.register
+def _by_back_substitution(rule: BackSubstitution, case: Case) -> str:
+    used, values = _Calls(AmongLaws(), case), dict[sp.Basic, sp.Basic]()
+    for statement in case.fact.statements:
+        value = used.equation_of(statement.left).right.xreplace(values)
+        named = case.scope.definitions.get(statement.right)
+        if case.solved or (value != statement.right and named != explicit(statement.right, value)):
+            require_consequence([value - statement.right], [], case.scope, case.clock)
+        values[statement.left] = statement.right
+    return "With the values before it put in, each equation that it uses gives the same."
 
 
 def _series(field: _Calls, value: sp.Expr, x: sp.Dummy, point: sp.Expr, last: int) -> Truncated:

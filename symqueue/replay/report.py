@@ -112,7 +112,7 @@ class _Replay:
         used: list[tuple[Use, tuple[Equation, ...]]] = []
         for use in fact.uses:
             source, inherited = self._source(use.source)
-            equations = source.equations
+            equations = tuple(e for k, e in enumerate(source.equations) if use.only is None or k in use.only)
             if use.as_result:
                 inherited, result = inherited.closed(source.result, values)
                 equations = (result,)

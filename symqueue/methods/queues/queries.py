@@ -21,6 +21,12 @@ PARTS = ("m_0", "m_1", "m_2")  # the names of the averages inside one query
 def answer(route: Route, query: Query, name: sp.Symbol, parts: Sequence[sp.Symbol]) -> Result:
     """`parts` are free names, one for each of `PARTS`."""
     weight = indicator(query.given)
+    if (
+        query.kind in ("E", "Var")
+        and weight == 1
+        and not dies_away(query.value, [m.symbol for m in query.marks])
+    ):
+        route.require_end()
 
     def mean(value: sp.Expr, label: sp.Symbol) -> Result:
         if query.event is None:
@@ -42,6 +48,12 @@ def answer(route: Route, query: Query, name: sp.Symbol, parts: Sequence[sp.Symbo
         raise InputError(complaint)
     happens = Comparison(found[total].expression, "!=", sp.S.Zero, complaint)
     return Result(result.expression, result.steps, result.definitions, (*result.conditions, happens))
+
+
+def dies_away(value: sp.Expr, marks: Sequence[sp.Symbol]) -> bool:
+    """Whether each term has a factor such as exp(-s·time), which is 0 if the end never comes."""
+    terms = map(sp.Mul.make_args, sp.Add.make_args(sp.expand_mul(value)))
+    return all(any(factor.as_base_exp()[1].has(*marks) for factor in term) for term in terms)
 
 
 def below_one(route: Route, name: sp.Symbol) -> Result:

@@ -22,6 +22,11 @@ class Route:
     def __init__(self, rules: Rules, book: Workbook) -> None:
         self.rules, self.book = rules, book
 
+    @classmethod
+    def takes(cls, rules: Rules) -> bool:
+        """Whether it knows all that the events say."""
+        return rules.is_plain
+
     @property
     def conditions(self) -> tuple[Condition, ...]:
         """What every average needs: stability above all."""
@@ -36,6 +41,9 @@ class Route:
         if event.clock is not None:
             raise NoClosedForm(f"the states in which the clock of '{event.name}' ends are not known")
         return self.average(event.intensity * value, name)
+
+    def require_end(self) -> None:
+        """Refuse unless a queue with a discount is sure to end."""
 
     def load(self, name: sp.Symbol) -> Result:
         """A quantity that is below 1 just if the queue is stable, and 0 if it always is."""

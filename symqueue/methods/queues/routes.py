@@ -8,6 +8,7 @@ from symqueue.methods.queues.plane.drift_route import DriftRoute
 from symqueue.methods.queues.plane.product_route import ProductRoute
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.segments.segment_route import SegmentRoute, WideSegmentRoute
+from symqueue.methods.queues.transform_route import TransformRoute
 
 ROUTES: tuple[type[Route], ...] = (
     ClockRoute,
@@ -18,5 +19,6 @@ ROUTES: tuple[type[Route], ...] = (
     DifferentialRoute,
     ProductRoute,
     DriftRoute,
+    TransformRoute,
     ByFirstPassage,
 )  # fmt: skip

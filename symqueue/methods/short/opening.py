@@ -22,25 +22,6 @@ def size(value: Quotient) -> int:
     return len(value.above) + len(value.below)
 
 
-def at_point(polynomial: Polynomial, index: int, point: Quotient) -> Quotient:
-    """The polynomial with one variable replaced."""
-    parts: list[Polynomial] = []
-    for k in range(max(0, polynomial.degrees()[index]) + 1):
-        parts.append(polynomial.subs({index: 0}))
-        polynomial = polynomial.derivative(index) / (k + 1)
-    above, below = parts.pop(), polynomial + 1
-    for part in reversed(parts):
-        below *= point.below
-        above = above * point.above + part * below
-    return Quotient(above, below)
-
-
-def moved(value: Quotient, index: int, point: Quotient) -> Quotient:
-    if value.above.degrees()[index] <= 0 and value.below.degrees()[index] <= 0:
-        return value
-    return at_point(value.above, index, point) / at_point(value.below, index, point)
-
-
 def zero_of(polynomial: Polynomial, index: int) -> Quotient:
     """Where a polynomial that is linear in this variable vanishes."""
     return Quotient(-polynomial.subs({index: 0}), polynomial.derivative(index))

@@ -6,10 +6,10 @@ from itertools import permutations
 
 import sympy as sp
 
-from symqueue.arithmetic.algebra import Polynomial, Quotient
+from symqueue.arithmetic.algebra import Polynomial, Quotient, at_point, moved
 from symqueue.basics.errors import SingularError
 from symqueue.methods.short.length import LETTER, LINE
-from symqueue.methods.short.opening import Opening, at_point, moved, size, zero_of
+from symqueue.methods.short.opening import Opening, size, zero_of
 from symqueue.methods.short.writing import Factoring, Writer
 
 _MOST_TRADES = 3

@@ -7,10 +7,10 @@ from functools import cached_property
 import sympy as sp
 from flint import fmpq
 
-from symqueue.arithmetic.algebra import Field, Polynomial, Quotient
+from symqueue.arithmetic.algebra import Field, Polynomial, Quotient, moved
 from symqueue.arithmetic.balls import to_rational
 from symqueue.methods.short.length import BRACKET, LETTER, length, number_length
-from symqueue.methods.short.opening import moved, size, zero_of
+from symqueue.methods.short.opening import size, zero_of
 
 _MOST_SPLIT_TERMS = 120
 _STRANGER = 8  # for a factor that is there only to cancel part of a name

@@ -8,13 +8,12 @@ from math import factorial
 import sympy as sp
 from flint import fmpq_mpoly_ctx
 
-from symqueue.arithmetic.algebra import Polynomial, Quotient
+from symqueue.arithmetic.algebra import Polynomial, Quotient, moved
 from symqueue.basics.trees import substituted
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.definitions import explicit
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.queues.segments.term_field import Key, TermField
-from symqueue.methods.short.opening import moved
 from symqueue.printing.notation import Transform
 from symqueue.processes.laws import General, Law, continued_transform, moment_of
 

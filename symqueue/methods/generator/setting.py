@@ -1,0 +1,164 @@
+"""A queue cut into cells: the roles of its variables, its sample point and its equations."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from itertools import islice, product
+
+import sympy as sp
+
+from symqueue.arithmetic.balls import inexact
+from symqueue.basics.trees import symbols_in
+from symqueue.events.regions import NoClosedForm
+from symqueue.events.rules import Rules, bound
+from symqueue.formulas.workbook import Workbook
+from symqueue.methods.generator.axes import ONE, cuts_of
+from symqueue.methods.generator.balance_equations import BalanceEquations, Names
+from symqueue.methods.generator.generator import Generator
+from symqueue.methods.generator.partition import Partition
+from symqueue.methods.transforms.analytic_field import AnalyticField
+from symqueue.methods.transforms.kernel_method import KernelMethod
+from symqueue.methods.transforms.kernel_roots import Argument
+from symqueue.methods.transforms.law_letters import LawLetters
+from symqueue.methods.transforms.sample_point import Sample, samples
+
+Cuts = tuple[tuple[int, frozenset[sp.Expr]], ...]
+_MOST_PHASES, _SIGN_TRIES = 5000, 90
+
+
+def flow_signs(rules: Rules, letters: LawLetters) -> dict[tuple[int, sp.Expr], int]:
+    """The case for which a formula is derived: the one in which the fewest flows, but some, are positive."""
+    flows = []
+    for place, variable in (pair for pair in enumerate(rules.variables) if pair[1].is_real):
+        used = [v for v in rules.variables if v.symbol in symbols_in(variable.flow)]
+        ranges = [range(v.low, v.high + 1) if (v.high - v.low).is_Integer else range(3) for v in used]
+        for values in islice(product(*ranges), _MOST_PHASES):
+            flow = sp.S(variable.flow).xreplace(
+                {v.symbol: sp.Integer(x) for v, x in zip(used, values, strict=True)}
+            )
+            flows += [(place, flow)] if flow != 0 else []
+    flows = list(dict.fromkeys(flows))
+    points = (Sample(letters, frozenset(), seed) for seed in range(_SIGN_TRIES if symbols_in(flows) else 1))
+    cases = {tuple(1 if inexact(point(flow)) > 0 else -1 for _, flow in flows) for point in points}
+    return dict(zip(flows, min(cases, key=lambda case: (1 not in case, sum(case), case)), strict=True))
+
+
+def cuts_for(rules: Rules, signs: Mapping[tuple[int, sp.Expr], int], *functions: sp.Basic) -> Cuts:
+    falling = {place for (place, _), sign in signs.items() if sign < 0}
+    axes = (i for i, v in enumerate(rules.variables) if not (v.high - v.low).is_Integer)
+    return tuple((i, frozenset({ONE}) if i in falling else cuts_of(rules, i, *functions)) for i in axes)
+
+
+class Setting:
+    """`marks` are the places of the axes on which nothing depends, and `levels` those that can run away."""
+
+    def __init__(
+        self,
+        rules: Rules,
+        cuts: Cuts,
+        signs: Mapping[tuple[int, sp.Expr], int],
+        letters: LawLetters,
+        names: Names,
+    ) -> None:
+        self.rules, self.letters, self._names = rules, letters, names
+        self.signs = {flow: sign for (_, flow), sign in signs.items() if not flow.is_number}
+        self.partition = partition = Partition(rules, dict(cuts), self.signs)
+        self._moves = [(cell, move) for cell in partition.cells for move in partition.moves(cell)]
+        used = sp.Tuple(
+            *(sp.Tuple(m.rate, *symbols_in(m.draws)) for _, m in self._moves),
+            *(v.flow or 0 for v in rules.variables),
+        ).free_symbols
+        marks = {
+            i
+            for i, own in cuts
+            if not own and rules.variables[i].is_unbounded and rules.symbols[i] not in used
+        }
+        while copied := {
+            i
+            for i in marks
+            for _, m in self._moves
+            for j, x in enumerate(m.target)
+            if j not in marks and x.has(rules.symbols[i])
+        }:
+            marks -= copied
+        self.marks = sorted(marks)
+        others = [i for i in partition.axes if i not in marks and not rules.variables[i].is_timer]
+        self.levels = [i for i in others if any(cell[i][1] is sp.oo for cell in partition.cells)]
+        self._refuse_multiplying()
+
+    def _refuse_multiplying(self) -> None:
+        """Moments could then be infinite, though their equations have a solution."""
+        symbols = self.rules.symbols
+        for cell, move in self._moves:
+            for i in self.marks:
+                if (
+                    sp.Add(*(move.target[i].diff(symbols[j]) for j in self.marks)) not in (0, 1)
+                    and not (sp.Add(*(move.target[i].diff(symbols[j]) for j in self.marks)) - 1).is_negative
+                ):
+                    raise NoClosedForm(f"'{move.event.name}' may multiply {self.rules.variables[i].name}")
+            state = self.partition.state(cell)
+            gain = sp.Add(*(move.target[i] - state[i] for i in self.levels))
+            own = [symbols[i] for i in self.levels]
+            if any(not gain.diff(x).is_nonpositive for x in own) or (
+                move.rate.has(*own) and not gain.is_nonpositive
+            ):
+                raise NoClosedForm(f"'{move.event.name}' makes customers multiply")
+
+    @cached_property
+    def arguments(self) -> dict[sp.Symbol, Argument]:
+        """Clocks share a variable unless they are alive together. Those that interrupt come first."""
+        rules, found = self.rules, dict[sp.Symbol, Argument]()
+        statuses = set(map(self.partition.status, self.partition.cells))
+        free = {is_whole: _letters(self.letters.book, is_whole) for is_whole in (False, True)}
+        for i in sorted(self.partition.axes, key=lambda i: i in self.marks):
+            variable = rules.variables[i]
+            role = "mark" if i in self.marks else "clock" if variable.is_timer else "level"
+            found[variable.symbol] = Argument(next(free[not variable.is_real]), not variable.is_real, role)
+        shared: list[Argument] = []
+        for event in sorted(
+            rules.clocks,
+            key=lambda e: len(
+                {x for s in statuses if e in s.alive and e not in s.running for x in s.running}
+            ),
+        ):
+            beside = {found.get(other.left) for s in statuses if event in s.alive for other in s.alive}
+            if all(own in beside for own in shared):
+                shared.append(Argument(next(free[False]), False, "clock"))
+            found[event.left] = next(own for own in shared if own not in beside)
+        return found
+
+    def sample(self, is_fit: Callable[[Sample], bool] = lambda _: True) -> Sample:
+        """A point at which the rates are positive, and the flows and levels are as the cells take them."""
+        state = dict.fromkeys(self.rules.symbols, ONE)
+        rates = {
+            move.rate.xreplace(state) for _, move in self._moves if not move.rate.has(*self.rules.symbols)
+        }
+        chances = {
+            x for _, m in self._moves for d in m.draws for x in (getattr(d.law, "p", None),) if x is not None
+        }
+        positive = {
+            *rates,
+            *chances,
+            *(1 - p for p in chances),
+            *(sign * flow for flow, sign in self.signs.items()),
+        }
+        positive = {x for x in (*positive, *(gap - 1 for gap in self.partition.assumed)) if not x.is_number}
+
+        def is_admissible(point: Sample) -> bool:
+            return all(inexact(point(x)) > 0 for x in positive) and is_fit(point)
+
+        return next(samples(self.letters, self.rules.whole_parameters, is_admissible))
+
+    def solver(self, sample: Sample) -> tuple[BalanceEquations, KernelMethod]:
+        arguments = list(dict.fromkeys(self.arguments.values()))
+        generator = Generator(
+            self.partition, {x: own.symbol for x, own in self.arguments.items()}, self.letters
+        )
+        ring = AnalyticField(self.letters, (own.symbol for own in arguments), sample)
+        equations = BalanceEquations(generator, ring, self._names, self.marks)
+        return equations, KernelMethod(ring, arguments, equations.functions, equations.entire)
+
+
+def _letters(book: Workbook, is_whole: bool) -> Iterator[sp.Dummy]:
+    usual = ("z", "w") if is_whole else ("s", "u", "v")
+    names = (*usual, *(f"{usual[-1]}_{k}" for k in range(1, 99)))
+    return (bound(name) for name in names if name not in book.name.taken)

@@ -1,0 +1,206 @@
+"""The general route: the generator writes transform equations, and the kernel method solves them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache, partial
+
+import sympy as sp
+
+from symqueue.arithmetic.balls import inexact, precision
+from symqueue.basics.errors import InputError, LimitError, SingularError
+from symqueue.basics.trees import symbols_in
+from symqueue.events.regions import NoClosedForm
+from symqueue.events.rules import TIME, Event, Rules
+from symqueue.events.stages import phases_of
+from symqueue.formulas.conditions import Comparison, Condition, stable
+from symqueue.formulas.facts import Fact
+from symqueue.formulas.system import require
+from symqueue.formulas.workbook import Result, Workbook
+from symqueue.methods.engine.theorems import DRIFT
+from symqueue.methods.generator.balance_equations import BalanceEquations, Names
+from symqueue.methods.generator.saturation import saturated
+from symqueue.methods.generator.setting import Cuts, Setting, cuts_for, flow_signs
+from symqueue.methods.generator.traps import refuse_hidden_traps
+from symqueue.methods.queues.foster import by_foster
+from symqueue.methods.queues.queries import combined, dies_away
+from symqueue.methods.queues.route import Route
+from symqueue.methods.transforms.in_blocks import solution
+from symqueue.methods.transforms.kernel_method import KernelMethod
+from symqueue.methods.transforms.law_letters import LawLetters
+from symqueue.methods.transforms.relations import ancestry, fact_of
+from symqueue.methods.transforms.sample_point import BITS
+from symqueue.printing.lines import Statement
+
+ZERO, ONE = sp.S.Zero, sp.S.One
+_CASE = "the formula was derived for another case"
+
+
+@contextmanager
+def _working() -> Iterator[None]:
+    try:
+        with precision(BITS):
+            yield
+    except (LimitError, SingularError) as cause:
+        raise NoClosedForm(str(cause)) from None
+
+
+def _case(left: sp.Expr, relation: str, right: sp.Expr, is_shown: bool = True) -> Comparison:
+    return Comparison(left, relation, right, _CASE, SingularError, is_shown)
+
+
+class TransformRoute(Route):
+    """In a queue with a discount, an average is that at its end."""
+
+    def __init__(self, rules: Rules, book: Workbook, letters: LawLetters | None = None) -> None:
+        super().__init__(rules, book)
+        drawn = [draw.law for event in rules.events for draw in event.draws if phases_of(draw.law)]
+        self.letters, self.names = letters or LawLetters(rules.laws, book, drawn), Names(book)
+        self._setting, self._solver, self._load = (
+            cache(self._cut),
+            cache(self._solver_for),
+            cache(self._load_of),
+        )
+        with _working():
+            self.signs = flow_signs(rules, self.letters)
+            self.own = self._setting(cuts_for(rules, self.signs))
+
+    @classmethod
+    def takes(cls, rules: Rules) -> bool:
+        return True
+
+    def _cut(self, cuts: Cuts) -> Setting:
+        return Setting(self.rules, cuts, self.signs, self.letters, self.names)
+
+    def require_end(self) -> None:
+        if self.own.partition.lost:
+            raise InputError(
+                "the condition may never come, so there is no such mean; ask for its probability,"
+                " or for the mean given that it comes, as in E[time | n == 0 at first n == 0]"
+            )
+
+    def _load_of(self, name: sp.Symbol) -> Result:
+        """That of a queue with one level."""
+        own = self.own
+        if not own.levels or not (long := saturated(own.partition, own.levels[0], own.marks)):
+            why = "Long queues do not occur, or are cut back to a fixed level, so the load is"
+            return Result(ZERO, lambda: Fact((why,), (Statement(name, ZERO),), DRIFT, unknowns=(name,)))
+        route, parts, sums = (
+            TransformRoute(long.rules, self.book, self.letters),
+            dict[sp.Symbol, Result](),
+            [],
+        )
+        for changes, stem in ((long.rises, "rise"), (long.falls, "fall")):
+            names: list[sp.Symbol] = []
+            for event, change in changes.items():
+                names.append(part := self.book.name(f"{stem}_{len(names) + 1}"))
+                parts[part] = route.firings(event, change, part) if event else route.average(change, part)
+            sums.append(sp.Add(*names))
+        rise, fall = (x.xreplace({part: result.expression for part, result in parts.items()}) for x in sums)
+        if fall == 0:
+            raise NoClosedForm("long queues do not shrink")
+        reason = "The load is the mean rise over the mean fall, in queues too long to empty:"
+        return combined(name, sums[0] / sums[1], parts, reason, DRIFT)
+
+    def load(self, name: sp.Symbol) -> Result:
+        with _working():
+            if len(self.own.levels) > 1:
+                raise NoClosedForm("its drifts do not give a condition that is both needed and enough")
+            return self._load(name)
+
+    def _solver_for(
+        self, setting: Setting, regime: str
+    ) -> tuple[BalanceEquations, KernelMethod, tuple[Condition, ...]]:
+        """The `regime` is "stable", "returning" or "escaping" by the load, or "any" if the end comes soon."""
+        if regime == "any" or not self.own.levels:
+            return *setting.solver(setting.sample()), ()
+        if len(self.own.levels) > 1:
+            conditions, is_stable = by_foster(self.own, self.book)
+            return *setting.solver(setting.sample(is_stable)), conditions
+        load = self._load(self.book.name("R")).expression
+        if load == 0:
+            return *setting.solver(setting.sample()), ()
+        rho = self.book.define("rho", load)
+        condition = {
+            "stable": stable(rho),
+            "returning": _case(rho, "<=", ONE),
+            "escaping": _case(rho, ">", ONE),
+        }[regime]
+        if self.rules.discount != 0 and regime == "stable":
+            condition = replace(
+                condition, complaint="the load is {}, and from 1 on the mean time to get there is infinite"
+            )
+        require([replace(condition, left=load)])
+        sample = setting.sample(lambda point: (inexact(point(load)) > 1) == (regime == "escaping"))
+        return *setting.solver(sample), (condition,)
+
+    def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
+        with _working():
+            return self._mean(value if self.rules.discount == 0 else value * self.rules.discount, None, name)
+
+    def firings(self, event: Event, value: sp.Expr, name: sp.Symbol) -> Result:
+        if event.clock is None:
+            return super().firings(event, value, name)
+        with _working():
+            return self._mean(value, event, name)
+
+    def _mean(self, value: sp.Expr, clock: Event | None, name: sp.Symbol) -> Result:
+        setting = self._setting(cuts_for(self.rules, self.signs, value))
+        solved = partial(self._solved, setting, value, clock, name)
+        if self.rules.discount == 0:
+            return solved("stable")
+        if dies_away(value, [TIME]) or all(
+            setting.partition.status(c).discount != 0 for c in setting.partition.cells
+        ):
+            return solved("any")
+        refuse_hidden_traps(setting)
+        is_chance = all(
+            factor.is_Piecewise and {x.expr for x in factor.args} == {0, 1}
+            for factor in sp.Mul.make_args(value)
+        )
+        if (
+            not is_chance
+            or len(self.own.levels) != 1
+            or (load := self._load(self.book.name("R")).expression) == 0
+        ):
+            return solved("stable")
+        # A queue that may escape has one formula for each side of the load 1. A constant tells the least.
+        if (load := self.book.system().expanded(load)).is_number:
+            return solved("escaping" if load > 1 else "returning")
+        returning = solved("returning")
+        return returning if symbols_in(returning.expression) else solved("escaping")
+
+    def _solved(
+        self, setting: Setting, value: sp.Expr, clock: Event | None, name: sp.Symbol, regime: str
+    ) -> Result:
+        equations, method, conditions = self._solver(setting, regime)
+        goal = equations.goal(name, value, clock)
+        tiers = [partial(equations.tier, goal, is_full) for is_full in (False, True)]
+        rounds = method.needed(goal.row, name, tiers, regime != "escaping")
+        found = solution(method.ring, rounds, name, self.book.name("rho"))
+        stated, rows = ancestry(found.last)
+        gaps = [
+            *setting.partition.assumed,
+            *(gap for own in stated for gap in equations.assumed.get(own, ())),
+        ]
+        cases = [_case(sign * flow, ">", ZERO, flow.is_Add) for flow, sign in setting.signs.items()]
+
+        def steps() -> Fact:
+            with precision(BITS):
+                return fact_of(found.last)
+
+        return Result(
+            found.value(),
+            steps,
+            conditions=(*conditions, *_orders(gaps), *cases, *method.domain(goal.row, rows)),
+        )
+
+
+def _orders(gaps: list[sp.Expr]) -> Iterator[Condition]:
+    """The strongest of those that differ by a number."""
+    least: dict[sp.Expr, sp.Expr] = {}
+    for constant, part in (gap.as_coeff_Add() for gap in gaps):
+        least[part] = min(constant, least.get(part, constant))
+    for part, constant in least.items():
+        above = sp.Add(*(x for x in sp.Add.make_args(part) if not x.could_extract_minus_sign()))
+        yield _case(above, ">=", above - part - constant)

@@ -1,0 +1,97 @@
+"""One point in the space of the parameters and the laws. It shows what is 0, and where the roots lie."""
+
+import random
+from collections.abc import Callable, Iterator, Mapping, Set
+
+import sympy as sp
+from flint import arb, fmpq
+
+from symqueue.arithmetic.balls import Ball, Balls, inexact
+from symqueue.basics.errors import InputError
+from symqueue.events.regions import NoClosedForm
+from symqueue.formulas.definitions import Definition, Explicit
+from symqueue.methods.transforms.law_letters import LawLetters
+from symqueue.printing.notation import Transform
+from symqueue.processes.batches import Batch
+from symqueue.processes.laws import General
+
+BITS = 640
+_TRIES = 600
+
+
+class Sample(Balls):
+    """Symbols get random values as they are met. A law's letter stands for a mixture of two gamma laws.
+
+    No identity holds there by accident, and the number of roots in a region is that of any stable queue.
+    """
+
+    def __init__(
+        self,
+        letters: LawLetters,
+        whole: Set[sp.Symbol],
+        seed: int,
+        values: Mapping[sp.Basic, Ball] | None = None,
+    ) -> None:
+        super().__init__(values)
+        self.letters, self.whole, self.seed = letters, whole, seed
+        self.roots: dict[sp.Symbol, Definition] = {}  # with their equations in the laws' letters
+
+    def with_values(self, values: Mapping[sp.Basic, Ball]) -> "Sample":
+        other = Sample(self.letters, self.whole, self.seed, values)
+        other.roots = self.roots
+        return other
+
+    def _drawn(self, name: str, is_spread: bool = True) -> fmpq:
+        """Below 1 at first, since it may be a probability. Later seeds try wider ranges."""
+        draws, spread = random.Random(f"{self.seed} {name}"), self.seed // 30 * is_spread
+        return fmpq(draws.randint(30_000, 970_000), 1_000_003) * fmpq(2) ** draws.choice(
+            [0, draws.randint(-spread, spread)]
+        )
+
+    def _transform(self, letter: str, point: Ball, order: int) -> Ball:
+        share, *shapes = (arb(self._drawn(f"{letter} {k}", False)) for k in range(3))
+        is_batch, total = isinstance(self.letters.laws[letter], Batch), arb(0)
+        for k, (weight, shape) in enumerate(zip((share, 1 - share), shapes, strict=True)):
+            scale = arb(self._drawn(letter) * self._drawn(f"{letter} scale {k}", False))
+            if is_batch:  # 1 more than a Poisson number
+                total += (
+                    weight * scale**order * (inexact(point) + order / scale) * (scale * (point - 1)).exp()
+                )
+            else:
+                total += (
+                    weight
+                    * (1 + shape).rising(order)
+                    * (-scale) ** order
+                    * (1 + scale * point) ** -(1 + shape + order)
+                )
+        return total
+
+    def _compute(self, node: sp.Basic) -> Ball:
+        letters = self.letters
+        if isinstance(node, Transform):
+            law = letters.laws[node.name]
+            if isinstance(law, Batch) and not isinstance(law, General):
+                return self(letters.written(node))
+            return self._transform(node.name, self(node.point[0]), node.orders[0])
+        if not node.is_Symbol:
+            return super()._compute(node)
+        if node in self.roots:
+            return self.roots[node].enclose(self)[0]
+        if node in letters.meanings:
+            return self(letters.meanings[node])
+        if isinstance(definition := letters.book.definition(node), Explicit):
+            return self(definition.value)
+        if node in self.whole:
+            return fmpq(random.Random(f"{self.seed} {node.name}").randint(5, 12 + self.seed // 10))
+        return self._drawn(node.name + "'" * node.is_Dummy, not node.is_Dummy)
+
+
+def samples(letters: LawLetters, whole: Set[sp.Symbol], is_fit: Callable[[Sample], bool]) -> Iterator[Sample]:
+    """Those that are fit, in the same order on every run. Asking for one too many raises `NoClosedForm`."""
+    for seed in range(_TRIES):
+        try:
+            if is_fit(sample := Sample(letters, whole, seed)):
+                yield sample
+        except InputError:
+            continue
+    raise NoClosedForm("no values were found for which it is stable")
