@@ -129,3 +129,9 @@ def test_a_result_without_equations_is_not_proved(query):
     report = sq.check(sq.Queue({"x": "0..", "y": "0.."}, events).ask(query))
     assert report.verdict == report["step 1"].verdict == "undecided"
     assert "computed by an algorithm" in report["step 1"].argument[0]
+
+
+@pytest.mark.parametrize("switches_at", ["completion", "arrival"])
+def test_a_finite_room_that_is_solved_in_numbers_is_not_proved(switches_at):
+    queue = sq.M_MMPP_1(1, [2, 3, 4], sp.Matrix([[2, 1, 1], [1, 3, 0], [0, 1, 3]]) / 4, 2, switches_at)
+    assert sq.check(queue.mean_number()).verdict == "undecided"

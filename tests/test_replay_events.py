@@ -8,14 +8,18 @@ from mutants import wrong_equation
 
 import symqueue as sq
 from symqueue.basics.symbols import symbol
+from symqueue.checking.clock import Clock
 from symqueue.events.premises import Balance, Meaning
 from symqueue.events.rules import indicator
 from symqueue.formulas.conditions import positive
 from symqueue.formulas.facts import Fact, Family, Span
 from symqueue.formulas.proofs import Proof
+from symqueue.formulas.system import System
 from symqueue.measures.event_queue import rules_of
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
+from symqueue.replay.interpreter.identities import Interpreter
+from symqueue.replay.interpreter.mean_drift import Saturation
 from symqueue.replay.report import verdicts_of
 
 lam, mu, xi, a, c, d, p, r, p_0 = map(symbol, ["lambda", "mu", "xi", "a", "c", "d", "p", "r", "p_0"])
@@ -195,3 +199,28 @@ def test_an_unknown_has_one_meaning_and_stands_alone():
     assert "two meanings" in verdict(with_rule(fact, meanings=twice)).argument[0]
     squared = Statement(T("G", z) ** 2, T("G", z**2))
     assert not verdict(with_rule(replace(fact, equations=(squared,)), tests=(ZERO,)))
+
+
+def test_a_state_that_a_flow_leaves_at_once_needs_no_cell():
+    x, on = fluid().rule.rules.symbols
+    assert verdict(with_rule(fluid(), cells=(sp.Eq(on, 0), x > 0))).verdict == "proved"
+
+
+def drifts(rules):
+    interpreter = Interpreter(rules, System(), Clock(60))
+    interpreter.confine_to_reached([rules.start])
+    return Saturation(interpreter.process).drifts()
+
+
+def test_the_drift_of_long_queues_is_that_of_the_textbooks():
+    h_1, g_1 = symbol("h_1"), symbol("g_1")
+    (repeated,) = drifts(batches_and_a_clock(restarts=True).rule.rules)
+    assert sp.cancel(repeated - (lam * symbol("x_1") - xi * T("h", xi) / (1 - T("h", xi)))) == 0
+    resumed = queue(
+        {"i": "0..", "j": "0.."},
+        ("high", True, "lambda", "i += 1"),
+        ("low", True, "a", "j += 1"),
+        ("first", "i >= 1", "general(h)", "i -= 1"),
+        ("second", "j >= 1", "general(g)", "j -= 1", {"paused": "i >= 1"}),
+    )
+    assert [sp.cancel(x - (a - (1 - lam * h_1) / g_1)) for x in drifts(resumed)] == [0]

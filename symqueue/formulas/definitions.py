@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, ClassVar
 
 import sympy as sp
 from flint import arb, fmpq
@@ -28,6 +28,8 @@ class Definition(Displayed):
     renaming and pickling need no code in it. A variable that it binds is a `Dummy`.
     """
 
+    # Such a quantity is "the mean wait in this queue": an algorithm finds it, and no theorem says more.
+    restates_the_question: ClassVar[bool] = False
     symbols: tuple[sp.Symbol, ...]
 
     @cached_property

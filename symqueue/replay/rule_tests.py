@@ -165,6 +165,8 @@ def _require_equations(case: Case) -> None:
 @check_rule.register
 def _by_premise(rule: Premise, case: Case) -> str:
     """What a premise solves in closed form must agree with its equations. It may speak of unknowns only."""
+    if any(definition.restates_the_question for definition in case.solved):
+        _require_equations(case)
     case.require(rule.needs)
     stated = [
         d for e in case.fact.equations if isinstance(e, Statement) and _is_equation(e) for d in differences(e)

@@ -27,6 +27,7 @@ _NOBODY_WAITS = "With a capacity of 1, a job is admitted only to an empty queue,
 class RoomAverage(Definition):
     """`query` names the method of `room` that gives the value, and `argument` is what it takes."""
 
+    restates_the_question = True
     room: Room
     query: str
     argument: sp.Expr = sp.S.Zero

@@ -11,7 +11,9 @@ from functools import partial
 import sympy as sp
 
 from symqueue.arithmetic.algebra import Quotient
-from symqueue.events.rules import Variable
+from symqueue.basics.trees import substituted
+from symqueue.events.rules import Event, Variable
+from symqueue.printing.notation import Bracket
 from symqueue.replay.interpreter.exponentials import PLAIN, Terms
 from symqueue.replay.interpreter.process import Process, Regime, reached
 from symqueue.replay.interpreter.splitting import At, Case
@@ -65,13 +67,17 @@ class Saturation:
         return list(dict.fromkeys(found))
 
     def _settled(self, variable: Variable, group: list[_Part]) -> sp.Expr | None:
-        """A clock that may be discarded needs its transform at the rate of that, as in exp(-θ·left)."""
+        """More test functions are tried if the first do not fix the drift.
+
+        A clock that may be discarded needs exp(-θ·left), at the rate θ of that. Another count that starts a
+        clock needs the indicator of its threshold.
+        """
         try:
             return self._drift(variable.symbol, group)
         except Gap:
-            tests = dict.fromkeys(
-                sp.exp(-rate * left) for part in group for left, rate in part.exits if rate != 0
-            )
+            tests = {sp.exp(-rate * left): None for part in group for left, rate in part.exits if rate != 0}
+            apart = [variable.symbol, *(v.symbol for v in self.unbounded if v.is_real)]
+            tests |= {Bracket(side): None for side in self.process.thresholds if not side.has(*apart)}
             phases = {part.phase for part in group}
             return self._drift(
                 variable.symbol, [part for part in self._parts(variable, tests) if part.phase in phases]
@@ -95,17 +101,21 @@ class Saturation:
                 process.drift(case, regime, clock, test * self.marked), self.marks
             ):
                 drifts[test, target] = drifts.get((test, target), self.space.zero) + terms
-        exits = []
-        for running in regime.running if clock is None else ():
-            rate = self.space.zero
-            for event, branch in process.moves(regime, None):
-                after = At(dict(zip(process.rules.symbols, branch.target, strict=True)))
-                is_kept = running.name not in event.restarts and (
-                    branch.draws or (case.holds(running.guard, after) and process.phase(case, after) == phase)
-                )
-                rate += self.space.zero if is_kept else case.value(event.rate * branch.probability)
-            exits.append((process.lefts[running.name], rate.expression()))
-        return _Part(phase, clock is None, drifts, tuple(exits))
+        exits = tuple(
+            (process.lefts[e.name], self._exit_rate(case, regime, e)) for e in regime.running if not clock
+        )
+        return _Part(phase, clock is None, drifts, exits)
+
+    def _exit_rate(self, case: Case, regime: Regime, clock: Event) -> sp.Expr:
+        """That of the moves that discard a clock or change the phase. It only suggests a test function."""
+        process, total = self.process, self.space.zero
+        for event, branch in process.moves(regime, None):
+            target = substituted(branch.target, {draw.symbol: sp.S.One for draw in branch.draws})
+            after = At(dict(zip(process.rules.symbols, target, strict=True)))
+            is_kept = clock.name not in event.restarts and case.holds(clock.guard, after)
+            if not is_kept or process.phase(case, after) != process.phase(case):
+                total += case.value(event.rate * branch.probability)
+        return total.expression()
 
     def _by_phase(self, terms: Terms, marks: Iterable[Variable]) -> Iterator[tuple[Phase, Terms]]:
         first, *rest = *marks, None

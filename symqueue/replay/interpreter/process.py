@@ -178,7 +178,13 @@ class Process:
             yield from self._with_draws(part if high is None else part.where(plus(high, {x: -1})), draws[1:])
 
     def is_inside(self, case: Case, at: At = HERE) -> bool:
-        return case.holds(self._invariant, at) and self._in_range(case, at)
+        """A real variable that leaves 0 at once counts as positive."""
+        if not self._in_range(case, at):
+            return False
+        if case.holds(self._invariant, at):
+            return True
+        rising = (v.symbol for v in self.rules.variables if v.is_real and case.compare(v.flow, ">", ZERO, at))
+        return case.holds(self._invariant, At({**at.values, **dict.fromkeys(rising, sp.S.One)}))
 
     def phase(self, case: Case, at: At = HERE) -> tuple[int | None, ...]:
         """The values of the variables that have few."""
@@ -186,10 +192,10 @@ class Process:
 
     def label(self, case: Case, at: At = HERE) -> Hashable:
         """The phase, and the side of each threshold on which a state lies."""
-        return self.phase(case, at), tuple(case.holds(test, at) for test in self._thresholds)
+        return self.phase(case, at), tuple(case.holds(test, at) for test in self.thresholds)
 
     @cached_property
-    def _thresholds(self) -> list[Guard]:
+    def thresholds(self) -> list[Guard]:
         guards = [
             (e.guard, e.paused, e.rate, [(b.guard, b.probability) for b in e.branches])
             for e in self.rules.events
