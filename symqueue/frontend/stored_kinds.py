@@ -84,7 +84,7 @@ STORED_KINDS = (
     ("Trial", "formulas.series_rules:Trial"),
     ("System", "formulas.system:System"),
     ("ServiceMatrix", "methods.departures.services:ServiceMatrix"),
-    ("Services", "methods.departures.services:Services"),
+    ("Services", "methods.departures.rational_services:Services"),
     ("FromThoseAhead", "methods.departures.waiting_times:FromThoseAhead"),
     ("TailRate", "methods.departures.waiting_times:TailRate"),
     ("Carried", "methods.dependent_gaps.rates:Carried"),

@@ -108,7 +108,7 @@ class DepartureQueue(CustomerTimes):
     def _converges(self, z: sp.Expr, of_the_queue: bool) -> Condition:
         """For one state: Y(z) must be finite and, for the queue's own generating function, below z."""
         x, (law,) = self._book.dummy("z"), self._laws()
-        point = -self._offspring.rates_at(x)[0]
+        point = -self._offspring.services.rates_at(x)[0]
         growths = (((continued_transform(law, point) - x,),),) if of_the_queue else ()
         return Converges((z,), (x,), growths, (law_at(sp.S.One, law, point),), counts=True)
 

@@ -13,7 +13,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
-from itertools import accumulate, islice, pairwise
+from itertools import accumulate, islice
 from operator import add
 from typing import Any
 
@@ -25,15 +25,14 @@ from symqueue.arithmetic.truncated_series import product
 from symqueue.basics import limits
 from symqueue.basics.errors import PrecisionError
 from symqueue.basics.progress import pulse
-from symqueue.basics.trees import diagonal
 from symqueue.methods.departures.repeats import geometric_sum
-from symqueue.methods.departures.services import Counted
+from symqueue.methods.departures.services import Counted, PassClock
 from symqueue.solvers.delayed import Delayed, Horizon, by_ticks, powers
 from symqueue.solvers.delayed_laws import DelayedLaws, rounded_up
 from symqueue.solvers.first_passage import identity
 from symqueue.solvers.renewal import largest_row_sum, renewed
 from symqueue.solvers.skip_free import SkipFree
-from symqueue.solvers.ticks import tick_counts, tick_sum, weights_of
+from symqueue.solvers.ticks import tick_sum
 
 
 @dataclass(frozen=True)
@@ -59,30 +58,10 @@ class _Series:
         return row * _Series([arb_mat(size**2, 1, term.transpose().entries()) for term in other.terms])
 
 
-class _Clock:
-    """The ticks of a pass. `groups` holds the states of each law."""
-
-    def __init__(self, counted: Counted, scope: Balls, rate: Ball) -> None:
-        services, self.rate, self.unit = counted.services, rate, counted.unit
-        self.arrivals = [arb_mat(scope.rows(rows)) for rows in services.arrivals]
-        self.moves = [self.unit + self.arrivals[0] / rate, *(batch / rate for batch in self.arrivals[1:])]
-        self.counts = tick_counts(scope, services.transforms, services.variable, rate)[0]
-        self.feedback = arb_mat(scope.rows(diagonal(services.feedback))) if services.feedback else None
-        laws = services.transforms
-        self.groups = [[i for i, other in enumerate(laws) if other == law] for law in dict.fromkeys(laws)]
-
-    def only(self, states: Sequence[int]) -> arb_mat:
-        return weights_of([[int(i in states)] for i in range(len(self.counts))], 0)
-
-    def needed(self, state: int, bits: int) -> int:
-        """The number of tick counts of this state's law that matter to this precision."""
-        return 1 + max(j for j, p in enumerate(self.counts[state]) if p.mid() > arb(2) ** -(bits + 8))
-
-
 class _NearAPoint:
     """The transforms as Taylor series at a real s, which the clock must outrun."""
 
-    def __init__(self, clock: _Clock, s: Ball, length: int) -> None:
+    def __init__(self, clock: PassClock, s: Ball, length: int) -> None:
         self.clock, self.length, unit = clock, length, clock.unit
         self.step = [reduce(add, clock.moves) - unit * (s / clock.rate), unit / clock.rate][:length]
         self.one_pass = _Series(tick_sum(clock.counts, self.step, length))
@@ -111,7 +90,9 @@ class _NearAPoint:
 class _InTime:
     """The transforms as measures up to a horizon."""
 
-    def __init__(self, clock: _Clock, horizon: Horizon, laws: Sequence[DelayedLaws], repeats: Ball) -> None:
+    def __init__(
+        self, clock: PassClock, horizon: Horizon, laws: Sequence[DelayedLaws], repeats: Ball
+    ) -> None:
         self.clock, self.horizon, self.repeats, self.constant = clock, horizon, repeats, horizon.constant
         tick = self.constant(reduce(add, clock.moves))
         self.whole = {
@@ -185,8 +166,7 @@ class Ahead:
         again = ring.constant(clock.feedback) * ring.one_pass
         if self.is_endless:
             return [ring.repeated(again) * ring.constant(clock.unit - clock.feedback)]
-        chances = [1, *self.counted.allowed, 0]  # type: ignore[misc]
-        last = [ring.constant(clock.unit * a - clock.feedback * b) for a, b in pairwise(chances)]
+        last = list(map(ring.constant, self.counted.endings))
         return list(accumulate(reversed(last), lambda later, own: own + again * later))[::-1]
 
     def _summed(self, ring: Any) -> Any:
@@ -223,7 +203,7 @@ class Ahead:
             behind = passed if clock.feedback is None else passed * ring.constant(clock.feedback)
         return total
 
-    def _near(self, s: Ball, length: int, clock: _Clock) -> list[arb]:
+    def _near(self, s: Ball, length: int, clock: PassClock) -> list[arb]:
         work = len(clock.groups) * len(self.seen) * (len(self.counted.allowed or ()) + 1) * length**2
         seconds = work * len(clock.counts[0]) * self.counted.size**3 * 2e-8
         limits.at_most(
@@ -232,15 +212,15 @@ class Ahead:
         return [term[0, 0] for term in self._summed(_NearAPoint(clock, s, length)).terms]
 
     @cached_property
-    def _clock(self) -> _Clock:
-        return _Clock(self.counted, self.counted.scope, rounded_up(self.counted.rate, 6))
+    def _clock(self) -> PassClock:
+        return PassClock(self.counted.services, self.counted.scope, rounded_up(self.counted.rate, 6))
 
     @cached_property
     def _lacking(self) -> arb:
         return abs(1 - self._near(0, 1, self._clock)[0]).upper()
 
     def transform(self, s: Ball) -> arb:
-        clock = _Clock(self.counted, self.counted.scope, rounded_up(self.counted.rate + s, 6))
+        clock = PassClock(self.counted.services, self.counted.scope, rounded_up(self.counted.rate + s, 6))
         return self._near(s, 1, clock)[0] + arb(0, abs(1 - self._near(0, 1, clock)[0]).upper())
 
     def moment(self, order: int, longest: Ball) -> arb:
@@ -282,7 +262,7 @@ class Ahead:
         repeats, _ = self._repeats if self.is_endless else 1, self._starts
         with precision(horizon.bits):
             scope = Balls({x: value for x, value in scope.values.items() if x.is_Symbol})
-            clock = _Clock(counted, scope, rate)
+            clock = PassClock(counted.services, scope, rate)
             laws = [DelayedLaws([counted.services.pieces[g[0]]] * counted.size, scope) for g in clock.groups]
             return self._summed(_InTime(clock, horizon, laws, repeats))
 

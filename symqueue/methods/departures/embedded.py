@@ -25,7 +25,7 @@ from symqueue.formulas.facts import MODEL, NOTATION, Fact, Premise, Use, fact
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.departures.offspring import Offspring
 from symqueue.methods.engine import theorems
-from symqueue.methods.engine.by_matrices import balanced_row, entry_names, matrix_value
+from symqueue.methods.engine.by_matrices import balanced_row, entry_names, named_value
 from symqueue.methods.engine.equations import times_in_words
 from symqueue.methods.engine.moments import by_order
 from symqueue.methods.engine.shapes import identity, named, ones, row, transforms
@@ -180,14 +180,7 @@ class Departures:
         _ = self._left(0), offspring.throughput
         name, total = self.book.name("c"), self._row("x", 0) * ones(self.size)
         if self.size > 1:
-            total = matrix_value(
-                self.book,
-                "X_0",
-                total,
-                lambda equations: fact(
-                    "For short, write", equations, rule=NOTATION, unknowns=[self.book.name("X_0")]
-                ),
-            )
+            total = named_value(self.book, "X_0", total, "For short, write")
         self.book.define("c", offspring.throughput / total)
 
         @cache
@@ -218,16 +211,13 @@ class Departures:
 
     def _found(self, name: str, value: sp.Expr, reason: str, rule: Premise = NOTATION) -> Result:
         """A quantity that `reason` gives in terms of earlier ones, in the parameters if that is short."""
+        if not value.is_commutative:
+            return Result(
+                symbol := named_value(self.book, name, value, reason, rule), self.book.solvers[symbol]
+            )
         earlier = partial(solvers_of, self.book, *sorted(value.free_symbols, key=str))
-        if value.is_commutative:
-            found = by_theorem(self.book, name, value, rule, lambda _: (reason,), earlier)
-            return replace(found, expression=self._short(found.expression))
-
-        def reasoning(equations: Sequence[Statement]) -> Fact:
-            return replace(fact(reason, equations, rule=rule, unknowns=[symbol]), after=earlier())
-
-        symbol = matrix_value(self.book, name, value, reasoning)
-        return Result(symbol, self.book.solvers[symbol])
+        found = by_theorem(self.book, name, value, rule, lambda _: (reason,), earlier)
+        return replace(found, expression=self._short(found.expression))
 
     @cached_property
     def empty(self) -> Vector:

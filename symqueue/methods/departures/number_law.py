@@ -111,7 +111,7 @@ class NumberLaw:
         """V(z), which generates the batch that ends an idle time."""
         offspring, names = self.offspring, named_rows(self.book.name, "N", self.size)
         definitions = rows_solving(names, -Matrix(offspring.batches[0]), sp.eye(self.size))
-        value = Matrix(names) * (offspring.rates_at(z) - Matrix(offspring.batches[0]))
+        value = Matrix(names) * (offspring.services.rates_at(z) - Matrix(offspring.batches[0]))
 
         def steps() -> Fact:
             left, times = transforms("V", self.size, self.size, z), named("N", names)
@@ -147,7 +147,7 @@ class NumberLaw:
         offspring, size = self.offspring, self.size
         if z == 1:
             return Result(Matrix([offspring.stationary]), self._at_one)
-        during, rates = offspring.during("service", z), offspring.rates_at(z)
+        during, rates = offspring.during("service", z), offspring.services.rates_at(z)
         left, in_time = (self.book.name.several(stem, size) for stem in ("x_z", "y_z"))
         source = Matrix([self.departures.when_empty]) * rates * during.expression
         first = solution(left, rows_of((z * Matrix.eye(size) - during.expression).T), tuple(source))

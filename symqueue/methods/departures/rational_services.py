@@ -1,4 +1,4 @@
-"""The arrivals during a service as a rational function, where every law has a rational transform."""
+"""The entries that fix the arrivals during a service, and their rational forms where the laws have those."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,7 @@ from sympy import ImmutableMatrix as Matrix
 from symqueue.arithmetic.algebra import tidied
 from symqueue.basics.trees import Rows, Vector, diagonal
 from symqueue.methods.departures.repeats import whole_service
+from symqueue.solvers.kernel import Piece
 from symqueue.solvers.matrix_arguments import NotRational, at_matrix, equations_for, inverse
 
 _HIGHEST_ORDER = 4
@@ -15,22 +16,28 @@ _Z = sp.Dummy("z")
 
 
 @dataclass(frozen=True)
-class RationalServices:
-    """The fields are those of `Services`, and the queries those of `ServiceMatrix`."""
+class Services:
+    """`arrivals[k]` holds the rates with a batch of k. `moments[k]` holds each law's moment k + 1.
+
+    `feedback` is the chance of a repeat by state, and `allowed` the chance that each further repeat is
+    allowed. The methods give exact values for proofs; their queries are those of `ServiceMatrix`.
+    """
 
     arrivals: tuple[Rows, ...]
     variable: sp.Dummy
     transforms: Vector
-    feedback: Vector
-    allowed: Vector | None
+    moments: Rows = ()
+    feedback: Vector = ()
+    allowed: Vector | None = None
+    pieces: tuple[tuple[Piece, ...], ...] = ()
 
-    def _rates(self, z: sp.Expr) -> Matrix:
-        return sum(
-            (Matrix(rows) * z**k for k, rows in enumerate(self.arrivals)), Matrix(self.arrivals[0]) * 0
-        )
+    def rates_at(self, z: sp.Expr) -> Matrix:
+        """D(z)."""
+        terms = (Matrix(rows) * z**k for k, rows in enumerate(self.arrivals))
+        return sum(terms, Matrix.zeros(len(self.transforms)))
 
     def _during(self, z: sp.Expr, is_whole: bool = True) -> Matrix:
-        value = at_matrix(Matrix(diagonal(self.transforms)), self.variable, -self._rates(z))
+        value = at_matrix(Matrix(diagonal(self.transforms)), self.variable, -self.rates_at(z))
         if is_whole and self.feedback:
             unit, again = Matrix(sp.eye(value.rows)), Matrix(diagonal(self.feedback))
             value = whole_service([value], again, self.allowed, unit, inverse)[0].applyfunc(tidied)
@@ -53,7 +60,7 @@ class RationalServices:
             if query == "coefficient" and first <= _HIGHEST_ORDER:
                 return tuple(_coefficient(entry, int(first), 1) for entry in self._during(_Z))
             if query == "departure" and len(rest) == 1 and first.is_Integer and first <= _HIGHEST_ORDER:
-                served, idle = self._during(_Z)[0], -self._rates(_Z)[0] / self.arrivals[0][0][0]
+                served, idle = self._during(_Z)[0], -self.rates_at(_Z)[0] / self.arrivals[0][0][0]
                 return (rest[0] * _coefficient(tidied(idle * served / (_Z - served)), int(first), 0),)
         except NotRational:
             pass

@@ -8,7 +8,6 @@ from math import comb, factorial, perm
 from typing import Any
 
 import numpy as np
-import sympy as sp
 from flint import acb, acb_mat, arb, arb_mat
 
 from symqueue.arithmetic import balls
@@ -16,46 +15,16 @@ from symqueue.arithmetic.balls import Ball, Balls, TooCoarse, is_exact, working_
 from symqueue.arithmetic.truncated_series import product
 from symqueue.basics import limits
 from symqueue.basics.progress import pulse
-from symqueue.basics.trees import Rows, Vector, diagonal, expressions, symbols_in
+from symqueue.basics.trees import Vector, diagonal, expressions, symbols_in
 from symqueue.formulas.definitions import Definition
-from symqueue.methods.departures.rational_services import RationalServices
+from symqueue.methods.departures.rational_services import Services
 from symqueue.methods.departures.repeats import whole_service
 from symqueue.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.printing.notation import Named, Transform
 from symqueue.solvers.first_passage import as_doubles, identity
-from symqueue.solvers.kernel import Piece
 from symqueue.solvers.large_passage import refined_passage
 from symqueue.solvers.skip_free import SkipFree
 from symqueue.solvers.ticks import arrivals_in, clock_rate, tick_counts, tick_sum, weights_of
-
-
-@dataclass(frozen=True)
-class Services:
-    """`arrivals[k]` holds the rates with a batch of k. `moments[k]` holds each law's moment k + 1.
-
-    `feedback` is the chance of a repeat by state, and `allowed` the chance that each further repeat is
-    allowed.
-    """
-
-    arrivals: tuple[Rows, ...]
-    variable: sp.Dummy
-    transforms: Vector
-    moments: Rows = ()
-    feedback: Vector = ()
-    allowed: Vector | None = None
-    pieces: tuple[tuple[Piece, ...], ...] = ()
-
-    @property
-    def rational(self) -> RationalServices:
-        return RationalServices(self.arrivals, self.variable, self.transforms, self.feedback, self.allowed)
-
-    def solved(self, scope: Balls) -> "Counted":
-        plain = replace(self, moments=())
-        values = tuple((s, scope(s)) for s in sorted(symbols_in(plain), key=str))
-        outer = [key for key in scope.values if key.is_Dummy]
-        is_bound = bool(outer) and any(part.has(*outer) for part in expressions(plain))
-        is_cacheable = all(is_exact(v) for _, v in values) and not is_bound
-        return _counted(plain, values, working_bits()) if is_cacheable else Counted(plain, scope)
 
 
 def _product(left: np.ndarray, right: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
@@ -66,22 +35,51 @@ def _product(left: np.ndarray, right: Sequence[np.ndarray] | np.ndarray) -> np.n
     return found[: 3 + np.flatnonzero(found.max(axis=(1, 2)) > 1e-19).max(initial=-1)]
 
 
+def counted_in(services: Services, scope: Balls) -> "Counted":
+    plain = replace(services, moments=())
+    values = tuple((s, scope(s)) for s in sorted(symbols_in(plain), key=str))
+    outer = [key for key in scope.values if key.is_Dummy]
+    is_bound = bool(outer) and any(part.has(*outer) for part in expressions(plain))
+    is_cacheable = all(is_exact(v) for _, v in values) and not is_bound
+    return _counted(plain, values, working_bits()) if is_cacheable else Counted(plain, scope)
+
+
 @lru_cache(maxsize=8)
 def _counted(services: Services, values: tuple, bits: int) -> "Counted":
     """Cached by precision too, since every named matrix of one queue starts from the same blocks."""
     return Counted(services, Balls(dict(values)))
 
 
-class Counted:
-    def __init__(self, services: Services, scope: Balls) -> None:
-        self.arrivals = [arb_mat(scope.rows(rows)) for rows in services.arrivals]
-        self.services, self.scope, self.size = services, scope, self.arrivals[0].nrows()
-        self.unit, quiet = arb_mat(identity(self.size)), self.arrivals[0]
-        self.rate = clock_rate([-quiet[i, i] for i in range(self.size)])
-        self.counts, self.lost = tick_counts(scope, services.transforms, services.variable, self.rate)
-        self.moves = [self.unit + quiet / self.rate, *(batch / self.rate for batch in self.arrivals[1:])]
-        self._near_one: list[arb_mat] = []
+class PassClock:
+    """A Poisson clock during one pass. `moves[k]` is a tick with k arrivals, and `counts` their law.
+
+    Without a `rate` it is a little faster than every state. `groups` holds the states of each law.
+    """
+
+    def __init__(self, services: Services, scope: Balls, rate: Ball | None = None) -> None:
+        self.arrivals = quiet, *batches = [arb_mat(scope.rows(rows)) for rows in services.arrivals]
+        self.services, self.scope, self.size = services, scope, quiet.nrows()
+        self.unit, laws = arb_mat(identity(self.size)), services.transforms
+        self.rate = clock_rate([-quiet[i, i] for i in range(self.size)]) if rate is None else rate
+        self.counts, self.lost = tick_counts(scope, laws, services.variable, self.rate)
+        self.moves = [self.unit + quiet / self.rate, *(batch / self.rate for batch in batches)]
         self.feedback = arb_mat(scope.rows(diagonal(services.feedback))) if services.feedback else None
+        self.groups = [[i for i, other in enumerate(laws) if other == law] for law in dict.fromkeys(laws)]
+
+    def only(self, states: Sequence[int]) -> arb_mat:
+        return weights_of([[int(i in states)] for i in range(self.size)], 0)
+
+    def needed(self, state: int, bits: int) -> int:
+        """The number of tick counts of this state's law that matter to this precision."""
+        return 1 + max(j for j, p in enumerate(self.counts[state]) if p.mid() > arb(2) ** -(bits + 8))
+
+
+class Counted(PassClock):
+    """The arrivals during a whole service, in balls, and the matrices that follow from them."""
+
+    def __init__(self, services: Services, scope: Balls) -> None:
+        super().__init__(services, scope)
+        self._near_one: list[arb_mat] = []
         self.allowed = None if services.allowed is None else list(map(scope, services.allowed))
 
     @cached_property
@@ -271,15 +269,15 @@ class ServiceMatrix(Definition):
         return ((Verbatim("Y(z)", "Y(z)"), meaning),) if self.name else ()
 
     def closed_form(self) -> Vector | None:
-        return self.services.rational.values(self.query, *self.arguments)
+        return self.services.values(self.query, *self.arguments)
 
     def joint_relations(self) -> Vector:
         if self.query != "passage":
             return ()
-        return self.services.rational.passage_equations(self.symbols, self.arguments[0])
+        return self.services.passage_equations(self.symbols, self.arguments[0])
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
-        counted, (first, *rest) = self.services.solved(scope), map(scope, self.arguments)
+        counted, (first, *rest) = counted_in(self.services, scope), map(scope, self.arguments)
         if self.query == "coefficient":
             return counted.coefficient(int(first.p), scope.rows(self.services.moments)).entries()
         if self.query in ("pass", "service"):

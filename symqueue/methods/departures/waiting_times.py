@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from math import factorial
 
 import sympy as sp
@@ -9,20 +10,21 @@ from flint import acb, arb_mat, fmpq
 
 from symqueue.arithmetic.algebra import shortest
 from symqueue.arithmetic.balls import Ball, Balls, inexact
-from symqueue.arithmetic.truncated_series import composed
 from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Vector, diagonal
 from symqueue.formulas.conditions import RealBound, not_negative, unless_zero
 from symqueue.formulas.definitions import Definition
-from symqueue.formulas.facts import MODEL, NOTATION, Fact, Premise, Use, Words, fact
+from symqueue.formulas.facts import MODEL, Fact, Premise, Use, Words, fact
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.departures.ahead import Ahead, remembered
 from symqueue.methods.departures.embedded import Departures
 from symqueue.methods.departures.offspring import Offspring
-from symqueue.methods.departures.services import Services
+from symqueue.methods.departures.rational_services import Services
+from symqueue.methods.departures.services import counted_in
 from symqueue.methods.departures.tail_rate import decay_rate
 from symqueue.methods.engine import theorems
-from symqueue.methods.engine.equations import times_in_words
+from symqueue.methods.engine.equations import Term, TransformEquations
+from symqueue.methods.engine.moments import Drift, Moments
 from symqueue.methods.engine.shapes import law_moments
 from symqueue.methods.engine.stationary import solvers_of
 from symqueue.methods.workload.views import View, quantile_conditions
@@ -57,7 +59,7 @@ class FromThoseAhead(Definition):
         return [(self.symbols[0], f" is {_QUERIES[self.query]}", self.argument, what)]
 
     def _ahead(self, scope: Balls) -> Ahead:
-        counted = self.services.solved(scope)
+        counted = counted_in(self.services, scope)
         if "sum" not in (known := remembered(counted, (self.letter, self.weights))):
             throughput, weights = scope(self.throughput), arb_mat(scope.rows(diagonal(self.weights)))
             later = [
@@ -96,7 +98,7 @@ class TailRate(Definition):
         ]
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
-        return [decay_rate(self.services.solved(scope))]
+        return [decay_rate(counted_in(self.services, scope))]
 
 
 @dataclass(frozen=True)
@@ -264,64 +266,32 @@ class WaitingTimes:
         return Result(value, steps, (), (unless_zero(s, "the transform is 0/0 at 0"), finite))
 
     def _single_moment(self, view: View, order: int) -> Result:
-        """By dividing power series in -s."""
-        book, offspring, (law,) = self._book, self._offspring, self._offspring.laws
-        service = offspring.with_repeats([law.moment(k) / factorial(k) for k in range(order + 2)])
-        service = [
-            ONE,
-            *(
-                book.define(f"b_{k}", shortest(c * factorial(k))) / factorial(k)
-                for k, c in enumerate(service)
-                if k
-            ),
-        ]
-        x, y = book.dummy("x"), book.dummy("y")
+        """The derivatives at 0 of the equation for the transform give the moments one by one."""
+        book, (law,), s = self._book, self._offspring.laws, self._book.name("s")
+        series = self._offspring.with_repeats([law.moment(k) / factorial(k) for k in range(order + 2)])
+        means = [ONE, *(book.define(f"b_{k}", shortest(c * factorial(k))) for k, c in enumerate(series) if k)]
+        service, whole = Transform.of(book.name.free_name("B"), s), book.name.free_name(f"Phi_{view.stem}")
+        kernel, factor = self._sides(view, s, service)
+        sources = cache(lambda: self._single(view))
 
-        def series(polynomial: sp.Expr) -> list[sp.Expr]:
-            return list(map(sp.expand, composed(sp.Poly(polynomial, y).all_coeffs()[::-1], service)))
-
-        kernel, factor = self._sides(view, x, y)
-        below, above = series(x - kernel)[1:], series(factor)
-        below[0] += 1
-        names = [ONE]
-        for k in range(1, order + 1):
-            earlier = sp.Add(*(below[k - j] * names[j] / factorial(j) for j in range(k)))
-            value = shortest(factorial(k) * (self.departures.idle * above[k] - earlier) / below[0])
-            names.append(book.define(view.moment_name(k) if k > 1 else f"{view.stem}_1", value))
-
-        def steps() -> Fact:
-            (passes, source), s, orders = self._single(view), book.name("s"), range(order + 2)
-            whole = Transform.of(book.name.free_name(f"Phi_{view.stem}"), 0)
-            meanings = [Statement(name, (-1) ** k * whole.at(0, orders=[k])) for k, name in enumerate(names)]
-            meaning = fact(
-                f"Write the moments of the {view.noun} as", meanings, rule=NOTATION, unknowns=names[1:]
-            )
-            moments = [
-                Statement(passes.result.left.at(0, orders=[k]), (-1) ** k * factorial(k) * service[k])
-                for k in orders
-            ]
-            uses: list[Use | Fact] = [passes.at({s: 0}, [s] * k) for k in orders]
-            slopes = fact(
-                ("By ", passes, " and its derivatives at 0,"),
-                moments,
-                *uses,
+        @cache
+        def slopes() -> Fact:
+            passes, orders = sources()[0], range(order + 2)
+            values = (Statement(service.at(0, orders=[k]), (-1) ** k * means[k]) for k in orders)
+            uses: list[Use | Fact] = [
+                *(passes.at({s: 0}, [s] * k) for k in orders),
                 *law_moments([law], orders, passes),
-            )
-            reason = (
-                "Differentiating ",
-                source,
-                f" up to {times_in_words(order + 1)} at 0, with ",
-                slopes,
-                ",",
-            )
-            uses = [source.at({s: 0}, [s] * k) for k in orders[2:]]
-            return fact(
-                reason,
-                book.stated(*names[1:]),
-                *uses,
-                slopes,
-                replace(meaning, after=(source,)),
-                solves=names[1:],
-            )
+            ]
+            return fact(("By ", passes, " and its derivatives at 0,"), values, *uses)
 
-        return Result(names[-1], steps)
+        equations = TransformEquations(
+            whole, (whole,), s, ZERO, (Term.of("K", ((kernel,),), varies=True),),
+            (s * self.departures.idle * factor,), lambda _: sources()[1],
+            {service: lambda k: (-1) ** k * means[k]}, slope_facts=lambda _: [[slopes()]],
+        )  # fmt: skip
+        drift = Drift((ONE,), equations.slope(kernel, 1), tuple)
+        moments = Moments(
+            book, equations, view.stem, view.moment_words, lambda: drift, lambda: tuple, lambda: (ONE,),
+            mean_name=f"{view.stem}_1",
+        )  # fmt: skip
+        return Result(moments.total(order), lambda: moments.total_fact(order))

@@ -15,6 +15,7 @@ from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.dependent_gaps.rates import Carried, LindRatios
 from symqueue.methods.engine import theorems
 from symqueue.methods.engine.shapes import as_matrix, identity, named, ones, row, transforms
+from symqueue.methods.engine.solving import noted
 from symqueue.methods.engine.stationary import solvers_of, stationary_law
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
@@ -64,21 +65,12 @@ class ArrivalChain:
             return self.known_rate
         rate = self.book.define("lambda_bar", 1 / dot(self.law, [gap.moment(1) for gap in self.gaps]))
         reason = "The arrival rate is the reciprocal of the mean gap:"
-        self.book.solved_by(
-            lambda: fact(reason, self.book.stated(rate), rule=NOTATION, unknowns=[rate], solves=[rate]), rate
-        )
-        return rate
+        return noted(self.book, reason, rate)
 
     @cached_property
     def load(self) -> sp.Symbol:
         load = self.book.define("rho", self.arrival_rate / self.service_rate)
-        self.book.solved_by(self.load_fact, load)
-        return load
-
-    def load_fact(self) -> Fact:
-        reason = "The load is the arrival rate times the mean service:"
-        load = [self.load]
-        return fact(reason, self.book.stated(*load), rule=NOTATION, unknowns=load, solves=load)
+        return noted(self.book, "The load is the arrival rate times the mean service:", load)
 
     def _gap_transform(self, state: int, ratio: sp.Expr) -> sp.Expr:
         return continued_transform(self.gaps[state], self.service_rate * (1 - ratio))
@@ -219,7 +211,9 @@ class ArrivalChain:
                 rule=theorems.RATE_CONSERVATION,
             )  # fmt: skip
             reason = ("By ", found, " and ", crossing, ",")
-            return fact(reason, [Statement(chance, value)], found, crossing, self.load_fact())
+            return fact(
+                reason, [Statement(chance, value)], found, crossing, *solvers_of(self.book, self.load)
+            )
 
         return Result(value, steps, below.definitions)
 

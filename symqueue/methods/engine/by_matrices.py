@@ -9,9 +9,10 @@ import sympy as sp
 from symqueue.arithmetic.algebra import shortest
 from symqueue.basics.trees import Vector
 from symqueue.formulas.definitions import explicit
-from symqueue.formulas.facts import Fact
+from symqueue.formulas.facts import NOTATION, Fact, Premise, fact
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.engine.shapes import named
+from symqueue.methods.engine.stationary import solvers_of
 from symqueue.printing.lines import Statement
 from symqueue.solvers.matrix_forms import BalancedRow, MatrixValue
 
@@ -46,3 +47,15 @@ def matrix_value(book: Workbook, name: str, value: sp.Expr, reasoning: Reasoning
     book.add(explicit(symbol, value) if value.is_commutative else MatrixValue((symbol,), value))
     book.solved_by(cache(lambda: replace(reasoning([Statement(symbol, value)]), solves=(symbol,))), symbol)
     return symbol
+
+
+def named_value(
+    book: Workbook, name: str, value: sp.Expr, reason: str, rule: Premise = NOTATION
+) -> sp.Symbol:
+    """A new quantity that `reason` gives in terms of earlier ones."""
+
+    def reasoning(equations: Sequence[Statement]) -> Fact:
+        earlier = solvers_of(book, *sorted(value.free_symbols, key=str))
+        return replace(fact(reason, equations, rule=rule, unknowns=[book.name(name)]), after=earlier)
+
+    return matrix_value(book, name, value, reasoning)

@@ -1,6 +1,6 @@
 """The stationary law of a chain, with the fact that solves it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 
 import sympy as sp
@@ -9,21 +9,17 @@ from symqueue.basics.trees import Vector, rows_of
 from symqueue.formulas.facts import MODEL, Fact, Words, fact
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.engine.shapes import ones, row
-from symqueue.methods.engine.theorems import citing
 from symqueue.printing.lines import Statement
 from symqueue.solvers.linear import named_law
 
 
-def stationary_fact(
-    stem: str, law: Vector, moves: sp.Expr, subject: Words, in_steps: bool = False, uses: Sequence[Fact] = ()
-) -> Fact:
-    """`moves` is a generator or, `in_steps`, a stochastic matrix, as the facts that it `uses` must show."""
+def stationary_fact(stem: str, law: Vector, moves: sp.Expr, subject: Words, in_steps: bool = False) -> Fact:
+    """`moves` is a generator or, `in_steps`, a stochastic matrix."""
     whole = row(stem, law)
     balance = Statement(whole * moves, whole if in_steps else sp.S.Zero)
     equations = Statement(whole * ones(len(law)), sp.S.One), balance
     reason = (*subject, " has the stationary law ", whole, ":")
-    rule = citing(MODEL, Statement(moves * ones(len(law)), ones(len(law)))) if uses else MODEL
-    return fact(reason, equations, *uses, rule=rule, unknowns=law, solves=law)
+    return fact(reason, equations, rule=MODEL, unknowns=law, solves=law)
 
 
 def stationary_law(
@@ -33,11 +29,10 @@ def stationary_law(
     shown: Callable[[], sp.Expr],
     subject: Callable[[], Words],
     in_steps: bool = False,
-    uses: Callable[[], Sequence[Fact]] = tuple,
 ) -> Vector:
     """The law by name. `shown` gives `moves` in matrices by name, and `subject` says what moves."""
     law = named_law(book, stem, rows_of(moves - sp.eye(moves.rows) if in_steps else moves))
-    book.solved_by(cache(lambda: stationary_fact(stem, law, shown(), subject(), in_steps, uses())), *law)
+    book.solved_by(cache(lambda: stationary_fact(stem, law, shown(), subject(), in_steps)), *law)
     return law
 
 

@@ -7,19 +7,18 @@ M = diag(μ) and the switching matrix P, a level between the ends balances as
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import sympy as sp
 
 from symqueue.arithmetic.algebra import Field, eliminated, is_identically_zero
 from symqueue.arithmetic.long_sums import added, dot, multiplied
-from symqueue.basics.trees import Rows, Vector, diagonal, transposed
+from symqueue.basics.trees import Rows, Vector, diagonal
 from symqueue.formulas.definitions import explicit
-from symqueue.formulas.facts import NOTATION, Fact, fact
 from symqueue.formulas.workbook import Workbook
-from symqueue.methods.engine.equations import MOST_WRITTEN_OUT
-from symqueue.printing.lines import Statement
+from symqueue.methods.engine.solving import noted
+from symqueue.methods.engine.stationary import stationary_fact
 from symqueue.printing.notation import Named
 from symqueue.solvers.levels import Level, LevelProcess
 from symqueue.solvers.linear import named_law
@@ -67,15 +66,16 @@ class ModulatedService:
         else:
             law = self.book.name.several("pi", self.size)
             self.book.add(*map(explicit, law, self.switching[0]))
-        self.book.solved_by(lambda: self.law_fact, *law)
+        subject = ("The type of job",)
+        steps = cache(lambda: stationary_fact("pi", law, self.named_switching, subject, in_steps=True))
+        self.book.solved_by(steps, *law)
         return law
 
     @cached_property
     def load(self) -> sp.Symbol:
         mean_service = dot(self.stationary, [1 / speed for speed in self.speeds])
         load = self.book.define("rho", self.arrival * mean_service)
-        self.book.solved_by(lambda: self.load_fact, load)
-        return load
+        return noted(self.book, "The load is the arrival rate times the mean service time:", load)
 
     @cached_property
     def has_load_one(self) -> bool:
@@ -107,22 +107,3 @@ class ModulatedService:
     @property
     def named_switching(self) -> Named:
         return Named.of("P", self.switching)
-
-    @cached_property
-    def law_fact(self) -> Fact:
-        """Solves π, of two states or more. Its equations say that π is stationary."""
-        law, words = self.stationary, "The share of each type among the services is the stationary law of"
-        flows = [Statement(dot(law, column), ZERO) for column in transposed(self.moves)[1:]]
-        equations = [*flows, Statement(sp.Add(*law), ONE)]
-        if self.size > MOST_WRITTEN_OUT:
-            row = Named.row("pi", law)
-            equations = [
-                Statement(row * self.named_switching, row),
-                Statement(row * Named.ones(self.size), ONE),
-            ]
-        return fact(f"{words} the switching chain:", equations, rule=NOTATION, unknowns=law, solves=law)
-
-    @cached_property
-    def load_fact(self) -> Fact:
-        load, words = self.load, "The load is the arrival rate times the mean service time:"
-        return fact(words, self.book.stated(load), rule=NOTATION, unknowns=[load], solves=[load])

@@ -16,6 +16,7 @@ from symqueue.arithmetic.long_sums import multiplied
 from symqueue.basics.trees import Vector
 from symqueue.formulas.facts import Fact, fact
 from symqueue.methods.engine.cancelling import Cancellation
+from symqueue.methods.engine.stationary import solvers_of
 from symqueue.methods.engine.theorems import PASTA
 from symqueue.methods.modulated_service.geometric_laws import TwoTypes
 from symqueue.methods.modulated_service.row_balance import RowBalance
@@ -37,9 +38,6 @@ class WaitByType(Workload):
         def law_moment(state: int, order: int) -> sp.Expr:
             return sp.factorial(order) / queue.speeds[state] ** order
 
-        def facts() -> tuple[Fact, ...]:
-            return (queue.law_fact, queue.load_fact) if queue.size > 1 else (queue.load_fact,)
-
         pieces = tuple((Piece(shape=sp.S.One, rate=speed),) for speed in queue.speeds)
         generator, jumps = (
             tuple(tuple(multiplied(queue.arrival, entry) for entry in row) for row in rows)
@@ -47,7 +45,9 @@ class WaitByType(Workload):
         )
         kernel = Kernel(s, generator, jumps, tuple(piece.at(s) for (piece,) in pieces), pieces)
         is_plain = len(set(queue.speeds)) == 1 or queue.has_independent_types
-        known = Solved(queue.stationary, queue.load, facts)
+        known = Solved(
+            queue.stationary, queue.load, lambda: solvers_of(queue.book, queue.stationary[0], queue.load)
+        )
         return cls(queue.book, kernel, law_moment, WAIT_BY_TYPE, is_plain, known, balance=balance, two=two)
 
     @cached_property
