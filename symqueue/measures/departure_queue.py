@@ -14,10 +14,10 @@ from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result
 from symqueue.measures.customer_times import CustomerTimes
 from symqueue.measures.model import measure, read_state
-from symqueue.methods.departures.embedded import Departures
-from symqueue.methods.departures.number_law import NumberLaw
-from symqueue.methods.departures.offspring import Offspring
-from symqueue.methods.departures.waiting_times import WaitingTimes
+from symqueue.methods.embedded_chain.at_departures import EmbeddedChain
+from symqueue.methods.embedded_chain.number_law import NumberLaw
+from symqueue.methods.embedded_chain.offspring import Offspring
+from symqueue.methods.embedded_chain.waiting_times import WaitingTimes
 from symqueue.methods.engine.theorems import CONDITIONING, PASTA
 from symqueue.methods.workload.views import View
 from symqueue.processes.laws import continued_transform, law_at
@@ -41,8 +41,8 @@ class DepartureQueue(CustomerTimes):
         raise NotImplementedError
 
     @cached_property
-    def _departures(self) -> Departures:
-        return Departures(self._offspring)
+    def _departures(self) -> EmbeddedChain:
+        return EmbeddedChain(self._offspring)
 
     @property
     def _law(self) -> NumberLaw:

@@ -17,7 +17,7 @@ from symqueue.measures.departure_queue import DepartureQueue, at_most_one, is_a_
 from symqueue.measures.mmpp_input import laws_by_state
 from symqueue.measures.model import measure
 from symqueue.methods import general_service, in_doubles
-from symqueue.methods.departures.offspring import Offspring, rates_near_one
+from symqueue.methods.embedded_chain.offspring import Offspring, rates_near_one
 from symqueue.printing.lines import Line
 from symqueue.processes.chains import generator_conditions
 from symqueue.processes.laws import Law, Laws, law_conditions, read_laws

@@ -38,7 +38,7 @@ class LevelQueue(LevelModel):
     possible, and 0 elsewhere. Where that is in doubt, the measures that need it are refused.
 
     Args:
-        phases: Their names, or their number.
+        phases: Their names.
         transitions: A list of those tuples, or of dicts.
         servers: Their number, for the utilization and the default of `serving`; 1 if not given.
 

@@ -17,8 +17,8 @@ from symqueue.formulas.conditions import Comparison, Condition, is_a_count
 from symqueue.measures.departure_queue import DepartureQueue, at_most_one, is_a_level
 from symqueue.measures.mmpp_input import MMPPInput
 from symqueue.measures.model import measure, read_state
-from symqueue.methods.departures.branching import Branching
-from symqueue.methods.departures.offspring import Offspring
+from symqueue.methods.embedded_chain.branching import Branching
+from symqueue.methods.embedded_chain.offspring import Offspring
 from symqueue.reading.entries import read_count
 from symqueue.results.formula import Formula
 

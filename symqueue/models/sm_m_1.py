@@ -15,9 +15,9 @@ from symqueue.formulas.workbook import Result
 from symqueue.measures import stated_queues
 from symqueue.measures.customer_times import CustomerTimes
 from symqueue.measures.model import measure
-from symqueue.methods.dependent_gaps.arrivals import ArrivalChain
-from symqueue.methods.dependent_gaps.quadrature import Quadrature
-from symqueue.methods.dependent_gaps.times import GeometricTimes
+from symqueue.methods.semi_markov_arrivals.arrivals import ArrivalChain
+from symqueue.methods.semi_markov_arrivals.quadrature import Quadrature
+from symqueue.methods.semi_markov_arrivals.times import GeometricTimes
 from symqueue.methods.workload.views import View
 from symqueue.processes.chains import Chain, read_switching, switching_conditions
 from symqueue.processes.laws import Deterministic, Law, Laws, law_conditions, read_laws

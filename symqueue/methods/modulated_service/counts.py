@@ -117,7 +117,7 @@ class RoomCounts(Counts):
 
     @cached_property
     def _solved(self) -> Fact:
-        """That there is one steady state, which is found in numbers."""
+        """The fact that there is one steady state, which is found in numbers."""
         balance, k = self.balance, self.balance.index
         if not self.is_data_processor:
             flows = balance.between, balance.ends

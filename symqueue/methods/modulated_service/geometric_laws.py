@@ -122,6 +122,8 @@ class OneType(GeometricLaw):
 
 
 class TwoTypes(GeometricLaw):
+    """The three roots of the cubic, and the row that each of them gives."""
+
     @cached_property
     def variable(self) -> sp.Symbol:
         return self.book.name("z")

@@ -173,7 +173,7 @@ class DataProcessor(Room):
         return sum(len(jobs) * mass for (jobs, _), mass in self._law(scope).items())
 
     def _work_found(self, scope: Balls, customer: Customer) -> dict[Counts, Ball]:
-        """How many services of each type the customer stays for."""
+        """The law of the numbers of services, by type, that the customer stays for."""
         found: dict[Counts, Ball] = defaultdict(fmpq)
         for (jobs, own), mass in self._law(scope).items():
             if customer.counts(own) and (customer.virtual or len(jobs) < scope(self.capacity)):

@@ -64,7 +64,7 @@ class RowBalance:
         return [Statement(self.row(n) * leaving, entering)]
 
     def _premise(self, *levels: sp.Expr) -> Premise:
-        """That the states of these levels are in balance."""
+        """The premise that the states of these levels are in balance."""
         if not (rules := self.events()):
             return MODEL
         (n, kind), calls = rules.symbols, self.probabilities(self.index)
@@ -154,7 +154,7 @@ class RowBalance:
 
     @cached_property
     def characteristic(self) -> Fact:
-        """Ends in χ(z) written out."""
+        """The fact that writes χ(z) out."""
         (z,), queue = self.polynomial.point, self.queue
         kernel = Named.of(Transform.of("K", z), queue.pencil(z))
         reason = (

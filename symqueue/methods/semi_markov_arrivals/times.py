@@ -14,9 +14,9 @@ from symqueue.formulas.conditions import not_negative
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import MODEL, NOTATION, Fact, Premise, Use, fact
 from symqueue.formulas.workbook import Result, Workbook
-from symqueue.methods.dependent_gaps.arrivals import ArrivalChain
 from symqueue.methods.engine import theorems
 from symqueue.methods.engine.shapes import column, identity, named, ones, row, transforms
+from symqueue.methods.semi_markov_arrivals.arrivals import ArrivalChain
 from symqueue.methods.workload.views import View, quantile_conditions
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
@@ -122,7 +122,7 @@ class GeometricTimes:
         return names
 
     def _columns(self, order: int) -> tuple[Fact, Fact]:
-        """What the columns up to this order mean, and their equations."""
+        """The fact that names the columns up to this order, and the fact that solves them."""
         (resolved,), s, orders = self._resolved, self._s, range(order)
         names = [self._book.name.several(f"u_{k + 1}", self.chain.size) for k in orders]
         columns = [ones(self.chain.size), *(column(f"u_{k + 1}", names[k]) for k in orders)]

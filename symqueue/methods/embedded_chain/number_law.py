@@ -9,9 +9,9 @@ from symqueue.arithmetic.long_sums import dot
 from symqueue.basics.trees import Vector, rows_of, transposed
 from symqueue.formulas.facts import MODEL, NOTATION, Fact, fact
 from symqueue.formulas.workbook import Result, Workbook
-from symqueue.methods.departures.embedded import Departures
-from symqueue.methods.departures.offspring import Offspring
-from symqueue.methods.departures.services import ServiceMatrix
+from symqueue.methods.embedded_chain.at_departures import EmbeddedChain
+from symqueue.methods.embedded_chain.offspring import Offspring
+from symqueue.methods.embedded_chain.service_matrices import ServiceMatrix
 from symqueue.methods.engine import theorems
 from symqueue.methods.engine.shapes import as_matrix, identity, named, row, transforms
 from symqueue.methods.engine.solving import stated
@@ -26,7 +26,7 @@ ZERO, ONE = sp.S.Zero, sp.S.One
 
 @dataclass(frozen=True)
 class NumberLaw:
-    departures: Departures
+    departures: EmbeddedChain
 
     @property
     def offspring(self) -> Offspring:

@@ -23,7 +23,7 @@ from symqueue.basics.trees import Vector
 from symqueue.formulas.definitions import explicit
 from symqueue.formulas.facts import MODEL, NOTATION, Fact, Premise, Use, fact
 from symqueue.formulas.workbook import Result, Workbook
-from symqueue.methods.departures.offspring import Offspring
+from symqueue.methods.embedded_chain.offspring import Offspring
 from symqueue.methods.engine import theorems
 from symqueue.methods.engine.by_matrices import balanced_row, entry_names, named_value
 from symqueue.methods.engine.equations import times_in_words
@@ -38,7 +38,7 @@ ZERO, ONE = sp.S.Zero, sp.S.One
 
 
 @dataclass(frozen=True, eq=False)
-class Departures:
+class EmbeddedChain:
     offspring: Offspring
     found: dict[tuple[str, int], Any] = field(default_factory=dict, init=False)
 
@@ -55,13 +55,13 @@ class Departures:
 
     @cached_property
     def passage(self) -> Matrix:
-        """G."""
+        """The matrix G of the states in which the number of customers first falls by one."""
         require_few_states(self.size, limits.DEPARTURE_STATES)
         return self.offspring.passage if self.size > 1 else Matrix([[1]])
 
     @cached_property
     def when_empty(self) -> Vector:
-        """g."""
+        """The law g of the state while the queue is empty."""
         if self.size == 1:
             return (ONE,)
         passage, offspring = named("G", self.passage), self.offspring
@@ -175,7 +175,7 @@ class Departures:
 
     @cached_property
     def idle(self) -> sp.Symbol:
-        """c."""
+        """The probability c of an empty queue."""
         offspring, z = self.offspring, self.offspring.z
         _ = self._left(0), offspring.throughput
         name, total = self.book.name("c"), self._row("x", 0) * ones(self.size)

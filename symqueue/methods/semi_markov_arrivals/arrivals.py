@@ -12,11 +12,11 @@ from symqueue.basics.symbols import Subscripted
 from symqueue.basics.trees import Rows, Vector, diagonal, rows_of
 from symqueue.formulas.facts import MODEL, NOTATION, Fact, Family, Premise, Span, Summation, fact
 from symqueue.formulas.workbook import Result, Workbook
-from symqueue.methods.dependent_gaps.rates import Carried, LindRatios
 from symqueue.methods.engine import theorems
 from symqueue.methods.engine.shapes import as_matrix, identity, named, ones, row, transforms
 from symqueue.methods.engine.solving import noted
 from symqueue.methods.engine.stationary import solvers_of, stationary_law
+from symqueue.methods.semi_markov_arrivals.rates import Carried, LindRatios
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
 from symqueue.processes.laws import Law, continued_transform

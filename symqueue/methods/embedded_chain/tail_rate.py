@@ -13,7 +13,7 @@ from flint import arb, arb_mat
 from symqueue.arithmetic.balls import Ball, TooCoarse, inexact, sign
 from symqueue.arithmetic.taylor import taylor
 from symqueue.basics.errors import InputError
-from symqueue.methods.departures.services import Counted
+from symqueue.methods.embedded_chain.service_matrices import ArrivalCounts
 from symqueue.solvers.bracketing import rising_crossing
 from symqueue.solvers.convergence import last_pivot, poles_of
 from symqueue.solvers.first_passage import as_doubles
@@ -22,7 +22,7 @@ from symqueue.solvers.ticks import tick_counts, tick_sum
 _BEYOND = arb("inf")
 
 
-def _growth(counted: Counted, rates: arb_mat, level: Ball, pole: Ball) -> arb:
+def _growth(counted: ArrivalCounts, rates: arb_mat, level: Ball, pole: Ball) -> arb:
     """This is negative if the mean of exp(t rates) over a service has its Perron root below `level`."""
     services, scope, clock = counted.services, counted.scope, counted.rate
     tick = counted.unit + rates / clock
@@ -43,14 +43,14 @@ def _growth(counted: Counted, rates: arb_mat, level: Ball, pole: Ball) -> arb:
     return _with_repeats(counted, tick_sum(counts, [tick / ratio])[0] + arb_mat(blur), level)
 
 
-def _with_repeats(counted: Counted, one_pass: arb_mat, level: Ball) -> arb:
+def _with_repeats(counted: ArrivalCounts, one_pass: arb_mat, level: Ball) -> arb:
     is_endless = counted.feedback is not None and counted.allowed is None
     if is_endless and sign(last_pivot((one_pass * counted.feedback).tolist(), -1)) >= 0:
         return _BEYOND
     return last_pivot(counted.with_repeats([one_pass])[0].tolist(), -level)
 
 
-def decay_rate(counted: Counted) -> arb:
+def decay_rate(counted: ArrivalCounts) -> arb:
     pieces, scope = [piece for law in counted.services.pieces for piece in law], counted.scope
     if all(piece.is_atom and scope(piece.delay) == 0 for piece in pieces):
         raise InputError("no work ever arrives, so there is no tail to decay")

@@ -12,7 +12,7 @@ from symqueue.basics.trees import Vector, rows_of
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import MODEL, NOTATION, Fact, Words, fact
 from symqueue.formulas.workbook import Result
-from symqueue.methods.departures.offspring import Offspring
+from symqueue.methods.embedded_chain.offspring import Offspring
 from symqueue.methods.engine import theorems
 from symqueue.methods.engine.shapes import as_matrix, busy_start, transforms
 from symqueue.methods.engine.stationary import solvers_of

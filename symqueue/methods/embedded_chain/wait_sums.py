@@ -25,8 +25,8 @@ from symqueue.arithmetic.truncated_series import product
 from symqueue.basics import limits
 from symqueue.basics.errors import PrecisionError
 from symqueue.basics.progress import pulse
-from symqueue.methods.departures.repeats import geometric_sum
-from symqueue.methods.departures.services import Counted, PassClock
+from symqueue.methods.embedded_chain.feedback import geometric_sum
+from symqueue.methods.embedded_chain.service_matrices import ArrivalCounts, PassClock
 from symqueue.solvers.delayed import Delayed, Horizon, by_ticks, powers
 from symqueue.solvers.delayed_laws import DelayedLaws, rounded_up
 from symqueue.solvers.first_passage import identity
@@ -122,17 +122,19 @@ def _just_below(matrix: arb_mat) -> arb_mat:
 
 
 @lru_cache(maxsize=4)
-def remembered(counted: Counted, key: object) -> dict[str, Any]:
+def remembered(counted: ArrivalCounts, key: object) -> dict[str, Any]:
     """A place for one sum, since a plot or a quantile asks it for many times."""
     return {}
 
 
-class Ahead:
+class WaitSum:
     """`empty` is p over the rate of arrivals. `seen[k]` holds the rates of those who come with k ahead in
     their batch, scaled so that they make up the rate of arrivals.
     """
 
-    def __init__(self, counted: Counted, empty: arb_mat, seen: Sequence[arb_mat], with_service: bool) -> None:
+    def __init__(
+        self, counted: ArrivalCounts, empty: arb_mat, seen: Sequence[arb_mat], with_service: bool
+    ) -> None:
         self.counted, self.empty, self.with_service = counted, empty, with_service
         self.seen = list(map(_just_below, seen))
         self.bits, self.is_endless = working_bits(), counted.feedback is not None and counted.allowed is None

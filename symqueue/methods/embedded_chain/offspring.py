@@ -14,9 +14,9 @@ from symqueue.basics.trees import Rows, Vector, diagonal
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import MODEL, NOTATION, Fact, Use, Words, fact
 from symqueue.formulas.workbook import Result, Workbook
-from symqueue.methods.departures.rational_services import Services
-from symqueue.methods.departures.repeats import whole_service
-from symqueue.methods.departures.services import ServiceMatrix
+from symqueue.methods.embedded_chain.feedback import whole_service
+from symqueue.methods.embedded_chain.service_matrices import ServiceMatrix
+from symqueue.methods.embedded_chain.services import Services
 from symqueue.methods.engine import theorems
 from symqueue.methods.engine.by_matrices import balanced_row, matrix_value, named_value
 from symqueue.methods.engine.equations import times_in_words
@@ -175,7 +175,7 @@ class Offspring:
         return whole_service(list(one_pass), chances, self.allowed, identity(self.size), lambda x: x**-1)
 
     def _one_pass(self, z: sp.Expr) -> sp.Expr:
-        """For a single state."""
+        """The generating function of the arrivals during one pass, for a single state."""
         return continued_transform(self.laws[0], tidied(-self.services.rates_at(z)[0]))
 
     @cached_property

@@ -17,8 +17,8 @@ from symqueue.basics import limits
 from symqueue.basics.progress import pulse
 from symqueue.basics.trees import Vector, diagonal, expressions, symbols_in
 from symqueue.formulas.definitions import Definition
-from symqueue.methods.departures.rational_services import Services
-from symqueue.methods.departures.repeats import whole_service
+from symqueue.methods.embedded_chain.feedback import whole_service
+from symqueue.methods.embedded_chain.services import Services
 from symqueue.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.printing.notation import Named, Transform
 from symqueue.solvers.first_passage import as_doubles, identity
@@ -35,19 +35,19 @@ def _product(left: np.ndarray, right: Sequence[np.ndarray] | np.ndarray) -> np.n
     return found[: 3 + np.flatnonzero(found.max(axis=(1, 2)) > 1e-19).max(initial=-1)]
 
 
-def counted_in(services: Services, scope: Balls) -> "Counted":
+def counted_in(services: Services, scope: Balls) -> "ArrivalCounts":
     plain = replace(services, moments=())
     values = tuple((s, scope(s)) for s in sorted(symbols_in(plain), key=str))
     outer = [key for key in scope.values if key.is_Dummy]
     is_bound = bool(outer) and any(part.has(*outer) for part in expressions(plain))
     is_cacheable = all(is_exact(v) for _, v in values) and not is_bound
-    return _counted(plain, values, working_bits()) if is_cacheable else Counted(plain, scope)
+    return _counted(plain, values, working_bits()) if is_cacheable else ArrivalCounts(plain, scope)
 
 
 @lru_cache(maxsize=8)
-def _counted(services: Services, values: tuple, bits: int) -> "Counted":
+def _counted(services: Services, values: tuple, bits: int) -> "ArrivalCounts":
     """Cached by precision too, since every named matrix of one queue starts from the same blocks."""
-    return Counted(services, Balls(dict(values)))
+    return ArrivalCounts(services, Balls(dict(values)))
 
 
 class PassClock:
@@ -74,7 +74,7 @@ class PassClock:
         return 1 + max(j for j, p in enumerate(self.counts[state]) if p.mid() > arb(2) ** -(bits + 8))
 
 
-class Counted(PassClock):
+class ArrivalCounts(PassClock):
     """The arrivals during a whole service, in balls, and the matrices that follow from them."""
 
     def __init__(self, services: Services, scope: Balls) -> None:

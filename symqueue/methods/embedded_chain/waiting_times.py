@@ -16,12 +16,12 @@ from symqueue.formulas.conditions import RealBound, not_negative, unless_zero
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import MODEL, Fact, Premise, Use, Words, fact
 from symqueue.formulas.workbook import Result, Workbook
-from symqueue.methods.departures.ahead import Ahead, remembered
-from symqueue.methods.departures.embedded import Departures
-from symqueue.methods.departures.offspring import Offspring
-from symqueue.methods.departures.rational_services import Services
-from symqueue.methods.departures.services import counted_in
-from symqueue.methods.departures.tail_rate import decay_rate
+from symqueue.methods.embedded_chain.at_departures import EmbeddedChain
+from symqueue.methods.embedded_chain.offspring import Offspring
+from symqueue.methods.embedded_chain.service_matrices import counted_in
+from symqueue.methods.embedded_chain.services import Services
+from symqueue.methods.embedded_chain.tail_rate import decay_rate
+from symqueue.methods.embedded_chain.wait_sums import WaitSum, remembered
 from symqueue.methods.engine import theorems
 from symqueue.methods.engine.equations import Term, TransformEquations
 from symqueue.methods.engine.moments import Drift, Moments
@@ -58,7 +58,7 @@ class FromThoseAhead(Definition):
         what = f" of the {_NOUNS[self.letter]}, summed over the services ahead"
         return [(self.symbols[0], f" is {_QUERIES[self.query]}", self.argument, what)]
 
-    def _ahead(self, scope: Balls) -> Ahead:
+    def _ahead(self, scope: Balls) -> WaitSum:
         counted = counted_in(self.services, scope)
         if "sum" not in (known := remembered(counted, (self.letter, self.weights))):
             throughput, weights = scope(self.throughput), arb_mat(scope.rows(diagonal(self.weights)))
@@ -66,7 +66,7 @@ class FromThoseAhead(Definition):
                 sum(counted.arrivals[k + 1 :], counted.unit * 0) for k in range(len(counted.arrivals) - 1)
             ]
             seen = [weights * rates for rates in later] if self.letter != "V" else [weights * throughput]
-            known["sum"] = Ahead(
+            known["sum"] = WaitSum(
                 counted, arb_mat(scope.rows([self.empty])) / throughput, seen, self.letter == "T"
             )
         return known["sum"]
@@ -103,7 +103,7 @@ class TailRate(Definition):
 
 @dataclass(frozen=True)
 class WaitingTimes:
-    departures: Departures
+    departures: EmbeddedChain
 
     @property
     def _offspring(self) -> Offspring:
