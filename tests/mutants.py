@@ -9,7 +9,7 @@ from symqueue.basics.trees import symbols_in
 from symqueue.events.premises import Balance
 from symqueue.formulas.definitions import Explicit
 from symqueue.formulas.derived import body_of
-from symqueue.formulas.facts import Family
+from symqueue.formulas.facts import MODEL, Family
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Named, written_out
@@ -78,8 +78,20 @@ def assert_replay_is_sharp(formula):
     report = sq.check(formula, time_limit=120)
     assert report.verdict == "proved", str(report)
     assert_symbols_are_defined(formula)
-    survivors = [name for name, mutant in mutants(formula) if is_proved(mutant)]
+    survivors = [
+        name for name, mutant in mutants(formula) if is_proved(on_trust(mutant)) and is_proved(mutant)
+    ]
     assert not survivors, f"{survivors} in\n{formula.derivation}"
+
+
+def on_trust(formula):
+    """With its premises taken as given. Most mutants fail even so, which spares the interpreter."""
+    body = body_of(formula).shown
+    facts = (
+        replace(x, answers=None, rule=MODEL if isinstance(x.rule, Balance) else x.rule)
+        for x in body.proof.facts
+    )
+    return with_facts(body, facts)
 
 
 def is_proved(formula):

@@ -111,6 +111,7 @@ STEADY = {name: lambda name=name: queue(name).ask("E[n]") for name in QUEUES} | 
     "M/G/1": lambda: sq.M_G_1("lambda", "general(h)").mean_wait(),
     "breakdowns": lambda: sq.Modulated_M_M_1("[-a a; b -b]", ["lambda", "lambda"], ["mu", 0]).mean_number(),
     "priority": lambda: sq.Priority(["a", "b"], ["mu", "nu"]).mean_number(),
+    "a busy period": lambda: queue("one server").ask("E[time at first n == 0 from n = 1]"),
     "with a value": lambda: queue("one server").ask("E[n]").subs(mu=2),
 }
 

@@ -7,7 +7,7 @@ from functools import partial
 import sympy as sp
 
 from symqueue.basics.errors import LimitError, PrecisionError, SymqueueError
-from symqueue.basics.trees import substituted
+from symqueue.basics.trees import Values, substituted
 from symqueue.checking.clock import Clock, OutOfTime
 from symqueue.checking.findings import PROVED, REFUTED, UNDECIDED, Finding
 from symqueue.checking.verdict import Report, Verdict
@@ -91,10 +91,9 @@ class _Replay:
             if not (is_given and found.verdict == PROVED):
                 yield f"step {place + 1}", Verdict(found, fact.statements)
             if isinstance(fact.answers, Inquiry):
-                yield (
-                    f"question of step {place + 1}",
-                    Verdict(_finding(partial(self.question, place), seconds)),
-                )
+                found = _finding(partial(self.question, place), seconds)
+                if found.lines != (("",),):  # a result such as a busy period has nothing here to confirm
+                    yield f"question of step {place + 1}", Verdict(found)
         yield "result", Verdict(_finding(partial(self.result, body), seconds))
 
     def _source(self, reference: Fact | Reference) -> tuple[Fact, Scope]:
@@ -142,20 +141,18 @@ class _Replay:
         assert isinstance(fact.answers, Inquiry)
         grounds = next(grounds for places, grounds in self._derivations if place in places)
         confirmed = " ".join(grounds.answer(fact, fact.answers, self._source(Reference(place))[1], clock))
-        self.grounded |= {
-            k for k, other in enumerate(self.proof.facts) if any(other is x for x in grounds.checked)
-        }
+        self.grounded |= {k for k, other in enumerate(self.proof.facts) if other in grounds.confirmed}
         self._drifts[place] = grounds.drifts
-        return confirmed or "The events ask for no condition."
+        return confirmed
 
-    def _later_changes(self, place: int) -> list[Substitution | Departure]:
-        """What the steps that rest on this one do to the parameters."""
-        resting, found = {Reference(place)}, []
+    def _later_values(self, place: int) -> Iterator[Values]:
+        """Those that are put in by the steps that rest on this one."""
+        resting = {Reference(place)}
         for k, fact in enumerate(self.proof.facts):
-            if not resting.isdisjoint(x for x in fact.sources if isinstance(x, Reference)):
+            if any(source in resting for source in fact.sources):
                 resting.add(Reference(k))
-                found += [fact.rule] if isinstance(fact.rule, Substitution | Departure) else []
-        return found
+                if isinstance(fact.rule, Substitution):
+                    yield dict(fact.rule.values)
 
     def _require_conditions(self, system: System, clock: Clock) -> None:
         """Those of the formula itself keep each queue stable, with the values that later steps put in."""
@@ -174,12 +171,10 @@ class _Replay:
         if model is None or not inquiries:
             lacking = "the formula keeps no events" if model else "this model cannot be stated by events"
             raise Gap(f"{lacking}, so the two cannot be compared.", certain=False)
+        model = substituted(model, {x: bound(x.name) for x in model.symbols})  # a value may hold their names
         for place, inquiry in inquiries.items():
-            same = model = substituted(
-                model, {x: bound(x.name) for x in model.symbols}
-            )  # a value may hold their names
-            for rule in (x for x in self._later_changes(place) if isinstance(x, Substitution)):
-                values = dict(rule.values)
+            same = model
+            for values in self._later_values(place):
                 inquiry = replace(substituted(inquiry, values), rules=inquiry.rules.with_values(values))
                 same = same.with_values(values)
             if same == model or not passes(partial(require_same_queue, inquiry, same, clock)):

@@ -29,6 +29,7 @@ class _Part:
 
     phase: Phase
     is_time: bool
+    ends: bool  # whether a run that has a discount may end there
     drifts: dict[tuple[sp.Expr, Phase | None], Terms]
     exits: tuple[tuple[sp.Symbol, sp.Expr], ...]  # each clock that runs, and the rate at which that changes
 
@@ -104,7 +105,7 @@ class Saturation:
         exits = tuple(
             (process.lefts[e.name], self._exit_rate(case, regime, e)) for e in regime.running if not clock
         )
-        return _Part(phase, clock is None, drifts, exits)
+        return _Part(phase, clock is None, bool(case.value(process.rules.discount)), drifts, exits)
 
     def _exit_rate(self, case: Case, regime: Regime, clock: Event) -> sp.Expr:
         """That of the moves that discard a clock or change the phase. It only suggests a test function."""
@@ -136,7 +137,8 @@ class Saturation:
             links.setdefault(part.phase, set()).update(phase for _, phase in lasting if phase is not None)
         ahead = {phase: frozenset(reached(links, [phase])) for phase in links}
         closed = dict.fromkeys(own for own in ahead.values() if all(ahead.get(other) == own for other in own))
-        return [[part for part in parts if part.phase in group] for group in closed]
+        groups = ([part for part in parts if part.phase in group] for group in closed)
+        return [group for group in groups if not any(part.ends for part in group)]
 
     def _row(self, drifts: Iterable[tuple[_Part, Terms]], x: sp.Symbol) -> Row:
         """The unknowns are the means of monomials over parts. A power with the exponent x has died away."""
