@@ -11,6 +11,7 @@ from symqueue.basics.progress import pulse
 from symqueue.printing.lines import Statement
 
 Form = Mapping[sp.Expr, Quotient]  # a coefficient for each unknown; the key 1 has the constant term
+Tidy = Callable[[Quotient], Quotient]
 ONE = sp.S.One
 MOST_TERMS = 1500
 
@@ -25,13 +26,13 @@ def bounded(value: Quotient) -> Quotient:
     return value
 
 
-def combined(parts: Iterable[tuple[Quotient, Form]]) -> Form:
-    """A sum of multiples of forms."""
+def combined(parts: Iterable[tuple[Quotient, Form]], tidy: Tidy = bounded) -> Form:
+    """A sum of multiples of forms. `tidy` sees each coefficient, and may shorten or refuse it."""
     total: dict[sp.Expr, Quotient] = {}
     for factor, form in parts:
         for x, coefficient in form.items():
-            term = bounded(factor * coefficient)
-            total[x] = bounded(total[x] + term) if x in total else term
+            term = tidy(factor * coefficient)
+            total[x] = tidy(total[x] + term) if x in total else term
     return without_zeros(total)
 
 
@@ -72,12 +73,13 @@ class Elimination:
     """`values` has each unknown that is eliminated, as a form in those that are not."""
 
     values: Mapping[sp.Expr, Form] = field(default_factory=dict)
+    tidy: Tidy = bounded
 
     def reduced(self, form: Form) -> Form:
         one = next((Quotient(c.above.context().constant(1)) for c in form.values()), None)
         if one is None or self.values.keys().isdisjoint(form):
             return form
-        return combined((c, self.values.get(x, {x: one})) for x, c in form.items())
+        return combined(((c, self.values.get(x, {x: one})) for x, c in form.items()), self.tidy)
 
     def assuming(self, equation: Form, pivot: Callable[[Form], sp.Expr | None]) -> "Elimination":
         """With one more form that is 0. It is this same object if `pivot` finds nothing to solve for."""
@@ -85,11 +87,11 @@ class Elimination:
         rest = self.reduced(equation)
         if not rest or (x := pivot(rest)) is None:
             return self
-        if x == ONE:
+        if x is ONE:
             raise SingularError("the equations contradict each other")
-        value = {y: bounded(-c / rest[x]) for y, c in rest.items() if y != x}
-        step = Elimination({x: value})
-        return Elimination({y: step.reduced(form) for y, form in self.values.items()} | {x: value})
+        value = {y: self.tidy(-c / rest[x]) for y, c in rest.items() if y != x}
+        step = Elimination({x: value}, self.tidy)
+        return Elimination({y: step.reduced(form) for y, form in self.values.items()} | {x: value}, self.tidy)
 
     def determines(self, unknowns: Iterable[sp.Expr]) -> bool:
         return all(x in self.values and self.values[x].keys() <= {ONE} for x in unknowns)

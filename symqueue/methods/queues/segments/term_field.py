@@ -11,6 +11,7 @@ from symqueue.arithmetic.growing_field import GrowingField
 from symqueue.basics.trees import Values
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.reduction import quotient_at
+from symqueue.methods.engine.linear_forms import Elimination, terms_in, without_zeros
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -68,31 +69,15 @@ class TermField(GrowingField):
         self, rows: Iterable[Mapping[Key, Quotient]], keys: Sequence[Key]
     ) -> list[dict[Key, Quotient]]:
         """A basis of the solutions of linear equations. Earlier keys are the likelier to be the free ones."""
-        solved: dict[Key, dict[Key, Quotient]] = {}
-        rank = {key: k for k, key in enumerate(keys)}
-        for given in sorted(rows, key=len):
-            if not (row := self._substituted(given, solved)):
-                continue
-            pivot = min(row, key=lambda key: (len(row[key].above) + len(row[key].below), -rank[key]))  # noqa: B023
-            value = {key: self.lowest(-c / row[pivot]) for key, c in row.items() if key != pivot}
-            solved = {
-                key: self._substituted(old, {pivot: value}) if pivot in old else old
-                for key, old in solved.items()
-            } | {pivot: value}
+        solved, rank = Elimination(tidy=self.lowest), {key: k for k, key in enumerate(keys)}
+        for row in sorted(rows, key=len):
+            form = without_zeros({key: self.lowest(c) for key, c in row.items()})
+            solved = solved.assuming(form, lambda own: min(own, key=lambda x: (terms_in(own[x]), -rank[x])))
         return [
-            {key: solved.get(key, {key: self.one}).get(free, self.zero) for key in keys}
+            {key: solved.values.get(key, {key: self.one}).get(free, self.zero) for key in keys}
             for free in keys
-            if free not in solved
+            if free not in solved.values
         ]
-
-    def _substituted(
-        self, row: Mapping[Key, Quotient], values: Mapping[Key, Mapping[Key, Quotient]]
-    ) -> dict[Key, Quotient]:
-        found: dict[Key, Quotient] = {}
-        for key, c in row.items():
-            for other, d in values.get(key, {key: self.one}).items():
-                found[other] = found.get(other, self.zero) + c * d
-        return {key: value for key, c in found.items() if not (value := self.lowest(c)).above.is_zero()}
 
     def written(self, value: Quotient) -> sp.Expr:
         """By its powers, factorials and sums, each with a factored coefficient, if that is shorter."""
