@@ -125,6 +125,24 @@ class CustomerTimes(SteadyQueue):
         view = self._view(letter, None)
         return self._formula("eta", self._times.decay_rate(view), *self._steady)
 
+    def _empty_row(self) -> Result:
+        raise NotImplementedError
+
+    @measure
+    def empty_probabilities(self) -> Formula:
+        """P(no customer, state i), as a row.
+
+        Where jobs have types, the state is the type of the next job. In SM/M/1 it is that of the running gap.
+
+        >>> import symqueue as sq
+        >>> queue = sq.MMPP_G_1("[-1 1; 1 -1]", [2, 3], ["exponential(4)", "exponential(5)"])
+        >>> queue.empty_probabilities().expr
+        Matrix([[6/25, 21/100]])
+        >>> sq.M_MMPP_1(1, [2, 4], sq.Chain.two_state(0.25, 0.25)).empty_probabilities().evalf(6)
+        Matrix([[0.293704, 0.331296]])
+        """
+        return self._formula("p", self._empty_row(), *self._steady)
+
     @measure
     def mean_wait(self, state: int | None = None) -> Formula:
         """The mean time that an admitted customer waits before service.

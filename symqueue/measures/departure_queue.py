@@ -1,19 +1,17 @@
 """The measures of a queue with batch Markovian arrivals, whose service law is chosen at its start."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import sympy as sp
 
-from symqueue.basics import limits
 from symqueue.basics.argument_types import Entry
 from symqueue.basics.trees import Vector
-from symqueue.formulas.conditions import Comparison, Condition, is_a_count, not_negative, stable, unless_zero
+from symqueue.formulas.conditions import Comparison, Condition, stable, unless_zero
 from symqueue.formulas.facts import NOTATION
 from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result
-from symqueue.measures.customer_times import CustomerTimes
 from symqueue.measures.model import measure, read_state
+from symqueue.measures.number_present import NumberPresent, at_most_one, is_a_level
 from symqueue.methods.embedded_chain.at_departures import EmbeddedChain
 from symqueue.methods.embedded_chain.number_law import NumberLaw
 from symqueue.methods.embedded_chain.offspring import Offspring
@@ -21,21 +19,13 @@ from symqueue.methods.embedded_chain.waiting_times import WaitingTimes
 from symqueue.methods.engine.theorems import CONDITIONING, PASTA
 from symqueue.methods.workload.views import View
 from symqueue.processes.laws import continued_transform, law_at
-from symqueue.reading.entries import read_count
 from symqueue.results.formula import Formula
 from symqueue.solvers.convergence import Converges
 
 
-def at_most_one(value: sp.Expr, name: str, shown: bool = True) -> tuple[Condition, ...]:
-    above = Comparison(value, "<=", sp.S.One, f"{name} is {{}}, but it must be at most 1", shown=shown)
-    return replace(not_negative(value, name), shown=shown), above
+class DepartureQueue(NumberPresent):
+    _function_letter = "P"
 
-
-def is_a_level(n: sp.Expr) -> tuple[Condition, ...]:
-    return is_a_count(n, 10 * limits.CUSTOMERS_COUNTED)
-
-
-class DepartureQueue(CustomerTimes):
     @property
     def _offspring(self) -> Offspring:
         raise NotImplementedError
@@ -112,29 +102,8 @@ class DepartureQueue(CustomerTimes):
         growths = (((continued_transform(law, point) - x,),),) if of_the_queue else ()
         return Converges((z,), (x,), growths, (law_at(sp.S.One, law, point),), counts=True)
 
-    @measure
-    def empty_probabilities(self) -> Formula:
-        """P(no customer, state i), as a row.
-
-        >>> import symqueue as sq
-        >>> sq.BMAP_G_1([[[-1]], [[1]]], "exponential(2)").empty_probabilities().evalf(3)
-        Matrix([[0.5]])
-        """
-        return self._formula("p", self._departures.empty_row(), *self._steady)
-
-    @measure
-    def number_moment(self, k: int) -> Formula:
-        """E[N^k].
-
-        Args:
-            k: The order, from 1.
-
-        >>> import symqueue as sq
-        >>> sq.BMAP_G_1([[[-1]], [[1]]], "exponential(2)").number_moment(2).evalf(3)
-        3.00
-        """
-        order = read_count(k, "the order of a moment", 1, limits.NUMBER_ORDER)
-        return self._formula(f"L_{order}", self._departures.moment(order), *self._steady)
+    def _empty_row(self) -> Result:
+        return self._departures.empty_row()
 
     @measure
     def state_probabilities(self, n: Entry = None) -> Formula:
@@ -150,19 +119,6 @@ class DepartureQueue(CustomerTimes):
         return self._formula("X", self._law.level(n), *self._steady, *is_a_level(n))
 
     @measure
-    def number_probability(self, n: Entry = None) -> Formula:
-        """P(n customers).
-
-        Args:
-            n: The number of customers; by default a symbol.
-
-        >>> import symqueue as sq
-        >>> sq.BMAP_G_1([[[-1]], [[1]]], "exponential(2)").number_probability(2).evalf(3)
-        0.125
-        """
-        return self._formula("P", self._law.probability(n), *self._steady, *is_a_level(n))
-
-    @measure
     def passage_matrix(self) -> Formula:
         """G: the state in which the number of customers first falls by one, by the state at a departure.
 
@@ -172,20 +128,9 @@ class DepartureQueue(CustomerTimes):
         """
         return self._formula("G", self._law.passage_matrix(), *self._steady)
 
-    @measure
-    def generating_function(self, z: Entry = None) -> Formula:
-        """E[z^N; state i], as a row.
-
-        Args:
-            z: The argument; by default a symbol.
-
-        >>> import symqueue as sq
-        >>> sq.BMAP_G_1([[[-1]], [[1]]], "exponential(2)").generating_function(0.5).evalf(3)
-        Matrix([[0.667]])
-        """
-        found = self._law.generating_function(z)
+    def _where_generated(self, z: sp.Expr) -> tuple[Condition, ...]:
         if z == 1:
-            return self._formula("P", found, *self._steady)
-        exception = unless_zero(1 - sp.S(z), "the generating function is 0/0 at 1")
+            return ()
+        exception = unless_zero(1 - z, "the generating function is 0/0 at 1")
         finite = (self._converges(z, of_the_queue=True),) if self._offspring.size == 1 else ()
-        return self._formula("P", found, *self._steady, *self._domain(z), exception, *finite)
+        return (*self._domain(z), exception, *finite)

@@ -15,7 +15,7 @@ from symqueue.basics.errors import SingularError
 from symqueue.basics.trees import Vector
 from symqueue.formulas.conditions import Comparison, Condition, RealBound, not_negative, unless_zero
 from symqueue.measures.model import measure, read_state
-from symqueue.measures.number_present import NumberPresent
+from symqueue.measures.workload_queue import WorkloadQueue
 from symqueue.methods.transients.busy_period import BusyPeriod
 from symqueue.methods.transients.idle_time import IdleTime
 from symqueue.processes.laws import Exponential
@@ -32,7 +32,7 @@ def _discount(s: sp.Expr) -> Condition:
     return RealBound(s, ">", sp.S.Zero, "s is {}, but it must be positive")
 
 
-class TransientQueue(NumberPresent):
+class TransientQueue(WorkloadQueue):
     @cached_property
     def _busy_period(self) -> BusyPeriod:
         return BusyPeriod(self._workload, self._laws())

@@ -17,12 +17,12 @@ from symqueue.arithmetic.long_sums import dot
 from symqueue.basics.argument_types import Entry
 from symqueue.basics.trees import Rows, Vector, diagonal
 from symqueue.events.rules import Rules
-from symqueue.formulas.conditions import Comparison, not_negative
+from symqueue.formulas.conditions import Comparison, Condition, not_negative
 from symqueue.formulas.facts import Fact
 from symqueue.formulas.workbook import Result
 from symqueue.measures import stated_queues
-from symqueue.measures.customer_times import CustomerTimes
 from symqueue.measures.model import measure, read_state
+from symqueue.measures.number_present import NumberPresent, at_most_one
 from symqueue.methods.engine.solving import by_theorem, row_of
 from symqueue.methods.engine.theorems import CONDITIONING, LITTLE, PASTA
 from symqueue.methods.workload.heavy_traffic import (
@@ -30,6 +30,7 @@ from symqueue.methods.workload.heavy_traffic import (
     heavy_traffic_law,
     mean_workload_bounds,
 )
+from symqueue.methods.workload.present import ModulatedCount, PoissonCount
 from symqueue.methods.workload.time_laws import WorkloadTimes
 from symqueue.methods.workload.transform import WORKLOAD, Workload
 from symqueue.methods.workload.views import View
@@ -39,7 +40,7 @@ from symqueue.results.formula import Formula
 from symqueue.solvers.kernel import Kernel
 
 
-class WorkloadQueue(CustomerTimes):
+class WorkloadQueue(NumberPresent):
     @property
     def _generator(self) -> Rows:
         raise NotImplementedError
@@ -83,6 +84,15 @@ class WorkloadQueue(CustomerTimes):
     def _empty(self) -> Vector:
         """p, which the paper leaves open beyond its sum."""
         return self._workload.empty
+
+    @property
+    def _law(self) -> PoissonCount | ModulatedCount:
+        if self._size > 1:
+            return ModulatedCount(self._times)
+        return PoissonCount(self._times, self._view("T", None), self._laws()[0])
+
+    def _where_generated(self, z: sp.Expr) -> tuple[Condition, ...]:
+        return at_most_one(z, "z") if self._size > 1 else ()
 
     @cached_property
     def _mean_rate(self) -> sp.Expr:
@@ -137,17 +147,8 @@ class WorkloadQueue(CustomerTimes):
     def _load_steps(self) -> Fact:
         return self._workload.load_result.steps()
 
-    @measure
-    def empty_probabilities(self) -> Formula:
-        """P(no customer, state i), as a row.
-
-        >>> import symqueue as sq
-        >>> queue = sq.MMPP_G_1("[-1 1; 1 -1]", [2, 3], ["exponential(4)", "exponential(5)"])
-        >>> queue.empty_probabilities().expr
-        Matrix([[6/25, 21/100]])
-        """
-        row = row_of(self._empty, self._book, lambda: self._workload.empty_fact)
-        return self._formula("p", row, *self._steady)
+    def _empty_row(self) -> Result:
+        return row_of(self._empty, self._book, lambda: self._workload.empty_fact)
 
     def _waiting(self) -> Result:
         moments = self._workload.moments

@@ -13,9 +13,10 @@ from symqueue.basics.argument_types import Entries, Entry
 from symqueue.basics.errors import CountError, InputError, UnstableError, located
 from symqueue.basics.trees import Rows, Vector, rows_of
 from symqueue.formulas.conditions import Comparison, Condition, not_negative, unless_zero
-from symqueue.measures.departure_queue import DepartureQueue, at_most_one, is_a_level
+from symqueue.measures.departure_queue import DepartureQueue
 from symqueue.measures.mmpp_input import laws_by_state
 from symqueue.measures.model import measure
+from symqueue.measures.number_present import at_most_one, is_a_level
 from symqueue.methods import general_service, in_doubles
 from symqueue.methods.embedded_chain.offspring import Offspring, rates_near_one
 from symqueue.printing.lines import Line

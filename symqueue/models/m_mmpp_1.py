@@ -213,16 +213,8 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
         """
         return self._derived("B", self._counts.loss)
 
-    @measure
-    def empty_probabilities(self) -> Formula:
-        """P(no job, and the next one has type i), as a row.
-
-        >>> import symqueue as sq
-        >>> queue = sq.M_MMPP_1(1, [2, 4], sq.Chain.two_state(0.25, 0.25))
-        >>> queue.empty_probabilities().evalf(6)
-        Matrix([[0.293704, 0.331296]])
-        """
-        return self._derived("p", self._counts.empty())
+    def _empty_row(self) -> Result:
+        return self._counts.empty()
 
     @measure
     def state_probabilities(self, n: Entry = None) -> Formula:

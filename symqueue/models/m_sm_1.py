@@ -105,17 +105,8 @@ class M_SM_1(CustomerTimes):
         self._number()
         self._times.moment(self._view("T", None), 1)
 
-    @measure
-    def empty_probabilities(self) -> Formula:
-        """P(no job, and the next one has type i), as a row.
-
-        >>> import symqueue as sq
-        >>> queue = sq.M_SM_1(1, ["deterministic(1/4)", "deterministic(3/4)"], sq.Chain.two_state(0.1, 0.1))
-        >>> queue.empty_probabilities().evalf(6)
-        Matrix([[0.32649, 0.17351]])
-        """
-        row = row_of(self._workload.empty, self._book, lambda: self._workload.empty_fact)
-        return self._formula("p", row, *self._steady)
+    def _empty_row(self) -> Result:
+        return row_of(self._workload.empty, self._book, lambda: self._workload.empty_fact)
 
     def _regression(self, means: Vector) -> sp.Expr:
         """The r in E[next service | this type] = m + r (this type's mean - m)."""

@@ -14,9 +14,10 @@ from symqueue.basics.argument_types import Entry
 from symqueue.basics.errors import SingularError
 from symqueue.basics.trees import Vector, rows_of
 from symqueue.formulas.conditions import Comparison, Condition, is_a_count
-from symqueue.measures.departure_queue import DepartureQueue, at_most_one, is_a_level
+from symqueue.measures.departure_queue import DepartureQueue
 from symqueue.measures.mmpp_input import MMPPInput
 from symqueue.measures.model import measure, read_state
+from symqueue.measures.number_present import at_most_one, is_a_level
 from symqueue.methods.embedded_chain.branching import Branching
 from symqueue.methods.embedded_chain.offspring import Offspring
 from symqueue.reading.entries import read_count

@@ -73,16 +73,8 @@ class MarkovGaps(CustomerTimes):
         """
         return self._formula("R", self._chain.rate_matrix(), *self._steady)
 
-    @measure
-    def empty_probabilities(self) -> Formula:
-        """P(no customer, during a gap of type i), as a row.
-
-        >>> import symqueue as sq
-        >>> queue = sq.SM_M_1(["exponential(1)", "exponential(3)"], sq.Chain.two_state(0.1, 0.1), 4)
-        >>> queue.empty_probabilities().evalf(6)
-        Matrix([[0.540206, 0.0847939]])
-        """
-        return self._formula("p", self._chain.idle_by_type(), *self._steady)
+    def _empty_row(self) -> Result:
+        return self._chain.idle_by_type()
 
     @measure
     def arrival_number_probability(self, n: Entry = None) -> Formula:

@@ -86,6 +86,9 @@ class NumberLaw:
 
         return replace(level, expression=value, steps=steps)
 
+    def moment(self, order: int) -> Result:
+        return self.departures.moment(order)
+
     def with_batches(self, n: sp.Expr) -> Result:
         """The law just after departures and arrivals to an empty queue, as a row."""
         first, batches = self._leaving_nobody, self.offspring.batches
