@@ -67,3 +67,16 @@ def typed_gaps(laws: Sequence[Law], switching: Rows, speed: sp.Expr) -> Rules:
         len(laws),
         (*arrivals, plain_event("service", N >= 1, speed, (N - 1, J))),
     )
+
+
+def batch_arrivals(matrices: Sequence[Rows], law: Law) -> Rules:
+    """`matrices[k]` has the rates of the moves that bring k customers."""
+    arrivals = (
+        plain_event(f"{k} from {i} to {j}", sp.Eq(J, i), rate, (N + k, sp.Integer(j)))
+        for k, rows in enumerate(matrices)
+        for i, row in enumerate(rows)
+        for j, rate in enumerate(row)
+        if k or i != j
+    )
+    service = _branching("service", N >= 1, law, [Branch(sp.true, ONE, (N - 1, J))])
+    return _with_phases(Variable("n", N, ZERO, sp.oo), len(matrices[0]), (*arrivals, service))

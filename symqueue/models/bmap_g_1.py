@@ -12,7 +12,9 @@ import sympy as sp
 from symqueue.basics.argument_types import Entries, Entry
 from symqueue.basics.errors import CountError, InputError, UnstableError, located
 from symqueue.basics.trees import Rows, Vector, rows_of
+from symqueue.events.rules import Rules
 from symqueue.formulas.conditions import Comparison, Condition, not_negative, unless_zero
+from symqueue.measures import stated_queues
 from symqueue.measures.departure_queue import DepartureQueue
 from symqueue.measures.mmpp_input import laws_by_state
 from symqueue.measures.model import measure
@@ -126,6 +128,12 @@ class BMAP_G_1(DepartureQueue):
             feedback=chances,
             feedback_limit=_read_limit(feedback_limit),
         )
+
+    @cached_property
+    def _stated(self) -> Rules | None:
+        """Replay cannot find the load if the work depends on the state at the start or the end of a pass."""
+        is_plain = self.feedback is None and len(set(self.service)) == 1
+        return stated_queues.batch_arrivals(self.arrival_matrices, self.service[0]) if is_plain else None
 
     def _input_conditions(self) -> list[Condition]:
         found: list[Condition] = [
