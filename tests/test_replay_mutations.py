@@ -103,6 +103,25 @@ def test_a_wrong_rate_in_littles_law_is_caught(name, monkeypatch):
     assert sq.check(wrong).verdict == "refuted"
 
 
+@pytest.mark.parametrize("key", [{"flows": {"x": -1}}, {"time": "slots"}])
+def test_real_variables_and_slots_are_replayed_from_their_events(key):
+    def model(arrival):
+        if "flows" in key:
+            return sq.Queue(
+                {"x": "real"}, [{"name": "in", "rate": arrival, "then": "x += general(h)"}], **key
+            )
+        events = [
+            {"name": "in", "probability": arrival, "then": "x += 1"},
+            {"name": "out", "when": "x >= 1", "probability": "q", "then": "x -= 1"},
+        ]
+        return sq.Queue({"x": "0.."}, events, **key)
+
+    right, wrong = model("p").ask("E[x]"), model("p/2").ask("E[x]")
+    assert right.expr != wrong.expr and sq.check(right, model("p"))
+    assert sq.check(wrong, model("p")).verdict == "refuted"
+    assert sq.check(claiming(wrong, rules=rules_of(model("p")))).verdict == "refuted"
+
+
 def is_stability(record):
     return getattr(record, "error", None) is UnstableError
 
@@ -236,6 +255,11 @@ def test_clocks_are_matched_by_their_laws():
 
     formula = model("service", "deterministic(d)").ask("E[n]")
     assert sq.check(formula, model("job", "deterministic(d)"))["model"]
+    catalogued = sq.M_G_1("lambda", "deterministic(d)")
+    assert sq.check(formula, catalogued) and sq.check(
+        catalogued.mean_wait(), model("job", "deterministic(d)")
+    )
+    assert sq.check(catalogued.mean_wait(), model("job", "deterministic(2*d)")).verdict == "refuted"
     assert sq.check(formula, model("job", "uniform(0, 2*d)"))["model"].verdict == "refuted"
 
 
@@ -251,7 +275,9 @@ def test_clocks_are_matched_by_their_laws():
 def test_the_starting_equations_of_a_catalogue_model_are_checked(model):
     formula, other = model(1).mean_number(), model(2)
     assert sq.check(formula, model(1)) and sq.check(formula, other)["model"].verdict == "refuted"
-    assert_equations_differ(claiming(formula, True, rules=Interior(other).rules))
+    assert_equations_differ(
+        claiming(formula, True, rules=Interior(other).statements[-isinstance(other, sq.M_MMPP_1)])
+    )
 
 
 def test_a_model_that_events_cannot_state_is_not_compared():

@@ -51,13 +51,14 @@ class Inquiry(Rule):
     """What was asked of the queue with these `rules`, and the conditions of the answer, in their `system`.
 
     The symbol `label` is the `query`, or that over the rate of customers, or the load. Of any other result
-    it is only known whether it needs a steady state.
+    it is only known whether it needs a steady state. `twins` state the same queue in other variables.
     """
 
     rules: Rules
     kind: Literal["query", "per customer", "load", "steady", "other"] = "other"
     query: Query | None = None
     label: sp.Symbol | None = None
+    twins: tuple[Rules, ...] = ()
     system: System = System()  # noqa: RUF009
 
 

@@ -155,7 +155,7 @@ def check(
         with working("checking"):
             shown = body_of(claim).shown if isinstance(claim, Formula) else None
             proof = proof_of(claim) if isinstance(claim, Derivation) else body_of(claim).shown.proof
-            return replay(proof, seconds, shown, [] if model is None else [Interior(model).rules])
+            return replay(proof, seconds, shown, None if model is None else Interior(model).statements)
     notation = notation_of(where, functions, model)
     subject = ModelSubject(model) if model is not None else None
     with working("checking"):

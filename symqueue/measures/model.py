@@ -124,8 +124,13 @@ class Model(Displayed, OfKind):
         """The same queue as events, if they can state it. Replay starts from those."""
         return None
 
+    @property
+    def _twins(self) -> tuple[Rules, ...]:
+        """Other statements of it, with which a user's events may be compared."""
+        return ()
+
     def _inquiry(self, name: str, *arguments: Any) -> Inquiry | None:
-        return about(rules, name) if (rules := self._stated) else None
+        return replace(about(rules, name), twins=self._twins) if (rules := self._stated) else None
 
     @property
     def _fields(self) -> dict[str, Any]:
@@ -280,8 +285,9 @@ class Interior:
         return self.model._usual
 
     @property
-    def rules(self) -> Rules | None:
-        return self.model._stated
+    def statements(self) -> tuple[Rules, ...]:
+        """The ways in which events state it."""
+        return (rules, *self.model._twins) if (rules := self.model._stated) else ()
 
     @property
     def quantities(self) -> set[str]:

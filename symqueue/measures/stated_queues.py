@@ -42,6 +42,11 @@ def workload(generator: Rows, rates: Vector, laws: Sequence[Law], switching: Row
     return _with_phases(Variable("x", X, ZERO, sp.oo, flow=-ONE), len(rates), events)
 
 
+def typed_workload(arrival: sp.Expr, laws: Sequence[Law], switching: Rows) -> Rules:
+    """The phase is the type of the next job to come. By PASTA its wait is the work that it finds."""
+    return workload(((),) * len(laws), (arrival,) * len(laws), laws, switching)
+
+
 def typed_services(arrival: sp.Expr, speeds: Vector, switching: Rows, capacity: sp.Expr | None) -> Rules:
     """The phase is the type of the job that is served, or is next to be."""
     services = (

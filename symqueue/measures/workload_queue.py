@@ -77,6 +77,12 @@ class WorkloadQueue(NumberPresent):
         return stated_queues.workload(self._generator, self._rates, self._laws())
 
     @property
+    def _twins(self) -> tuple[Rules, ...]:
+        """With one law, the number of customers and the clock of the service state it too."""
+        (law, *others), matrices = dict.fromkeys(self._laws()), (self._generator, diagonal(self._rates))
+        return () if others else (stated_queues.batch_arrivals(matrices, law),)
+
+    @property
     def _times(self) -> WorkloadTimes:
         return WorkloadTimes(self._workload)
 

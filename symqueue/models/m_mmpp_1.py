@@ -36,6 +36,7 @@ from symqueue.methods.modulated_service.row_balance import RowBalance
 from symqueue.methods.modulated_service.spectrum import all_roots_by_name, rate_matrix_by_name, three_roots
 from symqueue.methods.workload.views import View
 from symqueue.processes.chains import Chain, read_switching, switching_conditions
+from symqueue.processes.laws import Exponential
 from symqueue.reading.entries import read_entry
 from symqueue.reading.keywords import read_choice
 from symqueue.reading.lists import read_per_state
@@ -143,9 +144,18 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
         entries = self.arrival_rate, self.service_rates, self.switching, self.capacity
         return None if self._is_data_processor else stated_queues.typed_services(*entries)
 
+    @property
+    def _twins(self) -> tuple[Rules, ...]:
+        laws = [Exponential(rate) for rate in self.service_rates]
+        return (
+            (stated_queues.typed_workload(self.arrival_rate, laws, self.switching),)
+            if self.capacity is None
+            else ()
+        )
+
     @cached_property
     def _counts(self) -> UnlimitedCounts | RoomCounts:
-        balance = RowBalance(self._queue, lambda: self._stated)
+        balance = RowBalance(self._queue, lambda: self._stated, lambda: self._twins[0])
         return (
             UnlimitedCounts(balance)
             if self.capacity is None

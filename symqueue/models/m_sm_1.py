@@ -83,9 +83,7 @@ class M_SM_1(CustomerTimes):
 
     @cached_property
     def _stated(self) -> Rules:
-        """The phase is the type of the next job. By PASTA its wait is the work that it finds."""
-        size = len(self.service)
-        return stated_queues.workload(((),) * size, (self.arrival_rate,) * size, self.service, self.switching)
+        return stated_queues.typed_workload(self.arrival_rate, self.service, self.switching)
 
     @property
     def _times(self) -> WorkloadTimes:

@@ -108,7 +108,7 @@ class Grounds:
         if asked.horizon and asked.horizon.kind == "time":
             return
         rules, query = reduced(inquiry.rules, asked)
-        versions = (rules, with_plain_rates(rules), in_phases(with_plain_rates(rules)))
+        versions = (rules, with_plain_rates(rules), in_phases(with_plain_rates(rules)), *inquiry.twins)
         own = next((self._interpreters[x] for x in versions if x in self._interpreters), None)
         # A load may well be that of a queue which never empties.
         if own is None and self._interpreters and inquiry.kind != "load":

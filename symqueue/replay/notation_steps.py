@@ -79,12 +79,12 @@ class NotationStep:
         )
 
     def _is_in_sight(self, claim: Equation) -> bool:
-        """The interpreter does not know the equations of a root or of a linear system."""
+        """Not if it names a root, or a constant that other equations have fixed, such as a stationary law."""
         statement = claim.statement if isinstance(claim, Family) else claim
-        named = symbols_in(statement) & self.scope.definitions.keys()
-        return all(self.glossary.entry(x, {}) for x in named) and all(
-            map(self._is_meant, (statement.left, statement.right))
-        )
+        for x in symbols_in(statement) & self.scope.definitions.keys():
+            if not self.glossary.entry(x, {}) or (x in self.scope.unknowns and not self.glossary.degree(x)):
+                return False
+        return self._is_meant(statement.left) and self._is_meant(statement.right)
 
     def _defines(self, equation: Equation) -> bool:
         """Whether its left side is new. That gets a meaning if the right side has one."""

@@ -24,7 +24,7 @@ from symqueue.printing.sections import Section
 from symqueue.replay import faces, insertion, law_rules, pieces  # noqa: F401  (they add rules)
 from symqueue.replay.grounding import Grounds, derivations_in
 from symqueue.replay.interpreter.identities import passes
-from symqueue.replay.interpreter.same_queue import require_same_queue
+from symqueue.replay.interpreter.same_queue import likeliest_pair, require_same_queue
 from symqueue.replay.restating import scopes_around
 from symqueue.replay.rule_tests import Case, check_rule
 from symqueue.replay.scope import Gap, Scope
@@ -32,15 +32,15 @@ from symqueue.replay.stability import require_stable
 
 
 def replay(
-    proof: Proof, seconds: float, body: Body | None = None, models: Sequence[Rules | None] = ()
+    proof: Proof, seconds: float, body: Body | None = None, model: Sequence[Rules] | None = None
 ) -> Report:
     """Each step has `seconds`. With a `body`, the last step must also give that formula.
 
-    Each of the `models` must be the queue from which the steps start.
+    A `model` comes in each of the ways in which events state it. The steps must start from that queue.
     """
     run = _Replay(proof)
     verdicts = dict(run.verdicts(seconds, body))
-    for model in models:
+    if model is not None:
         verdicts["model"] = Verdict(_finding(partial(run.against, model), seconds))
     premises: list[Line] = [
         (f"({place + 1}) {fact.rule.name}: ", *reason_of(fact))
@@ -165,14 +165,18 @@ class _Replay:
             pending[place] = [] if isinstance(fact.rule, Departure) else list(dict.fromkeys(drifts))
         require_stable(pending[self.proof.last.place], system, clock)
 
-    def against(self, model: Rules | None, clock: Clock) -> str:
+    def against(self, statements: Sequence[Rules], clock: Clock) -> str:
         """The model may still hold the symbols that the formula has given values."""
         inquiries = {k: f.answers for k, f in enumerate(self.proof.facts) if isinstance(f.answers, Inquiry)}
-        if model is None or not inquiries:
-            lacking = "the formula keeps no events" if model else "this model cannot be stated by events"
-            raise Gap(f"{lacking}, so the two cannot be compared.", certain=False)
-        model = substituted(model, {x: bound(x.name) for x in model.symbols})  # a value may hold their names
+        if not (statements and inquiries):
+            lacking = "the formula" if statements else "this model"
+            raise Gap(f"{lacking} keeps no events, so the two cannot be compared.", certain=False)
         for place, inquiry in inquiries.items():
+            ours, model = likeliest_pair((inquiry.rules, *inquiry.twins), statements)
+            inquiry = replace(inquiry, rules=ours)
+            model = substituted(
+                model, {x: bound(x.name) for x in model.symbols}
+            )  # a value may hold their names
             same = model
             for values in self._later_values(place):
                 inquiry = replace(substituted(inquiry, values), rules=inquiry.rules.with_values(values))

@@ -26,6 +26,7 @@ ZERO, ONE = sp.S.Zero, sp.S.One
 class RowBalance:
     queue: ModulatedService
     events: Callable[[], Rules | None]
+    as_workload: Callable[[], Rules]  # with unlimited room, the same queue by the work in it
 
     @cached_property
     def index(self) -> sp.Dummy:

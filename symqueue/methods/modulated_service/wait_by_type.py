@@ -48,7 +48,17 @@ class WaitByType(Workload):
         known = Solved(
             queue.stationary, queue.load, lambda: solvers_of(queue.book, queue.stationary[0], queue.load)
         )
-        return cls(queue.book, kernel, law_moment, WAIT_BY_TYPE, is_plain, known, balance=balance, two=two)
+        return cls(
+            queue.book,
+            kernel,
+            law_moment,
+            WAIT_BY_TYPE,
+            is_plain,
+            known,
+            balance.as_workload,
+            balance=balance,
+            two=two,
+        )
 
     @cached_property
     def empty(self) -> Vector:

@@ -6,7 +6,7 @@ They do if they give every exponential test function the same drift, in each sta
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import permutations
+from itertools import permutations, product
 
 import sympy as sp
 
@@ -23,6 +23,13 @@ from symqueue.replay.interpreter.splitting import Case
 from symqueue.replay.scope import Gap
 
 Order = tuple[int, ...]  # our value for each of theirs; empty if they are the same
+
+
+def likeliest_pair(ours: Sequence[Rules], theirs: Sequence[Rules]) -> tuple[Rules, Rules]:
+    """A workload is compared with a workload, and a count with a count."""
+    return min(
+        product(ours, theirs), key=lambda pair: len({any(v.is_real for v in x.variables) for x in pair})
+    )
 
 
 def require_same_queue(inquiry: Inquiry, model: Rules, clock: Clock) -> None:
