@@ -7,9 +7,10 @@ import mpmath
 import numpy as np
 import prism_chains
 import pytest
-from scipy import linalg, stats
+from scipy import linalg, special, stats
 
 import symqueue as sq
+from symqueue.frontend.cli import main
 
 
 def birth_death(up, down, top="", after=None, **keys):
@@ -76,10 +77,11 @@ def test_random_queues_agree_with_a_matrix_exponential_and_an_absorbing_chain(se
         "P[b == 2 at first a == 3": stays[1] @ rates[inside][:, 11],
         "Var[time at first a == 3": second - mean**2 - is_discrete * mean,
         "E[count[e1] at first a == 3": stays[1] @ matrices[1][inside].sum(1),
-        "E[exp(-0.3*time) at first a == 3": 1 - s * np.linalg.inv(s * np.eye(9) - within)[1].sum(),
+        "E[exp(-s*time) at first a == 3": 1 - s * np.linalg.inv(s * np.eye(9) - within)[1].sum(),
     }
     for query, value in expected.items():
-        assert float(queue.ask(f"{query} from b = 1]").evalf(12)) == near(value, 9), query
+        found = queue.ask(f"{query} from b = 1]")
+        assert float(found.subs(dict.fromkeys(found.parameters, "0.3")).evalf(12)) == near(value, 9), query
 
 
 def test_infinitely_many_servers_have_a_poisson_law_to_forty_digits():
@@ -177,3 +179,99 @@ def test_a_very_late_time_of_a_small_chain():
 def test_a_time_or_a_start_that_cannot_be_is_refused(query):
     with pytest.raises(sq.InputError, match="negative|range|whole"):
         birth_death(1, 2, 3).ask(query)
+
+
+BUSY = "at first n == 0 from n = 1]"
+
+
+def workload(law):
+    return sq.Queue(
+        {"x": "real"}, [{"name": "arrival", "rate": "1/2", "then": f"x += {law}"}], flows={"x": -1}
+    )
+
+
+def test_a_rational_transform_gives_exponentials_with_steps_that_replay():
+    queue = birth_death("lambda", "mu", 1)
+    found = queue.ask("P[n == 1 at time t]")
+    assert (
+        sq.check("P[n == 1 at time t] = lambda (1 - exp(-(lambda + mu) t))/(lambda + mu)", queue).verdict
+        == "proved"
+    )
+    assert sq.check("P[n == 1 at time t] = 1 - exp(-lambda t)", queue).verdict == "refuted"
+    assert sq.check(found, queue).verdict == "proved" and not found.where
+
+
+def test_poles_that_meet_give_a_formula_of_their_own():
+    moves = [("first", "n == 0", {"n = 1": "a"}), ("second", "n == 1", {"n = 2": "b"})]
+    density = prism_chains.queue({"n": "0..2"}, moves).ask("pdf[time == t at first n == 2]")
+    assert float(density.subs(a=2, b=2, t=3)) == near(stats.gamma.pdf(3, 2, scale=1 / 2))
+
+
+def test_the_tail_of_a_fluid_queue_is_one_exponential():
+    events = [
+        {"name": "wake", "when": "k == 0", "rate": "alpha", "then": "k = 1"},
+        {"name": "sleep", "when": "k == 1", "rate": "beta", "then": "k = 0"},
+    ]
+    tail = sq.Queue({"k": "0..1", "x": "real"}, events, flows={"x": "2*k - 1"}).ask("P[x > b]").to_sympy()
+    values = {x: {"alpha": 1, "beta": 3, "b": 2}[x.name] for x in tail.free_symbols}
+    assert float(tail.subs(values)) == near(math.exp(-2 * (3 - 1)) / 2)
+
+
+def test_the_density_of_a_busy_period_is_a_bessel_function():
+    found = birth_death(1, 2).ask(f"pdf[time == 1.5 {BUSY}")
+    assert float(found) == near(math.sqrt(2) / 1.5 * math.exp(-4.5) * special.iv(1, 3 * math.sqrt(2)))
+
+
+def test_a_root_is_followed_to_complex_s(tmp_path):
+    """By Takács, n services make the busy period if n - 1 arrive during them, in one order out of n."""
+    birth_death("lambda", None, after="gamma(5/2, 3)").ask(f"pdf[time == t {BUSY}").save(tmp_path / "f.json")
+    found, n = sq.load(tmp_path / "f.json").subs(lambda_="1/2"), np.arange(1, 200)
+    times = np.linspace(0.5, 6, 12)
+    expected = [
+        stats.poisson.pmf(n - 1, t / 2) @ (stats.gamma.pdf(t, 2.5 * n, scale=1 / 3) / n) for t in times
+    ]
+    assert found.lambdify()(times) == pytest.approx(expected, rel=1e-11)
+
+
+def test_the_jumps_of_a_busy_period_with_fixed_services_are_exact():
+    """The number served has Borel's law."""
+    queue, n = birth_death("1/2", None, after="deterministic(1)"), np.arange(1, 11)
+    steps = np.cumsum([0, *stats.poisson.pmf(n - 1, n / 2) / n])
+    times = np.linspace(0, 10, 41)
+    assert queue.ask(f"P[time <= t {BUSY}").lambdify()(times) == pytest.approx(
+        steps[times.astype(int)], rel=1e-13
+    )
+    assert float(queue.ask(f"P[time < 3 {BUSY}")) == near(steps[2])
+    assert float(queue.ask(f"P[time == 3 {BUSY}")) == near(steps[3] - steps[2])
+
+
+def test_the_kinks_of_a_workload_are_exact():
+    """Erlang's formula for M/D/1, and the ballot theorem for its empty probability."""
+    queue = workload("deterministic(1)")
+    expected = sum(((k - 2) / 2) ** k / math.factorial(k) * math.exp((2 - k) / 2) for k in range(3)) / 2
+    assert float(queue.ask("P[x <= 2]")) == near(expected, 14)
+    empty = sum((1 - k / 2.5) * stats.poisson.pmf(k, 1.25) for k in range(3))
+    assert float(queue.ask("P[x == 0 at time 2.5]")) == near(empty, 14)
+
+
+def test_a_uniform_time_has_two_delays():
+    """Before the second service can end, the first must have ended with no arrival."""
+    found = birth_death("1/2", None, after="uniform(1, 3)").ask(f"P[time <= 1.75 {BUSY}")
+    assert float(found) == near(math.exp(-1 / 2) - math.exp(-7 / 8), 14)
+
+
+def test_the_time_on_a_clock_is_a_real_variable():
+    queue = birth_death(1, None, 1, after="gamma(3/2, 2)")
+    assert float(queue.ask("pdf[elapsed[service] == 0.7]")) == near(
+        stats.gamma.sf(0.7, 1.5, scale=1 / 2) / 1.75
+    )
+    assert float(queue.ask("pdf[elapsed[service] == 0]")) == near(1 / 1.75)
+
+
+def test_the_command_takes_a_query_in_time(tmp_path, capsys):
+    events = '[{name = "failure", when = "n == 0", rate = "a", then = "n = 1"}]'
+    (path := tmp_path / "unit.toml").write_text(
+        f'model = "Queue"\nstate = {{n = "0..1"}}\nevents = {events}\n'
+    )
+    assert main(["solve", str(path), "P[n == 0 at time t]", "--set", "a=2", "t=1/2"]) == 0
+    assert "0.367879441171442" in capsys.readouterr().out

@@ -26,7 +26,7 @@ from symqueue.replay.report import replay
 from symqueue.results.formula import Formula
 
 DEFAULT_SECONDS = 10.0
-_QUERY = re.compile(r"(?<![\w\\])(?:E|P|Var|rate)\s*\[(?:[^\[\]]|\[[^\[\]]*\])*\]|^\s*E\s*\([^()]*\)\s*$")
+_QUERY = re.compile(r"(?<![\w\\])(?:E|P|Var|rate|pdf)\s*\[(?:[^\[\]]|\[[^\[\]]*\])*\]|^\s*E\s*\([^()]*\)\s*$")
 
 
 class ModelSubject:
@@ -104,6 +104,21 @@ def _with_queries_asked(where: Mapping[Any, Any], queue: EventQueue) -> dict[Any
     return found
 
 
+def _with_queries_named(claim: str, queue: EventQueue) -> tuple[str, dict[str, Formula | Unanswered]]:
+    """The grammar of claims has no `at`, so each query with one gets a name, as a function of its symbols."""
+    found: dict[str, Formula | Unanswered] = {}
+    for text in dict.fromkeys(q for q in _QUERY.findall(claim) if re.search(r"\sat\s", q)):
+        formula = _answer(queue, text)
+        own = (
+            [x for x in formula.parameters if x not in queue.parameters]
+            if isinstance(formula, Formula)
+            else []
+        )
+        name = f"asked_{len(found) + 1}" + (f"({', '.join(map(name_of, own))})" if own else "")
+        found[name], claim = formula, claim.replace(text, f" {name} ")
+    return claim, found
+
+
 def notation_of(where: Mapping[Any, Any] | None, functions: Any, model: Model | None) -> Notation:
     if isinstance(model, EventQueue) and isinstance(where, Mapping):
         where = _with_queries_asked(where, model)
@@ -156,6 +171,9 @@ def check(
             shown = body_of(claim).shown if isinstance(claim, Formula) else None
             proof = proof_of(claim) if isinstance(claim, Derivation) else body_of(claim).shown.proof
             return replay(proof, seconds, shown, None if model is None else Interior(model).statements)
+    if isinstance(model, EventQueue) and isinstance(claim, str) and isinstance(where or {}, Mapping):
+        claim, queries = _with_queries_named(claim, model)
+        where = {**queries, **(where or {})}
     notation = notation_of(where, functions, model)
     subject = ModelSubject(model) if model is not None else None
     with working("checking"):

@@ -129,6 +129,7 @@ STORED_KINDS = (
     ("InverseTransform", "solvers.distribution:InverseTransform"),
     ("Quantile", "solvers.distribution:Quantile"),
     ("PoissonMixture", "solvers.expanded_inverse:PoissonMixture"),
+    ("Inverse", "solvers.inverse_laplace:Inverse"),
     ("Kernel", "solvers.kernel:Kernel"),
     ("Piece", "solvers.kernel:Piece"),
     ("Level", "solvers.levels:Level"),

@@ -4,7 +4,8 @@ Each is put together from means. A mean at the time t, or up to a threshold, is 
 that the routes give. Where they give none, the backward equations give numbers.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import cmp_to_key
 
@@ -12,39 +13,52 @@ import sympy as sp
 
 from symqueue.basics.errors import InputError, SingularError, clip
 from symqueue.basics.symbols import Namer, natural_order
-from symqueue.basics.trees import symbols_in
-from symqueue.events.mistakes import inspected
+from symqueue.basics.trees import substituted, symbols_in
+from symqueue.events.exploring import Stepper, explored
+from symqueue.events.premises import Inquiry
+from symqueue.events.reducing import conditions_in_time
 from symqueue.events.regions import NoClosedForm, NoFormula
-from symqueue.events.rules import Query, Rules, indicator
+from symqueue.events.rules import Horizon, Query, Rules, indicator
+from symqueue.events.stages import phases_of
 from symqueue.formulas.body import Body, settled
 from symqueue.formulas.combining import calculated
-from symqueue.formulas.conditions import Comparison, Condition, Whole, not_negative, positive
+from symqueue.formulas.conditions import Comparison, Condition, Whole, not_negative, unless_zero
 from symqueue.formulas.facts import Fact
 from symqueue.formulas.proofs import proof_of_fact
 from symqueue.formulas.system import System
+from symqueue.measures.inquiries import answering
+from symqueue.methods.inverses_of_formulas import Wanted, inverse_of
 from symqueue.methods.queues.numeric.at_horizon import at_horizon
+from symqueue.methods.short.shortening import Shortening
+from symqueue.processes.laws import Erlang, Gamma
 
 ByRoutes = Callable[[Query, str], Body]  # from a query and a label
+_MOST_POLES, _MOST_SOLVED = 13, 50  # states, for a formula in t and for any other
+_TOO_MANY = "it has too many states"
 Part = tuple[sp.Expr, Body]  # a factor, and a mean
 
 
 def answered(rules: Rules, query: Query, label: str, by_routes: ByRoutes) -> Body:
-    asking, reason = _Asking(rules, query, by_routes), ""
-    if not (query.density or asking.variable(query) or (query.horizon and query.horizon.kind == "time")):
+    asking, horizon = _Asking(rules, query, by_routes), query.horizon
+    is_wide = len(rules.variables) > 1 and not rules.parameters
+    reason = _TOO_MANY if horizon and is_wide and _has_more_states(rules, horizon, _MOST_SOLVED) else ""
+    if not (reason or query.density or asking.variable(query) or (horizon and horizon.kind == "time")):
         try:
             return by_routes(query, label)
         except NoFormula as error:
-            if not query.horizon:
+            if not horizon:
                 raise
             reason = error.reason
     return asking.whole(label or {"Var": "V", "pdf": "f"}.get(query.kind, query.kind), reason)
 
 
 class _Asking:
-    def __init__(self, rules: Rules, query: Query, by_routes: ByRoutes) -> None:
+    def __init__(self, rules: Rules, query: Query, by_routes: ByRoutes, taken: Collection[str] = ()) -> None:
+        """`taken` are the names of an outer query, which needs this one as its transform."""
         self.rules, self.query, self.by_routes = rules, query, by_routes
         self.known = frozenset({*rules.parameters, *symbols_in(query)} - set(rules.symbols))
-        self.name, self.reason = Namer([*self.known, *rules.symbols]), ""
+        self.name, self.reason = Namer([*self.known, *rules.symbols, *taken]), ""
+        self.is_for_a_transform = bool(taken)
         self.time = next((mark.symbol for mark in query.marks if mark.kind == "time"), None)
         self.conditions: list[Condition] = []
 
@@ -78,20 +92,17 @@ class _Asking:
             means = [calculated(lambda a, b: a / b, mean, total) for mean in means]
         body = calculated(lambda a, b: b - a**2, *means) if means[1:] else means[0]
         body = _with(replace(body, known=body.known | self.known), *self.conditions)
-        return body.renamed(body.giving_way([name], keep=[body.label]) | {body.label: name})
+        body = body.renamed(body.giving_way([name], keep=[body.label]) | {body.label: name})
+        return replace(body, shortening=Shortening())
 
     def _check_horizon(self) -> None:
         query, horizon = self.query, self.query.horizon
         if not horizon:
             return
-        self.conditions += inspected(replace(self.rules, start=horizon.start)).conditions
+        self.conditions += conditions_in_time(self.rules, query)
         whole = self.rules.whole_in((query.value, query.given, horizon.kind == "first" and horizon.value))
         self.conditions += [Whole(x, str(x)) for x in sorted(whole, key=natural_order)]
-        if horizon.kind != "first":
-            place = "the time" if horizon.kind == "time" else "the rate of the time"
-            self.conditions.append(
-                (not_negative if horizon.kind == "time" else positive)(horizon.value, place)
-            )
+        self.conditions += [not_negative(horizon.value, "the time")] if horizon.kind == "time" else []
         if self.time in query.density[:1] and (self.rules.is_discrete or horizon.kind != "first"):
             raise InputError("the time has a density only at first, in continuous time")
         _with(settled(sp.S.One, self.name("m"), System()), *self.conditions)
@@ -102,18 +113,38 @@ class _Asking:
         if horizon and horizon.kind == "time" and self.time:
             now = sp.floor(horizon.value) if self.rules.is_discrete else horizon.value
             query = replace(query, value=query.value.xreplace({self.time: now}))
+        if horizon and horizon.kind == "time":
+            return self._at_time(query, horizon)
         if query.density:
             return self._up_to(query, query.density[0], query.density[1], False)
         if x := self.variable(query):
             return self._by_stretches(query, x)
         if horizon and horizon.kind == "first" and query.kind == "P":
             query = replace(query, value=query.value if query.value != 1 else indicator(horizon.value))
-        if self.reason or (horizon and horizon.kind == "time"):
+        if self.reason:
             return self._numbers(query, self.reason)
         try:
             return self.by_routes(_with_its_marks(query), self.name.fresh("m").name)
         except NoFormula as error:
             return self._numbers(query, error.reason)
+
+    def _at_time(self, query: Query, horizon: Horizon) -> Body:
+        """The mean at an exponential time is s times the transform in t."""
+        if horizon.value == 0 and not query.density and all(mark.kind != "left" for mark in query.marks):
+            first = dict(zip(self.rules.symbols, horizon.start, strict=True))
+            value = substituted(query.value, first | {mark.symbol: sp.S.Zero for mark in query.marks})
+            return settled(value, self.name.fresh("m"), System())
+        if (
+            self.rules.laws and not horizon.value.is_number
+        ):  # an inverse cannot show that it is exactly 0 there
+            self.conditions.append(unless_zero(horizon.value, "no time has passed"))
+        s = self.name("s")
+        return self._inverse(
+            query,
+            replace(query, horizon=replace(horizon, kind="exponential", value=s)),
+            s,
+            Wanted(horizon.value),
+        )
 
     def _by_stretches(self, query: Query, x: sp.Symbol) -> Body:
         """The value is that beyond the last threshold, plus its change at each one for the x up to there."""
@@ -153,20 +184,71 @@ class _Asking:
         """The mean over the x up to a level or, for a density, its derivative there."""
         if query.density:
             self.conditions.append(not_negative(level, "the point of a density"))
-        if x != self.time:
-            raise NoFormula("a real variable has no list of states")
-        if is_strict and self.rules.is_discrete:
+        if is_strict and self.rules.is_discrete and x == self.time:
             level = sp.ceiling(level) - 1
-        return self._numbers(query, self.reason, level)
+        s = self.name("s" if x == self.time or not query.horizon else "theta")
+        transform = replace(query, kind="E", value=query.value * sp.exp(-s * x), density=())
+        return self._inverse(query, transform, s, Wanted(level, len(query.density[:1]), is_strict), x)
+
+    def _inverse(
+        self, query: Query, transform: Query, s: sp.Symbol, wanted: Wanted, x: sp.Symbol | None = None
+    ) -> Body:
+        """The inverse in the time of the horizon, or in x."""
+        is_in_time, chain, reason = x in (None, self.time), None, ""
+        deadline = sp.oo if x is None else wanted.point
+        with suppress(NoClosedForm):
+            chain = at_horizon(self.rules, query, s, "", deadline) if is_in_time else None
+        if is_in_time and self.rules.is_discrete:
+            reason = "it is found slot by slot"
+        elif chain and _has_more_states(chain.rules, chain.horizon, _MOST_POLES):
+            reason = _TOO_MANY
+        else:
+            try:
+                inner = _Asking(self.rules, transform, self.by_routes, {*self.name.taken, s.name})
+                body = inner.mean(transform)
+                body = _with(body, *inner.conditions) if inner.conditions else body
+                return inverse_of(body, s, replace(wanted, speed=_speed(self.rules), chain=chain), self.known)
+            except (NoFormula, NoClosedForm) as error:
+                reason = str(error.args[0])
+        if not is_in_time:
+            raise NoFormula(reason)
+        return self._numbers(query, reason, deadline)
 
     def _numbers(self, query: Query, reason: str, deadline: sp.Expr = sp.oo) -> Body:
+        if self.is_for_a_transform or not query.horizon:
+            raise NoFormula(reason)
         name = self.name.fresh("m")
         try:
-            system = System((at_horizon(self.rules, query, name, reason or "no method applies", deadline),))
+            system = System((at_horizon(self.rules, query, name, reason, deadline),))
         except NoClosedForm as why:
-            raise NoFormula("; ".join(filter(None, (reason, str(why))))) from None
+            raise NoFormula(f"{reason}; {why}") from None
         step = Fact(("No closed form is known for this mean.",), (), solves=(name,))
-        return Body(name, name, system, self.known, lambda: proof_of_fact(step, name, system, {}))
+        body = Body(name, name, system, self.known, lambda: proof_of_fact(step, name, system, {}))
+        return answering(body, lambda: Inquiry(self.rules))
+
+
+def _has_more_states(rules: Rules, horizon: Horizon, most: int) -> bool:
+    """Whether it is a finite Markov chain, with more states than that."""
+    rules = replace(rules, start=horizon.start)
+    if (
+        rules.unbounded
+        or rules.shape_parameters
+        or rules.in_slots
+        or not all(phases_of(e.clock) for e in rules.clocks)
+    ):
+        return False
+    return not explored(Stepper(rules, weighs=False), enough=most).is_whole
+
+
+def _speed(rules: Rules) -> sp.Expr:
+    """The rates of the events and of the stages of the laws, added up."""
+    rates = [law.rate for law in rules.laws if isinstance(law, Erlang | Gamma)]
+    rates += [
+        event.rate.as_independent(*rules.symbols, as_Add=False)[0]
+        for event in rules.events
+        if not event.clock
+    ]
+    return sp.Add(*map(abs, rates))
 
 
 def _by_cases(value: sp.Basic, x: sp.Symbol) -> sp.Basic:

@@ -64,16 +64,26 @@ def terms_up_to(frequency: float, time: Ball) -> int:
 
 
 def inverted(
-    transform: Callable[[acb], list[acb]], time: Ball, bits: int, reach: Reach, most_terms: int
+    transform: Callable[[acb], list[acb]],
+    time: Ball,
+    bits: int,
+    reach: Reach,
+    most_terms: int,
+    period: Ball = None,
+    slack: int = 0,
 ) -> list[arb]:
-    """Real functions that grow no faster than 1 + t, at one time."""
+    """Real functions that grow no faster than 1 + t, at one time.
+
+    The times within a quarter of one `period` need the transform at the same points. The sums may
+    end once they agree to all but `slack` of the bits.
+    """
     if reach.left_out > arb(2) ** (SPARE_BITS - working_bits()):
         raise PrecisionError(
             f"a nearly fixed service time leaves a ripple of up to {reach.left_out:.0e} at this time, which"
             " the inversion cannot follow; ask for fewer digits, or take a law that varies more"
         )
-    order = bits * 3 // 4
-    passed = terms_up_to(reach.frequency, time)
+    order, period = (bits * 3 // 4, time) if period is None else (bits, period)
+    passed = terms_up_to(reach.frequency, period)
     length = max(bits // 2, min(passed, (most_terms - passed - order) // 2) // 4)
     if passed + 2 * length + order > most_terms:
         raise PrecisionError(
@@ -81,18 +91,16 @@ def inverted(
             "ask for fewer digits or an earlier time"
         )
     with precision(working_bits() + bits // 2 + 30):
-        damping, time = bits * arb(2).log(), inexact(time)
-        scale = (damping / 2).exp() / time / fmpz(2) ** order
-        sums = [[value.real / 2 for value in transform(acb(damping / (2 * time)))]]
+        damping, share = bits * arb(2).log(), arb(1) if period is time else inexact(time / period)
+        scale = (damping * share / 2).exp() / period / fmpz(2) ** order
+        sums = [[value.real / 2 for value in transform(acb(damping / (2 * period)))]]
         binomials = [fmpz.bin_uiui(order, k) for k in range(order + 1)]
 
         def averaged(start: int) -> list[arb]:
             for k in range(len(sums), start + order + 1):
                 pulse()
-                terms = transform(acb(damping / 2, k * arb.pi()) / time)
-                sums.append(
-                    [total + (-1) ** k * term.real for total, term in zip(sums[-1], terms, strict=True)]
-                )
+                terms, turn = transform(acb(damping / 2, k * arb.pi()) / period), acb(k * share).exp_pi_i()
+                sums.append([total + (turn * term).real for total, term in zip(sums[-1], terms, strict=True)])
             return [
                 scale * sum(map(mul, binomials, column))
                 for column in zip(*sums[start : start + order + 1], strict=True)
@@ -104,11 +112,14 @@ def inverted(
                 abs((a - b).mid()).upper() for other in shorter for a, b in zip(best, other, strict=True)
             )
             length *= 2
-            if spread < arb(2) ** -bits + best[0].rad() or passed + 2 * length + order > most_terms:
+            if spread < arb(2) ** (slack - bits) + best[0].rad() or passed + 2 * length + order > most_terms:
                 return [
                     value
                     + arb(
-                        0, (_SAFETY * spread + reach.left_out + (1 + 3 * time) * arb(2) ** (1 - bits)).upper()
+                        0,
+                        (
+                            _SAFETY * spread + reach.left_out + (1 + 3 * inexact(time)) * arb(2) ** (1 - bits)
+                        ).upper(),
                     )
                     for value in best
                 ]

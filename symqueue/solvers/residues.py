@@ -46,7 +46,7 @@ def closed_form(
     common = below.gcd(above.above) if countable else below.gcd(above.above).gcd(form.law_poles)
     above, below = above / Quotient(common), below / common
     groups = _pole_groups(field, below, s, countable, kernel.size)
-    return None if groups is None else sum_of_residues(field, above, below, groups, s, time, name, stem)
+    return None if groups is None else sum_of_residues(field, above, below, groups, s, time, name, f"_{stem}")
 
 
 def sum_of_residues(
@@ -58,9 +58,13 @@ def sum_of_residues(
     time: sp.Expr,
     name: Namer,
     stem: str,
+    region: str = "left",
 ) -> ClosedForm:
-    """The inverse of above/below, whose residue at 0 is 1. `groups` are as `_pole_groups` gives them."""
-    terms: list[sp.Expr] = []
+    """The inverse of above/below, from its poles in a region. `groups` are as `_pole_groups` gives them.
+
+    With the poles on the left alone, the residue at 0 is 1.
+    """
+    terms: list[sp.Expr] = [sp.Integer(int(region == "left"))]
     definitions: list[Definition] = []
     poles = 0
     for factor, multiplicity, count in groups:
@@ -73,21 +77,25 @@ def sum_of_residues(
                 field.factored(quotient_at(field, w, s, pole)) * x
                 for w, x in zip(weights, powers, strict=True)
             )
-            terms.append(amplitude * sp.exp(-field.factored(-pole) * time))
+            terms.append(amplitude * sp.exp(-(field.factored(-pole) * time)))
             continue
         numbers = range(poles + 1, poles + count + 1)
-        roots = tuple(sp.Symbol(name.free_name(f"sigma_{stem}_{j}")) for j in numbers)
+        roots = tuple(sp.Symbol(name.free_name(f"sigma{stem}_{j}")) for j in numbers)
         others = sp.Mul(*(field.collected(other, s) for other, _, _ in groups if other is not factor))
-        definitions.append(RootsIn(roots, field.collected(factor, s), s, "left", others))
+        definitions.append(RootsIn(roots, field.collected(factor, s), s, region, others))
         for k, (weight, power) in enumerate(zip(weights, powers, strict=True)):
             names = tuple(
-                sp.Symbol(name.free_name(f"c_{stem}_{j}" + f"_{k}" * (multiplicity > 1))) for j in numbers
+                sp.Symbol(name.free_name(f"c{stem}_{j}" + f"_{k}" * (multiplicity > 1))) for j in numbers
             )
             template = field.collected(weight.above, s) / field.collected(weight.below, s)
+            if region != "left":  # at its roots, only this factor's slope is left of the product rule
+                template = field.factored(
+                    above / Quotient(below / factor * factor.derivative(field.index(s)))
+                )
             definitions.append(EachOf(names, template, s, roots))
             terms += [c * power * sp.exp(root * time) for c, root in zip(names, roots, strict=True)]
         poles += count
-    return ClosedForm(1 + sp.Add(*terms), tuple(definitions))
+    return ClosedForm(sp.Add(*terms), tuple(definitions))
 
 
 def _pole_groups(

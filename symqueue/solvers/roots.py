@@ -18,7 +18,12 @@ from symqueue.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.solvers.bracketing import only_crossing, roots_on_a_grid
 from symqueue.solvers.polynomials import all_roots, coefficients, real_roots, roots_in_doubles
 
-_REGIONS = {"left": " with a negative real part", "outside": " outside the unit circle", "plane": ""}
+_REGIONS = {
+    "left": " with a negative real part",
+    "outside": " outside the unit circle",
+    "plane": "",
+    "anywhere": "",
+}
 _ORDINALS = ("smallest", "second smallest", "third smallest")
 
 
@@ -176,7 +181,7 @@ class Root(Definition):
 class RootsIn(Definition):
     """The roots of a polynomial in a region, complex ones too, in order of their real parts.
 
-    In the regions "left" and "outside" they serve as simple poles, so a repeated one is refused.
+    In the regions "left", "outside" and "anywhere" they serve as simple poles, so a repeated one is refused.
     So is one that is also a root of `other_poles`. In "plane" each root stands as often as its multiplicity.
     """
 
@@ -239,7 +244,7 @@ def roots_in(values: Sequence[Ball], region: str) -> list[tuple[Ball, int]]:
     def is_inside(z: Ball) -> bool:
         if region == "left":
             return sign(z if is_exact(z) else z.real) < 0
-        return region == "plane" or sign(abs(z) - 1) > 0
+        return region != "outside" or sign(abs(z) - 1) > 0
 
     return [(z, count) for z, count in all_roots(values) if is_inside(z)]
 

@@ -90,6 +90,8 @@ class AtHorizon(Definition):
         if horizon.kind == "time":  # all times share their work
             horizon, end = replace(horizon, value=ONE), horizon.value
         time = None if end is sp.oo else scope(end)
+        if time is not None and time < 0:
+            raise InputError("the time must not be negative")
         if time is not None and self.rules.is_discrete:
             if (time := time.floor() if is_exact(time) else time.floor().unique_fmpz()) is None:
                 raise TooCoarse

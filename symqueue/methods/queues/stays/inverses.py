@@ -94,7 +94,7 @@ class Rational:
         groups = [(factor, k, field.degree(factor, s)) for factor, k in self.factors]
         below = self.value.below * field(s).above
         found = sum_of_residues(
-            field, Quotient(self.value.above), below, groups, s, time, stay.book.name, stay.letter
+            field, Quotient(self.value.above), below, groups, s, time, stay.book.name, f"_{stay.letter}"
         )
         function = Transform.of(stay.book.name.free_name(f"F_{stay.letter}"), time)
         meaning = (f"The distribution function of the {stay.noun}, ", function, ",")

@@ -1,0 +1,141 @@
+"""The inverse of a formula that is a transform: in closed form if it is rational, and otherwise as such."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from symqueue.arithmetic.algebra import Quotient
+from symqueue.basics.errors import LimitError
+from symqueue.basics.symbols import Namer
+from symqueue.basics.trees import expressions, substituted
+from symqueue.events.regions import NoClosedForm
+from symqueue.formulas.body import Body
+from symqueue.formulas.conditions import Condition
+from symqueue.formulas.definitions import Definition, Explicit
+from symqueue.formulas.derivatives import differentiated
+from symqueue.formulas.facts import Fact, Residues
+from symqueue.formulas.proofs import Proof
+from symqueue.formulas.reduction import primitive
+from symqueue.formulas.system import System
+from symqueue.formulas.workbook import Result, Workbook
+from symqueue.methods.engine.theorems import INVERSION
+from symqueue.methods.queues.stays.rational_form import cancelled, rational_in
+from symqueue.printing.lines import Statement
+from symqueue.solvers.inverse_laplace import Inverse
+from symqueue.solvers.residues import sum_of_residues
+from symqueue.solvers.roots import Root
+
+_MOST_POLES, _MOST_TERMS = 12, 300
+_NOT_ANALYTIC = (sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.floor, sp.re)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The inverse of the transform over s at a `point`. The other fields are those of an `Inverse`."""
+
+    point: sp.Expr
+    order: int = 0
+    is_strict: bool = False
+    speed: sp.Expr = sp.S.Zero
+    chain: Definition | None = None
+
+
+def inverse_of(transform: Body, s: sp.Symbol, wanted: Wanted, taken: Iterable[sp.Symbol]) -> Body:
+    """`taken` are names that its own quantities must leave free."""
+    transform = transform.renamed(transform.giving_way(taken))
+    with suppress(NoClosedForm, LimitError):
+        return _by_residues(transform, s, wanted, Namer([*transform.symbols, *taken]))
+    return _as_such(transform.shown, s, wanted, taken)
+
+
+def _moving(system: System, s: sp.Symbol) -> tuple[System, System]:
+    """What depends on s, and the rest."""
+    names = {s}
+    for definition in system.definitions:
+        names.update(definition.symbols if definition.inputs & names else ())
+    parts: tuple[tuple[Definition, ...], tuple[Condition, ...]] = system.definitions, system.conditions
+    moving, fixed = (
+        [tuple(x for x in part if bool(x.inputs & names) == side) for part in parts] for side in (True, False)
+    )
+    return System(*moving), System(*fixed)  # type: ignore[arg-type]
+
+
+def _bound(x: sp.Symbol) -> sp.Dummy:
+    """The same on every call, so that equal definitions are seen to be equal."""
+    return sp.Dummy(x.name, dummy_index=0)
+
+
+def _apart(proof: Proof, ours: Iterable[sp.Symbol], shared: frozenset[sp.Symbol]) -> Proof:
+    """The names that only the earlier steps use give way to ours."""
+    namer, names = Namer([*proof.symbols, *ours]), {x.name for x in ours}
+    clashing = sorted((x for x in proof.symbols - shared if x.name in names), key=str)
+    return proof.renamed({x: namer.fresh(x.name, like=x) for x in clashing})
+
+
+def _by_residues(transform: Body, s: sp.Symbol, wanted: Wanted, name: Namer) -> Body:
+    system, point = transform.system, wanted.point
+    if not (form := rational_in(Result(transform.expr, definitions=system.definitions), s, Workbook(()))):
+        raise NoClosedForm
+    field, value = form[0], cancelled(*form, s, system)
+    whole = value / field(s)
+    groups = [(f, int(k), field.degree(f, s)) for f, k in primitive(field, whole.below, s).factor()[1]]
+    if field.degree(whole.below, s) > _MOST_POLES or len(whole.above) + len(whole.below) > _MOST_TERMS:
+        raise NoClosedForm
+    for factor, k, degree in groups:  # with named constants in it, the roots of a factor may coincide unseen
+        if degree > 1 and (k > 1 or (degree > 2 and set(field.atoms_in(factor)) & system.defined.keys())):
+            raise NoClosedForm
+    time, label = name.fresh("t"), name.fresh("F")
+    found = sum_of_residues(field, Quotient(whole.above), whole.below, groups, s, time, name, "", "anywhere")
+    own = substituted(found.definitions, {s: _bound(s)})
+    fixed = _moving(system, s)[1]
+    after = System((*fixed.definitions, *own), fixed.conditions).pruned(found.cdf)
+
+    def explain() -> Proof:
+        ours = [time, label, *(x for d in own for x in d.symbols)]
+        proof = _apart(transform.proof, ours, transform.symbols)
+        proof = proof.rewritten(("As one fraction, ", proof.last, " is"), field.factored(value), system)
+        integrand = sp.exp(s * time) * proof.result.left / s
+        reason = ("The inverse of ", proof.last, " is the sum of the residues of ", integrand, ":")
+        rule = Residues(INVERSION.name, variable=s, time=time)
+        return proof.then(
+            Fact(reason, (Statement(label, found.cdf),), rule, unknowns=(label,), definitions=own), after
+        )
+
+    body = Body(found.cdf, label, after, transform.known - {s} | {time}, explain)
+    body = differentiated(body, time) if wanted.order else body
+    if point == 0 and not wanted.order:  # the terms may cancel, which their balls cannot show
+        tops, bottoms = (field.coefficients(part, s) for part in (value.above, value.below))
+        if len(tops) < len(bottoms):
+            return Body(sp.S.Zero, label, System((), fixed.conditions), body.known - {time})
+    body = (
+        body.renamed({time: point})
+        if point.is_Symbol and point not in body.known
+        else body.substituted({time: point})
+    )
+    return body
+
+
+def _as_such(transform: Body, s: sp.Symbol, wanted: Wanted, taken: Iterable[sp.Symbol]) -> Body:
+    moving, fixed = _moving(transform.system, s)
+    names = {s, *moving.defined}
+    for d in moving.definitions:
+        if not (isinstance(d, Explicit | Root) or d.linear_form()):
+            raise NoClosedForm(f"{d.symbols[0]} is not known for complex s")
+    parts = sp.Tuple(transform.expr, *expressions(moving.definitions))
+    if any(part.free_symbols & names for part in parts.atoms(*_NOT_ANALYTIC)):
+        raise NoClosedForm("its transform is not known for complex s")
+    label, bound = Namer([*transform.symbols, *taken]).fresh("F"), {x: _bound(x) for x in names}
+    own = substituted((transform.expr, s, wanted.point, moving.definitions, moving.conditions), bound)
+    chain = wanted.chain and replace(wanted.chain, symbols=(label,))
+    inverse = Inverse((label,), *own, wanted.order, wanted.is_strict, wanted.speed, chain)
+    after = System((*fixed.definitions, inverse), fixed.conditions).pruned(label)
+
+    def explain() -> Proof:
+        proof = _apart(transform.proof, [label], transform.symbols)
+        reason = ("The inverse of ", proof.last, " has no short form:")
+        step = Fact(reason, (), INVERSION, unknowns=(label,), solves=(label,), definitions=(inverse,))
+        return proof.then(step, after)
+
+    return Body(label, label, after, transform.known - {s} | after.parameters(label), explain)
