@@ -15,11 +15,14 @@ _MOST_TERMS, _CANDIDATES, _DEPTH = 400, 3, 4
 def gathered(field: Field, value: Quotient) -> sp.Expr:
     """It is worked on in a ring of its own few variables, which is much faster."""
     atoms = [*field.atoms_in(value.above), *field.atoms_in(value.below)]
-    small = Field(atoms)
-    places = {field.index(atom): small.index(atom) for atom in atoms}
+    # SymPy would turn a product of powers into a power that the ring does not have.
+    plain = {x: sp.Dummy() if x is sp.E or isinstance(x, sp.exp | sp.Pow) else x for x in atoms}
+    small = Field(plain.values())
+    places = {field.index(atom): small.index(plain[atom]) for atom in atoms}
     value = Quotient(*(part.project_to_context(small.ring, places) for part in (value.above, value.below)))
     writer = _Writer(small)
-    return min((sp.Add(*map(writer.product, parts)) for parts in _splits(small, value)), key=length)
+    found = min((sp.Add(*map(writer.product, parts)) for parts in _splits(small, value)), key=length)
+    return found.xreplace({own: x for x, own in plain.items()})
 
 
 def _splits(field: Field, value: Quotient) -> list[list[Quotient]]:
