@@ -130,3 +130,8 @@ def test_counts():
     assert value(process.count_probability(3, t, state=0)) == pytest.approx(law[3])
     assert value(process.count_moment(2, t, state=0)) == pytest.approx(law @ np.arange(60) ** 2)
     assert value(process.counting_transform(0.5, t))[0].sum() == pytest.approx(law @ 0.5 ** np.arange(60))
+
+
+def test_the_matrix_of_a_modulated_busy_period_replays():
+    found = sq.Modulated_M_M_1([[-1, 1], [2, -2]], [1, 2], [3, 5]).busy_period_transform()
+    assert sq.check(found).verdict == "proved"

@@ -93,7 +93,7 @@ class Modulated_M_M_1(LevelModel, LargeQueue):
         bound: Condition = not_negative(s, "s")
         if len(self.generator) == 1:
             bound = before_the_branch_point(s, up[0][0], down[0][0])
-        return self._formula("B", fall_by_one(self._book, Level(down, self._local(s), up)), bound)
+        return self._formula("B", fall_by_one(self._book, Level(down, self._local(s), up), s), bound)
 
     @measure
     def mean_busy_period(self) -> Formula:

@@ -6,6 +6,7 @@ import sympy as sp
 
 from symqueue.formulas.facts import Fact, fact
 from symqueue.formulas.workbook import Result, Workbook
+from symqueue.methods.engine.shapes import as_matrix, transforms
 from symqueue.methods.engine.theorems import CONDITIONING, FIRST_PASSAGE
 from symqueue.printing.lines import Statement
 from symqueue.solvers.levels import Level
@@ -14,14 +15,16 @@ from symqueue.solvers.matrices import Passage, flat, named_rows
 _FIRST_EVENT = "Condition on the first event. After an arrival the level must come down twice, so"
 
 
-def fall_by_one(book: Workbook, level: Level) -> Result:
-    """By the first and the last phase. The diagonal of `level.local` holds the transform's argument too."""
+def fall_by_one(book: Workbook, level: Level, s: sp.Expr) -> Result:
+    """By the first and the last phase. The diagonal of `level.local` holds the transform's argument s too."""
     names = named_rows(book.name, "B", len(level.local))
     matrix = sp.ImmutableMatrix(names)
     if len(names) > 1:
         passage = Passage(flat(names), level.down, level.local, level.up, recurrent=False)
         cited = Fact((f"{_FIRST_EVENT} the transforms are given by a matrix equation:",), (), FIRST_PASSAGE)
-        return Result(matrix, lambda: replace(cited, unknowns=flat(names), solves=flat(names)), (passage,))
+        solved = replace(cited, unknowns=flat(names), solves=flat(names))
+        whole = transforms("Gamma", len(names), len(names), s)
+        return Result(matrix, lambda: as_matrix(whole, matrix, solved), (passage,))
     ((b,),), ((down,),), ((local,),), ((up,),) = names, level.down, level.local, level.up
     radical = sp.sqrt(local**2 - 4 * up * down)
     least = 2 * down / (radical - local)  # the usual form of the lesser root is 0/0 without arrivals
