@@ -244,6 +244,14 @@ def test_roots_of_three_states_give_the_rate_matrix():
     assert queue.characteristic_polynomial(0).expr == -30 * sp.Matrix(THREE).applyfunc(sp.nsimplify).det()
 
 
+def test_three_types_have_a_law_that_is_explicit_in_the_level():
+    queue = sq.M_MMPP_1(2, [2, 3, 5], THREE)
+    law = queue.number_probability()
+    assert float(law.subs(n=4)) == pytest.approx(float(queue.number_probability(4)))  # poles against R
+    assert law.limit("n", "oo").expr == 0
+    assert sq.check(law).verdict == "proved"
+
+
 def test_fifty_states_near_saturation_lump_into_two():
     switching = [[Fraction(17 if (i < 25) == (j < 25) else 3, 500) for j in range(50)] for i in range(50)]
     arrival = "(1 - 10^-12) / 0.0725"

@@ -18,10 +18,12 @@ from symqueue.methods.modulated_service.geometric_laws import (
     TwoTypes,
     TwoTypesInRoom,
     TwoTypesUnlimited,
+    by_poles,
 )
 from symqueue.methods.modulated_service.room_averages import RoomAverage, RoomTimes
 from symqueue.methods.modulated_service.rooms import DataProcessor, HumanServer, Room
 from symqueue.methods.modulated_service.row_balance import RowBalance
+from symqueue.methods.modulated_service.spectrum import sum_over_poles
 from symqueue.methods.modulated_service.wait_by_type import WaitByType
 from symqueue.methods.workload.time_laws import WorkloadTimes
 from symqueue.printing.lines import Statement
@@ -52,11 +54,9 @@ class Counts:
         return OneType(self.balance) if self.balance.queue.size == 1 else self.two_types
 
     def _total(self, n: sp.Expr, row: Result) -> sp.Expr:
-        return (
-            self._closed.level_probability(n)
-            if self._closed and any(row.expression)
-            else sp.Add(*row.expression)
-        )
+        if self._closed and any(row.expression):
+            return self._closed.level_probability(n)
+        return by_poles(sp.Add(*row.expression), n)
 
     def level(self, n: sp.Expr) -> Result:
         row = self.row(n)
@@ -82,6 +82,8 @@ class UnlimitedCounts(Counts):
             return self._closed.probabilities(n)
         if n == 0:
             return Result(sp.ImmutableMatrix([self._wait.empty]), lambda: self._wait.found_empty)
+        if not n.is_number and (found := sum_over_poles(self.balance, self.row(ZERO), n)):
+            return found
         names = self.book.name.several(stem, self.balance.queue.size)
         left, row = (sp.ImmutableMatrix([x]) for x in (self.balance.probabilities(n), names))
         definition = MatrixGeometric(names, self.balance.queue.process, n)

@@ -1,20 +1,26 @@
-"""The characteristic roots, and Neuts's rate matrix where it has no closed form."""
+"""The characteristic roots, the law as a sum over them, and Neuts's rate matrix by name."""
 
 from dataclasses import replace
 
 import sympy as sp
 
+from symqueue.arithmetic.algebra import Field, Quotient, eliminated
+from symqueue.arithmetic.long_sums import dot
+from symqueue.basics.trees import symbols_in, transposed
 from symqueue.formulas.facts import Fact, fact
 from symqueue.formulas.proofs import names_for
 from symqueue.formulas.workbook import Result
-from symqueue.methods.engine.solving import stated
-from symqueue.methods.engine.theorems import NEUTS, ROOTS_BY_RADICALS
+from symqueue.methods.engine.solving import listed_facts, stated
+from symqueue.methods.engine.theorems import COEFFICIENTS, NEUTS, ROOTS_BY_RADICALS
 from symqueue.methods.modulated_service.geometric_laws import TwoTypes
 from symqueue.methods.modulated_service.row_balance import RowBalance
 from symqueue.printing.lines import Statement
 from symqueue.solvers.cubic import explicit_roots
-from symqueue.solvers.matrices import MatrixGeometric
-from symqueue.solvers.roots import RootsIn
+from symqueue.solvers.kernel import LARGEST_EXACT_STATES
+from symqueue.solvers.matrices import MatrixGeometric, flat
+from symqueue.solvers.roots import EachOf, RootsIn
+
+_MOST_PARAMETERS = 40  # times the number of types, for partial fractions
 
 
 def _as_row(roots: Fact, names: tuple[sp.Symbol, ...]) -> Fact:
@@ -51,6 +57,47 @@ def all_roots_by_name(balance: RowBalance) -> Result:
     names = tuple(sp.Symbol(book.name.free_name(f"z_{j}")) for j in range(2 * queue.size - 1))
     roots = RootsIn(names, queue.characteristic(z), z, "plane")
     return Result(sp.ImmutableMatrix([names]), lambda: _as_row(balance.roots(names), names), (roots,))
+
+
+def sum_over_poles(balance: RowBalance, empty: Result, n: sp.Expr) -> Result | None:
+    """X(n) with unlimited room, by partial fractions; None if the queue is large or a pole is multiple.
+
+    `empty` is the row p = X(0). The generating function of the levels above it solves G K = λ (1 - z) p.
+    """
+    queue, p, z = balance.queue, tuple(empty.expression), balance.queue.book.dummy("z")
+    if queue.size > LARGEST_EXACT_STATES or queue.size * len(symbols_in(queue.process)) > _MOST_PARAMETERS:
+        return None
+    columns = transposed(queue.pencil(z))
+    field = Field([z, *p, *flat(columns)])
+    rows = ((*column, queue.arrival * z * x) for column, x in zip(columns, p, strict=True))
+    below, tops = eliminated(list(map(field.cleared, field.rows(rows))))
+    below, x = below / field(z - 1).above, field(z).above
+    if any(k > 1 and field.degree(factor, z) and factor != x for factor, k in below.factor_squarefree()[1]):
+        return None
+    ratios = (Quotient(top, below.derivative(field.index(z)) * x) for (top,) in tops)
+    residues = [field.collected(r.above, z) / field.collected(r.below, z) for r in ratios]
+    poles, *weights = (
+        tuple(sp.Symbol(queue.book.name.free_name(f"{stem}_{j}")) for j in range(queue.size))
+        for stem in ("zeta", *(f"a_{i}" for i in range(queue.size)))
+    )
+    denominator = field.collected(below, z)
+    values = (EachOf(names, residue, z, poles) for names, residue in zip(weights, residues, strict=True))
+    row = sp.ImmutableMatrix([[dot(names, [pole**-n for pole in poles]) for names in weights]])
+
+    def steps() -> Fact:
+        flows, right = (balance.between, balance.ends), queue.arrival * (z - 1) * denominator
+        sides = zip(columns, p, strict=True)
+        solved = (Statement(dot(residues, column) * denominator.diff(z), right * x) for column, x in sides)
+        reason = (
+            "With ", empty.steps(), ", the solution of ", *listed_facts(flows), " has a rational generating"
+            " function, whose poles lie outside the unit circle. By partial fractions,",
+        )  # fmt: skip
+        found = Statement(sp.ImmutableMatrix([balance.probabilities(n)]), row)
+        return fact(
+            reason, [found], *flows, rule=replace(COEFFICIENTS, needs=(*balance.in_blocks(), *solved))
+        )
+
+    return Result(row, steps, (RootsIn(poles, denominator, z, "outside"), *values))
 
 
 def rate_matrix_by_name(balance: RowBalance) -> Result:
