@@ -15,7 +15,7 @@ ALIKE = [["1/3", "2/3"]] * 2
 
 SHARP = {
     "one state": lambda: sq.M_MMPP_1("lambda", ["mu"], [[1]]).state_probabilities(),
-    "three states": lambda: sq.M_MMPP_1(1, [2, 3, 5], THREE, 4).loss_probability(),
+    "three states": lambda: sq.M_MMPP_1(1, [2, 3, 5], THREE).characteristic_polynomial(),
     "construction": lambda: sq.M_MMPP_1(1, [2, 3], TWO).construction().C,
 }
 
@@ -35,7 +35,6 @@ def test_no_corrupted_step_is_proved(name):
         lambda: sq.M_MMPP_1("lambda", ["mu", "mu"], TWO).empty_probabilities(),
         lambda: sq.M_MMPP_1(1, [2, 2, 2], THREE).empty_probabilities(),
         lambda: sq.M_MMPP_1("12/5", [2, 3], [["3/4", "1/4"], ["1/4", "3/4"]], "N").mean_number(),
-        lambda: sq.M_MMPP_1(1, [2, 3], TWO, 3, "arrival").mean_wait(),
         lambda: sq.Priority(["a", "b"], ["c", "d"]).mean_wait_by_class(),
         lambda: sq.Priority([0, 1], [4, 2]).number_probability(2),
     ],

@@ -3,17 +3,17 @@
 It holds all that is needed to write those equations again from the events.
 """
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import sympy as sp
 
-from symqueue.basics.trees import Vector
+from symqueue.basics.trees import Values, Vector
 from symqueue.events.rules import Guard, Query, Rules, State
 from symqueue.formulas.clock_rules import AmongLaws
 from symqueue.formulas.facts import Pairs, Premise, Rule
 from symqueue.formulas.system import System
-from symqueue.processes.laws import Law
+from symqueue.processes.laws import General, Law, is_moment_name, with_values
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,10 @@ class Balance(Premise):
     cells: tuple[Guard, ...] = ()
     laws: tuple[tuple[str, Law], ...] = ()
 
+    def with_moments(self, names: Values) -> Self:
+        laws = tuple((letter, _renamed(law, names)) for letter, law in self.laws)
+        return replace(self, rules=_with_moments(self.rules, names), laws=laws)
+
 
 @dataclass(frozen=True)
 class Inquiry(Rule):
@@ -61,6 +65,22 @@ class Inquiry(Rule):
     twins: tuple[Rules, ...] = ()
     system: System = System()  # noqa: RUF009
 
+    def with_moments(self, names: Values) -> Self:
+        twins = tuple(_with_moments(twin, names) for twin in self.twins)
+        return replace(self, rules=_with_moments(self.rules, names), twins=twins)
+
+
+def _renamed(law: Law, names: Values) -> Law:
+    own = {
+        x: y for x, y in names.items() if x != y and isinstance(law, General) and is_moment_name(law, x.name)
+    }
+    return with_values(law, own) if own else law
+
+
+def _with_moments(rules: Rules, names: Values) -> Rules:
+    laws = {law: new for law in rules.laws if (new := _renamed(law, names)) != law}
+    return rules.with_laws(laws) if laws else rules
+
 
 def in_state(rules: Rules, state: State) -> Guard:
     """The guard of one state, or of several if some variables stand for themselves."""
@@ -76,6 +96,9 @@ class Eliminating(AmongLaws):
 
     given: tuple[tuple[str, Law], ...] = ()
     values: Pairs = ()
+
+    def with_moments(self, names: Values) -> Self:
+        return replace(self, given=tuple((letter, _renamed(law, names)) for letter, law in self.given))
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ A `Fact` points at the facts that it rests on. `replay/` has an independent test
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import sympy as sp
 
-from symqueue.basics.trees import Vector
+from symqueue.basics.trees import Values, Vector
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.definitions import Definition
 from symqueue.printing.lines import Part, Statement
@@ -40,6 +40,10 @@ Equation: TypeAlias = Statement | Family
 @dataclass(frozen=True)
 class Rule:
     """Why the equations of a fact hold."""
+
+    def with_moments(self, names: Values) -> Self:
+        """A general law does not hold the symbols of its moments, so it must be told their new names."""
+        return self
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,14 @@ class Proof:
         return frozenset(symbols_in(self.facts))
 
     def renamed(self, changes: Values) -> "Proof":
-        return substituted(self, changes)
+        proof = substituted(self, changes)
+        facts = (
+            replace(
+                x, rule=x.rule.with_moments(changes), answers=x.answers and x.answers.with_moments(changes)
+            )
+            for x in proof.facts
+        )
+        return replace(proof, facts=tuple(facts))
 
     def then(self, step: Fact, system: System) -> "Proof":
         """One more fact, which starts from the result. `system` is that of the next result."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symqueue.arithmetic.algebra import tidied
 from symqueue.basics.trees import expressions
 from symqueue.checking.clock import Clock
 from symqueue.checking.deciding import Decision
@@ -40,13 +41,25 @@ def require_relation(statement: Statement, system: System, clock: Clock, failure
     # Conditions on roots and on divisors are rarely needed, and often stop the proof.
     kept = (c for c in inside.conditions if not any(x.has(sp.Abs) for x in expressions(c)))
     plain = System(system.definitions, tuple(c for c in kept if getattr(c, "relation", "") != "!="))
-    if Prover(replace(problem, system=plain), clock).proof():
+    if Prover(replace(problem, system=plain), clock).proof() or _is_a_multiple(
+        gap, statement.relation, plain, clock
+    ):
         return
     if (found := Decision(problem, clock).finding()).verdict == PROVED:
         return
     point = found.counterexample.point if found.counterexample else ()
     example = tuple(part for k, value in enumerate(point) for part in (", " if k else " It fails at ", value))
     raise Gap(*failure, statement, ".", *example, certain=found.verdict == REFUTED)
+
+
+def _is_a_multiple(gap: sp.Expr, relation: str, system: System, clock: Clock) -> bool:
+    """Whether it is a positive multiple of a condition, as a drift is of ρ − 1."""
+    for c in system.conditions:
+        if isinstance(c, Comparison) and c.relation == relation == "<":
+            ratio = tidied(system.inlined(gap) / system.inlined(c.left - c.right))
+            if Prover(Problem(ratio, sp.S.Zero, ">", system), clock).proof():
+                return True
+    return False
 
 
 def require_stable(drifts: Sequence[sp.Expr], system: System, clock: Clock) -> None:
