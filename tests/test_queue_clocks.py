@@ -109,8 +109,8 @@ def test_an_overloaded_queue_has_no_mean():
 @pytest.mark.parametrize("when", ["n >= 2", "n >= 40", "n >= N"])
 def test_two_clocks_in_one_state_are_refused_by_name(when):
     events = with_laws(queue(ARRIVAL, SERVICE, after("timeout", "V", "n -= 1", when)))
-    with pytest.raises(sq.InputError, match="'timeout' .* 'service'"):
-        sq.Queue(**events)
+    with pytest.raises(sq.InputError, match="'service' and 'timeout' run at once"):
+        sq.Queue(**events).ask("E[n]")
 
 
 def test_a_queue_that_never_moves_has_steps():

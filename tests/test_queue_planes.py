@@ -88,13 +88,13 @@ def test_an_overloaded_second_queue_is_refused_even_for_the_first(description):
     values = values_of("lambda1=1 lambda2=1 mu1=5 mu2=1 theta=1")
     values = {name: x for name, x in values.items() if name in str(description)}
     with pytest.raises(sq.UnstableError):
-        sq.Queue(**description).subs(values).ask("E[n1]")
+        sq.Queue(**description).subs(values).ask("E[n1]").evalf()
 
 
 def test_an_assumption_is_shown_only_where_one_is_made():
     polling, priority = sq.Queue(**POLLING).subs(lambda2=1, mu1=3, mu2=3, theta=1), sq.Queue(**PRIORITY)
-    assert "finite moments" in str(polling.ask("E[n1]"))
-    assert "finite" not in str(priority.ask("E[n1]"))
+    assert "is stable" in str(polling.ask("E[n1]"))
+    assert "is stable" not in str(priority.ask("E[n1]"))
     assert priority.subs(lambda1=3, lambda2=1, mu1=2, mu2=4).load().to_sympy() == sp.Rational(7, 4)
     assert priority.load().subs(lambda1=1, lambda2=1, mu1=2, mu2=3).to_sympy() == sp.Rational(5, 6)
     with pytest.raises(sq.InputError, match="both needed and enough"):
@@ -126,7 +126,7 @@ def test_a_product_that_solves_the_balance_is_not_taken_for_a_queue_that_keeps_t
 def test_other_queries_get_numbers():
     values = values_of("lambda1=1/9 lambda2=1/13 mu1=3/2 mu2=2")
     chance = sq.Queue(**PRIORITY).ask("P[n2 == 0]")
-    assert "does not follow from the drift equations" in " ".join(str(chance).split())
+    assert "its equations do not close" in " ".join(str(chance).split())
     assert float(chance.subs(values).evalf(8)) == pytest.approx(
         Truncated(PRIORITY, values, 10).ask("P[n2 == 0]")
     )

@@ -221,6 +221,8 @@ class _Provisos:
     def _is_quick(self, thing: object) -> bool:
         """Whether its value needs no long computation."""
         behind = self.system.behind(thing)
+        if any(part.has(sp.Integral) for part in expressions((thing, behind))):
+            return False
         return sum(len(d.symbols) for d in behind) <= _MOST_NAMES and all(
             isinstance(d, Explicit) or d.relations() or d.linear_form() for d in behind
         )

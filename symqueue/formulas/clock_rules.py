@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symqueue.formulas.facts import Rule
+from symqueue.formulas.facts import Pairs, Rule
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,4 +43,9 @@ class Comparing(AmongLaws):
 
 @dataclass(frozen=True, kw_only=True)
 class Integrating(AmongLaws):
-    """The function that they give solves the used equation for its derivative, and is right at 1."""
+    """The function that they give solves the used equation for its derivative, and is right at 1.
+
+    `transforms` gives each law's letter, at a variable, as the formula that the integrals hold.
+    """
+
+    transforms: Pairs = ()

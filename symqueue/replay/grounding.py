@@ -48,7 +48,12 @@ class Grounds:
         self._facts, self._interpreters = facts, dict[Rules, Interpreter]()
         self._letters: dict[str, Law] = {}
         self._inquiry = next((x.answers for x in facts[::-1] if isinstance(x.answers, Inquiry)), None)
-        notation = calls_in([fact.equations for fact in facts if fact.rule == NOTATION])
+        meanings = (
+            x
+            for x in facts
+            if x.rule == NOTATION or (isinstance(x.rule, Balance) and set(x.rule.tests) == {0})
+        )
+        notation = calls_in([fact.equations for fact in meanings])
         self._asked = {value for call in notation for value in call.point}
 
     def _system(self, scope: Scope) -> System:

@@ -62,6 +62,15 @@ class _Calls(GrowingField):
             self.stated[self.plain(call)] = value
         require_consequence(gaps, [], self.case.scope, self.case.clock)
 
+    def without_perfect_squares(self, value: sp.Expr) -> sp.Expr:
+        roots = {
+            x: self.factored(self(x.base)) ** x.exp
+            for x in value.atoms(sp.Pow)
+            if x.exp.is_Rational and x.exp.q == 2
+        }
+        value = value.xreplace({x: y for x, y in roots.items() if y.has(sp.Abs)})
+        return value.xreplace({x: self.sign(x.args[0]) * x.args[0] for x in value.atoms(sp.Abs)})
+
     def is_law(self, node: sp.Basic) -> bool:
         return isinstance(node, Transform) and node.name in self.laws
 
@@ -122,7 +131,7 @@ def _among_laws(rule: AmongLaws, case: Case) -> str:
 def _by_eliminating(rule: Eliminating, case: Case) -> str:
     calls = _Calls(rule, case)
     calls.take(rule)
-    calls.require(case.given())
+    calls.require(list(map(calls.without_perfect_squares, case.given())))
     return "Eliminating the unknowns by the equations that it uses leaves 0 = 0."
 
 
@@ -194,10 +203,14 @@ def _by_integrating(rule: Integrating, case: Case) -> str:
     if not isinstance(function, Transform) or function.orders != (0,) or value.has(function):
         raise Gap("the step gives no function in closed form.")
     (x,), slope = function.point, calls.equation_of(function.diff(*function.point)).right
-    laws = {call.name: (*call.point, law) for call, law in calls.stated.items() if call.point[0].is_Dummy}
-    for call in (call for call in slope.atoms(Transform) if call.name in laws):
+    given = (*calls.stated.items(), *rule.transforms)
+    laws = {call.name: (*call.point, law) for call, law in given if call.point[0].is_Dummy}
+
+    def by_formula(call: Transform) -> sp.Expr:
         s, law = laws[call.name]
-        slope = slope.xreplace({call: substituted(law.diff(s, call.orders[0]), {s: call.point[0]})})
+        return substituted(law.diff(s, call.orders[0]), {s: call.point[0]})
+
+    slope = slope.replace(lambda x: isinstance(x, Transform) and x.name in laws, by_formula)
     at_one = value.xreplace({i: sp.S.Zero for i in value.atoms(sp.Integral) if i.limits[0][1:] == (x, 1)})
     goals = [with_transforms(value.diff(x) - slope.xreplace({function: value})), at_one - function.at(1)]
     calls.require(_in_constants(case), goals)

@@ -1,7 +1,7 @@
 """The range of one variable, cut into the intervals on which every guard is decided."""
 
 from collections.abc import Iterable, Iterator
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import TypeAlias
 
 import sympy as sp
@@ -47,20 +47,29 @@ def cuts_of(rules: Rules, place: int, *functions: sp.Basic) -> frozenset[sp.Expr
                 raise NoClosedForm(f"the comparison of {gap} with 0 cannot be followed")
             # At a tie, n >= t and n < t go with the higher levels, and n > t and n <= t with the lower.
             high, low = ({">=", "<"}, {">", "<="})[:: 1 if slope > 0 else -1]
-            for level in _over_phases(rules, -rest / slope):
+            for level in _over_phases(rules, -rest / slope, variable.low):
                 found |= {sp.ceiling(level) if level.is_number else level} if own - low else set()
                 found |= {(sp.floor(level) if level.is_number else level) + 1} if own - high else set()
     return frozenset({ONE} if found and variable.is_real else found)
 
 
-def _over_phases(rules: Rules, level: sp.Expr) -> Iterator[sp.Expr]:
-    used = [v for v in rules.variables if level.has(v.symbol)]
-    if any(not (v.high - v.low).is_Integer for v in used):
-        raise NoClosedForm(f"the events compare {used[0].name} with another variable")
+def _over_phases(rules: Rules, level: sp.Expr, low: sp.Expr) -> Iterator[sp.Expr]:
+    """A level that depends on other variables, at each of their values that leaves it near the range."""
     if not level.is_number and not all(c.is_Integer for c in level.as_coefficients_dict().values()):
         raise NoClosedForm(f"the events change at {level}, which may not be a whole number")
-    for values in product(*(range(v.low, v.high + 1) for v in used)):
-        yield level.xreplace({v.symbol: sp.Integer(x) for v, x in zip(used, values, strict=True)})
+    if not (variable := next((v for v in rules.variables if level.has(v.symbol)), None)):
+        yield level
+        return
+    top, slope = variable.high, level.diff(variable.symbol)
+    if not (top - variable.low).is_Integer and slope.is_negative:  # as in n1 + n2 == 0
+        highest = level.xreplace(
+            {v.symbol: v.low if level.diff(v.symbol).is_negative else v.high for v in rules.variables}
+        )
+        top = variable.low + sp.floor((highest - low) / -slope)
+    if not (top - variable.low).is_Integer:
+        raise NoClosedForm(f"the events compare {variable.name} with another variable")
+    for value in range(variable.low, top + 1):
+        yield from _over_phases(rules, level.xreplace({variable.symbol: sp.Integer(value)}), low)
 
 
 class Order:

@@ -14,10 +14,10 @@ from symqueue.formulas.facts import Fact, Use, Words
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.generator.axes import ONE, ZERO, is_segment
 from symqueue.methods.generator.generator import Generator, Instance, Quantity, Sum
-from symqueue.methods.generator.partition import Box
+from symqueue.methods.generator.partition import Box, with_interval
 from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.methods.transforms.law_letters import free_stem, origin_of
-from symqueue.methods.transforms.relations import Stated, Step, form_of
+from symqueue.methods.transforms.relations import Row, Stated, Step, form_of
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
 from symqueue.processes.laws import General, transform_of
@@ -59,7 +59,7 @@ class BalanceEquations:
         self.assumed: dict[Stated, list[sp.Expr]] = {}
         self._step = Step(self._premise)
         self.of_box, self.unknown = cache(self._of_box), cache(self._unknown)
-        self._always = (
+        self.always = (
             []
             if self.rules.discount != 0
             else [self._stated(self._step, lambda: generator.mean(ONE) | {None: [-ONE]}, None)]
@@ -98,6 +98,14 @@ class BalanceEquations:
             if box in self.generator.parts:
                 raise
             return None
+
+    def at_zero(self, function: Transform) -> list[Row]:
+        """A generating function at 0 is the probability of the level 0."""
+        box, origin = self.quantities[function.name].box, (ZERO, ZERO)
+        (i,) = (i for i in self.partition.axes if is_segment(box[i]))
+        lowest = self.generator.collapsed(with_interval(box, i, origin)) if box[i][0] == 0 else ()
+        terms = {function.at(0): -ONE} | {self.unknown(Quantity(part)): ONE for part in lowest}
+        return [Stated(Step(self._meaning), form_of(self.ring, terms), note=function.at(0)).row]
 
     def goal(self, name: sp.Symbol, value: sp.Expr, clock: Event | None) -> Stated:
         """That `name` is the mean of a function of the state."""
@@ -139,7 +147,7 @@ class BalanceEquations:
             found |= dict.fromkeys(fresh)
             if len(found) > _MOST_EQUATIONS:
                 raise NoClosedForm(f"it has more than {_MOST_EQUATIONS} equations")
-        return [*found, *self._always]
+        return [*found, *self.always]
 
     def _function(self, quantity: Quantity) -> sp.Expr:
         return self.generator.exponential(quantity) * indicator(self.partition.guard(quantity.box))
@@ -196,9 +204,9 @@ class BalanceEquations:
 
     def _meaning(self, stated: Sequence[Stated], uses: Sequence[Use]) -> Fact:
         (own,) = stated
-        return self._fact(
-            (), "By its meaning,", [self._statement(own, own.note.unknown)], [ZERO], stated, own.note
-        )
+        new = [own.note] if isinstance(own.note, Meaning) else []
+        left = own.note.unknown if new else own.note
+        return self._fact((), "By its meaning,", [self._statement(own, left)], [ZERO], stated, *new)
 
     def _of_law(self, letter: str) -> Words:
         law = self.ring.letters.laws[letter]

@@ -77,16 +77,16 @@ class Generator:
             for i in partition.axes:
                 span = partition.spans.get((partition.phase(cell), i))
                 cell = with_interval(cell, i, span) if span and self.order.common(span, cell[i]) else cell
-            found |= dict.fromkeys(self._collapsed(cell))
+            found |= dict.fromkeys(self.collapsed(cell))
         return list(found)
 
-    def _collapsed(self, box: Box) -> Iterator[Box]:
+    def collapsed(self, box: Box) -> Iterator[Box]:
         """The box or, where only single values of a segment in it are reached, those."""
         common = [own for _, own in self.partition.cells_in(box)]
         for i in self.partition.axes:
             if common and is_segment(box[i]) and not any(is_segment(own[i]) for own in common):
                 for interval in dict.fromkeys(own[i] for own in common):
-                    yield from self._collapsed(with_interval(box, i, interval))
+                    yield from self.collapsed(with_interval(box, i, interval))
                 return
         yield from [box] if common else []
 
@@ -110,7 +110,7 @@ class Generator:
         known, signs = len(self.order.assumed), defaultdict[Box, int](int)
         options = [self._on_axis(box, i) if i in self.partition.axes else [(1, x)] for i, x in enumerate(box)]
         for choice in product(*options):
-            for part in self._collapsed(tuple(interval for _, interval in choice)):
+            for part in self.collapsed(tuple(interval for _, interval in choice)):
                 signs[part] += (-1) ** sum(sign < 0 for sign, _ in choice)
         return [(sign, part) for part, sign in signs.items() if sign], self.order.assumed[known:]
 

@@ -148,14 +148,18 @@ class Setting:
 
         return next(samples(self.letters, self.rules.whole_parameters, is_admissible))
 
-    def solver(self, sample: Sample) -> tuple[BalanceEquations, KernelMethod]:
-        arguments = list(dict.fromkeys(self.arguments.values()))
+    def equations(self, ring: AnalyticField) -> BalanceEquations:
         generator = Generator(
             self.partition, {x: own.symbol for x, own in self.arguments.items()}, self.letters
         )
-        ring = AnalyticField(self.letters, (own.symbol for own in arguments), sample)
-        equations = BalanceEquations(generator, ring, self._names, self.marks)
-        return equations, KernelMethod(ring, arguments, equations.functions, equations.entire)
+        return BalanceEquations(generator, ring, self._names, self.marks)
+
+    def solver(self, sample: Sample) -> tuple[BalanceEquations, KernelMethod]:
+        arguments = list(dict.fromkeys(self.arguments.values()))
+        equations = self.equations(AnalyticField(self.letters, (own.symbol for own in arguments), sample))
+        method = KernelMethod(equations.ring, arguments, equations.functions, equations.entire)
+        method.at_zero = equations.at_zero
+        return equations, method
 
 
 def _letters(book: Workbook, is_whole: bool) -> Iterator[sp.Dummy]:

@@ -4,7 +4,8 @@ A combination of test functions gives each mean. That combination is itself the 
 is the mean less the function asked about. It only has to be bounded below.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import combinations, product
 
 import sympy as sp
 
@@ -14,51 +15,73 @@ from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import indicator
 from symqueue.formulas.conditions import Assumption, Certifying, Condition, stable
 from symqueue.formulas.system import require
-from symqueue.formulas.workbook import Workbook
 from symqueue.methods.generator.axes import is_segment
 from symqueue.methods.generator.setting import Setting
+from symqueue.methods.transforms.law_letters import LawLetters
 from symqueue.methods.transforms.sample_point import Sample
 
 _COMPLAINT = "the drift equations do not show that the queue is stable"
+_CELLS_TRIED = 4
+Signs = dict[sp.Expr, str]  # each value with its relation to 0
 
 
-def _leading(
-    setting: Setting, value: sp.Expr, degree: int, sign: int
-) -> tuple[sp.Expr, dict[sp.Expr, str]] | None:
-    """The mean of a function, and what must be positive for its Lyapunov function to grow."""
+@dataclass(frozen=True)
+class Stability:
+    """The queue is stable, with finite moments, where the `signs` hold and the `load` is below 1.
+
+    A load is known only if the work in the queue has one drift in every state but the empty one.
+    """
+
+    signs: Signs
+    load: sp.Expr | None = None
+
+    def conditions(self, letters: LawLetters) -> tuple[Condition, ...]:
+        shown: list[Condition] = [Assumption("the queue is stable (tested on numbers)")]
+        if self.load is not None:
+            require([stable(self.load)])
+            parts = sorted(sp.Add.make_args(self.load), key=str)
+            is_split = 1 < len(parts) < 5 and all(x.as_coeff_Mul()[0] > 0 for x in parts)
+            shares = [letters.load(f"rho_{k}", x) for k, x in enumerate(parts, 1) if is_split]
+            # The conditions on the shares follow, and let a short form divide by 1 - ρ₁ with no proviso.
+            sums = (sp.Add(*own) for k in range(1, len(shares)) for own in combinations(shares, k))
+            shown = [
+                stable(letters.load("rho", self.load, shares)),
+                *(replace(stable(x), shown=False) for x in sums),
+            ]
+        tests = (Certifying(x, sign, sp.S.Zero, _COMPLAINT, SingularError) for x, sign in self.signs.items())
+        return *shown, *require(tests)
+
+    def holds_at(self, point: Sample) -> bool:
+        return all(inexact(point(x)) > 0 for x in (*self.signs, 1 - sp.S(self.load or 0)))
+
+
+def _lyapunov(setting: Setting, value: sp.Expr, degree: int, sign: int) -> tuple[sp.Expr, Signs] | None:
+    """The mean of a function, and the signs under which its Lyapunov function grows with every level."""
     equations, method = setting.solver(setting.sample())
     goal = equations.goal(name := sp.Dummy("mean"), value, None)
     if (found := method.multiples(goal.row, name, equations.tier(goal, False), degree)) is None:
         return None
-    signs, pure = dict[sp.Expr, str](), set()
+    terms = {}
     for row, multiple in found[1].items():
-        if len(row.by) == degree:
-            flips = sum(not method.arguments[x].is_whole for x in row.by)
-            is_pure = len(set(row.by)) == 1 and method.arguments[row.by[0]].role == "level"
-            signs[sign * (-1) ** flips * method.ring.factored(multiple)] = ">" if is_pure else ">="
-            pure |= {(row.source.note, row.by[0])} if is_pure else set()
-    arguments = [(i, setting.arguments[setting.rules.symbols[i]].symbol) for i in setting.levels]
-    needed = {(box, x) for box in equations.generator.parts for i, x in arguments if is_segment(box[i])}
-    return (method.ring.factored(found[0]), signs) if needed <= pure else None
+        flips = sum(not method.arguments[x].is_whole for x in row.by)
+        terms[row.source.note, row.by] = sign * (-1) ** flips * method.ring.factored(multiple)
+    signs = {term: ">=" for (_, by), term in terms.items() if len(by) == degree}
+    for box, i in product(equations.generator.parts, setting.levels):
+        x = setting.arguments[setting.rules.symbols[i]].symbol
+        powers = [terms[box, (x,) * k] for k in range(degree, 0, -1) if (box, (x,) * k) in terms]
+        if is_segment(box[i]) and not powers:
+            return None
+        signs |= dict.fromkeys(powers[:1], ">")
+    return method.ring.factored(found[0]), signs
 
 
-def by_foster(setting: Setting, book: Workbook) -> tuple[tuple[Condition, ...], Callable[[Sample], bool]]:
-    """Conditions under which all moments are finite, and a test of them at a sample point."""
-    rules, shown = setting.rules, list[Condition]()
-    levels = [rules.variables[i] for i in setting.levels]
-    is_empty = indicator(sp.And(*(sp.Eq(v.symbol, v.low) for v in levels)))
-    if rules.discount != 0:
-        found, margins = _leading(setting, sp.S.One, 1, 1), []
-    elif found := _leading(setting, is_empty, 1, -1):  # the work then has one drift in every other state
-        require([stable(load := sp.expand(1 - found[0]))])
-        shown, margins = [stable(book.define("rho", load))], [found[0]]
-    else:
-        found, margins = _leading(setting, sp.Add(*(v.symbol for v in levels)), 2, 1), []
-    if not found:
+def by_foster(setting: Setting) -> Stability:
+    partition, is_steady = setting.partition, setting.rules.discount == 0
+    lowest = [cell for cell in partition.cells if all(cell[i][1] == 0 for i in setting.levels)]
+    for cell in lowest[:_CELLS_TRIED] if is_steady else ():
+        if found := _lyapunov(setting, indicator(partition.guard(cell)), 1, -1):
+            return Stability(found[1], sp.expand(1 - found[0]))
+    total = sp.Add(*(setting.rules.symbols[i] for i in setting.levels))
+    if not (found := _lyapunov(setting, total, 2, 1) if is_steady else _lyapunov(setting, sp.S.One, 1, 1)):
         raise NoClosedForm(_COMPLAINT)
-    shown = shown or [Assumption("the queue is stable (tested on numbers)")]
-    tests = (
-        Certifying(x, relation, sp.S.Zero, _COMPLAINT, SingularError) for x, relation in found[1].items()
-    )
-    positive = [*margins, *found[1]]
-    return (*shown, *require(tests)), lambda point: all(inexact(point(x)) > 0 for x in positive)
+    return Stability(found[1])

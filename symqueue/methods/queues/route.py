@@ -25,7 +25,7 @@ class Route:
     @classmethod
     def takes(cls, rules: Rules) -> bool:
         """Whether it knows all that the events say."""
-        return rules.is_plain
+        return rules.is_plain and not rules.clocks
 
     @property
     def conditions(self) -> tuple[Condition, ...]:

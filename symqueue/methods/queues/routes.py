@@ -1,24 +1,20 @@
 """The routes, in the order in which they are tried. Each one tests the structure that it needs."""
 
-from symqueue.methods.queues.clocks.clock_route import ClockRoute
 from symqueue.methods.queues.growing.differential_route import DifferentialRoute
 from symqueue.methods.queues.growing.moment_route import MomentRoute
 from symqueue.methods.queues.one_level import ByFirstPassage, ByKernel
-from symqueue.methods.queues.plane.drift_route import DriftRoute
 from symqueue.methods.queues.plane.product_route import ProductRoute
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.segments.segment_route import SegmentRoute, WideSegmentRoute
 from symqueue.methods.queues.transform_route import TransformRoute
 
 ROUTES: tuple[type[Route], ...] = (
-    ClockRoute,
     WideSegmentRoute,
     ByKernel,
     SegmentRoute,
     MomentRoute,
     DifferentialRoute,
     ProductRoute,
-    DriftRoute,
-    TransformRoute,
     ByFirstPassage,
+    TransformRoute,
 )  # fmt: skip

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import sympy as sp
 
@@ -19,10 +19,11 @@ from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine.theorems import DRIFT
 from symqueue.methods.generator.balance_equations import BalanceEquations, Names
+from symqueue.methods.generator.geometric_tails import GeometricTails
 from symqueue.methods.generator.saturation import saturated
 from symqueue.methods.generator.setting import Cuts, Setting, cuts_for, flow_signs
 from symqueue.methods.generator.traps import refuse_hidden_traps
-from symqueue.methods.queues.foster import by_foster
+from symqueue.methods.queues.foster import Stability, by_foster
 from symqueue.methods.queues.queries import combined, dies_away
 from symqueue.methods.queues.route import Route
 from symqueue.methods.transforms.in_blocks import solution
@@ -102,11 +103,18 @@ class TransformRoute(Route):
         reason = "The load is the mean rise over the mean fall, in queues too long to empty:"
         return combined(name, sums[0] / sums[1], parts, reason, DRIFT)
 
+    @cached_property
+    def _foster(self) -> Stability:
+        return by_foster(self.own)
+
     def load(self, name: sp.Symbol) -> Result:
         with _working():
-            if len(self.own.levels) > 1:
+            if len(self.own.levels) < 2:
+                return self._load(name)
+            if (load := self._foster.load) is None:
                 raise NoClosedForm("its drifts do not give a condition that is both needed and enough")
-            return self._load(name)
+        why = "In all states but the empty one, the work in the queue has the drift of this load, less 1:"
+        return Result(load, lambda: Fact((why,), (Statement(name, load),), DRIFT, unknowns=(name,)))
 
     def _solver_for(
         self, setting: Setting, regime: str
@@ -115,12 +123,12 @@ class TransformRoute(Route):
         if regime == "any" or not self.own.levels:
             return *setting.solver(setting.sample()), ()
         if len(self.own.levels) > 1:
-            conditions, is_stable = by_foster(self.own, self.book)
-            return *setting.solver(setting.sample(is_stable)), conditions
+            conditions = self._foster.conditions(self.letters)
+            return *setting.solver(setting.sample(self._foster.holds_at)), conditions
         load = self._load(self.book.name("R")).expression
         if load == 0:
             return *setting.solver(setting.sample()), ()
-        rho = self.book.define("rho", load)
+        rho = self.letters.load("rho", load)
         condition = {
             "stable": stable(rho),
             "returning": _case(rho, "<=", ONE),
@@ -170,19 +178,33 @@ class TransformRoute(Route):
         returning = solved("returning")
         return returning if symbols_in(returning.expression) else solved("escaping")
 
+    @property
+    def _falls_on_a_clock(self) -> bool:
+        partition, levels = self.own.partition, self.own.levels
+        has_clock = self.rules.clocks or any(variable.is_timer for variable in self.rules.variables)
+        if not has_clock or len(levels) != 1 or self.rules.variables[levels[0]].is_real:
+            return False
+        n = self.rules.symbols[levels[0]]
+        return not any(move.rate.has(n) for cell in partition.cells for move in partition.moves(cell))
+
     def _solved(
         self, setting: Setting, value: sp.Expr, clock: Event | None, name: sp.Symbol, regime: str
     ) -> Result:
         equations, method, conditions = self._solver(setting, regime)
         goal = equations.goal(name, value, clock)
         tiers = [partial(equations.tier, goal, is_full) for is_full in (False, True)]
-        rounds = method.needed(goal.row, name, tiers, regime != "escaping")
-        found = solution(method.ring, rounds, name, self.book.name("rho"))
+        try:
+            rounds = method.needed(goal.row, name, tiers, regime != "escaping")
+        except NoClosedForm:
+            if not (self._falls_on_a_clock and regime != "escaping"):
+                raise
+            own = self.own.equations(method.ring)
+            own.functions = method.functions
+            rounds = GeometricTails(own, equations, method, self.own.levels[0]).needed(goal.row, name)
+        found = solution(method.ring, rounds, name)
         stated, rows = ancestry(found.last)
-        gaps = [
-            *setting.partition.assumed,
-            *(gap for own in stated for gap in equations.assumed.get(own, ())),
-        ]
+        gaps = [*self.own.partition.assumed, *setting.partition.sizes.gaps]
+        gaps += (gap for own in stated for gap in equations.assumed.get(own, ()))
         cases = [_case(sign * flow, ">", ZERO, flow.is_Add) for flow, sign in setting.signs.items()]
 
         def steps() -> Fact:

@@ -57,6 +57,9 @@ class AnalyticField(GrowingField):
         call = node.at(self.canonical(node.point[0]))
         return self._atom(call) if call.free_symbols & self.variables else self(self.letters.value(call))
 
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> Quotient:
+        return super()._power(gathered(self, self(base)) if base.is_Add else base, exponent)
+
     def moving(self, value: Quotient, variables: Iterable[sp.Symbol]) -> list[int]:
         """The places of its atoms that hold any of these variables."""
         places = {k for x in variables for k in self._holding[x]}

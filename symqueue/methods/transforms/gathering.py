@@ -83,7 +83,9 @@ def with_repeats_named(
     while True:
         counts = Counter(x for value in values for x in sp.preorder_traversal(value) if x.is_Add)
         saving = [
-            x for x, k in counts.items() if (k - 1) * length(x) > (k + 4) * LINE // 2 and not x.has(*unknowns)
+            x
+            for x, k in counts.items()
+            if (k - 1) * length(x) > (k + 4) * LINE // 2 and not x.has(sp.Dummy, *unknowns)
         ]
         if not saving:
             return list(values)

@@ -13,7 +13,6 @@ from flint import arb
 from symqueue.arithmetic.algebra import Quotient, moved
 from symqueue.basics.errors import LimitError
 from symqueue.events.premises import BackSubstitution
-from symqueue.formulas.definitions import Explicit
 from symqueue.formulas.facts import Fact, Use
 from symqueue.methods.engine.linear_forms import ONE, Form, terms_in
 from symqueue.methods.short.length import LETTER, LINE, length, printed_length
@@ -37,14 +36,11 @@ class Solution:
     length: int
 
 
-def solution(
-    ring: AnalyticField, rounds: Sequence[Sequence[Row]], name: sp.Symbol, load: sp.Symbol
-) -> Solution:
-    """`load` is the name of the queue's load, if the workbook has one."""
+def solution(ring: AnalyticField, rounds: Sequence[Sequence[Row]], name: sp.Symbol) -> Solution:
     found = []
     for method in (_in_one_piece, _in_blocks):
         with suppress(LimitError):
-            found.append(method(_Writer(ring, load), rounds, name))
+            found.append(method(_Writer(ring), rounds, name))
         if found and found[-1].length < _SHORT * LETTER:
             break
     if not found:
@@ -55,8 +51,8 @@ def solution(
 class _Writer:
     """It also keeps count of the work, so that a solution that swells is given up."""
 
-    def __init__(self, ring: AnalyticField, load: sp.Symbol) -> None:
-        self.ring, self.load, self._work = ring, load, 0
+    def __init__(self, ring: AnalyticField) -> None:
+        self.ring, self._work = ring, 0
 
     def counted(self, value: Quotient) -> Quotient:
         self._work += terms_in(value)
@@ -67,8 +63,8 @@ class _Writer:
     def written(self, value: Quotient) -> sp.Expr:
         if terms_in(value) > _MOST_TERMS:
             raise LimitError("too long")
-        if isinstance(definition := self.ring.letters.book.definition(self.load), Explicit):
-            value = with_margin(self.ring, value, self.load, definition.value)
+        for name, load in self.ring.letters.loads.items():
+            value = with_margin(self.ring, value, name, load)
         return self.ring.letters.plain(gathered(self.ring, value))
 
     def linear(self, form: Form) -> sp.Expr:
@@ -81,7 +77,7 @@ class _Writer:
         return min(by_terms, above / self.written(Quotient(below)), key=length)
 
     def length(self, parts: Sequence[sp.Expr]) -> int:
-        behind = self.ring.letters.book.system().behind((tuple(parts), self.load))
+        behind = self.ring.letters.book.system().behind((*parts, *self.ring.letters.loads))
         return printed_length(ONE, behind) + sum(map(length, parts))
 
 

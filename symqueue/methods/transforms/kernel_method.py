@@ -31,6 +31,7 @@ from symqueue.methods.transforms.kernel_roots import (
     named_roots,
 )
 from symqueue.methods.transforms.relations import Row, Stated, differentiated_at, free_in
+from symqueue.methods.transforms.variation_of_constants import differential_equation, integrated
 from symqueue.methods.transforms.wording_of_steps import by_elimination, of_a_root
 from symqueue.printing.notation import Transform
 
@@ -54,22 +55,19 @@ class KernelMethod:
     ) -> None:
         self.ring, self.functions, self.entire = ring, functions, entire
         self.arguments = {argument.symbol: argument for argument in arguments}
-        self._row, self._at, self._eliminated = (
-            cache(lambda stated: stated.row),
-            cache(self._taken),
-            cache(self._without),
-        )
+        self.at_zero: Callable[[Transform], Iterable[Row]] = lambda _: ()  # what is known of a function there
+        self._at, self._eliminated = cache(self._taken), cache(self._without)
         self._root = cache(self._equation_of)
         self._steps = {
             a.symbol: by_elimination(
                 ring,
-                lambda own: as_equation(ring, own.form, self._sign),
+                lambda own: as_equation(ring, own.form, self.sign),
                 "Where the kernel vanishes the transforms drop out, which leaves",
             )
             for a in arguments
         }
 
-    def _sign(self, coefficient: Polynomial) -> int:
+    def sign(self, coefficient: Polynomial) -> int:
         return 1 if self.ring.shadow(Quotient(coefficient)) > 0 else -1
 
     def _of_role(self, role: str) -> list[sp.Dummy]:
@@ -80,7 +78,7 @@ class KernelMethod:
     ) -> Row:
         return differentiated_at(self.ring, row, dict(point), by, also) if point else row
 
-    def _place(self, call: Transform, variables: Sequence[sp.Symbol]) -> Place:
+    def place(self, call: Transform, variables: Sequence[sp.Symbol]) -> Place:
         """Where a call has those of these variables that are not free in it."""
         own = zip(self.functions[call.name].point, call.point, call.orders, strict=True)
         fixed = [(x, value, order) for x, value, order in own if x in variables and value != x]
@@ -93,34 +91,34 @@ class KernelMethod:
             if not self.arguments[x].holds(inexact(self.ring.sample(value))):
                 raise NoClosedForm(f"a transform is asked for at {value}, where it may not be finite")
 
-    def _at_marks(self, stated: Sequence[Stated], goal: Row) -> list[Row]:
+    def _at_marks(self, given: Sequence[Stated | Row], goal: Row) -> list[Row]:
         """The equations at each value of the marks' arguments that the goal leads to."""
         marks = self._of_role("mark")
-        rows = [self._row(own) for own in stated]
+        rows = [own.row if isinstance(own, Stated) else own for own in given]
         general = [row for row in rows if free_in(self.ring, row, marks)]
         found = [row for row in rows if row not in general]
-        places = list(dict.fromkeys(self._place(call, marks) for row in (goal, *found) for call in row.calls))
+        places = list(dict.fromkeys(self.place(call, marks) for row in (goal, *found) for call in row.calls))
         for point, by in places if marks else ():
             if len(places) > _MOST_POINTS or any(value.has(*self.arguments) for _, value in point):
                 raise NoClosedForm("its transforms are needed at ever more points")
             self._require_inside(point)
             found += (new := [self._at(row, point, by) for row in general])
             places += dict.fromkeys(
-                x for row in new for call in row.calls if (x := self._place(call, marks)) not in places
+                x for row in new for call in row.calls if (x := self.place(call, marks)) not in places
             )
         return found
 
     def _without_clock(self, rows: list[Row], x: sp.Dummy, goal: Row) -> list[Row]:
         """The rows that are left when the functions of one variable are eliminated, as far as they can be."""
         levels = self._of_role("level")
-        pinned = {(call.name, self._place(call, levels)) for call in free_calls(rows, x)}
+        pinned = {(call.name, self.place(call, levels)) for call in free_calls(rows, x)}
         for block in blocks(rows, x):
-            names = {call.name for call in free_calls(block, x) if not self._place(call, levels)[0]}
+            names = {call.name for call in free_calls(block, x) if not self.place(call, levels)[0]}
             places = sorted({place for name, place in pinned if name in names and place[0]}, key=str)
             rows = rows + [self._at(row, *place) for place in places for row in block]
         groups = blocks(rows, x)
         found = [row for row in rows if not any(row in block for block in groups)]
-        asked = {self._place(call, [x]) for row in (goal, *rows) for call in row.calls}
+        asked = {self.place(call, [x]) for row in (goal, *rows) for call in row.calls}
         wanted: dict[Pairs, int] = {((x, self.arguments[x].origin),): 0}
         for point, by in sorted((place for place in asked if place[0]), key=str):
             self._require_inside(point)
@@ -143,10 +141,11 @@ class KernelMethod:
             for root in (root for root in roots if root != 0 or not argument.is_whole):
                 orders[(x, root),] = orders.get(((x, root),), 0) + k
 
+        @cache
         def is_auxiliary(unknown: object) -> bool:
             if not isinstance(unknown, Transform) or x not in self.functions[unknown.name].point:
                 return False
-            point, by = self._place(unknown, [x])
+            point, by = self.place(unknown, [x])
             return len(by) > most.get(point, -1)
 
         echelon, found = Echelon(ring, bounded), []
@@ -173,7 +172,7 @@ class KernelMethod:
         found = []
         for row in rows:
             free = free_in(self.ring, row, self.arguments)
-            own = max((len(self._place(call, self._of_role("mark"))[1]) for call in row.calls), default=0)
+            own = max((len(self.place(call, self._of_role("mark"))[1]) for call in row.calls), default=0)
             point = tuple((x, self.arguments[x].origin) for x in free)
             for by in combinations_with_replacement(free, degree - own) if degree >= own else ():
                 found.append(self._at(row, point, by))
@@ -196,6 +195,30 @@ class KernelMethod:
                         also = () if explicit else (self._root(x, root, ring.expanded(factor)),)
                         yield [self._at(row, ((x, root),), (x,) * j, also) for j in range(k) for row in block]
 
+    def zeros(self, rows: list[Row], x: sp.Dummy, letter: str) -> list[sp.Expr]:
+        """Those of the kernel of homogeneous equations, strictly inside the region."""
+        ring, argument, found = self.ring, self.arguments[x], dict[sp.Expr, None]()
+        for clock in self._of_role("clock"):
+            rows = self._without_clock(rows, clock, rows[0])
+        for factor, _ in (pair for block in blocks(rows, x) for pair in kernel_factors(ring, block, x) or ()):
+            explicit = explicit_roots(ring, factor, x)
+            for root in explicit or named_roots(ring, factor, argument, False, letter):
+                if root not in (0, 1, -1) and argument.holds(inexact(ring.sample(root))):
+                    found[root] = None
+                    _ = explicit or self._root(x, root, ring.expanded(factor))
+        return list(found)
+
+    def _by_integrals(
+        self, moving: list[Row], known: list[Row], x: sp.Dummy, points: list[sp.Expr]
+    ) -> list[Row]:
+        equation = differential_equation(self.ring, moving, [*known, *self._at_origin(moving, 0)], x)
+        if equation is None:
+            return []
+        return [
+            *self.at_zero(equation.note),
+            *integrated(self.ring, equation, dict.fromkeys([sp.S.Zero, *points])),
+        ]
+
     def _equation_of(self, x: sp.Dummy, root: sp.Symbol, equation: sp.Expr) -> Stated:
         """That of a named root. It gives the value of a law's transform there."""
         ring, factor = self.ring, self.ring(equation).above
@@ -216,39 +239,51 @@ class KernelMethod:
         self,
         goal: Row,
         name: sp.Symbol,
-        tiers: Sequence[Callable[[], Sequence[Stated]]],
+        tiers: Sequence[Callable[[], Sequence[Stated | Row]]],
         has_moments: bool = True,
     ) -> list[list[Row]]:
         """The rows that give `name`, in rounds. Each of `tiers` has more equations than the one before.
 
         Without `has_moments` the unknowns may be infinite at the origin, and only the zeros are used.
         """
-        levels = self._of_role("level")
-        degree = max((sum(call.orders) for call in goal.calls), default=0) + _SPARE_ORDERS
         for tier in tiers:
             rows = self._at_marks(tier(), goal)
             for x in self._of_role("clock"):
                 rows = self._without_clock(rows, x, goal)
             moving = [row for row in rows if free_in(self.ring, row, self.arguments)]
-            places = dict.fromkeys(self._place(call, levels) for row in (goal, *rows) for call in row.calls)
-            elsewhere = []
-            for point, by in places:
-                if any(value != self.arguments[x].origin for x, value in point):
-                    self._require_inside(point)
-                    lower = dict.fromkeys(by[:k] for k in range(len(by) + 1))
-                    elsewhere += [self._at(row, point, own) for own in lower for row in moving]
-
-            def rounds(
-                rows: list[Row] = rows, moving: list[Row] = moving, is_last: bool = tier is tiers[-1]
-            ) -> Iterator[list[Row]]:
-                yield [row for row in rows if row not in moving]
-                yield from (self._at_origin(moving, d) for d in range(degree + 1) if has_moments)
-                free = {x for row in moving for x in free_in(self.ring, row, self.arguments)}
-                yield from self._at_roots(moving, free.pop()) if is_last and len(free) == 1 else ()
-
-            if (found := self._support([goal, *elsewhere], name, rounds())) is not None:
+            constant = [row for row in rows if row not in moving]
+            places = self._elsewhere([goal, *rows])
+            last = [
+                self._at(row, point, by[:k])
+                for point, by in places
+                for k in range(len(by) + 1)
+                for row in moving
+            ]
+            degree = max((sum(call.orders) for call in goal.calls), default=0) + _SPARE_ORDERS
+            moments = (self._at_origin(moving, d) for d in range(degree + 1) if has_moments)
+            points = [value for point, _ in places for _, value in point]
+            closing = self._closing(moving, constant, points, has_moments) if tier is tiers[-1] else ()
+            if (found := self._support([goal, *last], name, chain([constant], moments, closing))) is not None:
                 return found
         raise NoClosedForm("its equations do not close, and the zeros of their kernel do not fix the rest")
+
+    def _elsewhere(self, rows: Sequence[Row]) -> list[Place]:
+        """The points other than the origin at which these rows take their functions."""
+        places = dict.fromkeys(self.place(call, self._of_role("level")) for row in rows for call in row.calls)
+        found = [place for place in places if any(value != self.arguments[x].origin for x, value in place[0])]
+        for point, _ in found:
+            self._require_inside(point)
+        return found
+
+    def _closing(
+        self, moving: list[Row], constant: list[Row], points: list[sp.Expr], has_moments: bool
+    ) -> Iterator[list[Row]]:
+        """What else is known of the functions of one variable."""
+        free = {x for row in moving for x in free_in(self.ring, row, self.arguments)}
+        for x in free if len(free) == 1 else ():
+            yield from self._at_roots(moving, x)
+            if has_moments and self.arguments[x].is_whole:
+                yield self._by_integrals(moving, constant, x, points)
 
     def _support(
         self, last: list[Row], name: sp.Symbol, rounds: Iterable[list[Row]]
@@ -279,7 +314,7 @@ class KernelMethod:
             pair
             for call in goal.calls
             if call.name not in self.entire or self._of_role("mark")
-            for pair in self._place(call, list(self.arguments))[0]
+            for pair in self.place(call, list(self.arguments))[0]
         )
         complaint = "the mean is derived only where the transforms are sure to be finite"
         return [

@@ -96,7 +96,7 @@ def explicit_roots(ring: AnalyticField, factor: Polynomial, x: sp.Symbol, most: 
 
 
 def named_roots(
-    ring: AnalyticField, factor: Polynomial, argument: Argument, is_entire: bool
+    ring: AnalyticField, factor: Polynomial, argument: Argument, is_entire: bool, letter: str = ""
 ) -> Iterator[sp.Symbol]:
     """The real roots of a factor that can be told apart, each with its definition in the workbook."""
     x, book, sample = argument.symbol, ring.letters.book, ring.sample
@@ -126,7 +126,9 @@ def named_roots(
                 None,
             )
             if name is None:
-                name = book.name.fresh(f"{x.name}_{len(sample.roots)}")
+                name = book.name.fresh(
+                    f"{letter or x.name}_{len(sample.roots)}" if sample.roots or not letter else letter
+                )
                 sample.roots[name] = Root((name,), equation.xreplace({x: name}), *place)
                 book.add(Root((name,), ring.letters.written(equation.xreplace({x: name})), *place))
             yield name

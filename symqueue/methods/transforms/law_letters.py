@@ -1,6 +1,6 @@
 """A letter for the transform of each law, and names for its values, so that all laws are treated alike."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import count
 from math import factorial
 
@@ -45,6 +45,7 @@ class LawLetters:
         book.name.taken.update(law.name for law in laws if isinstance(law, General))
         self._stem, self._numbers = free_stem(book, *_OF_VALUES), count()
         self._short_stem, self._abbreviations = "", dict[sp.Expr, sp.Symbol]()
+        self.loads: dict[sp.Symbol, sp.Expr] = {}
         self.values: dict[Transform, sp.Expr] = {}
         self.meanings: dict[sp.Symbol, sp.Expr] = {}
 
@@ -108,6 +109,12 @@ class LawLetters:
         self.meanings[name] = sp.Add(*(w * call.at(*call.point, orders=[k]) for k, w in weights.items()))
         return name
 
+    def load(self, name: str, value: sp.Expr, shares: Sequence[sp.Symbol] = ()) -> sp.Symbol:
+        """Name a load, so that formulas show 1 less it. It is defined as the sum of its `shares`, if any."""
+        symbol = self.book.define(name, sp.Add(*shares) if shares else value)
+        self.loads[symbol] = value
+        return symbol
+
     def plain(self, value: sp.Expr) -> sp.Expr:
         """Without the names of moments that are no shorter than their values, as those of a fixed time."""
         own = ((x, self.book.definition(x)) for x in value.free_symbols & self.meanings.keys())
@@ -127,6 +134,11 @@ class LawLetters:
             self._abbreviations[value] = self.book.name(f"{self._short_stem}_{len(self._abbreviations) + 1}")
             self.book.add(explicit(self._abbreviations[value], value))
         return self._abbreviations[value]
+
+    def formulas(self, x: sp.Symbol) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+        """Each letter at x, and what it stands for."""
+        calls = (Transform.of(letter, x) for letter, law in self.laws.items() if not isinstance(law, General))
+        return tuple((call, self.written(call)) for call in calls)
 
     def written(self, expression: sp.Expr) -> sp.Expr:
         """With each law's own transform in place of its letter."""

@@ -5,6 +5,7 @@ Every relation remembers what it rests on, so a derivation holds only the equati
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import count
 from typing import Any, TypeAlias
 
@@ -37,7 +38,7 @@ class Stated:
     note: Any = None  # for the writer of the step
     age: int = field(default_factory=lambda: next(_ages))
 
-    @property
+    @cached_property
     def row(self) -> "Row":
         return Row(self, self.form)
 

@@ -73,6 +73,8 @@ class Sample(Balls):
             if isinstance(law, Batch) and not isinstance(law, General):
                 return self(letters.written(node))
             return self._transform(node.name, self(node.point[0]), node.orders[0])
+        if isinstance(node, sp.Integral):  # no relation holds it, so any value will do
+            return self._drawn(str(node), False)
         if not node.is_Symbol:
             return super()._compute(node)
         if node in self.roots:

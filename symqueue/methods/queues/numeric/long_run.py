@@ -158,6 +158,10 @@ class Numbers(Route):
         super().__init__(rules, book)
         self.reason = "; ".join(dict.fromkeys(filter(None, reasons))) or "no method applies"
 
+    @classmethod
+    def takes(cls, rules: Rules) -> bool:
+        return rules.is_plain
+
     def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
         return self._defined(value, None, name)
 

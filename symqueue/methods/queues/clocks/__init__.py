@@ -1,1 +1,0 @@
-"""Queues with general clocks, by supplementary variables."""
