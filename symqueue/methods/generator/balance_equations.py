@@ -13,8 +13,8 @@ from symqueue.events.wording import worded
 from symqueue.formulas.facts import Fact, Use, Words
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.generator.axes import ONE, ZERO, is_segment
+from symqueue.methods.generator.cells import Box, with_interval
 from symqueue.methods.generator.generator import Generator, Instance, Quantity, Sum
-from symqueue.methods.generator.partition import Box, with_interval
 from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.methods.transforms.law_letters import free_stem, origin_of
 from symqueue.methods.transforms.relations import Row, Stated, Step, form_of

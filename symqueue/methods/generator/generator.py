@@ -19,7 +19,7 @@ from symqueue.events.moves import Move
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Event
 from symqueue.methods.generator.axes import ONE, ZERO, Interval, is_segment, singles
-from symqueue.methods.generator.partition import Box, Outcome, Partition, with_interval
+from symqueue.methods.generator.cells import Box, Outcome, Partition, with_interval
 from symqueue.methods.transforms.law_letters import LawLetters
 
 # The argument for each variable that an exponential holds: z in zⁿ for whole numbers, and s in exp(-sx).

@@ -15,8 +15,8 @@ from symqueue.methods.engine.linear_forms import ONE, as_equation, bounded
 from symqueue.methods.engine.theorems import MATRIX_GEOMETRIC
 from symqueue.methods.generator.axes import ZERO, is_segment, singles
 from symqueue.methods.generator.balance_equations import BalanceEquations
+from symqueue.methods.generator.cells import Box, with_interval
 from symqueue.methods.generator.generator import Quantity
-from symqueue.methods.generator.partition import Box, with_interval
 from symqueue.methods.transforms.echelon import Echelon, exact_form, rows_in
 from symqueue.methods.transforms.kernel_method import Contradiction, KernelMethod
 from symqueue.methods.transforms.law_letters import free_stem

@@ -14,7 +14,7 @@ from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Event, Rules, indicator
 from symqueue.formulas.conditions import unreached
 from symqueue.methods.generator.axes import ZERO
-from symqueue.methods.generator.partition import Box, Partition
+from symqueue.methods.generator.cells import Box, Partition
 from symqueue.processes.laws import moment_of
 
 

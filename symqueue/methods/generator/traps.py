@@ -11,7 +11,7 @@ from symqueue.events.mistakes import first_cap
 from symqueue.events.reals import outline
 from symqueue.events.regions import NoClosedForm
 from symqueue.methods.generator.axes import is_segment
-from symqueue.methods.generator.setting import Setting
+from symqueue.methods.generator.roles import Setting
 
 _STATES_TRIED = 4000
 

@@ -20,12 +20,12 @@ from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine.theorems import DRIFT
 from symqueue.methods.generator.balance_equations import BalanceEquations, Names
 from symqueue.methods.generator.geometric_tails import GeometricTails
+from symqueue.methods.generator.roles import Cuts, Setting, cuts_for, flow_signs
 from symqueue.methods.generator.saturation import saturated
-from symqueue.methods.generator.setting import Cuts, Setting, cuts_for, flow_signs
 from symqueue.methods.generator.traps import refuse_hidden_traps
-from symqueue.methods.queues.foster import Stability, by_foster
 from symqueue.methods.queues.queries import combined, dies_away
 from symqueue.methods.queues.route import Route
+from symqueue.methods.queues.several_levels import Stability, by_foster
 from symqueue.methods.transforms.in_blocks import solution
 from symqueue.methods.transforms.kernel_method import KernelMethod
 from symqueue.methods.transforms.law_letters import LawLetters

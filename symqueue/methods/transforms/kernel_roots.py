@@ -120,16 +120,18 @@ def named_roots(
             name = next(
                 (
                     y
-                    for y, own in sample.roots.items()
+                    for y, own in ring.letters.roots.items()
                     if own == Root((y,), equation.xreplace({x: y}), *place)
                 ),
                 None,
             )
             if name is None:
                 name = book.name.fresh(
-                    f"{letter or x.name}_{len(sample.roots)}" if sample.roots or not letter else letter
+                    f"{letter or x.name}_{len(ring.letters.roots)}"
+                    if ring.letters.roots or not letter
+                    else letter
                 )
-                sample.roots[name] = Root((name,), equation.xreplace({x: name}), *place)
+                ring.letters.roots[name] = Root((name,), equation.xreplace({x: name}), *place)
                 book.add(Root((name,), ring.letters.written(equation.xreplace({x: name})), *place))
             yield name
 

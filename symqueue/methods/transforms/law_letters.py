@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
 from symqueue.basics.trees import substituted
-from symqueue.formulas.definitions import Explicit, explicit
+from symqueue.formulas.definitions import Definition, Explicit, explicit
 from symqueue.formulas.workbook import Workbook
 from symqueue.printing.notation import Transform
 from symqueue.processes.batches import Batch, GeneralBatch, Geometric
@@ -46,6 +46,7 @@ class LawLetters:
         self._stem, self._numbers = free_stem(book, *_OF_VALUES), count()
         self._short_stem, self._abbreviations = "", dict[sp.Expr, sp.Symbol]()
         self.loads: dict[sp.Symbol, sp.Expr] = {}
+        self.roots: dict[sp.Symbol, Definition] = {}  # with their equations in the letters
         self.values: dict[Transform, sp.Expr] = {}
         self.meanings: dict[sp.Symbol, sp.Expr] = {}
 

@@ -9,7 +9,7 @@ from flint import arb, fmpq
 from symqueue.arithmetic.balls import Ball, Balls, inexact
 from symqueue.basics.errors import InputError
 from symqueue.events.regions import NoClosedForm
-from symqueue.formulas.definitions import Definition, Explicit
+from symqueue.formulas.definitions import Explicit
 from symqueue.methods.transforms.law_letters import LawLetters
 from symqueue.printing.notation import Transform
 from symqueue.processes.batches import Batch
@@ -34,12 +34,9 @@ class Sample(Balls):
     ) -> None:
         super().__init__(values)
         self.letters, self.whole, self.seed = letters, whole, seed
-        self.roots: dict[sp.Symbol, Definition] = {}  # with their equations in the laws' letters
 
     def with_values(self, values: Mapping[sp.Basic, Ball]) -> "Sample":
-        other = Sample(self.letters, self.whole, self.seed, values)
-        other.roots = self.roots
-        return other
+        return Sample(self.letters, self.whole, self.seed, values)
 
     def _drawn(self, name: str, is_spread: bool = True) -> fmpq:
         """Below 1 at first, since it may be a probability. Later seeds try wider ranges."""
@@ -77,8 +74,8 @@ class Sample(Balls):
             return self._drawn(str(node), False)
         if not node.is_Symbol:
             return super()._compute(node)
-        if node in self.roots:
-            return self.roots[node].enclose(self)[0]
+        if node in letters.roots:
+            return letters.roots[node].enclose(self)[0]
         if node in letters.meanings:
             return self(letters.meanings[node])
         if isinstance(definition := letters.book.definition(node), Explicit):

@@ -28,7 +28,7 @@ def by_elimination(ring: AnalyticField, statement: Callable[[Stated], Statement]
         values = tuple(
             pair
             for pair in letters.values.items()
-            if symbols_in(pair) & {*letters.meanings, *ring.sample.roots} <= held
+            if symbols_in(pair) & {*letters.meanings, *ring.letters.roots} <= held
         )
         rule = Eliminating(laws=tuple(letters.laws), given=tuple(letters.laws.items()), values=values)
         return Fact((*_taken(uses), conclusion), equations, rule, tuple(uses))

@@ -16,7 +16,7 @@ from symqueue.events.rules import indicator
 from symqueue.formulas.conditions import Assumption, Certifying, Condition, stable
 from symqueue.formulas.system import require
 from symqueue.methods.generator.axes import is_segment
-from symqueue.methods.generator.setting import Setting
+from symqueue.methods.generator.roles import Setting
 from symqueue.methods.transforms.law_letters import LawLetters
 from symqueue.methods.transforms.sample_point import Sample
 

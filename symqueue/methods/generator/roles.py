@@ -13,8 +13,8 @@ from symqueue.events.rules import Rules, bound
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.generator.axes import ONE, cuts_of
 from symqueue.methods.generator.balance_equations import BalanceEquations, Names
+from symqueue.methods.generator.cells import Partition
 from symqueue.methods.generator.generator import Generator
-from symqueue.methods.generator.partition import Partition
 from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.methods.transforms.kernel_method import KernelMethod
 from symqueue.methods.transforms.kernel_roots import Argument
