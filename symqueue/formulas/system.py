@@ -19,6 +19,7 @@ from symqueue.basics.trees import (
     each_entry,
     entries,
     expressions,
+    has_unknown_function,
     is_condition,
     is_singular,
     larger_than,
@@ -109,7 +110,7 @@ class System:
         """The conditions that these parameters decide."""
         valued = set(known)
         for definition in self.definitions:
-            if definition.inputs <= valued:
+            if definition.inputs <= valued and not has_unknown_function(definition):
                 valued.update(definition.symbols)
         return [condition for condition in self.conditions if condition.inputs <= valued]
 
@@ -164,7 +165,7 @@ class System:
                 known.update(zip(definition.symbols, values, strict=True))
             else:
                 kept.append(definition)
-                if definition.inputs <= constant:
+                if definition.inputs <= constant and not has_unknown_function(definition):
                     constant.update(definition.symbols)
             if any(not c.inputs.isdisjoint(definition.symbols) for c in pending):
                 pending = self._undecided(pending, kept, known, constant)

@@ -146,6 +146,8 @@ class _Elimination:
     @property
     def is_complete(self) -> bool:
         """Whether a remainder shows a fault: no function hides a relation between the atoms."""
+        if len(self.relations) > 1:  # two roots of one polynomial satisfy more than its equation
+            return False
         return not self.others and all(
             x.is_Symbol or x.is_Function and x.func not in _SPECIAL for x in self._originals
         )

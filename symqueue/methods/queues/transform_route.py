@@ -103,6 +103,10 @@ class TransformRoute(Route):
         reason = "The load is the mean rise over the mean fall, in queues too long to empty:"
         return combined(name, sums[0] / sums[1], parts, reason, DRIFT)
 
+    @property
+    def _flow_cases(self) -> tuple[Condition, ...]:
+        return tuple(_case(sign * flow, ">", ZERO, flow.is_Add) for flow, sign in self.own.signs.items())
+
     @cached_property
     def _foster(self) -> Stability:
         return by_foster(self.own)
@@ -110,7 +114,7 @@ class TransformRoute(Route):
     def load(self, name: sp.Symbol) -> Result:
         with _working():
             if len(self.own.levels) < 2:
-                return self._load(name)
+                return replace(self._load(name), conditions=self._flow_cases)
             if (load := self._foster.load) is None:
                 raise NoClosedForm("its drifts do not give a condition that is both needed and enough")
         why = "In all states but the empty one, the work in the queue has the drift of this load, less 1:"
@@ -205,7 +209,6 @@ class TransformRoute(Route):
         stated, rows = ancestry(found.last)
         gaps = [*self.own.partition.assumed, *setting.partition.sizes.gaps]
         gaps += (gap for own in stated for gap in equations.assumed.get(own, ()))
-        cases = [_case(sign * flow, ">", ZERO, flow.is_Add) for flow, sign in setting.signs.items()]
 
         def steps() -> Fact:
             with precision(BITS):
@@ -214,7 +217,7 @@ class TransformRoute(Route):
         return Result(
             found.value(),
             steps,
-            conditions=(*conditions, *_orders(gaps), *cases, *method.domain(goal.row, rows)),
+            conditions=(*conditions, *_orders(gaps), *self._flow_cases, *method.domain(goal.row, rows)),
         )
 
 
