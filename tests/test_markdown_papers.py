@@ -88,9 +88,9 @@ def test_the_formulas_of_markdown_are_found_and_nothing_else(saved, name):
     ],
 )  # fmt: skip
 def test_the_number_that_ocr_writes_is_no_factor(saved, layout):
-    paper = read_paper(saved("scan.txt", f"Thus\n\n{layout.replace('X', 'a = b')}\n\nBy (7), $c$."))
+    paper = read_paper(saved("scan.txt", f"Thus\n\n{layout.replace('X', 'a = b')}\n\nBy (7) and Eq. 8, $c$."))
     assert [place.equation for place in signs(paper)] == ["7"]
-    assert "(7)" not in paper.passages[0].text and r"\eqref{7}" in paper.passages[1].before
+    assert "(7)" not in paper.passages[0].text and r"\eqref{7} and Eq. \eqref{8}" in paper.passages[1].before
 
 
 def test_a_slip_in_a_notebook_has_its_cell_and_line(saved):

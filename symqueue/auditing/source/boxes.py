@@ -149,7 +149,7 @@ def _spelled(atom: Box, is_phrase: bool) -> str:
         text = re.sub(r"(\\\w+\{)?(\w)", r"\1\\mathbf{\2}", text)
     elif atom.kind == WORD or atom.face == r"\mathbf" and text.isdigit():
         text = f"{atom.face}{{{text}}}"
-    elif atom.kind == SIGN and text in "%&#$_":
+    elif atom.kind == SIGN and text in "%&#$_□•":
         text = r"\%" if text == "%" else UNKNOWN
     return text + atom.scripts
 
@@ -195,4 +195,5 @@ def formula(line: Sequence[Box], gaps: Sequence[float] = ()) -> Box:
         r"(?<!\\left)\.(\s*\.){2}", r"\\dots ", re.sub(r"(\\cdot\s*){3}", r"\\cdots ", "".join(texts))
     )
     text = " ".join(re.sub(r" \}\s*\\text\{ ", " ", text).split())
+    text = re.sub(r"(?<=[A-Za-z]) (?=[_^)\],'/])", "", text)
     return around(text, max(line, key=lambda atom: (not atom.is_centred, atom.size)), line, doubt)

@@ -129,8 +129,6 @@ class _Page:
                 else:
                     out.words(piece)
                     out.latex("".join(rf"\eqref{{{label}}}" for label in re.findall(r"@(eq-[\w-]+)", piece)))
-                    if re.search("[□∎■]|Q\\.?E\\.?D", piece):
-                        out.end_statement()
 
 
 def _display(body: str, before: re.Match[str] | None, after: re.Match[str] | None) -> str:

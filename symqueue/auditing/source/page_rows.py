@@ -31,7 +31,7 @@ PROSE, DISPLAY, TABLE, HEADING = range(4)
 
 def words_of(line: list[Box], gaps: list[float]) -> str:
     texts = (re.sub(r"\\\w+|[{}]", "", atom.text) for atom in line)
-    return "".join(" " * (width > 0.15) + text for text, width in zip(texts, [0, *gaps], strict=False))
+    return "".join(" " * (width > 0.15) + text for text, width in zip(texts, gaps, strict=False))
 
 
 @dataclass
@@ -65,7 +65,7 @@ class Row:
 
     @cached_property
     def text(self) -> str:
-        return words_of(self.atoms, self.gaps)
+        return words_of(self.atoms, [0, *self.gaps])
 
     @cached_property
     def cells(self) -> list["Row"]:
@@ -179,7 +179,8 @@ def _is_in_a_table(last: Row, row: Row, following: Row) -> bool:
 
 def _is_heading(row: Row, em: float) -> bool:
     stands_out = all(a.face == r"\mathbf" or a.size > 1.1 * em for a in row.atoms if a.kind == WORD)
-    is_numbered = HEADINGS.fullmatch(row.text) and (stands_out or row.text.isupper())
+    is_set_apart = len(row.cells) == 2 and bool(re.fullmatch(r"[0-9]+(\.[0-9]+){2}", row.cells[0].text))
+    is_numbered = HEADINGS.fullmatch(row.text) and (stands_out or row.text.isupper() or is_set_apart)
     return bool(
         row.words and not row.number and (is_numbered or stands_out and row.atoms[0].size > 1.15 * em)
     )

@@ -7,7 +7,6 @@ from symqueue.auditing.source.boxes import (
     BINARY,
     RELATION,
     UNCLEAR,
-    WIDE,
     Box,
     formula,
     gap,
@@ -30,7 +29,7 @@ from symqueue.auditing.source.running_text import CUT, pieces_of, with_italic_le
 from symqueue.auditing.source.stacks import with_words
 from symqueue.auditing.source.tokens import in_doubt
 from symqueue.auditing.source.transcript import Transcript
-from symqueue.auditing.source.typefaces import MATH, SIGN, UNKNOWN, WORD
+from symqueue.auditing.source.typefaces import MATH, SIGN, WORD
 from symqueue.basics.errors import InputError
 
 
@@ -90,6 +89,8 @@ class _Writer:
             self._torn = None if texts[-1].endswith("dots") else rows[-1]
 
     def _display(self, rows: list[Row]) -> None:
+        if rows[-1].cells[-1].text == "□":  # the end of a proof
+            del rows[-1].atoms[-1]
         lines = [formula(row.atoms) for row in rows]
         doubts = [*(line.doubt for line in lines), *(row.doubt for row in rows)]
         sizes = [line.size for line in lines if not line.is_centred] or [1]
@@ -109,19 +110,15 @@ class _Writer:
             gaps += [0.0 if is_hyphen else 0.33] * bool(line) + row.gaps
             line += row.atoms
             owners += [row] * len(row.atoms)
-        for start, end, found in pieces_of(line, gaps):
-            row = self._at(owners[start])
-            self.out.words(" " * (start > 0 and gaps[start - 1] > 0.15))
-            if not found:
-                self.out.words(words_of(line[start:end], gaps[start:end]))
-            elif found.text == UNKNOWN.strip() and end == len(line) and gaps[-1:] > [WIDE]:
-                self.out.end_statement()  # the box that ends a proof
-            else:
-                last, scripts = owners[end - 1], line[end - 1].scripts
-                is_marked = any(re.search(rf"\^.*{note}\}}$", scripts) for note in last.notes)
-                doubt = found.doubt or row.doubt or last.doubt or "a footnote's mark may end it" * is_marked
-                ends = [last if line[end - 1].is_operator else row]
-                self._formula(ends, [found.text], line[start:end], doubt, line[start] is row.atoms[0])
+        done, gaps = 0, [0.0, *gaps, 0.0]
+        for start, end, found in pieces_of(line, gaps[1:-1]):
+            first, last, atom = self._at(owners[start]), owners[end - 1], line[end - 1]
+            self.out.words(words_of(line[done:start], gaps[done:start]) + " " * (gaps[start] > 0.15))
+            is_marked = any(re.search(rf"\^.*{note}\}}$", atom.scripts) for note in last.notes)
+            doubt = found.doubt or first.doubt or last.doubt or "a footnote's mark may end it" * is_marked
+            row, done = last if atom.is_operator else first, end
+            self._formula([row], [found.text], line[start:end], doubt, line[start] is first.atoms[0])
+        self.out.words(words_of(line[done:], gaps[done:]))
 
     def _table(self, rows: list[Row]) -> None:
         """Only full columns under one line of headings are compared with a model."""

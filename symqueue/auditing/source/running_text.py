@@ -9,6 +9,7 @@ from symqueue.auditing.source.typefaces import MATH, SIGN, WORD
 
 CUT = "where it begins or ends is not clear"
 _TIGHT = 0.185  # more than a thin space, and less than any blank
+_NAMES = re.compile(r"rank|diag|trace|erfc|sign|card|span|supp|Prob|Corr")
 _SHORT_WORDS = re.compile(
     r"a|i|[ai][nst]|if|o[fnr]|b[ey]|[dgnst]o|[hw]e|u[ps]|th|s|and|are|all|any|but|can|for|has|its|let|may|nor|not"
     r"|one|our|per|see|set|the|two|use|was|who|yet|get|put|now|out|new|sum|law|due|way|how|off|low|end|via|iff|et|al",
@@ -82,6 +83,10 @@ def _are_math(atoms: list[Box], gaps: list[float]) -> list[bool]:
             is_operand = (
                 atom.face == r"\mathbf" and len(atom.text) < 4 and (before.is_operator or after.is_operator)
             )
+            if len(atom.text) > 3 and not _NAMES.fullmatch(atom.text):  # a kern may narrow a blank
+                holds_right &= gaps[k + 1] < 0.06 or after.text in OPENERS
+                is_last = holds_left and gaps[k] > 0.06 and not (holds_right or after.is_operator)
+                atom.doubt = CUT if is_last else atom.doubt
             is_held = holds_left or holds_right or is_operand or atom.text in ("mod", "div")
             found[k] = is_held and not _SHORT_WORDS.fullmatch(atom.text)
     return found
@@ -137,19 +142,17 @@ def _is_cut(atoms: list[Box], gaps: list[float]) -> bool:
     return bool(depth or BINARY.match(atoms[0].text) and gaps and gaps[0] > 0.1)
 
 
-def pieces_of(atoms: list[Box], gaps: list[float]) -> Iterator[tuple[int, int, Box | None]]:
-    """Each stretch of a paragraph, with its formula if it is one. `gaps` lie between the atoms."""
+def pieces_of(atoms: list[Box], gaps: list[float]) -> Iterator[tuple[int, int, Box]]:
+    """Each formula of a paragraph, after its start and its end. `gaps` lie between the atoms."""
     gaps, start = [9.0, *gaps, 9.0], 0
     for is_math, group in groupby(_are_math(atoms, gaps)):
         stop = start + len(list(group))
-        for first, end in _parts(atoms, gaps, start, stop) if is_math else [(start, stop)]:
+        for first, end in _parts(atoms, gaps, start, stop) if is_math else ():
             part, inner = atoms[first:end], gaps[first + 1 : end]
             is_code = all(a.face == r"\mathtt" for a in part)
             is_sum = {"+", "="} <= {a.text for a in part}  # "level 1 = 4" is only words
-            if is_math and not is_code and (is_sum or any(a.kind != SIGN or a.scripts for a in part)):
+            if not is_code and (is_sum or any(a.kind != SIGN or a.scripts for a in part)):
                 found = formula(part, inner)
                 found.doubt = found.doubt or CUT * _is_cut(part, inner)
                 yield first, end, found
-            else:
-                yield first, end, None
         start = stop

@@ -5,6 +5,7 @@ import re
 from symqueue.auditing.source.tokens import PARAGRAPH, Token, in_doubt, tokens_of
 
 NUMBER = r"(?:[A-Z]\.?)?[0-9]{1,3}(?:[.-][0-9]{1,3}){0,2}[a-z]?['′*]?"
+_REFERENCE = re.compile(rf"\(({NUMBER})\)|\b((?i:equations?|eqs?\.|formula|expression) )({NUMBER})\b")
 _STATEMENT = re.compile(
     r"(Theorem|Lemma|Proposition|Corollary|Claim|Definition|Example|Exercise|Problem|Remark|Solution|Proof)"
     r"(?: of \w+)?(?: ?[A-Z]?\.?[0-9]+(?:\.[0-9]+)*+)?\s*+(?:[.:(]|$|(?=(?-i:[A-Z])))",
@@ -28,9 +29,11 @@ class Transcript:
         self.tokens += (Token(text, self.file, self.line, doubt=self.doubt) for text in texts)
 
     def words(self, text: str) -> None:
-        """No character is markup here. A number in brackets refers to the equation that has it."""
+        """No character is markup here. Both (3) and "equation 3" refer to the equation with that number."""
         plain = " ".join(re.sub(r"[\\$%{}&#^_~]", "", f"|{text}|").split())[1:-1]
-        self.latex(re.sub(rf"\(({NUMBER})\)", r"\\eqref{\1}", plain))
+        self.latex(_REFERENCE.sub(r"\2\\eqref{\1\3}", plain))
+        if re.search(r"[□∎■]|Q\.?E\.?D", text):
+            self.end_statement()
 
     def number(self, number: str) -> None:
         self.latex(rf"\tag{{{number}}}\label{{{number}}}")

@@ -89,8 +89,8 @@ def meaning(font: str, name: str) -> tuple[str, str, bool]:
         stem = large[1] or name
         text = {"union": r"\bigcup", "intersection": r"\bigcap", "brace": ""}.get(stem, PLAIN.get(stem))
         return _spaced(SYMBOLS.get(stem, UNKNOWN) if text is None else text), MATH, True
-    if name == "bullet":
-        return "•", SIGN, False
+    if name in ("bullet", "square", "squaresolid"):
+        return "•" if name == "bullet" else "□", SIGN, False
     if name in SYMBOLS:
         is_letter = name.rstrip("1") in GREEK and "bold" in (form or face_of(font).replace("bf", "bold"))
         return _spaced(rf"\boldsymbol{{{SYMBOLS[name]}}}" if is_letter else SYMBOLS[name]), MATH, False
