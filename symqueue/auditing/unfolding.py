@@ -225,7 +225,10 @@ class Unfolder:
         if re.sub(r"\\(?:nabla|math\w+)|[DJ_'\s{}]", "", head) not in ("", own):
             return None
         variables = call.args[2]
-        point = self._value(f"F({rest}").args[2] if rest else variables
+        at = self._value(f"F({rest}") if rest else call
+        if not isinstance(at, Named):  # as in D(F)(x)
+            return None
+        point = at.args[2]
         slopes = field.jacobian(variables).xreplace(dict(zip(variables, point, strict=True)))
         stated = self._value(self.sources[1])
         # Letters that are new or have gone speak of an equilibrium, whose equations may have been used.
