@@ -138,6 +138,14 @@ def test_a_formula_goes_on_past_the_end_of_a_page(tmp_path):
     assert [squeezed(p.text) for p in read_paper(typeset(tmp_path, body)).passages] == ["x=a+b=c"]
 
 
+def test_the_numbers_of_lines_are_no_part_of_a_formula(tmp_path):
+    numbered = (rf"\noindent {WORDS[:50]} $x = {k}$\hfill\rlap{{\tiny\quad {k}}}\par" for k in range(5, 10))
+    paper = read_paper(typeset(tmp_path, "".join(numbered)))
+    assert [(p.text, p.doubt, p.after.strip()[:1]) for p in paper.passages[:2]] == [
+        ("x = 5", "", "T"), ("x = 6", "", "T"),
+    ]  # fmt: skip
+
+
 LOCK = b"/Encrypt<</Filter/Standard/V 1/R 2/P -4/O(%s)/U(%s)>>/Root" % (b"o" * 32, b"u" * 32)
 PLAIN = r"\pdfcompresslevel=0 \pdfobjcompresslevel=0 "
 

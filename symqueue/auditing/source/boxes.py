@@ -121,6 +121,7 @@ def _scripted(nucleus: Box, *boxes: Box) -> Box:
     for script in scripts:
         is_prime = re.fullmatch(r"(\\prime ?)+", script.text)
         mark = "_" if script.axis < nucleus.axis else "'" if is_prime else "^"
+        is_clear &= abs(script.axis - nucleus.axis) > 0.08 * nucleus.size
         is_clear &= (
             not texts[mark]
             and script.left < reach + lean * (mark != "_")

@@ -10,6 +10,7 @@ from itertools import islice, pairwise
 from typing import Any
 
 import freetype
+from pdfminer.latin_enc import ENCODING
 from pdfminer.pdfdevice import PDFTextDevice
 from pdfminer.pdfdocument import PDFEncryptionError
 from pdfminer.pdffont import PDFUnicodeNotDefined
@@ -43,13 +44,16 @@ class _Font:
                 face.set_charmap(charmap)
                 self.names = {code: face.get_glyph_name(k).decode() for code, k in face.get_chars() if k}
         encoding, code = resolve1(spec.get("Encoding")), 0
-        if encoding and (not isinstance(encoding, dict) or "BaseEncoding" in encoding):
-            self.names = {}
+        if "WinAnsi" in str(encoding.get("BaseEncoding") if isinstance(encoding, dict) else encoding):
+            self.names |= {row[3]: row[0] for row in ENCODING if row[3] and self._has(row[0])}
         for entry in resolve1(encoding.get("Differences", [])) if isinstance(encoding, dict) else ():
             if isinstance(entry, int):
                 code = entry
             else:
                 self.names[code], code = re.sub(r"^a\d+$", "", literal_name(entry)), code + 1
+
+    def _has(self, name: str) -> bool:
+        return not self.outlines or bool(self.outlines.get_name_index(name.encode()))
 
     def glyph(self, code: int) -> tuple[str, float, float, float]:
         """Its name, and the bottom, top and right of its ink."""

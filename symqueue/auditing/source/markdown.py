@@ -51,7 +51,7 @@ def _without_code(text: str) -> str:
             and not re.search(r"\\[a-z]{2}|\$", block.content)
         ):
             (first, end), kind, body = block.map, re.sub(r"[{}=]", "", block.info).strip(), block.content
-            kept = re.sub(r"(?m)^\s*:\w+:.*", "", body) if kind in ("math", "latex", "tex") else ""
+            kept = re.sub(r"(?m)^ *:\w+:.*", "", body) if kind in ("math", "latex", "tex") else ""
             kept = (
                 f"$$\n{kept}$$"
                 if kept and not re.search(rf"\$|\\\[|{DISPLAYS.pattern}", kept)

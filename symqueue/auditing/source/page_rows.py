@@ -1,7 +1,7 @@
 """The lines of a PDF's pages, and what each is: words, a display, a heading or a row of a table."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise, takewhile
@@ -69,7 +69,8 @@ class Row:
 
     @cached_property
     def cells(self) -> list["Row"]:
-        cuts = [0, *(k for k, width in enumerate(self.gaps, 1) if width > WIDE), len(self.atoms)]
+        least = [0.3 if (a.text + b.text).isdigit() else WIDE for a, b in pairwise(self.atoms)]
+        cuts = [0, *(k + 1 for k, width in enumerate(self.gaps) if width > least[k]), len(self.atoms)]
         return [Row(self.atoms[a:b], self.page, self.line) for a, b in pairwise(cuts)]
 
     @cached_property
@@ -100,8 +101,24 @@ def _numbered(row: Row) -> Row:
     return row
 
 
+def _without_line_numbers(rows: list[Row]) -> list[Row]:
+    """A manuscript may have them in a margin: small, one under another, and rising."""
+    em, columns = median([row.box.size for row in rows if row.words] or [0]), defaultdict(list)
+    for row in rows:
+        for cell in row.cells[:1] + row.cells[1:][-1:]:
+            if re.fullmatch("[0-9]{1,5}", cell.text) and cell.box.size < 0.8 * em:
+                columns[round(cell.box.right / em)].append(cell)
+    rising = (
+        cells for cells in columns.values() if all(int(a.text) < int(b.text) for a, b in pairwise(cells))
+    )
+    numbers = {id(atom) for cells in rising if len(cells) > 3 for cell in cells for atom in cell.atoms}
+    kept = ([atom for atom in row.atoms if id(atom) not in numbers] for row in rows)
+    return [Row(line, rows[0].page) for line in kept if line]
+
+
 def rows_of(boxes: list[Box], page: int) -> list[Row]:
-    lines = [_numbered(Row(atoms(level), page)) for level in levels(stacked(boxes))]
+    lines = _without_line_numbers([Row(atoms(level), page) for level in levels(stacked(boxes))])
+    lines = [_numbered(row) for row in lines]
     rows, numbers, notes = list[Row](), list[int](), list[str]()
     for k, row in enumerate(lines):
         box, other = row.box, lines[min(k + 1, len(lines) - 1)].box
@@ -140,8 +157,9 @@ def _give_number(number: Row, before: list[Row], after: list[Row]) -> None:
         for side in (before, after)
     ]
     runs = [side[:count] for side in sides for count in range(1, len(side) + 1)]
-    is_left = not before or number.box.left < before[0].box.middle
-    nearest = [row for row in sides[is_left][:1] if offset([row]) < 5]
+    # With no room beside its row, a number on the left is raised, and one on the right is lowered.
+    box, ends = number.box, [side[0] for side in sides if side and offset(side[:1]) < 5]
+    nearest = [row for row in ends if (box.left < row.box.middle) == (box.y > row.box.y)][:1]
     for row in next((run for run in runs if offset(run) < 0.4), nearest):
         row.number, row.kind = number.text[1:-1], DISPLAY
 
@@ -178,7 +196,9 @@ def _is_in_a_table(last: Row, row: Row, following: Row) -> bool:
 
 
 def _is_heading(row: Row, em: float) -> bool:
-    stands_out = all(a.face == r"\mathbf" or a.size > 1.1 * em for a in row.atoms if a.kind == WORD)
+    stands_out = all(
+        a.face in (r"\mathbf", r"\textsc") or a.size > 1.1 * em for a in row.atoms if a.kind == WORD
+    )
     is_set_apart = len(row.cells) == 2 and bool(re.fullmatch(r"[0-9]+(\.[0-9]+){2}", row.cells[0].text))
     is_numbered = HEADINGS.fullmatch(row.text) and (stands_out or row.text.isupper() or is_set_apart)
     return bool(

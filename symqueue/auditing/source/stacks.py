@@ -83,17 +83,19 @@ def stacked(boxes: list[Box]) -> list[Box]:
         _bar(boxes, next(k for k, box in enumerate(boxes) if box is rule))
     for k, mark in enumerate(boxes):
         for box in boxes[max(k - 12, 0) : k + 12] if mark.kind in (RULE, DRAWING) else ():
-            is_across = mark.top > box.y - 0.1 * box.size and mark.bottom < box.top - 0.1 * box.size
-            is_bar = (
-                box.kind == MATH
-                and abs(mark.left - box.left) < 0.26 * box.size
-                and abs(mark.y - box.axis) < 2 * box.size
-            )
-            if is_bar or is_across and mark.left < box.right + 2 and mark.right > box.left - 2:
+            if box.size and _touches(mark, box):
                 box.doubt = "something is drawn across it"
         if mark.text in (r"\surd ", r"\not ") or mark.kind == ACCENT:
             mark.doubt, mark.kind = UNCLEAR, MATH
     return [box for box in boxes if box.size]
+
+
+def _touches(mark: Box, box: Box) -> bool:
+    """Whether it strikes the box out, or may be a bar that belongs to it."""
+    is_across = mark.top > box.y - 0.1 * box.size and mark.bottom < box.top - 0.1 * box.size
+    is_flush = abs(mark.left - box.left) < 0.26 * box.size or box.left < mark.left < mark.right < box.right
+    is_bar = box.kind == MATH and is_flush and box.bottom - 1.5 * box.size < mark.y < box.top + 1.5 * box.size
+    return is_bar or is_across and mark.left < box.right + 2 and mark.right > box.left - 2
 
 
 def _run(boxes: Iterable[Box], fits: Callable[[Box], bool]) -> list[Box]:

@@ -70,6 +70,8 @@ def face_of(font: str) -> str:
         return r"\mathtt"
     if re.search(r"Bold|Medi|Demi|^CMB|^SFB|^CMSSBX|TB$|[tp]xb", font):
         return r"\mathbf"
+    if re.search(r"CSC|Caps|^SFCC|SC$", font):
+        return r"\textsc"
     if re.search(r"Ital|Obli|Slant|^(CM|SF)(TI|SL)|TI$|[tp]xi", font):
         return r"\mathit"
     return r"\mathsf" if re.search(r"^(CM|SF)SS|San|Helv|Heros", font) else r"\mathrm"
@@ -102,7 +104,7 @@ def meaning(font: str, name: str) -> tuple[str, str, bool]:
             return text, WORD if text.isalpha() else SIGN, False
     elif re.fullmatch("[A-Za-z]", name) and form or name == "one" and "bb" in form:
         return form % PLAIN.get(name, name), MATH, False
-    elif PLAIN.get(name, "?") in "0123456789()[]+=<>!:;.,/":
+    elif PLAIN.get(name, "?") in "0123456789()[]+=<>!:;.,/" and not re.match("CMSY|CMEX|MS", font):
         return PLAIN[name], MATH, False
     return UNKNOWN, MATH, False
 
