@@ -26,6 +26,7 @@ from .models.m_sm_1 import M_SM_1 as M_SM_1
 from .models.markov_input import MarkovInput as MarkovInput
 from .models.mmpp_g_1 import MMPP_G_1 as MMPP_G_1
 from .models.modulated_m_m_1 import Modulated_M_M_1 as Modulated_M_M_1
+from .models.own_equations import Equations as Equations
 from .models.priority import Priority as Priority
 from .models.queue import Queue as Queue
 from .models.sm_m_1 import SM_M_1 as SM_M_1

@@ -123,6 +123,7 @@ STORED_KINDS = (
     ("BoundaryVector", "solvers.boundary:BoundaryVector"),
     ("Coefficient", "solvers.coefficient:Coefficient"),
     ("Converges", "solvers.convergence:Converges"),
+    ("ZeroCount", "solvers.zero_counts:ZeroCount"),
     ("LawAt", "solvers.convergence:LawAt"),
     ("DelayedSeries", "solvers.delayed_series:DelayedSeries"),
     ("DecayRate", "solvers.distribution:DecayRate"),

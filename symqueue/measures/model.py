@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any, Self, TypeVar, cast
@@ -246,19 +246,7 @@ class Model(Displayed, OfKind):
     def _formula_in(
         self, book: Workbook, label: sp.Symbol, result: Result, *conditions: Condition
     ) -> Formula:
-        every = (*self._on_entries, *conditions, *result.conditions)
-        system = book.system(result.definitions, every)
-        expression = result.expression
-        while isinstance(definition := system.defined.get(expression), Explicit):
-            expression = definition.value
-        formula = settled(expression, label, system)
-
-        def explain() -> Proof:
-            last = result.steps()  # first, since the steps may name quantities that the result did not need
-            return proof_of_fact(last, formula.expr, book.system(result.definitions, every), book.solvers)
-
-        known, shortening = formula.known | set(self.parameters), Shortening.of(formula.label, result, system)
-        return formula_of(replace(formula, known=known, explain=explain, shortening=shortening))
+        return formula_in(book, label, result, (*self._on_entries, *conditions), self.parameters)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or hasattr(type(self), name):
@@ -271,6 +259,28 @@ class Model(Displayed, OfKind):
     def _sections(self, brief: bool = False) -> list[Section]:
         lines = [(f"{key}: ", *_shown(value)) for key, value in self._fields.items() if value is not None]
         return [Section((self._kind,), lines)]
+
+
+def formula_in(
+    book: Workbook,
+    label: sp.Symbol,
+    result: Result,
+    conditions: Iterable[Condition],
+    parameters: Iterable[sp.Symbol],
+) -> Formula:
+    every = (*conditions, *result.conditions)
+    system = book.system(result.definitions, every)
+    expression = result.expression
+    while isinstance(definition := system.defined.get(expression), Explicit):
+        expression = definition.value
+    formula = settled(expression, label, system)
+
+    def explain() -> Proof:
+        last = result.steps()  # first, since the steps may name quantities that the result did not need
+        return proof_of_fact(last, formula.expr, book.system(result.definitions, every), book.solvers)
+
+    known, shortening = formula.known | set(parameters), Shortening.of(formula.label, result, system)
+    return formula_of(replace(formula, known=known, explain=explain, shortening=shortening))
 
 
 @dataclass(frozen=True)

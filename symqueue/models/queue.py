@@ -4,9 +4,11 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from symqueue.arithmetic.doubles import NotVectorised
 from symqueue.basics import limits
@@ -16,9 +18,13 @@ from symqueue.events.diagram import Diagram, diagram_of
 from symqueue.events.keys import read_rules
 from symqueue.events.mistakes import inspected
 from symqueue.events.query_text import read_query
+from symqueue.events.reducing import reduced
+from symqueue.events.rules import Query
 from symqueue.measures.event_queue import EventQueue
 from symqueue.measures.queue_times import QueueTimes
 from symqueue.methods.queues.numeric.on_arrays import answers_in_doubles
+from symqueue.methods.queues.transform_route import TransformRoute
+from symqueue.models.own_equations import Equations, QueueEquations
 from symqueue.processes.chains import Chain
 from symqueue.processes.laws import Laws
 from symqueue.reading.entries import read_count
@@ -102,6 +108,20 @@ class Queue(EventQueue, QueueTimes):
             with np.errstate(all="ignore"), suppress(NotVectorised, InputError, PrecisionError):
                 return dict(zip(meanings, answers_in_doubles(self._rules, wanted), strict=True))
         return {name: float(getattr(self, name)() if meanings[name] else self.ask(name)) for name in meanings}
+
+    def equations(self) -> Equations:
+        """The equations of the steady state, with the meaning of each unknown, to ask or to work by steps.
+
+        >>> arrival = dict(name="arrival", rate="lambda", then="n += 1")
+        >>> service = dict(name="service", when="n >= 1", rate="mu", then="n -= 1")
+        >>> Queue({"n": "0.."}, [arrival, service]).equations().ask("G'(1)").subs(lambda_=2, mu=3).expr
+        2
+        """
+        if (inspection := inspected(self._rules)).objection:
+            raise InputError(inspection.objection)
+        rules, _ = reduced(self._rules, Query("E", sp.S.One))
+        route = partial(TransformRoute, rules, self._new_book(rules, frozenset()))
+        return QueueEquations(self, route, (*self._on_entries, *inspection.steady))
 
     def diagram(self, levels: int | None = None) -> Diagram:
         """The transition diagram, with unbounded variables below `levels`.

@@ -6,6 +6,7 @@ from itertools import product
 
 import sympy as sp
 
+from symqueue.basics.symbols import Subscripted
 from symqueue.basics.trees import substituted
 from symqueue.checking.clock import Clock
 from symqueue.formulas.facts import Equation, Family, Reference, Span, Use
@@ -100,6 +101,31 @@ def require_summation(
             own = {x for e in (*plain, *members[indices]) for x in (e, -e)}
             wanted = [e for e in wanted if e not in own]
         require_consequence(wanted, given, scope, clock)
+
+
+def by_members(goal: sp.Expr, used: Sequence[Equation]) -> tuple[sp.Expr, sp.Expr]:
+    """What is left of an identity between sums and derivatives of series: in the first members, and later."""
+    series = {f.name: (f, total) for e in used if isinstance(e, Statement) for f, total in _defining_sums(e)}
+    sums = {total: (total.function, total.limits) for total in goal.atoms(sp.Sum)}
+    for call in (call for call in goal.atoms(Transform) if call.name in series):
+        function, total = series[call.name]
+        term = total.function.diff((*function.point, *call.orders)).subs(*function.point, *call.point)
+        sums[call] = term, total.limits
+    names = {x: sp.Dummy() for x in sums}
+    plain, parts = goal.xreplace(names), []
+    for x, (term, ((k, first, last), *more)) in sums.items():
+        weight, members = plain.diff(names[x]), term.atoms(Subscripted)
+        shifts = {y: sp.Add(*(index - k for index in y.args if index.has(k))) for y in members}
+        own = {y: y * term.xreplace({other: sp.S(int(other == y)) for other in members}) for y in members}
+        is_linear = sp.expand(term - sum(own.values())) == 0
+        is_plain = last is sp.oo and not more and all(d.is_Integer for d in (first, *shifts.values()))
+        if weight.has(*names.values()) or not (is_linear and is_plain):
+            raise Gap(x, " is no plain sum of the members of a sequence.", certain=False)
+        parts += [(weight * own[y], k, first, d) for y, d in shifts.items()]
+    start, m = max(first + d for *_, first, d in parts), sp.Dummy("m", integer=True)
+    head = sp.Add(*(term.subs(k, j) for term, k, first, d in parts for j in range(first, start - d)))
+    tail = sp.Add(*(term.subs(k, m - d) for term, k, _, d in parts))
+    return plain.xreplace(dict.fromkeys(names.values(), sp.S.Zero)) + head, sp.expand(tail)
 
 
 def _use(point: dict[sp.Dummy, sp.Expr]) -> Use:

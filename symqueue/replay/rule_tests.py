@@ -31,7 +31,7 @@ from symqueue.formulas.facts import (
 from symqueue.formulas.series_rules import Coefficients, Divisibility, Trial
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
-from symqueue.replay.coefficientwise import require_summation
+from symqueue.replay.coefficientwise import by_members, require_summation
 from symqueue.replay.consequence import require_consequence
 from symqueue.replay.instances import differences, instances, with_transforms
 from symqueue.replay.limit_steps import require_expansion
@@ -217,6 +217,9 @@ def _by_summation(rule: Summation, case: Case) -> str:
         raise Gap("a sum of equations solves nothing.")
     goals = [difference for statement in case.fact.statements for difference in differences(statement)]
     used = [equation for _, equations in case.used for equation in equations]
+    if any(goal.has(sp.Sum) for goal in goals):
+        require_consequence([x for goal in goals for x in by_members(goal, used)], [], case.scope, case.clock)
+        return "Each member of the sequences has the same weight on both sides."
     require_summation(goals, used, rule.variables, case.scope, case.clock)
     return "Each coefficient of the power series is 0 by the equations that it uses."
 

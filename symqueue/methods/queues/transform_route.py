@@ -29,7 +29,7 @@ from symqueue.methods.queues.several_levels import Stability, by_foster
 from symqueue.methods.transforms.in_blocks import solution
 from symqueue.methods.transforms.kernel_method import KernelMethod
 from symqueue.methods.transforms.law_letters import LawLetters
-from symqueue.methods.transforms.relations import ancestry, fact_of
+from symqueue.methods.transforms.relations import Stated, ancestry, fact_of
 from symqueue.methods.transforms.sample_point import BITS
 from symqueue.printing.lines import Statement
 
@@ -145,6 +145,15 @@ class TransformRoute(Route):
         require([replace(condition, left=load)])
         sample = setting.sample(lambda point: (inexact(point(load)) > 1) == (regime == "escaping"))
         return *setting.solver(sample), (condition,)
+
+    def stated(self) -> tuple[KernelMethod, list[Stated], list[Condition]]:
+        """All the equations of the steady state, with their solver and their conditions."""
+        with _working():
+            equations, method, conditions = self._solver(self.own, "stable")
+            stated = equations.tier(equations.goal(self.book.name("X"), ZERO, None), True)
+        gaps = [*self.own.partition.assumed, *(gap for own in stated for gap in equations.assumed[own])]
+        cases = (_case(sign * flow, ">", ZERO, flow.is_Add) for flow, sign in self.own.signs.items())
+        return method, stated, [*conditions, *_orders(gaps), *cases]
 
     def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
         with _working():

@@ -37,6 +37,7 @@ class Stated:
     rests_on: tuple["Row", ...] = ()
     note: Any = None  # for the writer of the step
     age: int = field(default_factory=lambda: next(_ages))
+    place: int | None = None  # among the equations of its step, if that is written already
 
     @cached_property
     def row(self) -> "Row":
@@ -139,7 +140,8 @@ def fact_of(last: Stated) -> Fact:
             chosen: dict[tuple[Step, Pairs, tuple[sp.Symbol, ...]], set[int]] = {}
             for row in (row for stated in groups[step] for row in stated.rests_on):
                 for source, at, by in ((row.source, row.at, row.by), *((x, (), ()) for x in row.also)):
-                    chosen.setdefault((source.step, at, by), set()).add(groups[source.step].index(source))
+                    place = groups[source.step].index(source) if source.place is None else source.place
+                    chosen.setdefault((source.step, at, by), set()).add(place)
             uses = [
                 Use(written(source), at, by, only=tuple(sorted(own)))
                 for (source, at, by), own in chosen.items()

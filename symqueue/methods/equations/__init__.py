@@ -1,0 +1,1 @@
+"""Equations that a user states: their reading, their transforms, their kernel and their single steps."""

@@ -1,0 +1,237 @@
+"""From the given equations to the case in which they have a solution, and on to the answer to a question."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import chain, islice
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symqueue.arithmetic.balls import inexact, precision
+from symqueue.basics import limits
+from symqueue.basics.errors import InputError, UnstableError
+from symqueue.basics.symbols import name_of
+from symqueue.basics.trees import expressions, symbols_in
+from symqueue.events.regions import NoClosedForm
+from symqueue.formulas.conditions import Condition, Whole, unless_zero
+from symqueue.formulas.facts import NOTATION, Fact, Use
+from symqueue.formulas.system import require
+from symqueue.formulas.workbook import Result, Workbook
+from symqueue.methods.equations.generating import Transformed
+from symqueue.methods.equations.given_equations import ONE, Given, with_region
+from symqueue.methods.equations.kernel_cases import Case, Kernel
+from symqueue.methods.equations.working import Solver, Working, as_stated, fact_with
+from symqueue.methods.queues.transform_route import TransformRoute
+from symqueue.methods.transforms.analytic_field import AnalyticField
+from symqueue.methods.transforms.echelon import Echelon, unknowns_in
+from symqueue.methods.transforms.in_blocks import solution
+from symqueue.methods.transforms.kernel_roots import Argument
+from symqueue.methods.transforms.law_letters import LawLetters, origin_of
+from symqueue.methods.transforms.relations import Row, Stated, Step, fact_of, form_of, free_in, unknowns_of
+from symqueue.methods.transforms.sample_point import BITS, Sample, samples
+from symqueue.printing.lines import Statement
+from symqueue.printing.notation import Transform
+from symqueue.processes.laws import General, is_moment_name, law_conditions
+
+_MOST_CASES = 8
+
+
+class _Attempt:
+    """The equations at one sample point, with a workbook of their own. `asked` are more symbols."""
+
+    def __init__(self, system: Transformed, asked: set[sp.Symbol], seed: int) -> None:
+        self.system, self.given = system, (given := system.given)
+        held = symbols_in((given.equations, given.conditions)) | asked
+        moments = [f"{law.name}_{k}" for law in given.laws for k in range(1, limits.MOMENT_ORDER + 2)]
+        letters = LawLetters(given.laws, Workbook([*held, *given.unknowns_named, *moments]))
+        for law in given.laws:
+            call = letters.transform(law, system.z).at(origin_of(law))
+            for x in (x for x in held if is_moment_name(law, name_of(x))):
+                letters.value(call.at(*call.point, orders=[int(x.name.rpartition("_")[2])]))
+        self.whole = {c.value for c in given.conditions if isinstance(c, Whole)}
+        x = next((f.point[0] for f in given.functions.values()), system.z)
+        argument = given.argument or Argument(x, False)
+        self.ring = ring = AnalyticField(letters, [x], Sample(letters, self.whole, seed))
+        self.method = Solver(ring, [argument], given.functions, set())
+        self.method.has_region = self.method.cancels = given.argument is not None
+        self.stated = [as_stated(ring, given, equation) for equation in system.equations]
+        self.moving = [own.row for own in self.stated if free_in(ring, own.row, [x])]
+        self.kernel = Kernel(ring, self.moving if given.argument else [], argument)
+
+    def samples(self) -> Iterator[Sample]:
+        """A parameter p that stands in 1 - p is a probability, unless something is assumed of it."""
+        given = self.given
+        sums = (x for part in expressions(given.equations) for x in part.atoms(sp.Add))
+        chances = {1 - x for x in sums} & given.parameters(given.equations) - symbols_in(given.conditions)
+
+        def is_fit(sample: Sample) -> bool:
+            for condition in given.conditions:
+                condition.enforce(sample)
+            return all(inexact(sample(p)) < 1 for p in chances)
+
+        with suppress(NoClosedForm):
+            found = samples(self.ring.letters, self.whole, is_fit)
+            yield from islice(found, 30 if self.kernel.factors else 1)
+            yield from islice(found, 0, None, 5) if self.kernel.factors else ()
+
+    def evaluated(self, goal: Row) -> list[Transform]:
+        """The values and derivatives at fixed points that the equations or the goal hold."""
+        calls = {call for row in (goal, *(own.row for own in self.stated)) for call in row.calls}
+        return sorted((call for call in calls if not call.atoms(sp.Dummy)), key=str)
+
+    def rounds(self, goal: Row, name: sp.Symbol, more: Sequence[Stated] = ()) -> list[list[Row]]:
+        """Where a function is evaluated its kernel may vanish, so the goal asks for spare derivatives."""
+        origin, calls = (self.kernel.argument.origin,), self.evaluated(goal)
+        spare = [x.at(*x.point, orders=[x.orders[0] + 2 * (x.point != origin)]) for x in calls]
+        if self.kernel.order_at_0 and self.method.cancels:
+            spare += (f.at(0, orders=[self.kernel.order_at_0]) for f in self.given.functions.values())
+        padded = replace(goal, form=dict.fromkeys(spare, self.ring.zero) | dict(goal.form))
+        has_moments = self.method.has_region or any(x.point == origin for x in calls)
+        return self.method.needed(padded, name, [lambda: [*self.stated, *more]], has_moments)
+
+    def with_members(self, mentioned: object) -> list[Stated]:
+        def write(stated: Sequence[Stated], _: Sequence[Use]) -> Fact:
+            equations, uses = zip(*(own.note for own in stated), strict=True)
+            return Fact(("At single indices, ", self.system.premise, " says"), equations, uses=uses)
+
+        step, own = Step(write), [fact.statements[i] for fact, i in self.system.equations]
+        return [
+            Stated(step, form_of(self.ring, self.given.terms(s.left - s.right)), note=(s, use))
+            for s, use in self.system.members((mentioned, own))
+        ]
+
+    def objection(self, zeros: Sequence[bool]) -> InputError | None:
+        """Why there is no solution. Each zero that the solver does not find needs a free constant."""
+        rows = list(chain(*self.rounds(Row(self.stated[0], {}), ONE, self.with_members(()))))
+        constants = {x for row in self.moving for x in unknowns_of(row.form) if not x.atoms(sp.Dummy)}
+        echelon = Echelon(self.ring)
+        left = []
+        for row in (*rows, *self.moving):
+            left += echelon.eliminate([echelon.line(row)], lambda x: x not in constants)
+        fixing = Echelon(self.ring)
+        left = [line for line in left if not unknowns_in(line) or not any(r in line for r in self.moving)]
+        is_refuted = any(ONE in rest for line in left for rest in fixing.eliminate([line]))
+        if is_refuted and not zeros:
+            return InputError(
+                "the equations conflict" + ", or their moments are infinite" * bool(self.moving)
+            )
+        lacking = zeros.count(False) > (len(constants) - len(fixing.solved)) * self.kernel.is_algebraic
+        if is_refuted or lacking:
+            return UnstableError(
+                "the equations conflict: their kernel has a zero that cannot cancel, so they have no finite"
+                " solution, as in an unstable queue"
+            )
+        return None
+
+
+def _usual_case(system: Transformed, asked: set[sp.Symbol]) -> tuple[_Attempt, Working, list[bool]]:
+    given, first = system.given, _Attempt(system, asked, 0)
+    require(given.conditions)
+    points: dict[Case, Sample] = {}
+    for sample in first.samples():
+        points.setdefault(first.kernel.case_at(sample), sample)
+    if not points:
+        raise InputError("no positive values of the parameters were found that meet the assumptions")
+    zeros = {case: list(first.kernel.zeros_at(sample)) for case, sample in points.items()}
+    case, *others = sorted(points, key=lambda own: len(zeros[own]))
+    chosen = _Attempt(system, asked, points[case].seed)
+    if objection := chosen.objection(zeros[case]):
+        raise objection
+    chosen.method.cancels = given.is_declared
+    rivals = [other for other in others if other.signs != case.signs]
+    is_only = len(rivals) <= _MOST_CASES and all(
+        _Attempt(system, asked, points[other].seed).objection(zeros[other]) for other in rivals
+    )
+    conditions = (
+        *given.conditions,
+        *law_conditions(given.laws, "laws"),
+        *chosen.kernel.conditions(case, others, is_only),
+    )
+    return (
+        chosen,
+        Working(given, chosen.method, tuple(chosen.stated), tuple(system.facts), conditions),
+        zeros[case],
+    )
+
+
+def worked(system: Transformed) -> Working:
+    return _usual_case(system, set())[1]
+
+
+def _result(working: Working, goal: Row, name: sp.Symbol, rounds: list[list[Row]]) -> Result:
+    method = working.method
+    found = solution(method.ring, rounds, name, method.ring.letters.book.name("rho"))
+
+    def steps() -> Fact:
+        with precision(BITS):
+            return fact_of(found.last)
+
+    value, letters = found.value(), method.ring.letters
+    parts = sp.Tuple(value, *expressions(letters.book.system().behind(value)))
+    calls = [x for x in sorted(parts.atoms(AppliedUndef), key=str) if x.name in letters.laws]
+    gaps = (x.args[0] - origin_of(letters.laws[x.name]) for x in calls)
+    away = (
+        unless_zero(gap, "a law's transform is 1 here")
+        for gap in gaps
+        if not gap.has(*method.ring.sample.roots)
+    )
+    domain = method.domain(goal, ()) if method.has_region else ()
+    return Result(value, steps, conditions=(*working.conditions, *domain, *away))
+
+
+def _goal(working: Working, question: sp.Expr, name: sp.Symbol, system: Transformed | None = None) -> Row:
+    """That `name` is the question. A number that is asked for keeps its own name."""
+    if name == question:
+        return Row(working.stated[0], {})
+    source = working.facts[bool(system and system.series)]
+    fact = Fact(("Let",), (Statement(name, question),), NOTATION, unknowns=(name,), after=(source,))
+    (equation,) = system.plain(fact, [0]) if system else [(fact, 0)]
+    return as_stated(
+        working.ring, replace(working.given, unknowns=(*working.given.unknowns, name)), equation
+    ).row
+
+
+def answer(given: Given, names: Sequence[str], question: sp.Expr) -> tuple[Workbook, sp.Symbol, Result]:
+    system = Transformed(with_region(given, question), names)
+    chosen, working, zeros = _usual_case(system, symbols_in(question))
+    book = chosen.ring.letters.book
+    name = question if question.is_Symbol and given.is_unknown(question) else book.name.fresh("X")
+    goal = _goal(working, question, name, system)
+    try:
+        rounds = chosen.rounds(goal, name, chosen.with_members((question, list(goal.form))))
+    except NoClosedForm:
+        raise InputError(_not_fixed(chosen, zeros)) from None
+    order = max((call.orders[0] for call in chosen.evaluated(goal)), default=0)
+    working = replace(working, conditions=(*working.conditions, *chosen.kernel.for_moments(order)))
+    return book, name, _result(working, goal, name, rounds)
+
+
+def of_queue(route: TransformRoute, conditions: Iterable[Condition]) -> Working:
+    solver, stated, own = route.stated()
+    stated.sort(key=lambda x: x.age)
+    premise, method = (
+        fact_with(stated),
+        Solver(solver.ring, [*solver.arguments.values()], solver.functions, solver.entire),
+    )
+    fixed = (replace(x, step=Step(lambda *_: premise), place=i) for i, x in enumerate(stated))
+    laws = tuple(map(General, solver.ring.letters.laws))
+    return Working(Given(premise.unknowns, laws), method, tuple(fixed), (premise,), (*conditions, *own))
+
+
+def answer_for_queue(working: Working, question: sp.Expr, name: sp.Symbol) -> Result:
+    goal = _goal(working, question, name)
+    return _result(working, goal, name, working.method.needed(goal, name, [lambda: working.stated]))
+
+
+def _not_fixed(chosen: _Attempt, zeros: Iterable[bool]) -> str:
+    opening = "the equations do not fix the answer"
+    if not chosen.kernel.is_algebraic:
+        return f"{opening}, as far as their derivatives at a point show"
+    if chosen.moving and not chosen.given.is_declared:
+        return f'{opening}; if zeros must cancel, say where, as in finite="Re s >= 0" or "|z| <= 1"'
+    return (
+        opening
+        if all(zeros)
+        else f"{opening} without zeros of their kernel that are complex or not told apart"
+    )

@@ -1,0 +1,138 @@
+"""Where the zeros of the kernel lie, which takes the place of a stability condition.
+
+Equations have a finite solution only if they have a free constant for each zero of their kernel in the
+region. A formula is derived for the case with the fewest such zeros, and its conditions say which that is.
+In a queue a zero comes in through the origin, as the kernel's slope there changes sign: that is the drift.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import sympy as sp
+from flint import arb
+
+from symqueue.arithmetic.algebra import Polynomial, Quotient
+from symqueue.arithmetic.balls import inexact
+from symqueue.basics.errors import InputError, SingularError, UnstableError
+from symqueue.basics.trees import symbols_in
+from symqueue.formulas.conditions import Assumption, Comparison, Condition, settled_sign
+from symqueue.methods.transforms.analytic_field import AnalyticField
+from symqueue.methods.transforms.kernel_roots import Argument, blocks, free_calls, kernel_factors
+from symqueue.methods.transforms.relations import Row
+from symqueue.methods.transforms.sample_point import Sample
+from symqueue.printing.lines import Statement, as_text
+from symqueue.solvers.polynomials import coefficients
+from symqueue.solvers.zero_counts import ZeroCount, zeros_inside
+
+
+@dataclass(frozen=True)
+class Case:
+    """The `signs` of the kernel's tests, and for each of its factors the number of zeros inside."""
+
+    signs: tuple[int, ...]
+    counts: tuple[int, ...]
+
+
+class Kernel:
+    """Of differential equations it is the determinant of their highest derivatives."""
+
+    def __init__(self, ring: AnalyticField, rows: Sequence[Row], argument: Argument) -> None:
+        self.ring, self.argument, self.x = ring, argument, argument.symbol
+        self.factors: dict[sp.Expr, bool] = {}  # and whether the solver can cancel its zeros
+        self.is_algebraic, self.order_at_0, self.exponents = True, 0, list[sp.Expr]()
+        for block in blocks(rows, self.x):
+            calls = free_calls(block, self.x)
+            highest = {call.name: call for call in sorted(calls, key=lambda call: call.orders)}
+            leading = [
+                replace(r, form={y: c for y, c in r.form.items() if y in highest.values()}) for r in block
+            ]
+            is_plain = all(call.point == (self.x,) for call in calls)
+            factors = kernel_factors(ring, leading, self.x) if is_plain else None
+            is_algebraic = factors is not None and len(highest) == len(calls)
+            self.is_algebraic &= is_algebraic
+            for factor, k in factors or ():
+                if (own := ring.expanded(factor)) in (self.x, -self.x):
+                    self.order_at_0 += k * argument.is_whole
+                else:
+                    self.factors[own] = is_algebraic
+            if factors and len(block) == 1 and sorted(call.orders for call in calls) == [(0,), (1,)]:
+                self._add_exponent(*(block[0].form[call] for call in sorted(calls, key=lambda y: y.orders)))
+
+    def _add_exponent(self, of_value: Quotient, of_slope: Quotient) -> None:
+        """A solution that goes like (1 - z)^r has a heavy tail, with no moments from the order r on."""
+        ring, origin = self.ring, self.argument.origin
+        with suppress(SingularError):
+            exponent = ring.taken_at(ring(origin - self.x) * of_value / of_slope, {self.x: origin})
+            self.exponents += [ring.factored(exponent)] if not exponent.above.is_zero() else []
+
+    def _first_slope(self, factor: sp.Expr, point: sp.Expr) -> Polynomial:
+        """The first derivative of a factor that is not 0 at a point."""
+        value = self.ring(factor)
+        while (there := self.ring.taken_at(value, {self.x: point})).above.is_zero():
+            value = self.ring.slope(value, self.x)
+        return there.above
+
+    @cached_property
+    def tests(self) -> list[sp.Expr]:
+        """Quantities that change sign as a zero comes in. For a linear factor they say all."""
+        slopes = [self._first_slope(factor, self.argument.origin) for factor in self.factors]
+        for factor in (f for f in self.factors if len(coefficients(f, self.x) or ()) == 2):
+            is_whole = self.argument.is_whole
+            slopes.append(
+                self._first_slope(factor, sp.S(-1)) if is_whole else self.ring(factor.diff(self.x)).above
+            )
+        pieces = (self.ring.expanded(f) for slope in slopes for f, _ in self.ring.factors(slope)[1])
+        return list(dict.fromkeys(pieces))
+
+    def case_at(self, sample: Sample) -> Case:
+        """Only polynomials are counted here."""
+        lists = (list(map(sample, coefficients(f, self.x) or (sp.S.One,))) for f in self.factors)
+        return Case(
+            tuple(settled_sign(sample(test)) for test in self.tests),
+            tuple(len(zeros_inside(own, self.argument.is_whole)) for own in lists),
+        )
+
+    def zeros_at(self, sample: Sample) -> Iterator[bool]:
+        """For each zero in the region, whether the solver finds it. Of transforms, real zeros are sought."""
+        is_whole = self.argument.is_whole
+        for factor, is_algebraic in self.factors.items():
+            if own := coefficients(factor, self.x):
+                for zero in zeros_inside(list(map(sample, own)), is_whole):
+                    yield is_algebraic and isinstance(inexact(zero), arb)
+                continue
+            light = sample.with_values({y: sample(y) for y in symbols_in(factor)})
+            odds = [arb(2) ** (arb(k) ** 3 / 8000 + arb(k) / 8) for k in range(-60, 61)]
+            for grid in ([y / (1 + y) for y in odds], [-y / (1 + y) for y in odds]) if is_whole else (odds,):
+                heights = (inexact(light.at(self.x, y)(factor)) for y in grid)
+                signs = [y > 0 for y in heights if isinstance(y, arb) and y.is_finite() and not y.contains(0)]
+                count = sum(a != b for a, b in pairwise(signs))
+                yield from [is_algebraic and count == 1] * count
+
+    def conditions(self, case: Case, others: Sequence[Case], is_only: bool) -> Iterator[Condition]:
+        """Those that tell it from the others are shown. It `is_only` if those have no solution."""
+        for i, (test, sign) in enumerate(zip(self.tests, case.signs, strict=True)):
+            terms = sp.sift(sp.Add.make_args(sign * test), lambda y: y.could_extract_minus_sign())
+            less, more = map(self.ring.letters.written, (-sp.Add(*terms[True]), sp.Add(*terms[False])))
+            words = as_text((Statement(less, more, "<"),))
+            is_shown = any(other.signs[i] != sign for other in others)
+            error: type[InputError]
+            if is_shown and is_only:
+                error, complaint = UnstableError, f"the equations have a finite solution only if {words}"
+            else:  # beyond a `SingularError` the formula is derived again
+                error, complaint = SingularError if less != 0 else InputError, f"the formula is for {words}"
+            yield Comparison(less, "<", more, complaint, error, is_shown)
+        for i, factor in enumerate(self.factors):
+            if symbols_in(factor) and len(coefficients(factor, self.x) or ()) > 2:
+                is_shown = any(o.signs == case.signs and o.counts[i] != case.counts[i] for o in others)
+                yield ZeroCount(factor, self.x, self.argument.is_whole, case.counts[i], is_shown)
+
+    def for_moments(self, order: int) -> Iterator[Condition]:
+        """What else the derivatives at the origin need, up to this order."""
+        for exponent in self.exponents:
+            complaint = f"the moment of order {order} is infinite: the solution has the exponent {{}}"
+            yield Comparison(exponent, ">", sp.Integer(order), complaint, InputError, True)
+        if not self.is_algebraic:
+            yield Assumption("the equations have a solution with finite moments")
