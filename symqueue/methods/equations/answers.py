@@ -161,7 +161,7 @@ def worked(system: Transformed) -> Working:
 
 def _result(working: Working, goal: Row, name: sp.Symbol, rounds: list[list[Row]]) -> Result:
     method = working.method
-    found = solution(method.ring, rounds, name, method.ring.letters.book.name("rho"))
+    found = solution(method.ring, rounds, name)
 
     def steps() -> Fact:
         with precision(BITS):
