@@ -13,7 +13,9 @@ SECTIONS = {
     "Phases": ["unreliable_server", "n_policy", "working_vacations", "erlang_arrivals"],
     "Rates that grow with the queue": ["infinite_servers", "erlang_a", "retrials"],
     "General laws": ["m_g_1", "m_g_1_vacations", "m_g_1_feedback", "m_g_1_retrials", "gi_m_1"],
-    "Two queues": ["tandem", "jackson", "preemptive_priority", "nonpreemptive_priority"],
+    "Pauses, batches and slots": ["m_g_1_breakdowns", "mx_g_1", "geo_g_1"],
+    "Ages and fluids": ["age_with_blocking", "on_off_fluid"],
+    "Two queues": ["tandem", "jackson", "preemptive_priority", "nonpreemptive_priority", "preemptive_resume"],
 }
 DRAWN_SIZES = {"c": 3, "K": 4, "M": 4, "N": 3}
 OPENING = """# A gallery of queues

@@ -13,6 +13,7 @@ import sympy as sp
 from queue_oracle import Truncated
 from segment_queues import values_of
 
+import symqueue as sq
 from symqueue.events.drawing import Box
 from symqueue.formulas.derived import body_of
 from symqueue.solvers.roots import Root
@@ -25,6 +26,14 @@ VALUES = values_of(
     " lambda1=1/5 lambda2=1/7 mu1=5/2 mu2=3"
 )
 GAMMA_LAWS = {"h": (3, 2), "v": (2, 1)}  # the shape and the rate that stand in for each general law
+SIMULATED = {  # the truncated chain knows no pauses, general batches, slots or real variables
+    "m_g_1_breakdowns": {"lambda": "1/2", "alpha": 2, "h": "uniform(0, 1/2)", "r": "deterministic(1/2)"},
+    "mx_g_1": {"lambda": "1/2", "x": "1 + poisson(1)", "h": "deterministic(1/4)"},
+    "geo_g_1": {"p": "1/5", "h": "1 + poisson(1)"},
+    "age_with_blocking": {"lambda": 1, "h": "uniform(0, 1)"},
+    "on_off_fluid": {"alpha": 1, "beta": 4, "r": 2, "c": 1},
+    "preemptive_resume": {"lambda1": 1, "lambda2": 1, "h": "deterministic(1/5)", "g": "uniform(0, 1/2)"},
+}
 entry = cache(SCRIPT["entry"])
 
 
@@ -47,7 +56,14 @@ def value_with_gamma_laws(formula):
     return number(shown.expr)
 
 
-@pytest.mark.parametrize("name", PATHS)
+@pytest.mark.parametrize("name", SIMULATED)
+def test_each_formula_agrees_with_the_simulator(name):
+    queue = sq.load(PATHS[name]).subs(SIMULATED[name])
+    for row in sq.simulate(queue, customers=40_000, seed=1):
+        assert row.estimate == pytest.approx(row.derived, rel=0.06)
+
+
+@pytest.mark.parametrize("name", [name for name in PATHS if name not in SIMULATED])
 def test_each_formula_agrees_with_the_chain(name):
     source = PATHS[name].read_text(encoding="utf-8")
     description = tomllib.loads(re.sub(r"general\((\w)\)", lambda x: f"gamma{GAMMA_LAWS[x[1]]}", source))
