@@ -1,6 +1,7 @@
 """Queues with general clocks, for the tests. H and V stand for laws, which `with_laws` fills in."""
 
 import json
+import re
 
 
 def at(name, rate, then, when=None):
@@ -125,3 +126,10 @@ QUEUES = {
 }
 
 VALUES = {"lambda": "2/5", "mu": "3", "nu": "4/5", "q": "4/5", "theta": "7/10", "delta": "1/5"}
+
+
+def with_particular_laws(source, time):
+    """A model file with a law for each general one. `time` is a pattern such as "erlang(2, \\1)"."""
+    if '"slots"' in source:
+        return re.sub(r"general\((\w)\)", r"1 + poisson(\1)", source)
+    return re.sub(r"general\((\w)\)", time, re.sub(r"\+= general\((\w)\)", r"+= 1 + poisson(\1)", source))

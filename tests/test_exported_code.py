@@ -2,7 +2,6 @@
 
 import math
 import random
-import re
 import shutil
 import subprocess
 import tomllib
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sympy as sp
+from clock_queues import with_particular_laws
 from scipy import integrate, optimize, stats
 
 import symqueue as sq
@@ -103,7 +103,7 @@ def gallery():
     """Each query with its points and their values. A uniform law stands in for a general one."""
     cases, rng = [], random.Random(5)
     for path in PATHS:
-        source = re.sub(r"general\((\w)\)", r"uniform(0, \1)", path.read_text(encoding="utf-8"))
+        source = with_particular_laws(path.read_text(encoding="utf-8"), r"uniform(0, \1)")
         description = tomllib.loads(source)
         queries = description.pop("queries").values()
         queue = sq.Queue(**{key: value for key, value in description.items() if key != "model"})

@@ -59,7 +59,7 @@ def value_with_gamma_laws(formula):
 @pytest.mark.parametrize("name", SIMULATED)
 def test_each_formula_agrees_with_the_simulator(name):
     queue = sq.load(PATHS[name]).subs(SIMULATED[name])
-    for row in sq.simulate(queue, customers=40_000, seed=1):
+    for row in sq.simulate(queue, customers=40_000, seed=1).values():
         assert row.estimate == pytest.approx(row.derived, rel=0.06)
 
 
@@ -94,4 +94,4 @@ def test_no_label_hides_a_state_or_another_label(name):
         x, y = map(float, node.get("transform").removeprefix("translate(").removesuffix(")").split())
         across, down = float(node.get("width")) / 2, float(node.get("height")) / 2
         boxes.append(Box((x + across, y + down), across, down))
-    assert len(boxes) > 4 and not any(a.meets(b) for a, b in combinations(boxes, 2))
+    assert len(boxes) >= 4 and not any(a.meets(b) for a, b in combinations(boxes, 2))

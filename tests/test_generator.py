@@ -191,3 +191,9 @@ def test_the_steps_are_saved(tmp_path):
     mean = sq.Queue(**BREAKDOWNS).ask("E[n]")
     mean.save(tmp_path / "mean.json")
     assert is_proved(sq.load(tmp_path / "mean.json"))
+
+
+def test_a_law_whose_mean_is_one_symbol_is_sampled_as_a_stable_queue():
+    renewal = queue(after("arrival", "uniform(0, 2*d)", "n += 1"), DEPARTURE)
+    number = sq.Queue(**renewal).ask("E[n]")
+    assert is_proved(number) and float(number.subs(d=1, mu=2)) == pytest.approx(0.78218829428)

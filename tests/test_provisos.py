@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 import sympy as sp
+from clock_queues import with_particular_laws
 
 import symqueue as sq
 from symqueue.analysis.admissible import Point
@@ -83,9 +84,7 @@ def check_where_the_provisos_hold(formula, wanted=3, truth=None):
 
 @pytest.mark.parametrize("name", GALLERY)
 def test_the_gallery(name, tmp_path):
-    source = GALLERY[name].read_text(encoding="utf-8")
-    for law in "hv":
-        source = source.replace(f"general({law})", f"erlang(2, {law})")
+    source = with_particular_laws(GALLERY[name].read_text(encoding="utf-8"), r"erlang(2, \1)")
     (path := tmp_path / "queue.toml").write_text(source, encoding="utf-8")
     queue, description = sq.load(path), tomllib.loads(source)
     powers = (

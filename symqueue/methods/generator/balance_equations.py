@@ -152,10 +152,11 @@ class BalanceEquations:
     def _function(self, quantity: Quantity) -> sp.Expr:
         return self.generator.exponential(quantity) * indicator(self.partition.guard(quantity.box))
 
-    def _statement(self, stated: Stated, left: sp.Expr | None) -> Statement:
-        terms = {x: self.ring.factored(c) * x for x, c in stated.form.items()}
-        own = -terms.pop(left, ZERO)
-        return Statement(own, sp.Add(*terms.values()))
+    def _statement(self, stated: Stated, left: sp.Expr) -> Statement:
+        own = self.ring.factored(-stated.form[left]) * left if left in stated.form else ZERO
+        return Statement(
+            own, sp.Add(*(self.ring.factored(c) * x for x, c in stated.form.items() if x != left))
+        )
 
     def _fact(
         self,

@@ -56,6 +56,7 @@ class TransformRoute(Route):
     def __init__(self, rules: Rules, book: Workbook, letters: LawLetters | None = None) -> None:
         super().__init__(rules, book)
         drawn = [draw.law for event in rules.events for draw in event.draws if phases_of(draw.law)]
+        self._is_inner = letters is not None  # it gives a load, which is tested at the sample point
         self.letters, self.names = letters or LawLetters(rules.laws, book, drawn), Names(book)
         self._setting, self._solver, self._load = (
             cache(self._cut),
@@ -142,7 +143,7 @@ class TransformRoute(Route):
             condition = replace(
                 condition, complaint="the load is {}, and from 1 on the mean time to get there is infinite"
             )
-        require([replace(condition, left=load)])
+        require([replace(condition, left=self.letters.plain(load))])
         sample = setting.sample(lambda point: (inexact(point(load)) > 1) == (regime == "escaping"))
         return *setting.solver(sample), (condition,)
 
@@ -224,7 +225,7 @@ class TransformRoute(Route):
                 return fact_of(found.last)
 
         return Result(
-            found.value(),
+            found.value() if self._is_inner else self.letters.plain(found.value()),
             steps,
             conditions=(*conditions, *_orders(gaps), *self._flow_cases, *method.domain(goal.row, rows)),
         )

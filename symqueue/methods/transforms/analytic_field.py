@@ -117,9 +117,7 @@ class AnalyticField(GrowingField):
             if self.moving(value, self.variables) or terms_in(value) <= 2:
                 return value
             sign = 1 if self.shadow(value) > 0 else -1
-            name = self.letters.abbreviation(
-                self.letters.plain(gathered(self, value * self.rational(sign, 1)))
-            )
+            name = self.letters.abbreviation(gathered(self, value * self.rational(sign, 1)))
             self.blocks[name] = value * self.rational(sign, 1)
             return self(sign * name)
         if isinstance(atom, Transform):

@@ -29,7 +29,7 @@ _SHORT, _MOST_STATED, _MOST_TERMS, _MOST_WORK = 160, 40, 400, 300_000
 
 @dataclass(frozen=True)
 class Solution:
-    """`last` states the result. `value` writes it out, and names its blocks in the workbook."""
+    """`last` states the result. `value` writes it in the names of all moments, and names its blocks."""
 
     last: Stated
     value: Callable[[], sp.Expr]
@@ -65,7 +65,7 @@ class _Writer:
             raise LimitError("too long")
         for name, load in self.ring.letters.loads.items():
             value = with_margin(self.ring, value, name, load)
-        return self.ring.letters.plain(gathered(self.ring, value))
+        return gathered(self.ring, value)
 
     def linear(self, form: Form) -> sp.Expr:
         """Term by term, or with the common factor in front."""
@@ -77,6 +77,7 @@ class _Writer:
         return min(by_terms, above / self.written(Quotient(below)), key=length)
 
     def length(self, parts: Sequence[sp.Expr]) -> int:
+        parts = list(map(self.ring.letters.plain, parts))
         behind = self.ring.letters.book.system().behind((*parts, *self.ring.letters.loads))
         return printed_length(ONE, behind) + sum(map(length, parts))
 
@@ -86,7 +87,9 @@ def _in_one_piece(writer: _Writer, rounds: Sequence[Sequence[Row]], name: sp.Sym
     ring, echelon, stated = writer.ring, Echelon(writer.ring, writer.counted), dict[Hashable, Stated]()
 
     def statement(own: Stated) -> Statement:
-        return Statement(own.note, value() if own.note == name else writer.linear(own.form))
+        return Statement(
+            own.note, ring.letters.plain(value() if own.note == name else writer.linear(own.form))
+        )
 
     for rows in rounds:
         echelon.eliminate(map(echelon.line, rows))
@@ -147,7 +150,7 @@ def _in_blocks(writer: _Writer, rounds: Sequence[Sequence[Row]], name: sp.Symbol
         return sides, found
 
     def write(_: Sequence[Stated], used: Sequence[Use]) -> Fact:
-        equations = tuple(Statement(*pair) for pair in values()[1].items())
+        equations = tuple(Statement(x, ring.letters.plain(value)) for x, value in values()[1].items())
         return Fact(
             ("From the last line of ", used[0].source, " back to the first,"),
             equations,
@@ -155,7 +158,9 @@ def _in_blocks(writer: _Writer, rounds: Sequence[Sequence[Row]], name: sp.Symbol
             tuple(used),
         )
 
-    step = by_elimination(ring, lambda own: Statement(own.note, values()[0][own.note]), "Elimination gives")
+    step = by_elimination(
+        ring, lambda own: Statement(own.note, ring.letters.plain(values()[0][own.note])), "Elimination gives"
+    )
     lines = (Row(Stated(step, {}, rows_in(echelon.solved[x]), x), {}) for x in needed)
     last = Stated(Step(write), {}, tuple(lines))
     hidden = dict.fromkeys(needed, name)

@@ -45,6 +45,7 @@ class LawLetters:
         book.name.taken.update(law.name for law in laws if isinstance(law, General))
         self._stem, self._numbers = free_stem(book, *_OF_VALUES), count()
         self._short_stem, self._abbreviations = "", dict[sp.Expr, sp.Symbol]()
+        self.in_letters: dict[sp.Symbol, sp.Expr] = {}  # abbreviations, before they were made `plain`
         self.loads: dict[sp.Symbol, sp.Expr] = {}
         self.roots: dict[sp.Symbol, Definition] = {}  # with their equations in the letters
         self.values: dict[Transform, sp.Expr] = {}
@@ -112,8 +113,8 @@ class LawLetters:
 
     def load(self, name: str, value: sp.Expr, shares: Sequence[sp.Symbol] = ()) -> sp.Symbol:
         """Name a load, so that formulas show 1 less it. It is defined as the sum of its `shares`, if any."""
-        symbol = self.book.define(name, sp.Add(*shares) if shares else value)
-        self.loads[symbol] = value
+        symbol = self.book.define(name, sp.Add(*shares) if shares else self.plain(value))
+        self.loads[symbol] = self.in_letters[symbol] = value
         return symbol
 
     def plain(self, value: sp.Expr) -> sp.Expr:
@@ -133,7 +134,8 @@ class LawLetters:
         if value not in self._abbreviations:
             self._short_stem = self._short_stem or free_stem(self.book, "c", "y", "e", "kappa")
             self._abbreviations[value] = self.book.name(f"{self._short_stem}_{len(self._abbreviations) + 1}")
-            self.book.add(explicit(self._abbreviations[value], value))
+            self.book.add(explicit(self._abbreviations[value], self.plain(value)))
+            self.in_letters[self._abbreviations[value]] = value
         return self._abbreviations[value]
 
     def formulas(self, x: sp.Symbol) -> tuple[tuple[sp.Expr, sp.Expr], ...]:

@@ -76,6 +76,8 @@ class Sample(Balls):
             return super()._compute(node)
         if node in letters.roots:
             return letters.roots[node].enclose(self)[0]
+        if node in letters.in_letters:
+            return self(letters.in_letters[node])
         if node in letters.meanings:
             return self(letters.meanings[node])
         if isinstance(definition := letters.book.definition(node), Explicit):
