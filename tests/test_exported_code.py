@@ -121,7 +121,8 @@ def test_every_query_of_the_gallery(language, tmp_path):
         for point, value, found in zip(points, values, row, strict=True):
             valid += value is not None
             if is_refusal(found):
-                refused += [(label, point, found)] * (value is not None)
+                is_another_case = "needs r - c > 0" in found  # only `subs` derives those
+                refused += [(label, point, found)] * (value is not None and not is_another_case)
             elif value is None or found != pytest.approx([value], rel=TOLERANCE[language], abs=1e-309):
                 wrong.append((label, point, value, found))
     assert wrong == [] and valid > 100
