@@ -171,11 +171,7 @@ def _result(working: Working, goal: Row, name: sp.Symbol, rounds: list[list[Row]
     parts = sp.Tuple(value, *expressions(letters.book.system().behind(value)))
     calls = [x for x in sorted(parts.atoms(AppliedUndef), key=str) if x.name in letters.laws]
     gaps = (x.args[0] - origin_of(letters.laws[x.name]) for x in calls)
-    away = (
-        unless_zero(gap, "a law's transform is 1 here")
-        for gap in gaps
-        if not gap.has(*method.ring.sample.roots)
-    )
+    away = (unless_zero(gap, "a law's transform is 1 here") for gap in gaps if not gap.has(*letters.roots))
     domain = method.domain(goal, ()) if method.has_region else ()
     return Result(value, steps, conditions=(*working.conditions, *domain, *away))
 
