@@ -120,7 +120,9 @@ def test_coefficients_that_grow_and_two_sequences():
     )
     orbit = retrials.ask(r"\sum_{k=0}^\infty k (p_{0,k} + p_{1,k})")
     assert value(orbit, a="1/2", c=2) == pytest.approx(3 / 4)
-    assert value(law(r"q_{k+1} = \frac{a}{k + 1} q_k, k >= 0").ask(MEAN), a=7) == pytest.approx(7)
+    poisson = law(r"q_{k+1} = \frac{a}{k + 1} q_k, k >= 0")
+    assert value(poisson.ask(MEAN), a=7) == pytest.approx(7)
+    assert value(poisson.ask("q_2"), a=1) == pytest.approx(1 / (2 * np.e))
 
 
 def test_a_finite_range_needs_no_stability():
@@ -175,6 +177,14 @@ def test_a_heavy_tail_has_a_mean_only_if_it_is_light_enough():
         (lambda: law("q_k = a q_{k-1}, k >= 0"), "negative subscript"),
         (lambda: law("q_k = a q_{k-1}, 1 <= k <= 100000"), "limit"),
         (lambda: law("q_0 = a", finite="z < 3"), "finite: expected"),
+        (lambda: law("q_k = q_{k-1}/(k - 3), k >= 1"), "divides by zero"),
+        (lambda: law("q_{k+1} = a q_k, k >= 1, k >= 0"), "two bounds"),
+        (
+            lambda: sq.Equations(["G(z) (z - x(z)) = p (z - 1) x(z)", "G(1) = 1"], ["G(z)", "p"], "x").ask(
+                "p"
+            ),
+            "batch",
+        ),
         (lambda: m_m_1().cancel_roots(), "no real zero"),
     ],
 )

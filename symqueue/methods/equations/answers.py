@@ -55,9 +55,13 @@ class _Attempt:
         self.ring = ring = AnalyticField(letters, [x], Sample(letters, self.whole, seed))
         self.method = Solver(ring, [argument], given.functions, set())
         self.method.has_region = self.method.cancels = given.argument is not None
+        self.method.at_zero = self._at_zero
         self.stated = [as_stated(ring, given, equation) for equation in system.equations]
         self.moving = [own.row for own in self.stated if free_in(ring, own.row, [x])]
         self.kernel = Kernel(ring, self.moving if given.argument else [], argument)
+
+    def _at_zero(self, function: Transform) -> Iterator[Row]:
+        return (as_stated(self.ring, self.given, own).row for own in self.system.at_zero(function))
 
     def samples(self) -> Iterator[Sample]:
         """A parameter p that stands in 1 - p is a probability, unless something is assumed of it."""

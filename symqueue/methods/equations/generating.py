@@ -136,6 +136,11 @@ class Transformed:
             if statement.left.has(self.z) or statement.right.has(self.z):
                 raise InputError(f"a recurrence cannot hold {self.z.name}, the variable of the functions")
             total = self.given.terms(self._tail(terms, span.index, span.first, self.z))
+            divisor = sp.denom(sp.together(statement.right - statement.left))
+            if poles := [
+                k for k in sp.Poly(divisor, span.index).ground_roots() if k.is_Integer and k >= span.first
+            ]:
+                raise InputError(f"a recurrence divides by zero at {span.index.name} = {poles[0]}")
             power = max(_shifted(x, span.index)[1] for x in terms if x != ONE)
             equations.append(_as_equation({x: sp.factor(c * self.z**power) for x, c in total.items()}))
         if equations:
@@ -170,6 +175,17 @@ class Transformed:
             reason = ("So ", fact, " says")
         new = self._add(reason, changed.values(), *uses) if changed else fact
         return kept + [(new, i) for i in range(len(changed))]
+
+    def at_zero(self, function: Transform) -> Iterator[Numbered]:
+        """The constant term of a generating function."""
+        for sequence in (x for x, own in self.series.items() if own == function):
+            equation = Statement(function.at(0), sequence.subs(_K, 0) * int(self.firsts[sequence] == 0))
+            yield (
+                Fact(
+                    ("By ", self.definition, ","), (equation,), Summation((self.z,)), (Use(self.definition),)
+                ),
+                0,
+            )
 
     def members(self, mentioned: object) -> Iterator[tuple[Statement, Use]]:
         """The recurrences at each index up to the last member that is mentioned."""

@@ -168,7 +168,9 @@ def _spans(conditions: Sequence[Statement], indices: set[sp.Symbol]) -> list[Spa
             raise InputError(f"{as_text((condition,))} is no bound on an index; conditions go in assume")
         is_lower = (gap.diff(k) == 1) == (condition.relation[0] == ">")
         end = k - gap * gap.diff(k) + ("=" not in condition.relation) * (1 if is_lower else -1)
-        ends.setdefault(k, [-sp.oo, sp.oo])[not is_lower] = sp.expand(end)
+        if not ends.setdefault(k, [-sp.oo, sp.oo])[not is_lower].is_infinite:
+            raise InputError(f"{k} has two bounds on one side")
+        ends[k][not is_lower] = sp.expand(end)
     if loose := [k for k in sorted(indices, key=str) if ends.get(k, [-sp.oo])[0] is -sp.oo]:
         raise InputError(f"say where {loose[0]} starts, as in ', {loose[0]} >= 1'")
     return [Span(k, *pair) for k, pair in ends.items()]

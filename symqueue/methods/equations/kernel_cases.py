@@ -24,8 +24,11 @@ from symqueue.methods.transforms.kernel_roots import Argument, blocks, free_call
 from symqueue.methods.transforms.relations import Row
 from symqueue.methods.transforms.sample_point import Sample
 from symqueue.printing.lines import Statement, as_text
+from symqueue.printing.notation import Transform
 from symqueue.solvers.polynomials import coefficients
 from symqueue.solvers.zero_counts import ZeroCount, zeros_inside
+
+ZERO = sp.S.Zero
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,14 @@ class Kernel:
             for factor, k in factors or ():
                 if (own := ring.expanded(factor)) in (self.x, -self.x):
                     self.order_at_0 += k * argument.is_whole
+                elif (
+                    own.has(Transform)
+                    and argument.is_whole
+                    and ring.taken_at(ring(own), {self.x: ZERO}).above.is_zero()
+                ):
+                    raise InputError(
+                        "a law at z is a batch of 1, 2, ...; write out a count that may be 0, as h(a - a z)"
+                    )
                 else:
                     self.factors[own] = is_algebraic
             if factors and len(block) == 1 and sorted(call.orders for call in calls) == [(0,), (1,)]:

@@ -38,6 +38,7 @@ class Solver(KernelMethod):
     """Functions with no known region are taken to be finite wherever they are evaluated."""
 
     has_region = cancels = True
+    _is_listing = False
 
     def _require_inside(self, point: Pairs) -> None:
         try:
@@ -48,14 +49,20 @@ class Solver(KernelMethod):
     def _at_roots(self, rows: Sequence[Row], x: sp.Dummy) -> Iterator[list[Row]]:
         return super()._at_roots(rows, x) if self.cancels else iter(())
 
+    def _by_integrals(
+        self, moving: list[Row], known: list[Row], x: sp.Dummy, points: list[sp.Expr]
+    ) -> list[Row]:
+        return [] if self._is_listing else super()._by_integrals(moving, known, x, points)
+
     def at_zeros(self, rows: Sequence[Row], x: sp.Dummy) -> list[Row]:
         return list(chain(*self._at_roots(rows, x)))
 
     def _support(
         self, last: list[Row], name: sp.Symbol, rounds: Iterable[list[Row]]
     ) -> list[list[Row]] | None:
-        """The name 1 asks for all the rows."""
-        return [last, *rounds] if name == ONE else super()._support(last, name, rounds)
+        """The name 1 asks for all the rows, but for those that need integrals."""
+        self._is_listing = name == ONE
+        return [last, *rounds] if self._is_listing else super()._support(last, name, rounds)
 
 
 def as_stated(ring: AnalyticField, given: Given, equation: Numbered) -> Stated:

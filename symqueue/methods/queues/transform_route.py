@@ -153,8 +153,7 @@ class TransformRoute(Route):
             equations, method, conditions = self._solver(self.own, "stable")
             stated = equations.tier(equations.goal(self.book.name("X"), ZERO, None), True)
         gaps = [*self.own.partition.assumed, *(gap for own in stated for gap in equations.assumed[own])]
-        cases = (_case(sign * flow, ">", ZERO, flow.is_Add) for flow, sign in self.own.signs.items())
-        return method, stated, [*conditions, *_orders(gaps), *cases]
+        return method, stated, [*conditions, *_orders(gaps), *self._flow_cases]
 
     def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
         with _working():
