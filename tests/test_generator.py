@@ -197,3 +197,46 @@ def test_a_law_whose_mean_is_one_symbol_is_sampled_as_a_stable_queue():
     renewal = queue(after("arrival", "uniform(0, 2*d)", "n += 1"), DEPARTURE)
     number = sq.Queue(**renewal).ask("E[n]")
     assert is_proved(number) and float(number.subs(d=1, mu=2)) == pytest.approx(0.78218829428)
+
+
+def test_the_busy_period_of_renewal_arrivals():
+    """With Poisson arrivals written as a clock, the moments are those of M/M/1."""
+    model = sq.Queue(**queue(after("arrival", "general(a)", "n += 1"), DEPARTURE))
+    for query, right in (("time", 1), ("time^2", 4), ("exp(-time)", 2 - math.sqrt(2))):
+        found = model.ask(f"E[{query} at first n == 0 from n = 1]")
+        assert is_proved(found) and float(found.subs(a="exponential(1)", mu=2)) == pytest.approx(right)
+
+
+def test_renewal_arrivals_in_slots():
+    service = {"name": "service", "probability": "mu", "when": "n >= 1", "then": "n -= 1"}
+    arrivals = (
+        after("arrival", "general(a)", "n += 1"),
+        {"name": "arrival", "probability": "1/4", "then": "n += 1"},
+    )
+    renewal, plain = (sq.Queue({"n": "0.."}, [x, service], time="slots").ask("E[n]") for x in arrivals)
+    assert is_proved(renewal)
+    assert float(renewal.subs(a="geometric(1/4)", mu="1/2")) == pytest.approx(float(plain.subs(mu="1/2")))
+
+
+def test_a_repair_that_is_itself_interrupted():
+    model = sq.Queue(
+        **queue(
+            ARRIVAL,
+            PAUSED | {"paused": "k >= 1"},
+            at("failure", "alpha", "k = 1", "k == 0 and n >= 1"),
+            after("repair", "deterministic(d)", "k = 0", "k >= 1") | {"paused": "k == 2"},
+            at("mishap", "beta", "k = 2", "k == 1"),
+            after("delay", "general(g)", "k = 1", "k == 2"),
+            k="0..2",
+        )
+    )
+    assert is_proved(model.ask("E[n]"))
+    share = model.ask("P[k == 2]").subs(
+        lambda_=1, alpha=1, beta=1, d="1/2", h="exponential(8)", g="exponential(3)"
+    )
+    assert float(share) == pytest.approx(1 / 8 * 1 / 2 * 1 / 3)
+
+
+@pytest.mark.parametrize("description", [M_G_1, queue(ARRIVAL, SERVICE), BREAKDOWNS, SLOTS])
+def test_a_generating_function_is_1_at_1(description):
+    assert sq.Queue(**description).ask("E[z^n]").subs(z=1).expr == 1

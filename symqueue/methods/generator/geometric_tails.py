@@ -1,16 +1,18 @@
 """Queues whose level falls while a clock runs, as in GI/M/1. Their tails are sums of geometric terms.
 
 The ratios are the zeros in the unit disc of the kernel at 1/z (Neuts, "Matrix-geometric solutions in
-stochastic models"). More levels are balanced than the terms need, so too few terms are found out.
+stochastic models"). They move with the arguments of the marks, so a moment of a mark also has the
+terms' derivatives in their ratios. More levels are balanced than the terms need, so too few terms are found out.
 """
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import product
 
 import sympy as sp
 
 from symqueue.events.regions import NoClosedForm
-from symqueue.formulas.facts import Fact, Use
+from symqueue.formulas.facts import Fact, Pairs, Use
 from symqueue.methods.engine.linear_forms import ONE, as_equation, bounded
 from symqueue.methods.engine.theorems import MATRIX_GEOMETRIC
 from symqueue.methods.generator.axes import ZERO, is_segment, singles
@@ -18,7 +20,7 @@ from symqueue.methods.generator.balance_equations import BalanceEquations
 from symqueue.methods.generator.cells import Box, with_interval
 from symqueue.methods.generator.generator import Quantity
 from symqueue.methods.transforms.echelon import Echelon, exact_form, rows_in
-from symqueue.methods.transforms.kernel_method import Contradiction, KernelMethod
+from symqueue.methods.transforms.kernel_method import Contradiction, KernelMethod, Place
 from symqueue.methods.transforms.law_letters import free_stem
 from symqueue.methods.transforms.relations import Row, Stated, Step, differentiated_at, form_of
 from symqueue.methods.transforms.wording_of_steps import by_elimination
@@ -39,56 +41,77 @@ class GeometricTails:
         self.z = equations.generator.arguments[equations.rules.symbols[place]]
         self.first = partition.intervals[place][-1][0]
         self.tails = [box for box in equations.generator.parts if box[place][1] is sp.oo]
-        if equations.marks or not self.first.is_Integer:
+        if not self.first.is_Integer:
             raise NoClosedForm("its level falls while a clock runs")
-        self.ratios = method.zeros(self._far_rows(), self.z, "sigma")
+        self.marks, self._is_signed = method.of_role("mark"), False
+        self._zeros, self._used = cache(self._zeros_at), dict[sp.Expr, None]()
         self._stem, self._terms = (
             free_stem(self.ring.letters.book, "C", "A"),
             dict[tuple[object, ...], sp.Expr](),
         )
 
-    def _far_rows(self) -> list[Row]:
-        """The equations of the tails with 1/z for z, and one symbol for each boundary."""
-        found, equations, ring = [], self.equations, self.ring
-        for stated in filter(None, map(equations.of_box, self.tails)):
-            own = {x: c for x, c in stated.form.items() if x.has(self.z)}
+    def _zeros_at(self, point: Pairs) -> list[sp.Expr]:
+        """From the equations of the tails with 1/z for z, and one symbol for each boundary."""
+        rows, ring = [], self.ring
+        for stated in filter(None, map(self.equations.of_box, self.tails)):
+            own = {
+                x: c
+                for x, c in differentiated_at(ring, stated.row, dict(point)).form.items()
+                if x.has(self.z)
+            }
             form = {x: ring(ring.factored(c).xreplace({self.z: 1 / self.z})) for x, c in own.items()}
-            found.append(Row(stated, form | {sp.Dummy("boundary"): ring.one}))
-        return found
+            rows.append(Row(stated, form | {sp.Dummy("boundary"): ring.one}))
+        return self.method.zeros(rows, self.z, "sigma")
 
-    def _term(self, quantity: Quantity, number: int, arguments: Sequence[sp.Expr]) -> sp.Expr:
+    def _ratios(self, point: Pairs) -> list[sp.Expr]:
+        return [x for x in self._zeros(point) if self._is_signed or self.ring.shadow(self.ring(x)) > 0]
+
+    def _term(self, quantity: Quantity, which: object, arguments: Sequence[sp.Expr]) -> sp.Expr:
         """The first member of one geometric term, a function of what is left of the quantity's arguments."""
-        key = with_interval(quantity.box, self.place, (ZERO, ZERO)), quantity.clock, number
+        key = with_interval(quantity.box, self.place, (ZERO, ZERO)), quantity.clock, which
         if key not in self._terms:
             name = f"{self._stem}_{len(self._terms)}"
             self._terms[key] = Transform.of(name, *arguments) if arguments else sp.Symbol(name, real=True)
             self.method.functions |= {name: self._terms[key]} if arguments else {}
         return self._terms[key]
 
-    def _in_terms(self, step: Step, first: sp.Expr, owner: BalanceEquations, quantity: Quantity) -> Stated:
-        (low, high), z, unknown = quantity.box[self.place], self.z, owner.unknown(quantity)
-        others = [x for x in getattr(unknown, "point", ()) if x != z]
-        terms = {unknown: -ONE}
+    def _in_terms(
+        self, step: Step, first: sp.Expr, owner: BalanceEquations, quantity: Quantity, marked: Place
+    ) -> Stated:
+        """The quantity in geometric terms, with its marks' arguments at this place."""
+        (low, high), z, (point, by) = quantity.box[self.place], self.z, marked
+
+        def there(unknown: sp.Expr) -> sp.Expr:
+            if not point:
+                return unknown
+            return unknown.at(
+                *(dict(point).get(x, x) for x in unknown.point), orders=list(map(by.count, unknown.point))
+            )
+
+        unknown, r = owner.unknown(quantity), sp.Dummy("r")
+        others = [x for x in getattr(unknown, "point", ()) if x not in (z, *self.marks)]
+        terms = {there(unknown): -ONE}
         for level in singles(low, first - 1) if low.is_Integer and low < first else ():
             for part in self.equations.generator.collapsed(with_interval(quantity.box, self.place, level)):
-                terms[self.equations.unknown(Quantity(part, quantity.clock))] = z ** level[0]
+                terms[there(self.equations.unknown(Quantity(part, quantity.clock)))] = z ** level[0]
             low = level[0] + 1
-        for k, ratio in enumerate(self.ratios):
-            beyond = ZERO if high is sp.oo else ratio ** (high + 1 - first) * z ** (high + 1)
-            total = (ratio ** (low - first) * z**low - beyond) / (1 - ratio * z)
-            terms[self._term(quantity, k, others)] = (
-                total if is_segment(quantity.box[self.place]) else ratio ** (low - first)
-            )
-        return Stated(step, form_of(self.ring, terms), note=unknown)
+        total = r ** (low - first)
+        if is_segment(quantity.box[self.place]):
+            beyond = ZERO if high is sp.oo else r ** (high + 1 - first) * z ** (high + 1)
+            total = (total * z**low - beyond) / (1 - r * z)
+        for ratio, k in product(self._ratios(point), range(len(by) + 1)):
+            self._used[ratio] = None
+            terms[self._term(quantity, (ratio, k, marked), others)] = total.diff(r, k).xreplace({r: ratio})
+        return Stated(step, form_of(self.ring, terms), note=there(unknown))
 
     def _premise(self, stated: Sequence[Stated], uses: Sequence[Use]) -> Fact:
         sums = [
             sp.Add(*(self.ring.factored(c) * x for x, c in own.form.items() if x != own.note))
             for own in stated
         ]
-        ratios = [word for ratio in self.ratios for word in (", ", ratio)][1:]
+        ratios = [word for ratio in self._used for word in (", ", ratio)][1:]
         reason = (
-            f"The tails are geometric, with the ratio{'s' * (len(self.ratios) > 1)} ",
+            f"The tails are geometric, with the ratio{'s' * (len(self._used) > 1)} ",
             *ratios,
             ". So for some first members,",
         )
@@ -111,12 +134,14 @@ class GeometricTails:
     def _rows(self, goal: Row, first: sp.Expr) -> list[Row]:
         """The equations of single levels, for tails that are geometric from `first` on."""
         equations, ring, place, step = self.equations, self.ring, self.place, Step(self._premise)
-        top = first + len(self.ratios) + _SPARE_LEVELS
+        places = [self.method.place(call, self.marks) for call in goal.calls] or [((), ())]
+        top = first + max(len(self._ratios(point)) * (len(by) + 1) for point, by in places) + _SPARE_LEVELS
         boxes: list[Box] = [box for box in equations.generator.parts if box not in self.tails]
         for tail in self.tails:
             levels = (with_interval(tail, place, level) for level in singles(tail[place][0], top))
             boxes += (part for box in levels for part in equations.generator.collapsed(box))
-        rows = [stated.row for stated in (*filter(None, map(equations.of_box, boxes)), *equations.always)]
+        rows = self.method.at_marks([*filter(None, map(equations.of_box, boxes)), *equations.always], goal)
+        free = [x for x in self.method.arguments if x not in self.marks]
         in_terms, forms = cache(self._in_terms), dict[sp.Expr, Row]()
         for owner, unknown in (
             *((equations, x) for row in rows for x in row.form),
@@ -124,12 +149,11 @@ class GeometricTails:
         ):
             quantity = owner.quantities.get(getattr(unknown, "name", ""))
             if quantity and unknown not in forms and not (quantity.box[place][1] - first).is_negative:
-                general = in_terms(step, first, owner, quantity).row
-                point, by = (
-                    self.method.place(unknown, list(self.method.arguments))
-                    if isinstance(unknown, Transform)
-                    else ((), ())
+                marked, (point, by) = (
+                    self.method.place(unknown, own) if isinstance(unknown, Transform) else ((), ())
+                    for own in (self.marks, free)
                 )
+                general = in_terms(step, first, owner, quantity, marked).row
                 forms[unknown] = differentiated_at(ring, general, dict(point), by)
         echelon = Echelon(ring, bounded)
         echelon.eliminate(map(echelon.line, forms.values()), forms.__contains__)
@@ -146,7 +170,9 @@ class GeometricTails:
         return found + [forms[x] for x in goal.form if x in forms]
 
     def needed(self, goal: Row, name: sp.Symbol) -> list[list[Row]]:
-        for spare in range(_SPARE_LEVELS):
+        """A negative zero may only be where a count of slots has the argument 0, so those are tried last."""
+        for is_signed, spare in product((False, True), range(_SPARE_LEVELS)):
+            self._is_signed = is_signed
             try:
                 return self.method.needed(
                     goal, name, [lambda spare=spare: self._rows(goal, self.first + spare)]

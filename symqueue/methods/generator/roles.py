@@ -163,6 +163,6 @@ class Setting:
 
 
 def _letters(book: Workbook, is_whole: bool) -> Iterator[sp.Dummy]:
-    usual = ("z", "w") if is_whole else ("s", "u", "v")
+    usual = ("z", "w") if is_whole else ("s", "u", "theta")
     names = (*usual, *(f"{usual[-1]}_{k}" for k in range(1, 99)))
     return (bound(name) for name in names if name not in book.name.taken)

@@ -70,7 +70,7 @@ class KernelMethod:
     def sign(self, coefficient: Polynomial) -> int:
         return 1 if self.ring.shadow(Quotient(coefficient)) > 0 else -1
 
-    def _of_role(self, role: str) -> list[sp.Dummy]:
+    def of_role(self, role: str) -> list[sp.Dummy]:
         return [x for x, argument in self.arguments.items() if argument.role == role]
 
     def _taken(
@@ -91,9 +91,9 @@ class KernelMethod:
             if not self.arguments[x].holds(inexact(self.ring.sample(value))):
                 raise NoClosedForm(f"a transform is asked for at {value}, where it may not be finite")
 
-    def _at_marks(self, given: Sequence[Stated | Row], goal: Row) -> list[Row]:
+    def at_marks(self, given: Sequence[Stated | Row], goal: Row) -> list[Row]:
         """The equations at each value of the marks' arguments that the goal leads to."""
-        marks = self._of_role("mark")
+        marks = self.of_role("mark")
         rows = [own.row if isinstance(own, Stated) else own for own in given]
         general = [row for row in rows if free_in(self.ring, row, marks)]
         found = [row for row in rows if row not in general]
@@ -110,7 +110,7 @@ class KernelMethod:
 
     def _without_clock(self, rows: list[Row], x: sp.Dummy, goal: Row) -> list[Row]:
         """The rows that are left when the functions of one variable are eliminated, as far as they can be."""
-        levels = self._of_role("level")
+        levels = self.of_role("level")
         pinned = {(call.name, self.place(call, levels)) for call in free_calls(rows, x)}
         for block in blocks(rows, x):
             names = {call.name for call in free_calls(block, x) if not self.place(call, levels)[0]}
@@ -172,7 +172,7 @@ class KernelMethod:
         found = []
         for row in rows:
             free = free_in(self.ring, row, self.arguments)
-            own = max((len(self.place(call, self._of_role("mark"))[1]) for call in row.calls), default=0)
+            own = max((len(self.place(call, self.of_role("mark"))[1]) for call in row.calls), default=0)
             point = tuple((x, self.arguments[x].origin) for x in free)
             for by in combinations_with_replacement(free, degree - own) if degree >= own else ():
                 found.append(self._at(row, point, by))
@@ -198,7 +198,7 @@ class KernelMethod:
     def zeros(self, rows: list[Row], x: sp.Dummy, letter: str) -> list[sp.Expr]:
         """Those of the kernel of homogeneous equations, strictly inside the region."""
         ring, argument, found = self.ring, self.arguments[x], dict[sp.Expr, None]()
-        for clock in self._of_role("clock"):
+        for clock in self.of_role("clock"):
             rows = self._without_clock(rows, clock, rows[0])
         for factor, _ in (pair for block in blocks(rows, x) for pair in kernel_factors(ring, block, x) or ()):
             explicit = explicit_roots(ring, factor, x)
@@ -247,8 +247,8 @@ class KernelMethod:
         Without `has_moments` the unknowns may be infinite at the origin, and only the zeros are used.
         """
         for tier in tiers:
-            rows = self._at_marks(tier(), goal)
-            for x in self._of_role("clock"):
+            rows = self.at_marks(tier(), goal)
+            for x in self.of_role("clock"):
                 rows = self._without_clock(rows, x, goal)
             moving = [row for row in rows if free_in(self.ring, row, self.arguments)]
             constant = [row for row in rows if row not in moving]
@@ -269,7 +269,7 @@ class KernelMethod:
 
     def _elsewhere(self, rows: Sequence[Row]) -> list[Place]:
         """The points other than the origin at which these rows take their functions."""
-        places = dict.fromkeys(self.place(call, self._of_role("level")) for row in rows for call in row.calls)
+        places = dict.fromkeys(self.place(call, self.of_role("level")) for row in rows for call in row.calls)
         found = [place for place in places if any(value != self.arguments[x].origin for x, value in place[0])]
         for point, _ in found:
             self._require_inside(point)
@@ -313,7 +313,7 @@ class KernelMethod:
         points = (
             pair
             for call in goal.calls
-            if call.name not in self.entire or self._of_role("mark")
+            if call.name not in self.entire or self.of_role("mark")
             for pair in self.place(call, list(self.arguments))[0]
         )
         complaint = "the mean is derived only where the transforms are sure to be finite"
@@ -332,7 +332,7 @@ class KernelMethod:
         self, goal: Row, name: sp.Symbol, stated: Sequence[Stated], degree: int
     ) -> tuple[Quotient, dict[Row, Quotient]] | None:
         """The value of `name` by derivatives at the origin alone, and the multiple of each in it."""
-        rows = self._at_marks(stated, goal)
+        rows = self.at_marks(stated, goal)
         found = self._support([goal], name, (self._at_origin(rows, d) for d in range(degree + 1)))
         if found is None:
             return None

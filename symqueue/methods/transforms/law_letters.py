@@ -15,7 +15,7 @@ from symqueue.processes.batches import Batch, GeneralBatch, Geometric
 from symqueue.processes.laws import General, Law, moment_of, transform_of
 
 _OF_TIMES, _OF_BATCHES, _OF_VALUES = (
-    ("h", "g", "v", "b", "w", "k", "d", "B", "V", "H", "phi", "psi"),
+    ("h", "g", "v", "b", "k", "d", "B", "V", "H", "phi", "psi"),
     ("x", "y", "m"),
     ("a", "c", "b", "alpha"),
 )

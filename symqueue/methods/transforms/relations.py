@@ -6,7 +6,7 @@ Every relation remembers what it rests on, so a derivation holds only the equati
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import count
+from itertools import combinations, count
 from typing import Any, TypeAlias
 
 import sympy as sp
@@ -139,7 +139,10 @@ def fact_of(last: Stated) -> Fact:
         if step not in facts:
             chosen: dict[tuple[Step, Pairs, tuple[sp.Symbol, ...]], set[int]] = {}
             for row in (row for stated in groups[step] for row in stated.rests_on):
-                for source, at, by in ((row.source, row.at, row.by), *((x, (), ()) for x in row.also)):
+                # An equation is shown without fractions, and so its derivatives hold the lower ones too.
+                lower = (by for k in range(len(row.by) + 1) for by in combinations(row.by, k))
+                taken = (*((row.source, row.at, by) for by in lower), *((x, (), ()) for x in row.also))
+                for source, at, by in taken:
                     place = groups[source.step].index(source) if source.place is None else source.place
                     chosen.setdefault((source.step, at, by), set()).add(place)
             uses = [

@@ -22,7 +22,6 @@ def by_elimination(ring: AnalyticField, statement: Callable[[Stated], Statement]
         letters, equations = ring.letters, tuple(map(statement, stated))
         coefficients = (c for own in stated for row in own.rests_on for c in row.form.values())
         atoms = _atoms(ring, coefficients)
-        atoms += _atoms(ring, (ring.blocks[x] for x in atoms if x in ring.blocks))
         points = tuple(use.at for use in uses)
         held = symbols_in((atoms, points)) | letters.book.system().pruned((atoms, points)).symbols
         values = tuple(
@@ -37,7 +36,10 @@ def by_elimination(ring: AnalyticField, statement: Callable[[Stated], Statement]
 
 
 def _atoms(ring: AnalyticField, values: Iterable[Quotient]) -> tuple[sp.Expr, ...]:
-    return tuple({atom for c in values for part in (c.above, c.below) for atom in ring.atoms_in(part)})
+    """Those in the values, and those in the blocks among them, however deep."""
+    own = {atom for c in values for part in (c.above, c.below) for atom in ring.atoms_in(part)}
+    inner = [ring.blocks[x] for x in own if x in ring.blocks]
+    return tuple({*own, *(_atoms(ring, inner) if inner else ())})
 
 
 def _taken(uses: Sequence[Use]) -> Words:
