@@ -91,3 +91,12 @@ def test_the_edges_of_the_workloads_distribution():
     assert_symbols_are_defined(formula)
     with pytest.raises(sq.InputError, match="level y"):
         FIXED.workload_cdf_at(1, -1)
+
+
+def test_a_plot_of_a_modulated_queue_with_fixed_services_has_no_gaps():
+    """With equal rates it is M/D/1, which has Borel's law and the ballot theorem."""
+    queue, n = sq.MMPP_G_1([[-1, 1], [2, -2]], [0.9, 0.9], "deterministic(1)"), np.arange(1, 201)
+    borel = np.cumsum(scipy.stats.poisson.pmf(n - 1, 0.9 * n) / n)
+    assert queue.busy_period_cdf().lambdify()(n[9::10]) == pytest.approx(borel[9::10], rel=1e-11)
+    single = sq.M_G_1(0.9, "deterministic(1)").mean_workload_at(workload=0.3).lambdify()([40.5, 200])
+    assert queue.mean_workload_at(workload=0.3).lambdify()([40.5, 200]) == pytest.approx(single, rel=1e-11)

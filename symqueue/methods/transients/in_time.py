@@ -5,8 +5,9 @@ each function is inverted from the time x on.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import sympy as sp
 from flint import acb, acb_mat, arb, arb_mat, fmpq
@@ -21,6 +22,7 @@ from symqueue.formulas.definitions import Definition
 from symqueue.methods.transients.ballot import MOST_SERVICES, FixedService
 from symqueue.methods.transients.by_level import ByLevel
 from symqueue.methods.transients.exponent import eigenpairs, served
+from symqueue.methods.transients.lattice import Lattice, lattice
 from symqueue.methods.transients.returns import Question, Returns, returns
 from symqueue.printing.lines import Line, sequence
 from symqueue.solvers.delayed_laws import rounded_up
@@ -78,8 +80,7 @@ class InTime(Definition):
             return plain
         if fixed := self._fixed_service(kernel, first, time - first):
             return [(fixed.empty if self.query == "empty" else fixed.idle)(time)]
-        expansion = self._expansion(scope)
-        seconds, has_delays = expansion.seconds, expansion.laws.have_delays
+        seconds, has_delays, expanded = self._expansion(scope)
         is_affordable = seconds <= limits.EXPANSION_SECONDS
         if seconds > _CHEAP_SECONDS[has_delays]:
             try:
@@ -93,19 +94,27 @@ class InTime(Definition):
             except PrecisionError:
                 if not is_affordable:
                     raise
-        return expansion.at(time)
+        return expanded(time)
 
-    def _expansion(self, scope: Balls) -> Returns:
-        fields = self.kernel, self.query, self.start, self.workload, self.arguments
+    def _question(self, start: Vector, scope: Balls) -> tuple[Question, bool]:
+        """With whether its work can be kept for other times."""
+        fields = self.kernel, self.query, start, self.workload, self.arguments
         values = tuple((x, scope(x)) for x in sorted(symbols_in(fields), key=str))
-        level = scope(self.arguments[0]) if self.query == "cdf" else 0
-        is_shared = all(is_exact(value) for _, value in values) and not any(
-            key.is_Dummy for key in scope.values
-        )
-        if not is_shared:  # the fields may hold variables that an outer definition binds
-            values = tuple(scope.only(symbols_in(fields)).values.items())
-        end = rounded_up(scope(self.time) + level)
-        return (returns if is_shared else Returns)(Question(*fields, values), end, working_bits())
+        if all(is_exact(value) for _, value in values) and not any(key.is_Dummy for key in scope.values):
+            return Question(*fields, values), True
+        # The fields may hold variables that an outer definition binds.
+        return Question(*fields, tuple(scope.only(symbols_in(fields)).values.items())), False
+
+    def _expansion(self, scope: Balls) -> tuple[float, bool, Callable[[Ball], list[arb]]]:
+        """The cheaper way to a proven value: about how many seconds it takes, and whether it has delays."""
+        time, level = scope(self.time), scope(self.arguments[0]) if self.query == "cdf" else 0
+        question, is_shared = self._question(self.start, scope)
+        series = (returns if is_shared else Returns)(question, rounded_up(time + level), working_bits())
+        question, is_shared = self._question((), scope)
+        steps = lattice(question, working_bits()) if is_shared else Lattice(question)
+        if steps.seconds(time) < (seconds := series.seconds):
+            return steps.seconds(time), True, partial(steps.at, list(map(scope, self.start)))
+        return seconds, series.laws.have_delays, series.at
 
     def _refuse_kinks(self, first: Ball, has_delays: bool) -> None:
         """A Fourier series cannot follow a jump, nor can a double one follow a kink."""
