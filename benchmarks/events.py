@@ -14,6 +14,7 @@ from timing import SetUp, Work, symqueue
 CLASSICAL = json.loads(Path(__file__).with_name("classical.json").read_text())
 _RATES = {"lambda": 1, "mu": 3, "f": 0.5, "r": 2}
 _SWEPT, _COMPARED_POINTS, _LEVELS = (0.2, 2.0), 21, 200
+_TIME = 200
 _PRISM = """dtmc
 const double a; const double mu; const double f; const double r;
 formula arrives = n < {room} ? a : 0;
@@ -72,14 +73,19 @@ def _tandem(side: int) -> dict[str, Any]:
     }
 
 
-def _scipy_mean(numbers: np.ndarray, *moves: tuple[np.ndarray, np.ndarray, float]) -> float:
-    """The mean of the first index of `numbers`, with the weight of the first state fixed."""
+def _flows(numbers: np.ndarray, *moves: tuple[np.ndarray, np.ndarray, float]) -> Any:
     from scipy.sparse import csc_matrix, diags
-    from scipy.sparse.linalg import spsolve
 
     sources, targets = (np.concatenate([move[k].ravel() for move in moves]) for k in (0, 1))
     rates = np.concatenate([np.full(move[0].size, move[2]) for move in moves])
-    flows = csc_matrix((rates, (targets, sources)), (numbers.size,) * 2) - diags(np.bincount(sources, rates))
+    return csc_matrix((rates, (targets, sources)), (numbers.size,) * 2) - diags(np.bincount(sources, rates))
+
+
+def _scipy_mean(numbers: np.ndarray, *moves: tuple[np.ndarray, np.ndarray, float]) -> float:
+    """The mean of the first index of `numbers`, with the weight of the first state fixed."""
+    from scipy.sparse.linalg import spsolve
+
+    flows = _flows(numbers, *moves)
     weights = np.append(1, spsolve(-flows[1:, 1:], flows[1:, 0].toarray())).reshape(numbers.shape)
     return np.average(np.arange(len(weights)), weights=weights.sum(axis=1))
 
@@ -109,12 +115,31 @@ def our_tandem(side: int) -> Work:
     return Work(lambda: sq.Queue.in_doubles(**_tandem(side))["E[n]"], itself, repeats=True)
 
 
+def _tandem_moves(x: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray, float], ...]:
+    return (x[:-1], x[1:], 1), (x[1:, :-1], x[:-1, 1:], 1.01), (x[:, 1:], x[:, :-1], 1.02)
+
+
 def scipy_tandem(side: int) -> Work:
     import scipy.sparse.linalg  # noqa: F401
 
     x = np.arange(side**2).reshape(side, side)
-    moves = (x[:-1], x[1:], 1), (x[1:, :-1], x[:-1, 1:], 1.01), (x[:, 1:], x[:, :-1], 1.02)
-    return Work(partial(_scipy_mean, x, *moves), itself, repeats=True)
+    return Work(partial(_scipy_mean, x, *_tandem_moves(x)), itself, repeats=True)
+
+
+def our_transient(side: int) -> Work:
+    sq = _with_scipy()
+    return Work(lambda: float(sq.Queue(**_tandem(side)).ask(f"E[n at time {_TIME}]")), itself)
+
+
+def scipy_transient(side: int) -> Work:
+    from scipy.sparse.linalg import expm_multiply
+
+    x = np.arange(side**2).reshape(side, side)
+
+    def run() -> float:
+        return expm_multiply(_flows(x, *_tandem_moves(x)).T * _TIME, x.ravel() // side * 1.0)[0]
+
+    return Work(run, itself)
 
 
 def our_fraction(room: int) -> Work:
@@ -158,6 +183,8 @@ def event_races() -> Iterator[Race]:
     for side in (32, 317):
         name = f"`Queue.in_doubles`, two stations, {side**2:,} states"
         yield Race(name, partial(our_tandem, side), {"SciPy": partial(scipy_tandem, side)}, 1)
+    name = f"The mean at the time {_TIME}, two stations, {317**2:,} states"
+    yield Race(name, partial(our_transient, 317), {"SciPy": partial(scipy_transient, 317)}, 1)
     for room in (3, 6, 12):
         name = f"M/M/1/{room} with breakdowns as one fraction in four rates"
         rival, referee = partial(storm_fraction, room), partial(scipy_breakdowns, room + 1, _RATES["lambda"])

@@ -1,7 +1,9 @@
 """Chains of the PRISM benchmark suite, stated as events, with results that QComp's benchmark set lists.
 
-The time-bounded results are Storm's, to ten digits. The others are exact.
+The time-bounded results are Storm's, to ten digits. The others are exact. Run this file to compare them all.
 """
+
+import time
 
 import symqueue as sq
 
@@ -144,3 +146,11 @@ LARGE = {
         "0.28641904638485044",
     ),
 }
+
+if __name__ == "__main__":
+    for name, (build, arguments, query, published) in (*SMALL.items(), *LARGE.items()):
+        start, found = time.process_time(), build(*arguments).ask(query).evalf(10)
+        print(
+            f"| {name} {arguments} | {published} | {found} | {time.process_time() - start:.2g} s |",
+            flush=True,
+        )

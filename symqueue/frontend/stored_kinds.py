@@ -125,7 +125,7 @@ STORED_KINDS = (
     ("Converges", "solvers.convergence:Converges"),
     ("ZeroCount", "solvers.zero_counts:ZeroCount"),
     ("LawAt", "solvers.convergence:LawAt"),
-    ("DelayedSeries", "solvers.delayed_series:DelayedSeries"),
+    ("DelayedSeries", "methods.queues.stays.rational_form:inverse_of_fraction"),
     ("DecayRate", "solvers.distribution:DecayRate"),
     ("InverseTransform", "solvers.distribution:InverseTransform"),
     ("Quantile", "solvers.distribution:Quantile"),

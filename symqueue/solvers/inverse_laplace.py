@@ -22,7 +22,7 @@ from symqueue.formulas.conditions import Condition
 from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.printing.lines import Line
 from symqueue.solvers.delayed_laws import rounded_up
-from symqueue.solvers.inversion_fourier import inverted
+from symqueue.solvers.inversion_fourier import inverted, terms_up_to
 from symqueue.solvers.large_s import Expansion, NoExpansion, expanded
 from symqueue.solvers.ripples import Reach
 from symqueue.solvers.roots import Root
@@ -153,9 +153,10 @@ class _Function:
             if end >= self._given_up.get(seconds, end + 1):
                 return None
             try:
-                transform = inverse.transform * inverse.variable**inverse.order
+                transform = inverse.transform / inverse.variable ** (1 - inverse.order)
+                shift = dyadic(self.scope(inverse.speed)) if inverse.inner else fmpq(0)
                 self._expansions[end] = expanded(
-                    transform, inverse.variable, inverse.inner, self.scope, end, seconds
+                    transform, inverse.variable, inverse.inner, self.scope, end, seconds, shift
                 )
             except NoExpansion:
                 self._given_up[seconds] = end
@@ -170,6 +171,10 @@ class _Function:
         frequency = max(
             2 * min(speed, math.sqrt(2 * speed * bits / float(period))), 2 * math.pi * _HARMONICS / delay
         )
+        # Past the first ripples of a delay, more terms gain little.
+        most = min(
+            _MOST_TERMS, 2 * terms_up_to(frequency, period) + 6 * bits if delay < math.inf else _MOST_TERMS
+        )
         line = self._lines.setdefault(period, _Line(self))
 
         def transform(s: acb) -> list[acb]:
@@ -177,7 +182,7 @@ class _Function:
             # The conjugate series shows a jump just at this time, to which the other is blind.
             return [value, value * acb(0, 1)] if delay < math.inf else [value]
 
-        found = inverted(transform, time, bits, Reach(frequency), _MOST_TERMS, period, _SLACK_BITS - 6)[0]
+        found = inverted(transform, time, bits, Reach(frequency), most, period, _SLACK_BITS - 6)[0]
         return found * arb(
             1, arb(2) ** (_SLACK_BITS - bits)
         )  # the rule folds in later values, which may be larger

@@ -2,11 +2,12 @@
 
 Such a term is the transform of (t - τ)^(m-1)/(m-1)! from the time τ on. Only delays up to t count, and the
 series in t - τ converge at every time. The error of cutting them off is estimated from their last terms.
+With s + a in place of s they get a factor exp(-a t). For a rate a of the queue, their terms then cancel less.
 """
 
 import heapq
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, reduce
 from typing import Any
@@ -24,7 +25,7 @@ from symqueue.solvers.roots import Root
 Key = tuple[fmpq, fmpq]  # τ, and the fraction in m
 Laurent = tuple[int, arb_poly]  # the least whole part of m, and the coefficients from there on
 ZERO, _FOREVER = fmpq(0), fmpq(10**100)
-_NEWTON_STEPS, _DOUBLINGS = 16, 7
+_NEWTON_STEPS, _DOUBLINGS, _MOST_TERMS = 16, 7, 20_000
 
 
 class NoExpansion(Exception):
@@ -33,11 +34,15 @@ class NoExpansion(Exception):
 
 @dataclass
 class Frame:
-    """Delays past `end` are dropped, and each series has `length` terms. `seconds` is the work left."""
+    """Delays past `end` are dropped, and each series has `length` terms. `seconds` is the work left.
+
+    The series are in 1/(s + `shift`).
+    """
 
     end: fmpq
     length: int
     seconds: float
+    shift: fmpq
 
     def product(self, a: Laurent, b: Laurent) -> Laurent:
         short, long = sorted((a[1].length(), b[1].length()))
@@ -183,6 +188,7 @@ class Expansion:
         return leading * Expansion(self.frame, terms.items(), self.reach)._recurrence(lambda h, _: h)
 
     def at(self, s: arb) -> arb:
+        s += self.frame.shift
         return sum(
             ((-s * d).exp() * p(1 / s) / s ** (f + k) for (d, f), (k, p) in self.terms.items()), arb(0)
         )
@@ -197,16 +203,16 @@ class Expansion:
 
     @cached_property
     def _in_time(self) -> list[tuple[fmpq, fmpq, arb_poly, arb_poly]]:
-        """For the inverse of this over s: each delay, the least power, the series, and its last terms."""
+        """For the inverse: each delay, the least power, the series, and its last terms."""
         found, kept = [], self.frame.length * 3 // 4
         for (delay, fraction), (low, p) in self.terms.items():
-            terms = [c * arb(fraction + low + k + 1).rgamma() for k, c in enumerate(p.coeffs())]
+            terms = [c * arb(fraction + low + k).rgamma() for k, c in enumerate(p.coeffs())]
             last = arb_poly(list(map(abs, terms[kept:]))).left_shift(kept)
-            found.append((delay, fraction + low, arb_poly(terms), last))
+            found.append((delay, fraction + low - 1, arb_poly(terms), last))
         return found
 
     def until(self, time: Ball, is_strict: bool = False) -> tuple[Ball, arb]:
-        """The inverse of this over s, and the size of its last terms. Strictly, a jump there is left out."""
+        """The inverse, and the size of its last terms. Strictly, a jump there is left out."""
         total, error = ZERO, arb(0)
         for delay, order, series, last in self._in_time:
             if (side := sign(time - delay)) > 0:
@@ -216,7 +222,8 @@ class Expansion:
                 if order.q > 1 and not all(series[k].contains(0) for k in range(int((-order).ceil()))):
                     raise InputError("the density is infinite here")
                 total += series[int(-order)] if order.q == 1 else 0
-        return total, error
+        damping = inexact(-self.frame.shift * time).exp()
+        return total * damping, error * damping
 
 
 class _Expanding(Balls):
@@ -274,12 +281,20 @@ class _Expanding(Balls):
 
 
 def expanded(
-    transform: sp.Expr, s: sp.Symbol, inner: tuple[Definition, ...], scope: Balls, end: fmpq, seconds: float
+    transform: sp.Expr,
+    s: sp.Symbol,
+    inner: tuple[Definition, ...],
+    scope: Balls,
+    end: fmpq,
+    seconds: float,
+    shift: fmpq,
 ) -> Expansion:
     """For times up to `end`, and in about so many seconds. `inner` defines what else depends on s."""
-    frame = Frame(end, 32, seconds)
-    while True:
-        values = _Expanding({**scope.values, s: Expansion.of(frame, 1, -1)}, scope)
+    frame = Frame(end, 32 + int(2 * shift * end), seconds, shift)
+    while frame.length <= _MOST_TERMS:
+        values = _Expanding(
+            {**scope.values, s: Expansion.of(frame, 1, -1) + Expansion.of(frame, -shift)}, scope
+        )
         values.frame = frame
         for k, definition in enumerate(inner):
             if isinstance(definition, Root):
@@ -290,9 +305,10 @@ def expanded(
                 raise NoExpansion
         found = values.lifted(transform)
         if found.reach < end:  # a division has moved the delays forward
-            frame = Frame(frame.end + end - found.reach, frame.length, frame.seconds)
+            frame = replace(frame, end=frame.end + end - found.reach)
             continue
         total, last = found.until(end)
         if last.mid() <= abs(inexact(total).mid()) * arb(2) ** -working_bits() + 4 * inexact(total).rad():
             return found
-        frame = Frame(frame.end, frame.length * 2, frame.seconds)
+        frame = replace(frame, length=frame.length * 2)
+    raise NoExpansion

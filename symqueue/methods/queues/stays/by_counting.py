@@ -20,12 +20,19 @@ from symqueue.methods.engine.solving import stated
 from symqueue.methods.engine.theorems import DOMINANT_POLE, INVERSION
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.stays.rational_form import fraction_of, has_roots, others_in, without
+from symqueue.methods.queues.stays.rational_form import (
+    Atom,
+    atom_of,
+    fraction_of,
+    has_roots,
+    inverse_of_fraction,
+    others_in,
+    without,
+)
 from symqueue.methods.queues.stays.stay import Stay, on_the_right
 from symqueue.methods.queues.stays.tagged import Tagged
 from symqueue.processes.laws import General, moment_of
 from symqueue.solvers.absorption import WithinDecay
-from symqueue.solvers.delayed_series import Atom, DelayedSeries, atom_of
 from symqueue.solvers.roots import Root
 
 DISTRIBUTIONAL_LITTLE = Premise("the distributional form of Little's law")
@@ -137,7 +144,7 @@ class ByCounting(Stay):
         sums = {sp.Add(*(d * int(k) for d, k in zip(delays, ks, strict=True))) for ks in value.above.monoms()}
         self.jumps = tuple(sorted(sums - {0}, key=sp.default_sort_key))
         s = self.bound("s")
-        inverse = DelayedSeries((name,), field.factored(value).xreplace({self.variable: s}), s, time)
+        inverse = inverse_of_fraction((name,), field.factored(value).xreplace({self.variable: s}), s, time)
         words = (f"The distribution function of the {self.noun} has no short form. It is the inverse of ",)
         return self._defined(words, INVERSION, inverse)
 

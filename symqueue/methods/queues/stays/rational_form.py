@@ -1,6 +1,7 @@
 """A result as one ratio of polynomials in a variable."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import sympy as sp
 
@@ -11,6 +12,7 @@ from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.reduction import quotient_at
 from symqueue.formulas.system import System
 from symqueue.formulas.workbook import Result, Workbook
+from symqueue.solvers.inverse_laplace import Inverse
 from symqueue.solvers.roots import Root
 
 _MOST_COUPLED = 8  # unknowns of one linear system that are written out
@@ -101,3 +103,39 @@ def has_roots(constants: Iterable[sp.Expr], system: System) -> bool:
     values = sp.Tuple(*parts, *(d.value for d in behind if isinstance(d, Explicit)))
     is_radical = any(x.exp.is_Rational and not x.exp.is_Integer for x in values.atoms(sp.Pow))
     return is_radical or not all(isinstance(d, Explicit) for d in behind)
+
+
+@dataclass(frozen=True)
+class Atom:
+    """factor · exp(-delay s) · (shift + s)^power."""
+
+    factor: sp.Expr
+    delay: sp.Expr = sp.S.Zero
+    shift: sp.Expr = sp.S.Zero
+    power: sp.Expr = sp.S.Zero
+
+
+def atom_of(node: sp.Expr, s: sp.Symbol) -> Atom | None:
+    if not node.has(s):
+        return Atom(node)
+    if node == s:
+        return Atom(sp.S.One, power=sp.S.One)
+    if isinstance(node, sp.exp):
+        slope = sp.cancel(node.args[0].diff(s))
+        return None if slope.has(s) else Atom(sp.exp(sp.cancel(node.args[0] - slope * s)), -slope)
+    if node.is_Pow and not node.exp.has(s):
+        for sign in (1, -1):
+            line = sp.cancel(node.base**sign)
+            if not (slope := sp.cancel(line.diff(s))).has(s):
+                power = sign * node.exp
+                return Atom(slope**power, shift=sp.cancel(line / slope - s), power=power)
+    return None
+
+
+def inverse_of_fraction(
+    symbols: tuple[sp.Symbol, ...], transform: sp.Expr, variable: sp.Dummy, time: sp.Expr
+) -> Inverse:
+    """P(X ≤ time), where E[exp(-s X)] is a fraction in atoms. Its gamma laws say how fast it may ripple."""
+    atoms = (atom_of(x, variable) for x in transform.atoms(sp.Pow))
+    speed = sp.Add(*dict.fromkeys(abs(atom.shift) for atom in atoms if atom))
+    return Inverse(symbols, transform, variable, time, speed=speed)
