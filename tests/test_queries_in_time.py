@@ -169,6 +169,11 @@ def test_slots_are_counted_exactly():
     assert float(queue.ask("E[count[arrival] + time at time 10.5]")) == near(13)
 
 
+def test_a_count_may_be_the_target():
+    found = birth_death(2, 1).ask("P[time <= 1 at first count[arrival] == 3]")
+    assert float(found) == near(stats.gamma.cdf(1, 3, scale=1 / 2))
+
+
 def test_a_very_late_time_of_a_small_chain():
     assert float(birth_death(1, "n^2", 2).ask("P[n == 2 at time 10^9]")) == near(1 / 9)
 

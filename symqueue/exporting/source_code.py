@@ -28,7 +28,7 @@ from symqueue.printing.lines import Line, Statement, as_text
 from symqueue.reading.keywords import read_choice
 from symqueue.solvers.roots import Root, RootsIn
 
-_REGIONS = ("plane", "left", "outside")
+_REGIONS = {"plane": 0, "anywhere": 0, "left": 1, "outside": 2}
 _CALLS = {sp.exp: "exp", sp.log: "log", sp.floor: "floor", sp.gamma: "gamma", sp.RisingFactorial: "rising"}
 _THROUGH = {
     sp.exp: (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh),
@@ -143,7 +143,7 @@ class _Writer:
         elif isinstance(definition, Root):
             yield f"{first} = {self._root(definition)}"
         elif isinstance(definition, RootsIn):
-            region = str(_REGIONS.index(definition.region))
+            region = str(_REGIONS[definition.region])
             yield f"solution = {self._call('roots_in', definition.coefficients, region)}"
             for k, symbol in enumerate(definition.symbols):
                 yield f"{self._text(symbol)} = ball_ranked(solution, {k}, {count})"

@@ -111,7 +111,7 @@ class EventQueue(MeanValues):
         return self._of(rules, substituted(self._queries, values))
 
     def ask(self, query: str) -> Formula:
-        """A steady-state quantity: "E[n]", "P[n == 0 at arrival]", "E[n | k == 1]", "rate[service]".
+        """A quantity such as "E[n]", "P[n == 0 at arrival]", "rate[service]" or "E[n at time t]".
 
         Args:
             query: A query in text, or the name of one in `queries`.

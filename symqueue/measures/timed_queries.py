@@ -42,6 +42,8 @@ def answered(rules: Rules, query: Query, label: str, by_routes: ByRoutes) -> Bod
     asking, horizon = _Asking(rules, query, by_routes), query.horizon
     is_wide = len(rules.variables) > 1 and not rules.parameters
     reason = _TOO_MANY if horizon and is_wide and _has_more_states(rules, horizon, _MOST_SOLVED) else ""
+    if horizon and horizon.value.has(*(mark.symbol for mark in query.marks)):
+        reason = "its condition holds the time or a count"
     if not (reason or query.density or asking.variable(query) or (horizon and horizon.kind == "time")):
         try:
             return by_routes(query, label)
@@ -198,8 +200,8 @@ class _Asking:
         deadline = sp.oo if x is None else wanted.point
         with suppress(NoClosedForm):
             chain = at_horizon(self.rules, query, s, "", deadline) if is_in_time else None
-        if is_in_time and self.rules.is_discrete:
-            reason = "it is found slot by slot"
+        if self.reason or (is_in_time and self.rules.is_discrete):
+            reason = self.reason or "it is found slot by slot"
         elif chain and _has_more_states(chain.rules, chain.horizon, _MOST_POLES):
             reason = _TOO_MANY
         else:

@@ -32,7 +32,7 @@ from symqueue.reading.entries import read_count
 
 @dataclass(frozen=True, init=False, repr=False)
 class Queue(EventQueue, QueueTimes):
-    """Your own queue, from its state and its events. `ask` derives any steady-state quantity.
+    """Your own queue, from its state and its events. `ask` derives any quantity, steady or in time.
 
     `state` gives each variable's range ("0..", "1..K") or its labels. Each of `events` has a `name`, perhaps
     a guard `when`, one of `rate`, `after` and `probability`, and the assignments `then`. `start` is a state

@@ -27,7 +27,7 @@ from symqueue.solvers.large_s import Expansion, NoExpansion, expanded
 from symqueue.solvers.ripples import Reach
 from symqueue.solvers.roots import Root
 
-_CHEAP_SECONDS = 2
+_CHEAP_SECONDS, _MOST_TICKS = 2, 2000
 _MOST_TERMS, _HARMONICS = 20_000, 6
 _SLACK_BITS = 24
 _MOST_HALVINGS, _NEWTON_STEPS = 12, 40
@@ -67,17 +67,25 @@ class Inverse(Definition):
     def enclose(self, scope: Balls) -> Sequence[Ball]:
         if scope(self.time) < 0:
             raise InputError("the inverse of a transform is not taken below 0")
-        if self.chain is not None:
-            with suppress(InputError, PrecisionError):  # it has no list of states, or too long a one
-                return self.chain.enclose(scope)
+        if self.chain is None:
+            return self._from_the_transform(scope)
+        ways = self.chain.enclose, self._from_the_transform
+        first, second = ways[::-1] if scope(self.speed * self.time) > _MOST_TICKS else ways
+        with suppress(InputError, PrecisionError):  # as when there is no list of states, or too long a one
+            return first(scope)
+        return second(scope)
+
+    def _from_the_transform(self, scope: Balls) -> Sequence[Ball]:
         timeless = replace(self, time=sp.S.Zero, chain=None, is_strict=False)
         used = {x for part in expressions(timeless) for x in part.free_symbols}
         given = {x: scope(x) for x in used if x in timeless.inputs or x in scope.values}
         given.pop(self.symbols[0], None)
         key = sorted((str(x), repr(value if is_exact(value) else value.mid())) for x, value in given.items())
+        found = _shared(timeless, _Given(tuple(key), given), working_bits()).at(
+            scope(self.time), self.is_strict
+        )
         scope.note_estimate()
-        function = _shared(timeless, _Given(tuple(key), given), working_bits())
-        return [function.at(scope(self.time), self.is_strict)]
+        return [found]
 
 
 @dataclass(frozen=True)
