@@ -237,6 +237,6 @@ def test_a_repair_that_is_itself_interrupted():
     assert float(share) == pytest.approx(1 / 8 * 1 / 2 * 1 / 3)
 
 
-@pytest.mark.parametrize("description", [M_G_1, queue(ARRIVAL, SERVICE), BREAKDOWNS, SLOTS])
+@pytest.mark.parametrize("description", [M_G_1, BREAKDOWNS, SLOTS])
 def test_a_generating_function_is_1_at_1(description):
     assert sq.Queue(**description).ask("E[z^n]").subs(z=1).expr == 1

@@ -223,3 +223,8 @@ def test_the_equations_of_a_queue(repository):
     last_value(equations.cancel_roots("s"))
     with pytest.raises(sq.InputError, match="unknown symbol"):
         equations.ask("p_7")
+
+
+def test_a_query_may_be_named_equations():
+    flip = [{"name": "flip", "rate": "1 + k", "then": "k = 1 - k"}]
+    assert float(sq.Queue({"k": "0..1"}, flip, queries={"equations": "E[k]"}).equations()) == 1 / 3

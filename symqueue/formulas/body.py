@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symqueue.arithmetic.balls import Ball, real
 from symqueue.arithmetic.digits import bits_for, certain, decimal_string, to_mpmath, to_sympy
@@ -158,6 +159,7 @@ class Body:
                 for power in self.expr.atoms(sp.Pow):
                     if power.exp.is_negative and power.free_symbols & dropped:
                         settled(substituted(power, values), self.label, system)
+            self._refuse_laws_at_their_origin(values)
             if origin and any(definition.is_degenerate for definition in result.system.definitions):
                 raise SingularError("two poles meet here")
         except SingularError:
@@ -173,6 +175,24 @@ class Body:
             shortening=substituted(self.search, values),
             series=self._series_with(values, result),
         )
+
+    def _refuse_laws_at_their_origin(self, values: Values) -> None:
+        """A general law's transform stays unevaluated at 0, or a batch's at 1, and can hide a divisor 0."""
+        if not has_unknown_function(behind := (self.expr, self.system.behind(self.expr))):
+            return
+        parts = sp.Tuple(self.expr, *(d.value for d in behind[1] if isinstance(d, Explicit)))
+        calls = parts.atoms(AppliedUndef)
+
+        def is_at_origin(x: sp.Basic) -> bool:
+            return isinstance(x, AppliedUndef) and x.args in ((0,), (1,)) and x not in calls
+
+        if any(is_at_origin(substituted(x, values)) for x in calls):
+            for base in (x.base for x in parts.atoms(sp.Pow) if x.exp.is_negative):
+                there = substituted(self.system.nested(base), values).replace(
+                    is_at_origin, lambda _: sp.S.One
+                )
+                if is_singular(there) or sp.expand(there) == 0:
+                    raise SingularError("the formula divides by zero here")
 
     def _series_with(self, values: Values, result: "Body") -> SeriesForm | None:
         if self.series is None:

@@ -263,12 +263,12 @@ class System:
             field = system.in_field(entries(opened))
             return each_entry(opened, lambda entry: field.factored(field(entry)))
         except LimitError:
-            nested = self._nested(expression)
+            nested = self.nested(expression)
             if larger_than(nested, 2 * limits.EXPANDED_TERMS):
                 raise
             return nested
 
-    def _nested(self, expression: sp.Basic) -> sp.Basic:
+    def nested(self, expression: sp.Basic) -> sp.Basic:
         """Every quantity written out in place, for a formula that is too large as a single fraction."""
         values: dict[sp.Symbol, sp.Expr] = {}
         for definition in self.behind(expression):

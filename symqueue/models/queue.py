@@ -28,6 +28,7 @@ from symqueue.models.own_equations import Equations, QueueEquations
 from symqueue.processes.chains import Chain
 from symqueue.processes.laws import Laws
 from symqueue.reading.entries import read_count
+from symqueue.results.formula import Formula
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -73,7 +74,7 @@ class Queue(EventQueue, QueueTimes):
                     isinstance(name, str) and re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*", name)
                 ):
                     raise InputError("a name has letters, digits and _, and starts with a letter")
-                if hasattr(Queue, name):
+                if hasattr(Queue, name) and name != "equations":
                     raise InputError("every queue has something of this name; choose another")
                 named.append((name, read_query(rules, text)))
         self._keep(rules, tuple(named), with_warnings=True)
@@ -109,14 +110,18 @@ class Queue(EventQueue, QueueTimes):
                 return dict(zip(meanings, answers_in_doubles(self._rules, wanted), strict=True))
         return {name: float(getattr(self, name)() if meanings[name] else self.ask(name)) for name in meanings}
 
-    def equations(self) -> Equations:
+    def equations(self) -> Equations | Formula:
         """The equations of the steady state, with the meaning of each unknown, to ask or to work by steps.
+
+        If you named a query `equations`, this is that query.
 
         >>> arrival = dict(name="arrival", rate="lambda", then="n += 1")
         >>> service = dict(name="service", when="n >= 1", rate="mu", then="n -= 1")
         >>> Queue({"n": "0.."}, [arrival, service]).equations().ask("G'(1)").subs(lambda_=2, mu=3).expr
         2
         """
+        if "equations" in dict(self._queries):
+            return self.ask("equations")
         if (inspection := inspected(self._rules)).objection:
             raise InputError(inspection.objection)
         rules, _ = reduced(self._rules, Query("E", sp.S.One))

@@ -2,7 +2,8 @@
 
 The ratios are the zeros in the unit disc of the kernel at 1/z (Neuts, "Matrix-geometric solutions in
 stochastic models"). They move with the arguments of the marks, so a moment of a mark also has the
-terms' derivatives in their ratios. More levels are balanced than the terms need, so too few terms are found out.
+terms' derivatives in their ratios. More levels are balanced than the terms need, so too few terms are
+found out.
 """
 
 from collections.abc import Sequence
