@@ -240,3 +240,10 @@ def test_a_repair_that_is_itself_interrupted():
 @pytest.mark.parametrize("description", [M_G_1, BREAKDOWNS, SLOTS])
 def test_a_generating_function_is_1_at_1(description):
     assert sq.Queue(**description).ask("E[z^n]").subs(z=1).expr == 1
+
+
+def test_the_argument_of_a_generating_function_is_sampled_in_the_unit_disc():
+    renewal = sq.Queue(**queue(after("arrival", "general(h)", "n += 1"), DEPARTURE)).ask("E[z^n]")
+    assert is_proved(renewal) and renewal.subs(h="exponential(1)", mu=2, z="1/2").evalf() == pytest.approx(
+        2 / 3
+    )

@@ -146,7 +146,7 @@ class Setting:
         def is_admissible(point: Sample) -> bool:
             return all(inexact(point(x)) > 0 for x in positive) and is_fit(point)
 
-        return next(samples(self.letters, self.rules.whole_parameters, is_admissible))
+        return next(samples(self.letters, self.rules.whole_parameters, is_admissible, symbols_in(self.rules)))
 
     def equations(self, ring: AnalyticField) -> BalanceEquations:
         generator = Generator(

@@ -1,7 +1,7 @@
 """One point in the space of the parameters and the laws. It shows what is 0, and where the roots lie."""
 
 import random
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections.abc import Callable, Collection, Iterator, Mapping, Set
 
 import sympy as sp
 from flint import arb, fmpq
@@ -31,12 +31,14 @@ class Sample(Balls):
         whole: Set[sp.Symbol],
         seed: int,
         values: Mapping[sp.Basic, Ball] | None = None,
+        parameters: Collection[sp.Symbol] | None = None,
     ) -> None:
+        """A symbol that is none of the `parameters` may be a transform's argument, and stays below 1."""
         super().__init__(values)
-        self.letters, self.whole, self.seed = letters, whole, seed
+        self.letters, self.whole, self.seed, self.parameters = letters, whole, seed, parameters
 
     def with_values(self, values: Mapping[sp.Basic, Ball]) -> "Sample":
-        return Sample(self.letters, self.whole, self.seed, values)
+        return Sample(self.letters, self.whole, self.seed, values, self.parameters)
 
     def _drawn(self, name: str, is_spread: bool = True) -> fmpq:
         """Below 1 at first, since it may be a probability. Later seeds try wider ranges."""
@@ -84,14 +86,20 @@ class Sample(Balls):
             return self(definition.value)
         if node in self.whole:
             return fmpq(random.Random(f"{self.seed} {node.name}").randint(5, 12 + self.seed // 10))
-        return self._drawn(node.name + "'" * node.is_Dummy, not node.is_Dummy)
+        is_spread = not node.is_Dummy if self.parameters is None else node in self.parameters
+        return self._drawn(node.name + "'" * node.is_Dummy, is_spread)
 
 
-def samples(letters: LawLetters, whole: Set[sp.Symbol], is_fit: Callable[[Sample], bool]) -> Iterator[Sample]:
+def samples(
+    letters: LawLetters,
+    whole: Set[sp.Symbol],
+    is_fit: Callable[[Sample], bool],
+    parameters: Collection[sp.Symbol] | None = None,
+) -> Iterator[Sample]:
     """Those that are fit, in the same order on every run. Asking for one too many raises `NoClosedForm`."""
     for seed in range(_TRIES):
         try:
-            if is_fit(sample := Sample(letters, whole, seed)):
+            if is_fit(sample := Sample(letters, whole, seed, parameters=parameters)):
                 yield sample
         except InputError:
             continue
