@@ -179,12 +179,16 @@ class System:
     ) -> list[Condition]:
         current = [c if known.keys().isdisjoint(c.inputs) else substituted(c, known) for c in conditions]
         current = [c for c in current if not c.is_idle]
-        decided = [c for c in current if c.inputs <= constant and not isinstance(c, Assumption)]
+        decided = [
+            c
+            for c in current
+            if c.inputs <= constant and not isinstance(c, Assumption) and not has_unknown_function(c)
+        ]
         if decided:
             if is_singular(tuple(decided)):
                 raise SingularError("the formula divides by zero here")
             _at_enough_precision(lambda: System(tuple(kept)).enforce(Balls(), decided))
-        return [c for c in current if not c.inputs <= constant or isinstance(c, Assumption)]
+        return [c for c in current if not any(c is other for other in decided)]
 
     def _refuse_identical_failures(self) -> None:
         """Some conditions fail whatever values the remaining symbols take."""

@@ -137,6 +137,19 @@ class Partition:
             raise NoClosedForm(f"the sign of the flow {flow} is not known")
         return int(sp.sign(flow)) if flow.is_number else self.signs[flow]
 
+    def _require_rising(self, place: int, cell: Box) -> None:
+        """A real variable that has no cell for 0 must never fall, however high the counts are."""
+        flow = self.value(self.rules.variables[place].flow, cell)
+        lows = {x: x + low for x, (low, _) in zip(self.rules.symbols, cell, strict=True) if flow.has(x)}
+        polynomial = sp.expand(flow.xreplace(lows))
+        if lows and polynomial.is_polynomial(*lows):
+            terms = sp.Poly(polynomial, *lows).coeffs()
+            if not any(term.is_negative for term in terms):
+                self.order.assumed += (term.primitive()[1] for term in terms if not term.is_number)
+                return
+        if self.direction(place, cell) < 0:
+            raise NoClosedForm(f"the flow {flow} may take {self.rules.symbols[place]} down to 0")
+
     def image(self, place: int, cell: Box, outcome: Outcome) -> Interval | None:
         """The least and the greatest value of a variable after an outcome; None if it is no linear form."""
         value = outcome.target[place]
@@ -197,8 +210,10 @@ class Partition:
                 raise NoClosedForm(f"its states fall into more than {_MOST_CELLS} kinds")
             pulse()
             found = {after for move in self.moves(cell) for after in self.landings(cell, move)}
-            for i in self.axes:
-                if self.rules.variables[i].is_real and cell[i][0] == 1 and self.direction(i, cell) < 0:
+            for i in (i for i in self.axes if self.rules.variables[i].is_real):
+                if len(self.intervals[i]) == 1:
+                    self._require_rising(i, cell)
+                elif cell[i][0] == 1 and self.direction(i, cell) < 0:
                     found.add(self._after_no_time(with_interval(cell, i, (ZERO, ZERO))))
             self.successors[cell] = found
             pending += found

@@ -1,6 +1,7 @@
 """A queue cut into cells: the roles of its variables, its sample point and its equations."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice, product
 
@@ -9,7 +10,7 @@ import sympy as sp
 from symqueue.arithmetic.balls import inexact
 from symqueue.basics.trees import symbols_in
 from symqueue.events.regions import NoClosedForm
-from symqueue.events.rules import Rules, bound
+from symqueue.events.rules import Rules, Variable, bound
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.generator.axes import ONE, cuts_of
 from symqueue.methods.generator.balance_equations import BalanceEquations, Names
@@ -25,19 +26,26 @@ Cuts = tuple[tuple[int, frozenset[sp.Expr]], ...]
 _MOST_PHASES, _SIGN_TRIES = 5000, 90
 
 
+def _telling_values(rules: Rules, variable: Variable) -> list[sp.Expr]:
+    """All its values or, if they cannot be listed, the lowest and those on each side of a cut."""
+    if (variable.high - variable.low).is_Integer:
+        return [sp.Integer(k) for k in range(variable.low, variable.high + 1)]
+    cuts = sorted(cuts_of(replace(rules, events=()), rules.variables.index(variable)), key=str)
+    beside = (cut - k for cut in cuts for k in (1, 0))
+    return [variable.low + k for k in range(3)] + [x for x in beside if not (x - variable.low).is_negative]
+
+
 def flow_signs(rules: Rules, letters: LawLetters) -> dict[tuple[int, sp.Expr], int]:
     """The case for which a formula is derived: the one in which the fewest flows, but some, are positive."""
     flows = []
     for place, variable in (pair for pair in enumerate(rules.variables) if pair[1].is_real):
         used = [v for v in rules.variables if v.symbol in symbols_in(variable.flow)]
-        ranges = [range(v.low, v.high + 1) if (v.high - v.low).is_Integer else range(3) for v in used]
-        for values in islice(product(*ranges), _MOST_PHASES):
-            flow = sp.S(variable.flow).xreplace(
-                {v.symbol: sp.Integer(x) for v, x in zip(used, values, strict=True)}
-            )
+        for values in islice(product(*(_telling_values(rules, v) for v in used)), _MOST_PHASES):
+            flow = sp.S(variable.flow).xreplace({v.symbol: x for v, x in zip(used, values, strict=True)})
             flows += [(place, flow)] if flow != 0 else []
     flows = list(dict.fromkeys(flows))
-    points = (Sample(letters, frozenset(), seed) for seed in range(_SIGN_TRIES if symbols_in(flows) else 1))
+    seeds = range(_SIGN_TRIES if symbols_in(flows) else 1)
+    points = (Sample(letters, rules.whole_parameters, seed) for seed in seeds)
     cases = {tuple(1 if inexact(point(flow)) > 0 else -1 for _, flow in flows) for point in points}
     return dict(zip(flows, min(cases, key=lambda case: (1 not in case, sum(case), case)), strict=True))
 

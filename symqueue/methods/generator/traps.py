@@ -35,12 +35,13 @@ def refuse_hidden_traps(setting: Setting) -> None:
         events=tuple(events),
     )
     lost = sp.Or(*map(partition.guard, partition.lost))
+    discount = rules.discount.as_independent(*rules.symbols, as_Add=False)[1]  # its rate may be a symbol
     sample = setting.sample()
     sizes = {x: int(sample(x)) for x in sorted(rules.whole_parameters, key=str)}
     for moved in (None, *sizes):
         values = {x: sp.Integer(k + (x == moved)) for x, k in sizes.items()}
         concrete = outline(substituted(own, values))
-        ends = compiled(substituted(sp.Ne(rules.discount, 0) | lost, values), concrete.symbols)
+        ends = compiled(substituted(sp.Ne(discount, 0) | lost, values), concrete.symbols)
         cap = 2 * first_cap(concrete)
         graph = explored(Stepper(concrete, weighs=False), cap, enough=_STATES_TRIED)
 

@@ -6,6 +6,7 @@ import sympy as sp
 
 from symqueue.basics.errors import InputError
 from symqueue.basics.trees import entries, larger_than
+from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Query, indicator
 from symqueue.formulas.conditions import Comparison
 from symqueue.formulas.facts import NOTATION, Fact, Premise, Words, fact
@@ -20,6 +21,8 @@ PARTS = ("m_0", "m_1", "m_2")  # the names of the averages inside one query
 
 def answer(route: Route, query: Query, name: sp.Symbol, parts: Sequence[sp.Symbol]) -> Result:
     """`parts` are free names, one for each of `PARTS`."""
+    if any(mark.kind == "left" for mark in query.marks) and not route.knows_time_left:
+        raise NoClosedForm("the time left on a clock is not followed")
     weight = indicator(query.given)
     if (
         query.kind in ("E", "Var")

@@ -19,6 +19,8 @@ class Route:
     special values by a condition whose error is `SingularError`, such as `unless_zero`.
     """
 
+    knows_time_left = False  # whether a function of the state may hold the time left on a clock
+
     def __init__(self, rules: Rules, book: Workbook) -> None:
         self.rules, self.book = rules, book
 

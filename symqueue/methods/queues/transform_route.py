@@ -27,7 +27,7 @@ from symqueue.methods.queues.queries import combined, dies_away
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.several_levels import Stability, by_foster
 from symqueue.methods.transforms.in_blocks import solution
-from symqueue.methods.transforms.kernel_method import KernelMethod
+from symqueue.methods.transforms.kernel_method import Contradiction, KernelMethod
 from symqueue.methods.transforms.law_letters import LawLetters
 from symqueue.methods.transforms.relations import Stated, ancestry, fact_of
 from symqueue.methods.transforms.sample_point import BITS
@@ -52,6 +52,8 @@ def _case(left: sp.Expr, relation: str, right: sp.Expr, is_shown: bool = True) -
 
 class TransformRoute(Route):
     """In a queue with a discount, an average is that at its end."""
+
+    knows_time_left = True
 
     def __init__(self, rules: Rules, book: Workbook, letters: LawLetters | None = None) -> None:
         super().__init__(rules, book)
@@ -169,6 +171,7 @@ class TransformRoute(Route):
         setting = self._setting(cuts_for(self.rules, self.signs, value))
         solved = partial(self._solved, setting, value, clock, name)
         if self.rules.discount == 0:
+            self._refuse_growing(value)
             return solved("stable")
         if dies_away(value, [TIME]) or all(
             setting.partition.status(c).discount != 0 for c in setting.partition.cells
@@ -199,6 +202,19 @@ class TransformRoute(Route):
             return False
         n = self.rules.symbols[levels[0]]
         return not any(move.rate.has(n) for cell in partition.cells for move in partition.moves(cell))
+
+    def _refuse_growing(self, value: sp.Expr) -> None:
+        """A mark that is never cut back has no steady state, though its transform settles at 0."""
+        marks = (self.rules.symbols[i] for i in self.own.marks)
+        for x in (x for x in marks if value.has(x) and not value.is_polynomial(x)):
+            equations, method, _ = self._solver(self.own, "stable")
+            goal = equations.goal(name := sp.Dummy("mean"), x, None)
+            try:
+                method.needed(goal.row, name, [partial(equations.tier, goal, False)])
+            except Contradiction:
+                raise NoClosedForm(f"{x.name} grows without bound") from None
+            except NoClosedForm:
+                continue
 
     def _solved(
         self, setting: Setting, value: sp.Expr, clock: Event | None, name: sp.Symbol, regime: str
