@@ -6,6 +6,7 @@ from math import comb, exp, factorial
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import symqueue as sq
 
@@ -184,3 +185,22 @@ def test_slots_of_a_symbolic_length_may_be_looked_at_after_an_exponential_time()
     queue = sq.Queue({"n": "0..1"}, events, time="slots")
     # With d = 2 it is busy after each odd number of slots.
     assert value(queue, "E[n at time exponential(s)]", {"d": 2, "s": 1}) == pytest.approx(1 / (1 + exp(1)))
+
+
+def test_a_real_variable_stays_at_0_if_its_jump_or_its_start_is_0():
+    events = [
+        {"name": "jump", "when": "x == 0", "rate": "1", "then": "x += d"},
+        {"name": "switch", "rate": "1", "then": "on = 1 - on"},
+    ]
+    queue = sq.Queue({"x": "real", "on": "0..1"}, events, flows={"x": "-on"})
+    assert value(queue, "P[x == 0]", {"d": 0}) == 1
+    assert value(queue, "E[time at first x > 0 from x = y]", {"d": 1, "y": 0}) == 1
+
+
+def test_a_capped_time_has_its_cap_where_the_condition_never_comes():
+    queue = sq.Queue({"n": "0.."}, [ARRIVAL, SERVICE])
+    levels, generator = chain((1,), lambda n: [(2, (n + 1,)), (1, (n - 1,))] if n else [])
+    busy = generator[np.ix_(levels > 0, levels > 0)][:30, :30]
+    expected = np.linalg.solve(busy, expm(busy) - np.eye(30))[0].sum()
+    found = value(queue, "E[min(time, 1) at first n == 0 from n = 1]", {"lambda": 2, "mu": 1})
+    assert found == pytest.approx(expected)

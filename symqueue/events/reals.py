@@ -7,7 +7,7 @@ import sympy as sp
 from symqueue.basics.errors import InputError, clip, located
 from symqueue.basics.trees import substituted, symbols_in
 from symqueue.events.rules import Branch, Event, Guard, Rules, Variable, indicator
-from symqueue.formulas.conditions import Condition, not_negative
+from symqueue.formulas.conditions import Condition, not_negative, unless_zero
 
 
 def refuse_misused_reals(rules: Rules) -> None:
@@ -55,15 +55,18 @@ def _weights(rules: Rules, branch: Branch, value: sp.Expr) -> dict[sp.Expr, sp.E
 
 
 def conditions_on_reals(rules: Rules) -> list[Condition]:
-    """No symbol in an assignment or in the start may make a real variable negative."""
-    found: list[Condition] = []
+    """No symbol in an assignment or in the start may make a real variable negative, and 0 is a case apart."""
+    found, sizes = list[Condition](), list[sp.Expr]()
     for place, variable in (pair for pair in enumerate(rules.variables) if pair[1].is_real):
         found.append(not_negative(rules.start[place], f"start: {variable.name}"))
+        sizes.append(rules.start[place])
         for event, branch in ((e, b) for e in rules.events for b in e.branches):
             weights = _weights(rules, branch, branch.target[place]).values()
             where = f"event '{clip(event.name)}': a term in the new value of {variable.name}"
             found += [not_negative(w, where) for w in weights if not w.has(*rules.symbols)]
-    return found
+            sizes += (w.as_independent(*rules.symbols, as_Add=False)[0] for w in weights)
+    apart = (size for size in dict.fromkeys(sizes) if not size.is_number)
+    return found + [unless_zero(size, f"{size} is 0, so a real variable may stay at 0") for size in apart]
 
 
 def outline(rules: Rules) -> Rules:

@@ -171,6 +171,11 @@ class _Asking:
             if level is not sp.oo:
                 relation, complaint = ">" if is_strict else ">=", "the threshold is below every value"
                 self.conditions.append(Comparison(level, relation, sp.S.Zero, complaint, SingularError))
+            is_cap = level is sp.oo and x == self.time and change.free_symbols <= self.known
+            if is_cap and not query.value.has(sp.Piecewise):
+                # A capped time, such as min(time, t), has its cap too where the condition never comes.
+                parts.append((factor, settled(change, self.name.fresh("m"), System())))
+                continue
             own = replace(query, value=change)
             parts.append(
                 (factor, self.mean(own) if level is sp.oo else self._up_to(own, x, level, is_strict))
