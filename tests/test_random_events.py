@@ -187,9 +187,10 @@ def test_slots_of_a_symbolic_length_may_be_looked_at_after_an_exponential_time()
     assert value(queue, "E[n at time exponential(s)]", {"d": 2, "s": 1}) == pytest.approx(1 / (1 + exp(1)))
 
 
-def test_a_real_variable_stays_at_0_if_its_jump_or_its_start_is_0():
+@pytest.mark.parametrize("jump", ["d", "deterministic(d)"])
+def test_a_real_variable_stays_at_0_if_its_jump_or_its_start_is_0(jump):
     events = [
-        {"name": "jump", "when": "x == 0", "rate": "1", "then": "x += d"},
+        {"name": "jump", "when": "x == 0", "rate": "1", "then": f"x += {jump}"},
         {"name": "switch", "rate": "1", "then": "on = 1 - on"},
     ]
     queue = sq.Queue({"x": "real", "on": "0..1"}, events, flows={"x": "-on"})

@@ -8,6 +8,7 @@ from symqueue.basics.errors import InputError, clip, located
 from symqueue.basics.trees import substituted, symbols_in
 from symqueue.events.rules import Branch, Event, Guard, Rules, Variable, indicator
 from symqueue.formulas.conditions import Condition, not_negative, unless_zero
+from symqueue.processes.laws import Deterministic
 
 
 def refuse_misused_reals(rules: Rules) -> None:
@@ -65,6 +66,7 @@ def conditions_on_reals(rules: Rules) -> list[Condition]:
             where = f"event '{clip(event.name)}': a term in the new value of {variable.name}"
             found += [not_negative(w, where) for w in weights if not w.has(*rules.symbols)]
             sizes += (w.as_independent(*rules.symbols, as_Add=False)[0] for w in weights)
+            sizes += (draw.law.d for draw in branch.draws if isinstance(draw.law, Deterministic))
     apart = (size for size in dict.fromkeys(sizes) if not size.is_number)
     return found + [unless_zero(size, f"{size} is 0, so a real variable may stay at 0") for size in apart]
 

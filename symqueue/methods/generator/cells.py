@@ -15,6 +15,7 @@ from symqueue.events.regions import NoClosedForm, Region
 from symqueue.events.rules import Draw, Event, Guard, Rules
 from symqueue.formulas.conditions import unreached
 from symqueue.methods.generator.axes import MOST_SINGLES, ONE, ZERO, Interval, Order, intervals_of, is_segment
+from symqueue.processes.laws import Deterministic
 
 Box: TypeAlias = tuple[Interval, ...]  # an interval for each variable
 _MOST_CELLS = 400
@@ -30,7 +31,9 @@ class Outcome:
 
     @classmethod
     def of(cls, move: Move) -> "Outcome":
-        return cls(move.target, tuple((draw, draw.least) for draw in move.draws))
+        nothing = {d.symbol: ZERO for d in move.draws if isinstance(d.law, Deterministic) and d.law.d == 0}
+        target = tuple(x.xreplace(nothing) for x in move.target) if nothing else move.target
+        return cls(target, tuple((draw, draw.least) for draw in move.draws))
 
     def split(self, value: sp.Expr, region: Region) -> tuple["Outcome", "Outcome"]:
         """By whether a draw that the value holds has its least value, or a higher one."""
