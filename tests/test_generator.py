@@ -247,3 +247,9 @@ def test_the_argument_of_a_generating_function_is_sampled_in_the_unit_disc():
     assert is_proved(renewal) and renewal.subs(h="exponential(1)", mu=2, z="1/2").evalf() == pytest.approx(
         2 / 3
     )
+
+
+@pytest.mark.parametrize("call", ["round(n/2)", "int(n/2)", "Indicator(n)"])
+def test_an_unknown_function_is_not_read_as_a_product(call):
+    with pytest.raises(sq.InputError, match="no function"):
+        sq.Queue(**queue(ARRIVAL, at("service", f"mu*{call}", "n -= 1", "n >= 1")))

@@ -23,6 +23,10 @@ _PROSE = re.compile(
     r"|(?<=[\w)\]]\s)(and|or|not|is|in|for|where|with|at|of|per|mod|div|times|plus|minus)(?=\s+[-\w(\\]|\()",
     re.IGNORECASE,
 )
+# A symbol before a bracket is a factor, which nobody means by these.
+_FOREIGN_CALL = re.compile(
+    r"(?<![\w\\{])(round|int|trunc|float|bool|sgn|pow|sum|len|erf|heaviside|indicator)\(", re.IGNORECASE
+)
 
 
 def read_entry(raw: object, place: str = "") -> sp.Expr:
@@ -71,6 +75,8 @@ def _exact(raw: Any) -> sp.Expr:
                 f"the word '{word[0]}' has no meaning in '{clip(raw)}'; use signs, min and max. In the events"
                 " of a Queue a condition counts as 1 or 0, as in a*(n == 1) + b*(n > 1)"
             )
+        if call := _FOREIGN_CALL.search(raw):
+            raise InputError(f"there is no function '{call[1]}', as in '{clip(raw)}'; for a product, write *")
         return exact_decimal(Decimal(raw)) if _DECIMAL.fullmatch(raw) else scalar(read_expression(raw))
     if isinstance(raw, sp.Expr) and not isinstance(raw, sp.MatrixBase):
         within_limits(raw)
