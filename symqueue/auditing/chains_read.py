@@ -19,6 +19,7 @@ from symqueue.auditing.context.cues import (
     cited_in,
     cue_of,
     explains,
+    names,
     opens_a_case,
     unit_in,
 )
@@ -78,6 +79,7 @@ class ReadChain:
     It `is_case` if it is inline after a word such as "if", and `is_assumed` after one such as "suppose".
     It `is_rough` if the words before it speak of an approximation. `unit` is that of time after it.
     `renamed` are the letters to which words have given a meaning since the chain before.
+    It `is_naming` if its words or its sign say that it brings in a name.
     `ranges` says which letters the paper has called positive, real or complex.
     """
 
@@ -97,6 +99,7 @@ class ReadChain:
     renamed: tuple[Name, ...] = ()
     ranges: Mapping[str, str] = field(default_factory=dict)
     standing: Standing = field(default_factory=Standing)
+    is_naming: bool = False
 
     def assertion(self, first: int, last: int, relation: str = "=") -> Assertion | None:
         """The relation between two sides. A condition such as n = 0 is put in."""
@@ -138,7 +141,10 @@ def chains_of(passages: Sequence[Passage], functions: set[str]) -> tuple[list[Re
         paragraph += ends_its_paragraph(passage)
         local = replace(usage, matrices=matrices[number])
         for chain in _chains(passage, display, local, position, numbers, ranges[number]):
-            chain = replace(chain, ranges=ranges[number], standing=standing[number])
+            is_naming = (
+                chain.explaining or chain.signs[0].defines or (chain.cue == GIVES and names(passage.before))
+            )
+            chain = replace(chain, ranges=ranges[number], standing=standing[number], is_naming=is_naming)
             last = found[-1] if found and not (found[-1].is_inline or chain.is_inline) else None
             if last and not chain.sides[0].source and last.position.passage == number - 1:
                 sides, signs = last.sides + chain.sides[1:], last.signs + chain.signs

@@ -1,6 +1,7 @@
 """What a claims file adds to a paper: a model, a notation and assumptions."""
 
-from collections.abc import Hashable
+import re
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,21 +9,28 @@ import sympy as sp
 
 from symqueue.auditing.context.quantities import key_of
 from symqueue.basics.errors import clip, located
+from symqueue.basics.letters import Name
 from symqueue.basics.symbols import name_of, symbol
 from symqueue.checking.binding.context import Context, Notation, Subject, Unanswered
 from symqueue.checking.binding.resolving import Resolver
 from symqueue.checking.binding.setting import Setting
 from symqueue.checking.clock import Clock
+from symqueue.measures.event_queue import EventQueue
 from symqueue.reading.statements import read_assumption
+from symqueue.reading.usage import call_key
 
 _READING_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
 class Given:
+    """`meanings` is the notation as it was typed, where the model is a `queue` of events."""
+
     subject: Subject | None = None
     notation: Notation = field(default_factory=Notation)
     assumptions: tuple[str, ...] = ()
+    queue: EventQueue | None = None
+    meanings: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def context(self) -> Context:
@@ -37,6 +45,15 @@ class Given:
     @cached_property
     def parameters(self) -> frozenset[sp.Symbol]:
         return frozenset(symbol(name_of(x)) for x in (self.subject.parameters if self.subject else ()))
+
+    @property
+    def functions(self) -> set[str]:
+        """The `call_key` of each function that is declared."""
+        typed = (key.partition("(")[0] for key in self.meanings if re.fullmatch(r"[^E(\[]+\(.*\)", key))
+        return {
+            call_key(Name.of(name_of(name)))
+            for name in (*self.notation.functions, *(x for x in typed if "Var" not in x))
+        }
 
     @property
     def warnings(self) -> list[str]:

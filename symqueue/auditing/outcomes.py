@@ -1,6 +1,6 @@
 """The outcome of one step of a paper."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 from symqueue.auditing.source.passages import Place
 
@@ -16,6 +16,8 @@ class AuditedStep:
     `source` is the author's text with its macros expanded. `reading` and `latex` say how it was read, and are
     empty if it was not. `using` names the earlier equations that it rests on, each as "file:line".
     `equation` is its printed number. `line` counts within the `page` of a PDF or the `cell` of a notebook.
+    A false step that only `carries` an earlier slip names its place. `in_theorem` says that a theorem,
+    a lemma or the like states it.
     """
 
     file: str
@@ -31,6 +33,18 @@ class AuditedStep:
     equation: str | None = None
     page: int | None = None
     cell: int | None = None
+    carries: str | None = None
+    in_theorem: bool = False
+
+
+def carrying(step: AuditedStep, slip: str) -> AuditedStep:
+    reason = f"It is false, but it only carries the slip at {slip}."
+    return replace(step, outcome=UNCHECKED, reason=reason, carries=slip, repair=None)
+
+
+def plain_step(step: AuditedStep) -> AuditedStep:
+    """Without what only the review needed."""
+    return AuditedStep(*(getattr(step, field.name) for field in fields(AuditedStep)))
 
 
 def unchecked_at(place: Place, source: str) -> AuditedStep:

@@ -114,7 +114,11 @@ def _row(step: AuditedStep, formulas: Mapping[str, Mapping[str, AuditedStep]]) -
 
 
 def fragment(
-    title: str, steps: Sequence[AuditedStep], counts: Mapping[str, int], warnings: Sequence[str]
+    title: str,
+    steps: Sequence[AuditedStep],
+    counts: Mapping[str, int],
+    warnings: Sequence[str],
+    summary: Sequence[str],
 ) -> str:
     boxes = (
         f'<label class="sq-{outcome}"><input type="checkbox" checked> <b>{count} {outcome}</b></label>'
@@ -126,6 +130,7 @@ def fragment(
         f'<div class="sq-audit tex2jax_ignore mathjax_ignore"><style>{_STYLE}</style>',
         f"<h1>Audit of {escape(title)}</h1><div>{''.join(boxes)}</div>",
         *(f"<p>Warning: {escape(warning)}</p>" for warning in warnings),
+        *(f"<p><b>{escape(line)}</b></p>" for line in summary),
         "<h2>Lines to look at</h2>",
         *(
             [_row(step, formulas) for step in steps if step.outcome == SUSPECT]

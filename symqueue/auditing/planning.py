@@ -37,18 +37,16 @@ from symqueue.auditing.model_check import mentions_model
 from symqueue.auditing.outcomes import CONFIRMED, DEFINITION, UNCHECKED, unchecked_at
 from symqueue.auditing.source.passages import Paper
 from symqueue.auditing.unfolding import Unfolder
-from symqueue.basics.letters import Name
 from symqueue.printing.lines import Statement, as_text, statement_latex
 from symqueue.reading.side_conditions import COMPARISONS
-from symqueue.reading.usage import Usage, call_key
+from symqueue.reading.usage import Usage
 
 _SIDES_REMEMBERED = 6
 
 
 def plan(paper: Paper, given: Given | None = None) -> list[Job]:
     """The jobs in the paper's order."""
-    functions = {call_key(Name.of(name)) for name in (given.notation.functions if given else ())}
-    chains, usage = chains_of(paper.passages, functions)
+    chains, usage = chains_of(paper.passages, given.functions if given else set())
     planner = _Planner(paper, usage, given)
     jobs = [job for chain in _in_order_of_use(chains) for job in planner.jobs(chain)]
     return sorted(jobs, key=lambda job: job.number)
@@ -97,8 +95,7 @@ class _Planner:
             job = replace(self._job(chain, k, start), passage=chain.position.passage, order=order)
             found.append(self.unfolder.completed(job, chain, k))
             start = start if sign.relation == "=" else k + 1
-        is_stated = any(is_theorem(block.kind) for block in chain.position.blocks)
-        is_announced = chain.cue == ANNOUNCES or (is_stated and chain.cue != GIVES)
+        is_announced = chain.cue == ANNOUNCES or (_is_stated(chain) and chain.cue != GIVES)
         for premise in list(self._premises(chain)) if chain.cue != DENIES else ():
             premise = replace(premise, doubtful=chain.hedged, binding=chain.is_assumed, unit=chain.unit)
             premise = self._as_supposed(premise, chain)
@@ -130,6 +127,7 @@ class _Planner:
     def _job(self, chain: ReadChain, k: int, start: int) -> Job:
         sign, (left, right) = chain.signs[k], chain.sides[k : k + 2]
         draft = unchecked_at(sign.place, f"{left.source} {sign.source} {right.source}".strip())
+        draft = replace(draft, in_theorem=_is_stated(chain) and not (chain.is_inline or chain.is_naming))
         if left.read is not None and right.read is not None and sign.relation in (*COMPARISONS, "~"):
             with suppress(*SYMPY_REFUSALS):
                 statement = Statement(left.read, right.read, sign.relation)
@@ -240,6 +238,10 @@ class _Planner:
         if is_of_an_event(head):  # what holds for P(A) says nothing of P(B)
             return frozenset()
         return frozenset(x for x in head.args[2] if x.is_Symbol) & keys_in(premise.assertion.right)
+
+
+def _is_stated(chain: ReadChain) -> bool:
+    return any(is_theorem(block.kind) for block in chain.position.blocks)
 
 
 def _step(chain: ReadChain, k: int) -> tuple[Assertion | None, str]:

@@ -1,7 +1,7 @@
 """The outcomes side by side: nothing is confirmed from a suspect equation, and one slip is blamed once."""
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import reduce
 from operator import or_
 
@@ -16,6 +16,7 @@ from symqueue.auditing.outcomes import (
     UNCHECKED,
     AuditedStep,
     place_of,
+    plain_step,
 )
 from symqueue.basics.symbols import symbol
 from symqueue.printing.expressions import text
@@ -28,7 +29,7 @@ def reviewed(jobs: Sequence[Job], steps: Sequence[AuditedStep]) -> list[AuditedS
     review = _Review(jobs, steps)
     for job in jobs:
         review.settle(job)
-    return [AuditedStep(*(getattr(step, f.name) for f in fields(AuditedStep))) for step in review.steps]
+    return list(map(plain_step, review.steps))
 
 
 def _place(step: AuditedStep) -> str:

@@ -1,7 +1,7 @@
 """The numbers of a paper's table, against the model's values."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
@@ -37,24 +37,12 @@ _DIGITS = 12
 _MOST_ROUNDED_INPUTS = 3
 
 
-class _Table:
-    def __init__(self, grid: Grid, context: Context, clock: Clock) -> None:
-        self.context, self.clock = context, clock
-        self.meanings = Resolver(Setting(context, {}, (), clock)).meanings
-        self.read = cache(self._read)
-        self.fixed = self.settings(grid.nearby) | self.settings(grid.caption)
-        named = [q for q in self.quantities(grid.caption) if not self.is_parameter(q)]
-        self.subject = named if len(named) == 1 else []
+class Headings:
+    """What the mathematics round a table names and sets. `read` gives the sides of each chain in a text."""
 
-    def _read(self, source: str) -> list[list[sp.Expr]]:
-        """The sides of each chain of equalities in it; nothing if it cannot be read."""
-        with suppress(*_UNREAD):
-            vocabulary = self.meanings.vocabulary()
-            display = parse_display(source, vocabulary, typeset=True)
-            reading = Reading(display, vocabulary)
-            chains = [c for c in display.chains if all(s.relation == "=" for s in c.signs)]
-            return [[scalar(reading.side(side)[0]) for side in chain.sides] for chain in chains]
-        return []
+    def __init__(self, grid: Grid, read: Callable[[str], list[list[sp.Expr]]]) -> None:
+        self.read = cache(read)
+        self.fixed = self.settings(grid.nearby) | self.settings(grid.caption)
 
     def quantities(self, sources: Iterable[str]) -> list[sp.Expr]:
         lone = (sides[0] for source in sources for sides in self.read(source) if len(sides) == 1)
@@ -69,6 +57,25 @@ class _Table:
                 for name in names:
                     values[name] |= {value, None} if is_list else {value}
         return {name: found.pop() for name, found in values.items() if len(found) == 1}
+
+
+class _Table(Headings):
+    def __init__(self, grid: Grid, context: Context, clock: Clock) -> None:
+        self.context, self.clock = context, clock
+        self.meanings = Resolver(Setting(context, {}, (), clock)).meanings
+        super().__init__(grid, self._read)
+        named = [q for q in self.quantities(grid.caption) if not self.is_parameter(q)]
+        self.subject = named if len(named) == 1 else []
+
+    def _read(self, source: str) -> list[list[sp.Expr]]:
+        """The sides of each chain of equalities in it; nothing if it cannot be read."""
+        with suppress(*_UNREAD):
+            vocabulary = self.meanings.vocabulary()
+            display = parse_display(source, vocabulary, typeset=True)
+            reading = Reading(display, vocabulary)
+            chains = [c for c in display.chains if all(s.relation == "=" for s in c.signs)]
+            return [[scalar(reading.side(side)[0]) for side in chain.sides] for chain in chains]
+        return []
 
     def is_parameter(self, quantity: sp.Expr) -> bool:
         """Whether it is made of parameters alone, perhaps in the paper's notation."""

@@ -44,9 +44,13 @@ def run(options: Namespace) -> tuple[str, int]:
         warn(plain(warning))
     if options.json:
         steps = [asdict(step) for step in result]
-        return json.dumps(
-            {"steps": steps, "counts": result.counts, "warnings": result.warnings}, indent=2
-        ), status
+        found = {
+            "steps": steps,
+            "counts": result.counts,
+            "warnings": result.warnings,
+            "missing": result.missing,
+        }
+        return json.dumps(found, indent=2), status
     if options.html is not None:
         write_file(options.html, result.html().encode(errors="replace"), overwrite=True)
     return str(result), status

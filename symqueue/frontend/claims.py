@@ -2,19 +2,24 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
 from symqueue.auditing.given import Given
+from symqueue.auditing.values.model_sources import Modelled, is_only_valued
+from symqueue.auditing.values.one_form import Speller
 from symqueue.basics.errors import InputError, clip, located
 from symqueue.basics.progress import working
 from symqueue.checking.verdict import Report, Verdict
 from symqueue.frontend.check import DEFAULT_SECONDS, ModelSubject, check, notation_of
 from symqueue.frontend.files import load_model, model_of
 from symqueue.frontend.tables import table_in
+from symqueue.measures.event_queue import EventQueue
 from symqueue.measures.model import Model
 from symqueue.printing.sections import sections_of
 from symqueue.reading.keywords import with_known_keys
+from symqueue.reading.usage import Usage
 
 _SHARED = ("model", "notation", "functions", "assume")
 
@@ -85,8 +90,17 @@ def given_in(claims: str | os.PathLike[str] | Mapping[str, Any]) -> Given:
 def _given(raw: Mapping[str, Any], folder: Path) -> Given:
     table = with_known_keys(raw, ("title", *_SHARED, "claims"))
     model = _model(table.get("model"), folder)
-    notation = notation_of(_notation(table), _texts(table, "functions"), model)
-    return Given(ModelSubject(model) if model else None, notation, tuple(_texts(table, "assume")))
+    where, functions = _notation(table), _texts(table, "functions")
+    given = Given(ModelSubject(model) if model else None, assumptions=tuple(_texts(table, "assume")))
+    if not isinstance(model, EventQueue):
+        return replace(given, notation=notation_of(where, functions, model))
+    meanings = {
+        key: str(x) for key, x in where.items() if isinstance(key, str) and isinstance(x, str | int | float)
+    }
+    only_valued = {key: x for key, x in meanings.items() if is_only_valued(key, x)}
+    Modelled(model, only_valued, Speller(Usage()))  # refuses what it cannot read
+    proved = {key: meaning for key, meaning in where.items() if key not in only_valued}
+    return replace(given, notation=notation_of(proved, functions, model), queue=model, meanings=meanings)
 
 
 def _model(raw: object, folder: Path) -> Model | None:

@@ -3,10 +3,11 @@
 import os
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from symqueue.auditing.given import Given
 from symqueue.auditing.grids import Grid, grid_of
 from symqueue.auditing.outcomes import UNCHECKED, AuditedStep, place_of, unchecked_at
 from symqueue.auditing.planning import plan
@@ -15,6 +16,14 @@ from symqueue.auditing.reviewing import reviewed
 from symqueue.auditing.source.paper import read_paper
 from symqueue.auditing.steps import judged
 from symqueue.auditing.table_values import table_steps
+from symqueue.auditing.values.valuing import (
+    Valued,
+    may_be_of_one_queue,
+    valued,
+    with_cells,
+    with_suspects,
+    with_the_rest,
+)
 from symqueue.auditing.workers import DIED, Failure, Task, results_of
 from symqueue.basics.errors import SymqueueError
 from symqueue.basics.parallel import read_executor
@@ -23,6 +32,7 @@ from symqueue.frontend.check import DEFAULT_SECONDS, read_seconds
 from symqueue.frontend.claims import given_in
 
 _TIMES_WITH_A_MODEL = 3  # each step may have to derive a measure
+_TIMES_FOR_VALUES = 3  # all the steps are tried with values in one task
 _GRACE_SECONDS = 5.0
 
 
@@ -42,34 +52,44 @@ def audit(
 
     >>> import symqueue as sq
     >>> [step.line for step in sq.audit("examples/paper/setup.tex").suspects]
-    [56]
+    [56, 67]
     """
     seconds, pool = read_seconds(time_limit), read_executor(executor)
     given = None if claims is None else given_in(claims)
     with working("reading"):
         source = read_paper(paper, preamble)
         jobs = plan(source, given)
-    tasks, grids = [], []
-    if given and given.subject:
-        seconds *= _TIMES_WITH_A_MODEL
-        grids = [grid for table in source.tables if (grid := grid_of(table, source)).cells]
-        for grid in grids:
-            share = seconds + len(grid.cells)
-            tasks.append(Task(table_steps, (grid, given.context, share), share + _GRACE_SECONDS))
+    has_model = bool(given and given.subject)
+    grids = [grid for table in source.tables if (grid := grid_of(table, source)).cells]
+    tasks, is_valued = [], bool(given and given.queue) or may_be_of_one_queue(source, len(jobs))
+    if is_valued:
+        share = seconds * _TIMES_FOR_VALUES
+        tasks.append(
+            Task(valued, (source, grids, given or Given(), share), _TIMES_FOR_VALUES * share + _GRACE_SECONDS)
+        )
+    seconds *= _TIMES_WITH_A_MODEL if has_model else 1
+    for grid in (grids := grids if has_model else []):
+        share = seconds + len(grid.cells)
+        tasks.append(Task(table_steps, (grid, given and given.context, share), share + _GRACE_SECONDS))
     tasks += [Task(judged, (job, seconds), seconds + _GRACE_SECONDS) for job in jobs if job.needs_work]
     found = results_of(tasks, pool)
     faults = [result.reason for result in found if isinstance(result, Failure) and result.is_fault]
     if faults and len(faults) == len(tasks):
         raise SymqueueError(f"no step could be checked: for the first, {faults[0]}")
-    deaths = [f"a step was left unchecked, since {reason}" for reason in faults if reason.startswith(DIED)]
+    warnings = [f"a step was left unchecked, since {reason}" for reason in faults if reason.startswith(DIED)]
     results = iter(found)
-    cells = [step for grid in grids for step in _cells(grid, next(results))]
-    steps = [_or_unchecked(next(results), job.draft) if job.needs_work else job.draft for job in jobs]
-    steps = [_plain(step) for step in reviewed(jobs, steps)]
+    if isinstance(values := next(results) if is_valued else Valued(), Failure) or not values.is_whole:
+        cause = values.reason if isinstance(values, Failure) else "the time limit ran out"
+        warnings.append(f"not every equation was tried with values, since {cause}")
+        values = Valued() if isinstance(values, Failure) else values
+    cells = with_cells([step for grid in grids for step in _cells(grid, next(results))], values.cells)
+    alone = [_or_unchecked(next(results), job.draft) if job.needs_work else job.draft for job in jobs]
+    steps = with_the_rest(reviewed(jobs, with_suspects(alone, values.findings)), alone, values)
     return Audit(
         Path(paper).name,
         tuple(_in_order(steps, cells)),
-        (*source.warnings, *(given.warnings if given else ()), *deaths),
+        (*source.warnings, *(given.warnings if given else ()), *warnings),
+        values.missing,
     )
 
 
@@ -82,11 +102,6 @@ def _or_unchecked(result: AuditedStep | Failure, draft: AuditedStep) -> AuditedS
 def _cells(grid: Grid, result: list[AuditedStep] | Failure) -> list[AuditedStep]:
     draft = unchecked_at(grid.cells[0].number.place, r"\text{a table}")
     return [_or_unchecked(result, draft)] if isinstance(result, Failure) else result
-
-
-def _plain(step: AuditedStep) -> AuditedStep:
-    """Without what only the review needed."""
-    return AuditedStep(*(getattr(step, field.name) for field in fields(AuditedStep)))
 
 
 def _in_order(steps: list[AuditedStep], cells: list[AuditedStep]) -> Iterator[AuditedStep]:

@@ -119,6 +119,8 @@ def _product(scope: Scope, node: Node, written: tuple[Node, ...]) -> sp.Basic:
     if any(map(is_dots, factors)):
         return dotted_value(scope, node, factors, is_sum=False)
     factors = operator_values.with_integrals_nested(scope, factors)
+    if scope.vocabulary.in_order and not any(isinstance(f, syntax.Divisor) for f in factors):
+        return scope.vocabulary.in_order(*map(scope.value, factors))
     if scope.typeset and sum(map(_is_bold, factors)) > 1:
         raise scope.error(node, "bold letters may be matrices, whose order in a product matters")
     if scope.typeset and _may_not_commute(scope, factors):

@@ -18,6 +18,7 @@ class Vocabulary:
     The `keywords` are those names that may have any letter case, and spaces for underscores.
     `usage` is how the surrounding text uses its letters. With one, as in a claim, the reader also takes
     what has no value of its own, such as an unknown function or an expectation.
+    `in_order` makes a product of what may be matrices, which is otherwise refused.
     """
 
     names: Collection[str] = ()
@@ -27,3 +28,4 @@ class Vocabulary:
     indices: Collection[str] = ()
     keywords: Collection[str] = ()
     usage: Usage | None = None
+    in_order: Callable[..., sp.Basic] | None = None

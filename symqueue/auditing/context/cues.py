@@ -4,7 +4,8 @@ import re
 
 GIVES, FOLLOWS, ANNOUNCES, DENIES = "gives", "follows", "announces", "denies"
 _CUES = re.compile(
-    rf"\b(?:(?P<{GIVES}>let|defin\w+|denot\w+|put|set|writ\w+|where|assum\w+|suppos\w+|if|when|take|taking"
+    rf"\b(?:(?P<{GIVES}>let|defin\w+|denot\w+|put|set(?![- ]?up)|writ\w+|"
+    r"where|assum\w+|suppos\w+|if|when|take|taking"
     r"|consider|guess|try|choose|satisf\w+|solutions? (?:of|to)|roots? of|condition|requir\w+|instead|now)"
     rf"|(?P<{FOLLOWS}>hence|thus|therefore|so that|so|gives?|yields?|obtain\w*|get|finds?|follows|becomes?"
     r"|reduces?|leads?|impl(?:y|ies)|simplif\w+|rearrang\w+|whence|consequently|forces|conclude|arrive at)"
@@ -23,6 +24,7 @@ _APPROXIMATION = re.compile(
 )
 _CASE = re.compile(r"\b(?:if|when|whenever|unless|case|given|using|putting|setting|taking)\b", re.IGNORECASE)
 _ASSUMPTION = re.compile(r"\b(?:assum\w+|suppos\w+|let|throughout)\b", re.IGNORECASE)
+_NAMING = re.compile(r"\b(?:let|defin\w+|denot\w+|put|set(?![- ]?up)|write|introduc\w+)\b", re.IGNORECASE)
 SENTENCE_END = re.compile(r"(?<!i\.e)(?<!e\.g)(?<![Ee]q)(?<!cf)[.?!]\s|\\(?:begin|item|(?:sub)*section)\b")
 
 
@@ -63,6 +65,11 @@ def opens_a_case(before: str) -> bool:
 
 def assumes(before: str) -> bool:
     return bool(_ASSUMPTION.search(open_sentence(before)))
+
+
+def names(before: str) -> bool:
+    """Whether the words say that a formula brings in a name."""
+    return bool(_NAMING.search(open_sentence(before)))
 
 
 def approximates(before: str) -> bool:

@@ -1,0 +1,160 @@
+"""What the trials show of each step. A line that fails is blamed only if it has no innocent reading."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from symqueue.auditing.context.quantities import Named
+from symqueue.auditing.values.blaming import Inquest
+from symqueue.auditing.values.equalities import Equality
+from symqueue.auditing.values.on_points import Parameter
+from symqueue.auditing.values.one_form import key_of, quantities_in, shown, slots_of
+from symqueue.auditing.values.sources import MODEL, STATED, is_quantity
+from symqueue.auditing.values.stand_in_laws import STAND_IN
+from symqueue.auditing.values.trials import FAILS, HOLDS, OPEN, Trial
+
+_LEAST_AGREEING = 3
+
+
+@dataclass(frozen=True)
+class Finding:
+    """`using` and `carries` are numbers of steps. It `is_modelled` if the given model is behind it.
+
+    A step that fails in general may hold in a `case`.
+    """
+
+    holds: bool
+    is_modelled: bool
+    using: tuple[int, ...] = ()
+    example: str = ""
+    carries: int | None = None
+    case: str = ""
+
+
+def findings_of(inquest: Inquest) -> dict[int, Finding]:
+    lines, found = inquest.world.by_number, {}
+    for number, trial in inquest.trials.items():
+        line, using = lines[number], tuple(sorted(k for k in trial.lines if k >= 0))
+        finding = Finding(trial.verdict == HOLDS, trial.is_modelled, using, trial.example)
+        if trial.verdict == HOLDS and not trial.skips:
+            later = (s for s in trial.used if max(s.lines, default=0) > number)  # they may carry its slip
+            if all(s.kind == STATED and (trial.is_modelled or lines[max(s.lines)].is_naming) for s in later):
+                found[number] = finding
+        elif trial.verdict == FAILS and number in inquest.false.keys() - inquest.unclear:
+            is_sure = inquest.is_shown(number, inquest.trials) and _is_of_one_queue(inquest, line)
+            if is_sure and not _is_no_claim(inquest, line):
+                if case := _case_at_an_extreme(inquest, line):
+                    found[number] = replace(finding, case=case)
+                elif not _is_in_a_case(inquest, line):
+                    found[number] = replace(finding, carries=inquest.false[number])
+    return {k: x for k, x in found.items() if x.carries is None or x.carries in found}
+
+
+def _is_no_claim(inquest: Inquest, line: Equality) -> bool:
+    """Whether it may be a supposition, a number of an example, or about a name's new meaning."""
+    world, used = inquest.world, inquest.trials[line.number].used
+    is_known = not line.is_inline and any(
+        s.kind == MODEL and key_of(s.head) == key_of(line.left) for s in used
+    )
+    if line.is_loose or (line.is_supposed and not is_known) or line.left in world.parameters:
+        return True
+    has_members = any(map(slots_of, quantities_in(line.sides)))
+    if any(side.is_number for side in line.sides) and (line.is_inline or not has_members):
+        return True
+    renamed = {
+        x.left
+        for x in map(world.by_number.__getitem__, inquest.false)
+        if x.is_naming and x.number <= line.number
+    }
+    return any(s.kind == STATED and s.head in renamed for s in used)
+
+
+def _is_in_a_case(inquest: Inquest, line: Equality) -> bool:
+    """Whether it may be for a case that the points were not put in."""
+    world = inquest.world
+    case = [x for x in inquest.latest(world.settings(line)) if x.paragraph == line.paragraph]
+    since = (x for x in world.equations if case and case[-1].passage < x.passage < line.passage)
+    has_case = line.sides.has(sp.Limit) or (
+        case and not (line.is_worded and any(not x.is_inline for x in since))
+    )
+    has_laws = any(STAND_IN in name for name, _ in world.points[0])
+    if ((line.is_aside or line.is_worded) and not has_case) or (line.has_a_law and has_laws):
+        return True
+
+    def is_unmet(other: Equality) -> bool:
+        if other.left in world.variables:
+            return other.left in line.sides.free_symbols and line.passage - other.passage < 3
+        verdict = inquest.trials.get(other.number, Trial()).verdict
+        is_asked = (
+            line.is_aside or other.number < 0 or (other.in_theorem and not world.is_first_naming(other))
+        )
+        return verdict == FAILS or (verdict == OPEN and is_asked and not other.is_naming)
+
+    return any(
+        is_unmet(x) for x in inquest.supposed_for(line) if x.relation == "=" and not world.is_setting(x)
+    )
+
+
+def _case_at_an_extreme(inquest: Inquest, line: Equality) -> str:
+    """A formula without α may be for the case α = 0, which only words announce."""
+    world, point = inquest.world, dict(inquest.world.points[0])
+    plan, settings = world.plan(line, inquest.banned), inquest.latest(world.settings(line))
+    right = inquest.at_points(line, line.right, plan, (), None)
+    is_closed = right.verdict == HOLDS and not right.is_modelled and all(len(s.lines) < 3 for s in right.used)
+    if line.in_theorem or line.left is None or not is_quantity(line.left, ()) or not is_closed:
+        return ""
+    light = tuple((name, x / 8 if name in world.arrivals else x) for name, x in point.items())
+    held = {s.head for s in right.used} | {x.left for x in settings if x.paragraph == line.paragraph}
+    for source in (s for s in world.own if s.body.func is Parameter and s.head not in held):
+        for value in (1, 40) if point[source.body.args[0].name].is_Integer else (0, 1, sp.oo):
+            case = [
+                *(x for x in settings if x.left in held),
+                replace(line, lefts=(source.head,), right=sp.S(value)),
+            ]
+            if inquest.at_points(line, line.left, plan, case, None, [light]).verdict == HOLDS:
+                return f"{shown(source.head)} = {shown(sp.S(value))}"
+    return ""
+
+
+def _is_of_one_queue(inquest: Inquest, line: Equality) -> bool:
+    """The text must not have gone on to another queue. With no model, much of it must agree."""
+    world, lines, trials = inquest.world, inquest.world.by_number, inquest.trials
+    agreeing = [lines[k] for k, t in trials.items() if t.verdict == HOLDS and not lines[k].is_inline]
+    slips = [lines[k] for k, slip in inquest.false.items() if slip is None and not lines[k].is_inline]
+    if world.model:
+        return True
+    if any(run[0].number <= line.number and set(run) & set(slips) for run in world.later_balances):
+        return False
+    if not line.is_aside and all(x.section != line.section for x in agreeing):
+        own = [key_of(x.left) for x in slips if x.section == line.section and x.number <= line.number]
+        if any(key_of(x.left) in {*own} - {""} and x.section < line.section for x in world.equations):
+            return False
+    # A letter that seems free may be a moment of a law, which only a line that holds can rule out.
+    free = {s for x in agreeing if trials[x.number].opens for s in trials[x.number].used}
+    letters = {s for s in trials[line.number].used if s.body.func is Parameter}
+    return (letters <= free or not trials[line.number].opens) and len(agreeing) >= max(
+        _LEAST_AGREEING, 0.6 * len(slips)
+    )
+
+
+def missing_in(inquest: Inquest) -> list[str]:
+    """The symbols with no meaning, by the number of displays that wait for them."""
+    world, counts, names = inquest.world, Counter[str](), dict[str, str]()
+    sound = (s for trial in inquest.trials.values() if trial.verdict == HOLDS for s in trial.used)
+    known = {key_of(s.head) for s in (*world.own, *sound)}
+    stated = (s for s in world.planner.sources[::-1] if s.kind == STATED)
+    formulas = {key_of(s.head): s for s in stated if world.by_number[max(s.lines)].is_naming}
+    waiting = (world.by_number[k] for k, trial in inquest.trials.items() if trial.verdict == OPEN)
+    for line in (line for line in waiting if not line.is_inline):
+        pending, seen = list(sp.ordered(quantities_in(line.sides) - world.variables)), set(known)
+        for quantity in (q for q in pending if key_of(q) not in seen):
+            seen.add(key := key_of(quantity))
+            if key in formulas:
+                pending += sp.ordered(world.planner.needs[formulas[key]])
+            else:
+                counts[key] += 1
+                names.setdefault(
+                    key, shown(quantity.of_order(0) if isinstance(quantity, Named) else quantity)
+                )
+    return [names[key] for key, _ in counts.most_common()]

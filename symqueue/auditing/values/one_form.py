@@ -1,0 +1,155 @@
+"""One form for each quantity, however the paper or the notation spells it."""
+
+import re
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import sympy as sp
+from sympy.core.symbol import Str
+
+from symqueue.auditing.context.attempts import SYMPY_REFUSALS
+from symqueue.auditing.context.quantities import OPERATORS, Named, bound_by, restored, uniform
+from symqueue.auditing.values.on_points import ONES, Ordered, Rows
+from symqueue.basics.letters import Name
+from symqueue.basics.symbols import name_of, symbol
+from symqueue.basics.trees import rebuilt
+from symqueue.printing.expressions import text
+from symqueue.reading.grammar import parse_display
+from symqueue.reading.names import Vocabulary
+from symqueue.reading.statements import Reading
+from symqueue.reading.unknowns import Expectation, Probability, Random
+from symqueue.reading.usage import Usage, call_key
+
+INDICES = frozenset("ijklmn")
+_VECTOR = re.compile(r"(?:\\left|\\[Bb]igl?)?[(\[](.*,.*?)(?:\\right|\\[Bb]igr?)?[)\]](\^\{?(?:T|\\top)\}?)?")
+_D = r"(?:d|\\mathrm\s*\{d\}|\\partial)"
+_STIELTJES = re.compile(rf"(?<![A-Za-z\\{{]){_D}\s*([A-Z](?:_\w|_\{{\w+\}})?)\(([a-z])\)")
+_OPERATOR = re.compile(  # as in [d/dx + λ] P(x)
+    rf"(?:\\left|\\[Bb]igg?l?)?[(\[]\s*(\\frac\s*\{{{_D}\}}\s*\{{{_D}\s*\w\}})\s*([-+].*?)(?:\\right|\\[Bb]igg?r?)?[)\]]"
+    r"\s*(\\?[A-Za-z]+(?:[_^](?:\w|\{[^{}]*\}))*\([\w, ]+\))"
+)
+_BOLD = r"\\(?:mathbf|boldsymbol|bm|vec)\s*(?:\{\s*%s\s*\}|%s)"
+
+
+@lru_cache(maxsize=4096)
+def key_of(quantity: sp.Basic | None) -> str:
+    """What the members of a family, or the values of a function, have in common."""
+    if not isinstance(quantity, Named):
+        return quantity.name if isinstance(quantity, sp.Symbol) else ""
+    stem, subscripts, arguments, _ = quantity.args
+    return f"{stem.name}{[s.name if isinstance(s, Str) else None for s in subscripts]}{len(arguments)}"
+
+
+def slots_of(quantity: sp.Basic) -> list[sp.Expr]:
+    return quantity.slots if isinstance(quantity, Named) else []
+
+
+def indices_of(quantity: sp.Basic) -> list[sp.Expr]:
+    return [s for s in quantity.args[1] if not isinstance(s, Str)] if isinstance(quantity, Named) else []
+
+
+def in_general(quantity: sp.Expr, indices: Sequence[sp.Expr], arguments: Sequence[sp.Expr] = ()) -> sp.Expr:
+    """With the last of these variables in its slots."""
+    if not isinstance(quantity, Named):
+        return quantity
+    stem, subscripts, own, _ = quantity.args
+    free = iter(indices[len(indices) - len(indices_of(quantity)) :])
+    subscripts = tuple(s if isinstance(s, Str) else next(free) for s in subscripts)
+    return Named(stem, subscripts, tuple(arguments[len(arguments) - len(own) :]), 0)
+
+
+@lru_cache(maxsize=4096)
+def quantities_in(node: sp.Basic) -> frozenset[sp.Expr]:
+    """The members, calls and free letters."""
+    return frozenset({*node.atoms(Named), *(x for x in node.free_symbols if not x.is_Dummy)})
+
+
+def shown(quantity: sp.Basic) -> str:
+    if isinstance(quantity, Named) and not re.fullmatch(r"\w+", quantity.args[0].name):
+        return str(quantity.args[0].name)
+    return text(restored(quantity), True)
+
+
+@dataclass(frozen=True)
+class Speller:
+    """A letter of `wholes` is an index wherever it is the subscript of one of the `families`."""
+
+    usage: Usage
+    wholes: Collection[str] = ()
+    families: Collection[str] = ()
+
+    def read(self, source: str, indices: Collection[str] = ()) -> sp.Basic | None:
+        """One side from its text, with vectors and products of matrices."""
+        indices = frozenset(indices)
+        source = re.sub(_BOLD % ("1", "1"), r"\\mathbf{e}", re.sub(_BOLD % ("0", "0"), "0", source))
+        source = _STIELTJES.sub(r"\1'(\2)\\,d\2", source)
+        source = _OPERATOR.sub(r"\1 \3 + (0 \2) \3", source) if _OPERATOR.fullmatch(source) else source
+        if vector := _VECTOR.fullmatch(source):
+            entries = re.sub(r",(?![^{}]*\})(?![^()]*\))", r"\\\\" if vector[2] else "&", vector[1])
+            source = rf"\begin{{pmatrix}}{entries}\end{{pmatrix}}"
+        with suppress(*SYMPY_REFUSALS, RecursionError):
+            display = parse_display(source, typeset=True)
+            if [len(chain.sides) for chain in display.chains] == [1]:
+                vocabulary = Vocabulary(usage=self.usage, in_order=_in_order)
+                return self(Reading(display, vocabulary).side(display.chains[0].sides[0])[0], indices)
+        return None
+
+    def __call__(self, read: sp.Basic, indices: Collection[str] = ()) -> sp.Basic:
+        """From the reader's form. The letters of `indices` are no labels."""
+        if read.is_Matrix:
+            return Rows(read.cols, *(self(entry, indices) for entry in read))
+        return self._spelt(uniform(read, self.usage), frozenset(indices), frozenset())
+
+    def _spelt(self, node: sp.Basic, indices: frozenset[str], bound: frozenset[sp.Basic]) -> sp.Basic:
+        if node.is_Symbol and not node.is_Dummy and node.name.strip("+-"):
+            name = Name.of(name_of(node))
+            if name.stem == "e_mathbf":
+                return ONES
+            if node in bound or not name.subscripts:
+                return symbol(str(name))
+            node = Named(Str(str(name)), (), (), 0)
+        if isinstance(node, Expectation | Probability):
+            free = sorted(node.free_symbols, key=str)
+            counts = tuple(x for x in free if x.name in INDICES)
+            written = text(node.xreplace({x: symbol("n") for x in counts[:1] if len(counts) == 1}), True)
+            return Named(Str(written), counts, tuple(x for x in free if x not in counts), 0)
+        if node.is_Matrix:
+            return self(node, indices)
+        if not node.args:
+            return node
+        if isinstance(node, OPERATORS):
+            bound |= set(bound_by(node))
+        parts = [self._spelt(part, indices, bound) for part in node.args]
+        if not isinstance(node, Named):
+            return rebuilt(node, parts)
+        name = Name.of(parts[0].name)
+        indices = indices.union(
+            self.wholes if name.stem in self.families or len((*name.subscripts, *parts[1])) > 1 else ()
+        )
+        subscripts = [
+            s for part in (*map(Str, name.subscripts), *parts[1]) for s in self._pieces(name, part, indices)
+        ]
+        return Named(Str(name.stem), tuple(subscripts), *parts[2:])
+
+    def _pieces(self, name: Name, part: sp.Basic, indices: frozenset[str]) -> list[sp.Basic]:
+        if not isinstance(part, Str):
+            return [part]
+        is_pair = len(part.name) == 2 and name.stem in self.usage.paired | {name.stem * part.name.isdigit()}
+        pieces = list(part.name) if is_pair else [part.name]
+        if not all(piece.isdigit() or piece in indices for piece in pieces):
+            return [part]
+        return [sp.Integer(piece) if piece.isdigit() else symbol(piece) for piece in pieces]
+
+    def calling(self, names: Collection[str]) -> "Speller":
+        called = self.usage.called | {call_key(Name.of(name)) for name in names}
+        return replace(self, usage=replace(self.usage, called=called))
+
+
+def _in_order(*factors: sp.Basic) -> sp.Basic:
+    """Only capitals and bold letters are taken to be matrices."""
+    names = ([Name.of(str(x)) for x in f.atoms(sp.Symbol, Str)] for f in factors)
+    count = sum(any(x.base[:1].isupper() or x.accents for x in own) for own in names)
+    is_plain = (count < 2 or sp.Tuple(*factors).has(Random)) and not any(f.is_Matrix for f in factors)
+    return sp.Mul(*factors) if is_plain else Ordered(*factors)

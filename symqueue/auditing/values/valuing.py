@@ -1,0 +1,156 @@
+"""All that values show of a paper, and how that changes the outcomes of its steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from symqueue.auditing.chains_read import chains_of
+from symqueue.auditing.given import Given
+from symqueue.auditing.grids import Grid
+from symqueue.auditing.jobs import JudgedStep
+from symqueue.auditing.outcomes import (
+    CONFIRMED,
+    DEFINITION,
+    SUPPORTED,
+    SUSPECT,
+    UNCHECKED,
+    AuditedStep,
+    carrying,
+    place_of,
+    plain_step,
+)
+from symqueue.auditing.source.passages import Paper
+from symqueue.auditing.values.blaming import Inquest
+from symqueue.auditing.values.cell_values import cells_of
+from symqueue.auditing.values.conclusions import Finding, findings_of, missing_in
+from symqueue.auditing.values.world import World
+
+_MOST_STEPS = 500
+_EXERCISES = ("exercise", "problem", "question", "solution")
+
+
+@dataclass(frozen=True)
+class Valued:
+    """`findings` are by the number of the step. `missing` are the symbols that lack a meaning.
+
+    `results` are the steps that give a formula for a quantity which has a meaning already.
+    """
+
+    findings: dict[int, Finding] = field(default_factory=dict)
+    cells: tuple[AuditedStep, ...] = ()
+    missing: tuple[str, ...] = ()
+    is_whole: bool = True
+    results: frozenset[int] = frozenset()
+
+
+def may_be_of_one_queue(paper: Paper, steps: int) -> bool:
+    """A long text, or one with exercises, uses its letters for many queues."""
+    kinds = {block.kind for passage in paper.passages for block in passage.blocks}
+    return steps <= _MOST_STEPS and not any(kind.startswith(_EXERCISES) for kind in kinds)
+
+
+def valued(paper: Paper, grids: Sequence[Grid], given: Given, seconds: float) -> Valued:
+    passages, (chains, usage) = paper.passages, chains_of(paper.passages, given.functions)
+    world = World(passages, chains, usage, given.queue, given.meanings, given.context.assumptions)
+    if not world.points:
+        return Valued()
+    inquest = Inquest(world, seconds)
+    findings, is_whole = findings_of(inquest), not inquest.is_late
+    if not is_whole:  # a conflict may have been settled with too little evidence
+        findings = {k: x for k, x in findings.items() if x.is_modelled and not x.using}
+    blamed = [
+        k
+        for k, finding in findings.items()
+        if not (finding.holds or finding.case) and finding.carries is None
+    ]
+    cells = tuple(step for grid in grids for step in cells_of(grid, inquest, blamed))
+    return Valued(
+        findings,
+        cells,
+        tuple(missing_in(inquest)) if given.queue else (),
+        not inquest.is_late,
+        world.results(),
+    )
+
+
+def with_suspects(steps: Sequence[AuditedStep], findings: dict[int, Finding]) -> list[AuditedStep]:
+    """Before the review, so that it confirms nothing from a false line."""
+    found = list(steps)
+    for number, finding in findings.items():
+        step = steps[number]
+        is_algebra = step.outcome == CONFIRMED and not step.using
+        if finding.case:
+            if step.outcome in (UNCHECKED, DEFINITION) or (step.outcome == SUSPECT and not step.repair):
+                reason = f"It holds for {finding.case}, but not in general."
+                found[number] = _told(step, UNCHECKED, reason, replace(finding, example=""), steps)
+        elif finding.holds and step.outcome == SUSPECT and (step.using or finding.is_modelled):
+            found[number] = _told(step, UNCHECKED, "", finding, steps)
+        elif not finding.holds and not is_algebra and (step.outcome != SUSPECT or step.using):
+            reason = (
+                "It does not hold for the given model."
+                if finding.is_modelled
+                else "It contradicts the paper's other equations."
+            )
+            found[number] = replace(_told(step, SUSPECT, reason, finding, steps), repair=step.repair)
+    return found
+
+
+def with_the_rest(
+    steps: Sequence[AuditedStep], before: Sequence[AuditedStep], values: Valued
+) -> list[AuditedStep]:
+    """After the review. `before` are the outcomes that algebra alone gave."""
+    found, findings = list(steps), values.findings
+    for number, step in enumerate(steps):
+        if step.outcome == DEFINITION and (step.in_theorem or number in values.results):
+            found[number] = replace(
+                step, outcome=UNCHECKED, reason="It states a result, which was not reached."
+            )
+    for number, finding in sorted(findings.items()):
+        step, old = found[number], before[number]
+        if (
+            finding.holds
+            and step.outcome in (UNCHECKED, DEFINITION)
+            and (finding.is_modelled or step.outcome == UNCHECKED)
+        ):
+            reason = (
+                "It held for the given model"
+                if finding.is_modelled
+                else "It agreed with the paper's other equations"
+            )
+            found[number] = _told(step, SUPPORTED, f"{reason} at every point tried.", finding, steps)
+        elif not finding.holds and step.outcome == SUSPECT:
+            premises = (
+                old.rests_on if isinstance(old, JudgedStep) and old.outcome in (CONFIRMED, SUPPORTED) else ()
+            )
+            slips = [finding.carries, *(k for premise in premises for k in premise.steps)]
+            behind = (found[k] for k in slips if k is not None and k < number)
+            if slip := next(
+                (x.carries or str(place_of(x)) for x in behind if x.carries or x.outcome == SUSPECT), None
+            ):
+                found[number] = carrying(step, slip)
+    return found
+
+
+def with_cells(proved: Sequence[AuditedStep], tried: Sequence[AuditedStep]) -> list[AuditedStep]:
+    """The numbers of tables. What a formula of the model has decided stands."""
+
+    def key(step: AuditedStep) -> tuple[object, ...]:
+        return place_of(step), step.source.rpartition("=")[2]
+
+    decided = [step for step in proved if step.outcome != UNCHECKED or "model gives no" not in step.reason]
+    kept = [step for step in tried if key(step) not in set(map(key, decided))]
+    found = [*kept, *(step for step in proved if key(step) not in set(map(key, kept)))]
+    return sorted(found, key=lambda step: (step.file, place_of(step).order))
+
+
+def _told(
+    step: AuditedStep, outcome: str, reason: str, finding: Finding, steps: Sequence[AuditedStep]
+) -> AuditedStep:
+    using = tuple(dict.fromkeys(str(place_of(steps[k])) for k in finding.using))
+    return replace(
+        plain_step(step),
+        outcome=outcome,
+        reason=reason,
+        using=using,
+        counterexample=finding.example or None,
+        repair=None,
+    )
