@@ -13,6 +13,7 @@ from flint import acb, acb_mat, arb, arb_mat, fmpq, fmpq_mat
 from sympy.core.function import AppliedUndef
 
 from symqueue.arithmetic.analytic import derivative, integral
+from symqueue.arithmetic.convolution import convolved_sum
 from symqueue.arithmetic.evaluator import Evaluator
 from symqueue.arithmetic.summation import finite_sum, hypergeometric_series, rising_factorial
 from symqueue.basics.by_cases import ByCases
@@ -129,7 +130,8 @@ class Balls(Evaluator):
         if node.is_Mul or node.is_Add or node.is_Pow:  # nearly all nodes, which the tests below would slow
             return super()._compute(node)
         if isinstance(node, sp.Sum):
-            return finite_sum(node, self)
+            found = convolved_sum(node, self)
+            return finite_sum(node, self) if found is None else found
         if isinstance(node, sp.Integral):
             return integral(node, self)
         if isinstance(node, sp.Derivative | sp.Subs) and not node.has(AppliedUndef):

@@ -31,6 +31,24 @@ class SolutionByFaces(Premise):
 
 
 @dataclass(frozen=True)
+class SolutionByStations(Premise):
+    """They give a joint law as a weight over the sum of all the weights.
+
+    The replay puts it into the used balance equation, in which the terms with each bracket must cancel.
+    """
+
+
+@dataclass(frozen=True)
+class Averaging(Rule):
+    """They follow by algebra, once the joint law of the first use is put into the sum of the second."""
+
+
+@dataclass(frozen=True)
+class Multinomial(Rule):
+    """They hold since the counts are multinomial for a given total. The replay has no test for this."""
+
+
+@dataclass(frozen=True)
 class Remainder:
     """The sum of `summand` from `first` to `last` is `head` times `value`: a sum, or a known series."""
 

@@ -4,6 +4,7 @@ from symqueue.methods.queues.growing.differential_route import DifferentialRoute
 from symqueue.methods.queues.growing.moment_route import MomentRoute
 from symqueue.methods.queues.one_level import ByFirstPassage, ByKernel
 from symqueue.methods.queues.plane.product_route import ProductRoute
+from symqueue.methods.queues.plane.station_routes import BoundedNetworkRoute, SharedServerRoute
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.segments.segment_route import SegmentRoute, WideSegmentRoute
 from symqueue.methods.queues.transform_route import TransformRoute
@@ -17,4 +18,6 @@ ROUTES: tuple[type[Route], ...] = (
     ProductRoute,
     ByFirstPassage,
     TransformRoute,
+    BoundedNetworkRoute,
+    SharedServerRoute,
 )  # fmt: skip

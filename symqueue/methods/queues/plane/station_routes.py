@@ -1,0 +1,212 @@
+"""The routes by a product form whose counts are tied by their total: a population, a room or a processor."""
+
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+from math import comb
+
+import sympy as sp
+from sympy.functions.combinatorial.numbers import stirling
+
+from symqueue.arithmetic.convolution import TOTAL, by_total, convolved_factors, simplex
+from symqueue.basics.trees import divisors_in, is_singular, substituted
+from symqueue.events.moves import value_at
+from symqueue.events.premises import Balance, Meaning
+from symqueue.events.regions import NoClosedForm
+from symqueue.events.rules import Rules, Variable, plain_event
+from symqueue.formulas.conditions import Condition
+from symqueue.formulas.facts import MODEL, NOTATION, Fact, Family, Rule, Span, Use
+from symqueue.formulas.sequence_rules import Averaging, Multinomial, SolutionByStations
+from symqueue.formulas.workbook import Result, Workbook
+from symqueue.methods.engine.theorems import ONE_STEADY_STATE
+from symqueue.methods.queues.plane.stations import OUTSIDE, Stations
+from symqueue.methods.queues.route import Route
+from symqueue.methods.queues.segments.segment_route import SegmentRoute
+from symqueue.printing.lines import Statement
+from symqueue.printing.notation import Bracket, Transform
+
+_STATES_WRITTEN_OUT = 20
+
+
+class _StationRoute(Route):
+    """The balance equations, and the meaning of an average."""
+
+    def __init__(self, rules: Rules, book: Workbook, is_bounded: bool) -> None:
+        super().__init__(rules, book)
+        self.stations = stations = Stations(rules)
+        if stations.is_bounded != is_bounded:
+            raise NoClosedForm("")
+        self.loads = tuple(
+            x if x.is_Atom else book.define(f"rho_{i}", x) for i, x in enumerate(stations.loads, 1)
+        )
+        self.indices = {n: sp.Dummy(n.name, real=True) for n in stations.counts}
+        indices = tuple(self.indices.values())
+        self.limits = (
+            simplex(indices, stations.size)
+            if is_bounded
+            else tuple((n, sp.S.Zero, sp.oo) for n in indices[::-1])
+        )
+        self.joint = Transform.of(book.name.free_name("pi"), *stations.counts)
+
+    def _everywhere(self, left: sp.Expr, right: sp.Expr) -> tuple[Family]:
+        statement = Statement(left.xreplace(self.indices), right.xreplace(self.indices))
+        return (Family(statement, tuple(Span(*limit) for limit in self.limits[::-1])),)
+
+    @cached_property
+    def _balance(self) -> Fact:
+        stations, joint = self.stations, self.joint
+        tests = {i: stations.has_job(i) for i in (*range(len(self.loads)), OUTSIDE)}
+        busy = {i: sp.S.One if test is sp.true else Bracket(test) for i, test in tests.items()}
+        out = sp.Add(*(busy[x.source] * stations.rates[x] for x in stations.passages))
+        into = (
+            busy[x.target] * (stations.rates[x] * joint).xreplace(stations.before(x))
+            for x in stations.passages
+        )
+        call, state = joint.xreplace(self.indices), sp.And(*(sp.Eq(*x) for x in self.indices.items()))
+        meanings, cells = (Meaning(call, Bracket(state)),), (stations.cell,)
+        rule = Balance(MODEL.name, rules=self.rules, meanings=meanings, tests=(call,), cells=cells)
+        rest = [Statement(*x) for x in zip(self.rules.symbols, stations.state, strict=True) if x[0] != x[1]]
+        reason = (
+            "Let ", joint, " be the probability of a state", *((", in which ", *rest) if rest else ()),
+            ". A bracket is 1 if its comparison holds, and 0 otherwise. The flows out and in balance:",
+        )  # fmt: skip
+        return Fact(reason, self._everywhere(out * joint, sp.Add(*into)), rule, unknowns=(joint,))
+
+    def _sum(self, value: sp.Expr) -> sp.Expr:
+        return sp.Sum(value.xreplace(self.indices), *self.limits)
+
+    def _averaged(self, result: Statement, total: sp.Expr, rule: Rule, law: Fact, *others: Fact) -> Fact:
+        meaning = Fact(
+            ("By its meaning,",),
+            (Statement(result.left, total),),
+            NOTATION,
+            unknowns=(result.left,),
+            after=(law,),
+        )
+        return Fact(
+            ("Putting ", law, " into ", meaning, ","),
+            (result,),
+            rule,
+            tuple(map(Use, (law, meaning, *others))),
+        )
+
+
+class BoundedNetworkRoute(_StationRoute):
+    """For a closed network, or one with a shared room. Its sums are evaluated by convolution."""
+
+    def __init__(self, rules: Rules, book: Workbook) -> None:
+        super().__init__(rules, book, is_bounded=True)
+        self.weight = self.stations.weight(self.loads)
+        self.mass = book.define("G", self._total(self.weight))
+
+    @property
+    def conditions(self) -> tuple[Condition, ...]:
+        return self.stations.conditions
+
+    def _total(self, value: sp.Expr) -> sp.Expr:
+        total, size, counts = self._sum(value), self.stations.size, len(self.loads)
+        if size.is_Integer and comb(size + counts, counts) <= _STATES_WRITTEN_OUT:
+            states = (x for x in product(range(size + 1), repeat=counts) if sum(x) <= size)
+            points = (dict(zip(self.indices.values(), map(sp.S, x), strict=True)) for x in states)
+            total = sp.Add(*(substituted(total.function, point) for point in points))
+        if is_singular(total):
+            raise NoClosedForm("the query has no value in some state")
+        if counts > 2 and not all(map(convolved_factors, total.atoms(sp.Sum))):
+            raise NoClosedForm("the query ties the stations together")
+        return total
+
+    @cached_property
+    def _law(self) -> Fact:
+        reason = (
+            "This product makes the terms with each bracket in ",
+            self._balance,
+            " cancel. All states are connected, so it is the steady state:",
+        )
+        equations = self._everywhere(self.joint, self.weight / self.mass)
+        return Fact(reason, equations, SolutionByStations(ONE_STEADY_STATE.name), (Use(self._balance),))
+
+    def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
+        value = value_at(self.rules, value, self.stations.state, self.stations.region)
+        constant, rest = value.as_independent(*self.indices, as_Add=False)
+        found = constant * self._total(rest * self.weight) / self.mass
+        total = constant * self._sum(rest * self.joint)
+        return Result(found, lambda: self._averaged(Statement(name, found), total, Averaging(), self._law))
+
+
+class SharedServerRoute(_StationRoute):
+    """For classes whose jobs are all served alike. Their total has the law of a birth and death process."""
+
+    def __init__(self, rules: Rules, book: Workbook) -> None:
+        super().__init__(rules, book, is_bounded=False)
+        stations, self.level = self.stations, book.name.fresh("n")
+        if tuple(stations.serving) != stations.counts:
+            raise NoClosedForm("")
+        n, self.offered = self.level, book.define("rho", sp.Add(*self.loads))
+        up, down = (x.xreplace({TOTAL: n}) for x in (stations.entering, TOTAL * stations.leaving))
+        events = (
+            plain_event("up", sp.true, self.offered * up, (n + 1,)),
+            plain_event("down", n >= 1, down, (n - 1,)),
+        )
+        self.whole = SegmentRoute(
+            Rules((Variable(n.name, n, sp.S.Zero, sp.oo),), (sp.S.Zero,), events), book, "0"
+        )
+
+    @cached_property
+    def conditions(self) -> tuple[Condition, ...]:
+        return (*self.stations.conditions, *self.whole.average(sp.S.One, sp.Dummy()).conditions)
+
+    @cached_property
+    def _law(self) -> Fact:
+        law, total = self.whole.steps.balance, self.stations.total
+        shares = (
+            (x / self.offered) ** n / sp.factorial(n) for x, n in zip(self.loads, self.indices, strict=True)
+        )
+        equations = self._everywhere(
+            self.joint, law.unknowns[0].at(total) * sp.factorial(total) * sp.Mul(*shares)
+        )
+        reason = (
+            "By ",
+            law,
+            " this solves ",
+            self._balance,
+            ". All states are connected, so it is the steady state:",
+        )
+        return Fact(reason, equations, Multinomial(), (Use(self._balance), Use(law)))
+
+    def _given_total(self, value: sp.Expr) -> sp.Expr:
+        """The mean of a polynomial in the counts, by the factorial moments of a multinomial law."""
+        counts = self.stations.counts
+
+        def gathered(node: sp.Expr) -> sp.Expr:
+            if (found := by_total(node, counts, self.level)) is not None:
+                return found
+            return node.func(*map(gathered, node.args)) if node.is_Add or node.is_Mul else node
+
+        if any(x.has(*counts) for x in divisors_in(value)) or not (value := gathered(value)).is_polynomial(
+            *counts
+        ):
+            raise NoClosedForm("the query is no polynomial in the classes")
+        mean = sp.S.Zero
+        for powers, coefficient in sp.Poly(value, *counts, domain="EX").terms():
+            for orders in product(*(range(k + 1) for k in powers)):
+                own = (
+                    stirling(k, r) * (x / self.offered) ** r
+                    for k, r, x in zip(powers, orders, self.loads, strict=True)
+                )
+                mean += coefficient * sp.Mul(*own) * sp.ff(self.level, sum(orders))
+        return mean
+
+    def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
+        found = self.whole.average(self._given_total(value), self.book.name.fresh("M"))
+        result, total = Statement(name, found.expression), self._sum(value * self.joint)
+        return replace(
+            found, steps=lambda: self._averaged(result, total, Multinomial(), self._law, found.steps())
+        )
+
+    def load(self, name: sp.Symbol) -> Result:
+        found = self.whole.load(name)
+        return replace(
+            found,
+            steps=lambda: replace(found.steps(), after=(self._law,)),
+            conditions=(*self.stations.conditions, *found.conditions),
+        )
