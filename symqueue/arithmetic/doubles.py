@@ -95,7 +95,7 @@ class Doubles(Evaluator):
             masks, parts = [self._holds(x.cond) for x in node.args], [self(x.expr) for x in node.args]
             values, errors = [part.value for part in parts], [part.error for part in parts]
             return Rough(np.select(masks, values, np.nan), np.select(masks, errors, np.nan))
-        if isinstance(node, sp.Integral | sp.Derivative | sp.Subs):
+        if isinstance(node, sp.Sum | sp.Integral | sp.Derivative | sp.Subs):
             raise NotVectorised
         if isinstance(node, sp.hyper):
             return _positive_series(list(map(self, node.ap)), list(map(self, node.bq)), self(node.argument))
