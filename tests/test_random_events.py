@@ -205,3 +205,10 @@ def test_a_capped_time_has_its_cap_where_the_condition_never_comes():
     expected = np.linalg.solve(busy, expm(busy) - np.eye(30))[0].sum()
     found = value(queue, "E[min(time, 1) at first n == 0 from n = 1]", {"lambda": 2, "mu": 1})
     assert found == pytest.approx(expected)
+
+
+def test_a_count_that_has_numbers_only_can_be_printed():
+    queue = sq.Queue({"n": "0.."}, [ARRIVAL, SERVICE | {"rate": "mu*n/(n + 1)"}])
+    found = queue.ask("E[n*count[arrival] at time t]")
+    assert "counts 'arrival'" in " ".join(str(found).split())
+    assert "counts" in found.latex(where=True)

@@ -19,7 +19,7 @@ from symqueue.events.reducing import reduced
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Branch, Event, Horizon, Mark, Query, Rules, gaps_in
 from symqueue.events.stages import in_stages, phases_of
-from symqueue.events.wording import event_line, worded
+from symqueue.events.wording import event_line, plain, worded
 from symqueue.formulas.definitions import Definition
 from symqueue.methods.queues.numeric.backward import (
     UNIT_BITS,
@@ -65,14 +65,15 @@ class AtHorizon(Definition):
 
     def lines(self) -> list[Line]:
         kind, value = self.horizon.kind, self.horizon.value
-        names = {m.symbol: sp.Symbol(f"count[{m.event}]") for m in self.marks if m.event}
         when: Line = (" at time " if kind == "time" else " at an exponential time with the rate ", value)
         if kind == "first":
             by = () if self.deadline is sp.oo else (", if that is by the time ", self.deadline)
-            when = (" when first ", *worded(self.rules, value.xreplace(names)), *by)
+            when = (" when first ", *worded(self.rules, value), *by)
         what = " is the density in time of the mean of " if self.order else " is the mean of "
         start = f", from {self.rules.describe(self.horizon.start)}"
-        return [(self.symbols[0], what, *worded(self.rules, self.value.xreplace(names)), *when, start)]
+        counts = (("; ", plain(m.symbol), f" counts '{m.event}'") for m in self.marks if m.event)
+        words = (*when, start, *(word for count in counts for word in count))
+        return [(self.symbols[0], what, *worded(self.rules, self.value), *words)]
 
     def background(self) -> tuple[Line, ...]:
         is_estimated = self.horizon.kind == "first" and self.deadline is sp.oo
