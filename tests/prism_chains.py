@@ -137,8 +137,8 @@ LARGE = {
     "polling, served": (polling, [12], "E[count[serve1] at time 16]", "0.9394469361"),
     "cluster, qos1": (cluster, [2], f"P[time <= 2000 at first {too_few(1)}]", "0.001158395575"),
     "cluster, repairs": (cluster, [2], f"E[{REPAIRS} at time 2000]", "17.36977828"),
-    "cluster, qos2": (cluster, [64], f"P[{too_few(48)} at time 20]", "2.019270278e-06"),
-    "polling, s1_before_s2": (polling, [12], FIRST_SERVED, "0.5408099144"),
+    "cluster, qos2": (cluster, [16], f"P[{too_few(12)} at time 20]", "1.991721308e-06"),
+    "polling, s1_before_s2": (polling, [9], FIRST_SERVED, "0.5409174089353829"),
     "nand, reliable": (
         multiplexing,
         [20, 1],

@@ -70,7 +70,7 @@ def _direct(matrix: Any, order: str = "MMD_AT_PLUS_A") -> Callable[[Any], Any]:
 def _iterative(matrix: Any) -> Callable[[Any], Any]:
     """BiCGSTAB with Gauss–Seidel sweeps, and a factorisation only where that fails."""
     from scipy.sparse import tril, triu
-    from scipy.sparse.linalg import LinearOperator, bicgstab
+    from scipy.sparse.linalg import LinearOperator, bicgstab, gmres
 
     forward, back = (_direct(part(matrix), "NATURAL") for part in (tril, triu))
     diagonal, factorised = matrix.diagonal(), cache(partial(_direct, matrix))
@@ -79,6 +79,8 @@ def _iterative(matrix: Any) -> Callable[[Any], Any]:
     def solve(right: Any) -> Any:
         pulse()
         found, has_failed = bicgstab(matrix, right, rtol=1e-8, maxiter=_MOST_ITERATIONS, M=sweeps)
+        if has_failed < 0:  # it broke down, as it may on a sparse right side
+            found, has_failed = gmres(matrix, right, rtol=1e-8, maxiter=_MOST_ITERATIONS // 20, M=sweeps)
         return factorised()(right) if has_failed else found
 
     return solve
