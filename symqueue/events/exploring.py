@@ -10,7 +10,7 @@ import sympy as sp
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError, LimitError, clip
 from symqueue.basics.progress import pulse
-from symqueue.basics.trees import substituted, symbols_in
+from symqueue.basics.trees import expressions, substituted
 from symqueue.events.compiled import Exact, Function, Point, as_sympy, compiled, from_sympy
 from symqueue.events.rules import Branch, Rules
 from symqueue.formulas.system import require
@@ -47,6 +47,12 @@ class Outcome:
 @lru_cache(maxsize=4096)
 def _mass(law: Batch, k: int) -> Exact:
     return from_sympy(law.mass(k))
+
+
+@lru_cache(maxsize=4096)
+def _tail(law: Batch, k: int) -> Exact:
+    """The probability of k or more."""
+    return _total([_tail(law, k - 1), -_mass(law, k - 1)]) if k > law.least else 1
 
 
 class Stepper:
@@ -89,7 +95,7 @@ class Stepper:
         )
 
     def law_in(self, law: Batch) -> Callable[[Point], Batch]:
-        used = [i for i, x in enumerate(self.rules.symbols) if x in symbols_in(law)]
+        used = [i for i, x in enumerate(self.rules.symbols) if any(part.has(x) for part in expressions(law))]
 
         @cache
         def at(*values: int) -> Batch:
@@ -215,8 +221,9 @@ class Stepper:
             return [self.capped(tuple(own.get(i, x) for i, x in enumerate(state)), cap) for own in changed]
 
         most = int(law.trials) if isinstance(law, Binomial) and law.trials.is_Integer else _ENDLESS_DRAW
-        limit, rest = targets(most), 1
+        limit = targets(most)
         for k in count(law.least):
+            rest = _tail(law, k) if self.weighs else 1
             mass = _mass(law, k) if self.weighs or _mass(law, k) == 0 else 1
             is_last = targets(k) == limit or (self.weighs and mass == rest)
             if not is_last and later and k > _MOST_OF_SEVERAL + cap:
@@ -227,7 +234,6 @@ class Stepper:
                 yield times(rest if is_last else mass, share), draws
             if is_last or (mass == 0 and k > law.least + _MOST_OF_SEVERAL):
                 return
-            rest = _total([rest, -mass]) if self.weighs else 1
 
     def capped(self, state: Point, cap: int) -> Point:
         for i in self.rules.unbounded:

@@ -71,6 +71,25 @@ def conditions_on_reals(rules: Rules) -> list[Condition]:
     return found + [unless_zero(size, f"{size} is 0, so a real variable may stay at 0") for size in apart]
 
 
+def without_idle_reals(rules: Rules) -> Rules:
+    """The queue of the counts alone, if nothing in it depends on a real variable; otherwise all of it."""
+    kept = [i for i, variable in enumerate(rules.variables) if not variable.is_real]
+
+    def counted(branch: Branch) -> Branch:
+        target = tuple(branch.target[i] for i in kept)
+        draws = tuple(draw for draw in branch.draws if sp.Tuple(*target).has(draw.symbol))
+        return replace(branch, target=target, draws=draws)
+
+    found = replace(
+        rules,
+        variables=tuple(rules.variables[i] for i in kept),
+        start=tuple(rules.start[i] for i in kept),
+        events=tuple(replace(e, branches=tuple(map(counted, e.branches))) for e in rules.events),
+    )
+    reals = set(rules.symbols) - set(found.symbols)
+    return found if reals and kept and not symbols_in(found) & reals else rules
+
+
 def outline(rules: Rules) -> Rules:
     """The queue with 1 for each real variable that is above 0, and an event for each way of a flow.
 

@@ -272,6 +272,10 @@ class Rules:
     def clocks(self) -> tuple[Event, ...]:
         return tuple(event for event in self.events if event.clock is not None)
 
+    @property
+    def paused(self) -> tuple[Event, ...]:
+        return tuple(event for event in self.events if event.paused is not sp.false)
+
     @cached_property
     def shape_parameters(self) -> frozenset[sp.Symbol]:
         """The parameters that decide which states and moves there are. Without any, states can be listed."""

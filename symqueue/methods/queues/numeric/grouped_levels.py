@@ -45,7 +45,7 @@ class _Blocks:
 
 @lru_cache(maxsize=4)
 def _blocks(rules: Rules, functions: tuple[sp.Expr, ...]) -> _Blocks:
-    if rules.clocks or any(b.draw is not None for e in rules.events for b in e.branches):
+    if rules.clocks or any(event.draws for event in rules.events):
         raise NoClosedForm("it has clocks or unbounded jumps")
     levels = levels_of(rules, *functions, most=limits.REACHED_STATES // 2)
     n, i, width = levels.level, levels.place, 1

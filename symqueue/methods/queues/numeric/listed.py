@@ -3,21 +3,22 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import count
 
 import sympy as sp
 from flint import arb, arb_mat, fmpq
 
-from symqueue.arithmetic.balls import Ball, Balls, inexact, working_bits
+from symqueue.arithmetic.balls import Ball, Balls, dyadic, inexact, working_bits
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError
 from symqueue.basics.progress import pulse
-from symqueue.events.compiled import Exact, Point, compiled
+from symqueue.events.compiled import Exact, Point, as_sympy, compiled
 from symqueue.events.exploring import Stepper, explored
 from symqueue.events.mistakes import recurrent_states
 from symqueue.events.rules import Rules
 from symqueue.processes import laws
+from symqueue.processes.batches import Poisson
 from symqueue.solvers.finite_chain import stationary
 
 Flows = dict[int, list[tuple[int, Ball]]]  # by source: (target, rate)
@@ -26,6 +27,25 @@ _MOST_EXACT = 130
 
 def ball(value: Exact) -> Ball:
     return value if type(value) is fmpq else Balls()(value) if isinstance(value, sp.Basic) else fmpq(value)
+
+
+@dataclass(frozen=True, repr=False)
+class RoundedPoisson(Poisson):
+    """Its probabilities are fractions with so many `bits`, and end well beyond the value `least_end`."""
+
+    least_end: int
+    bits: int
+
+    @cached_property
+    def _masses(self) -> list[fmpq]:
+        mean, weights = inexact(ball(self.mean)), [arb(1)]
+        while len(weights) <= self.least_end or weights[-1] > weights[self.least_end] / 2**self.bits:
+            weights.append(weights[-1] * mean / len(weights))
+        total = sum(rounded := [dyadic(weight) for weight in weights])
+        return [weight / total for weight in rounded]
+
+    def mass(self, k: int) -> sp.Expr:
+        return as_sympy(self._masses[k]) if k < len(self._masses) else sp.S.Zero
 
 
 @dataclass(frozen=True)
@@ -67,15 +87,16 @@ def occupancy(rules: Rules, cap: int, bits: int) -> Occupancy:
     order = sorted(map(int, recurrent_states(rules, graph, cap)), key=graph.states.__getitem__)
     flows: Flows = defaultdict(list)
     effects: Flows = defaultdict(list)
-    running: dict[int, int] = {}
+    running = {source: event for source, _, event, _ in graph.edges if rules.events[event].clock is not None}
     shared = cache(ball)
     for source, target, event, exact in graph.edges:
-        rate = shared(exact) if type(exact) is int else ball(exact)
-        if rules.events[event].clock is None:
-            flows[source].append((target, rate))
-        else:
+        rate = ball(exact) if type(exact) is fmpq else shared(exact)
+        if rules.events[event].clock is not None:
             effects[source].append((target, rate))
-            running[source] = event
+        elif source in running and rules.events[running[source]].name in rules.events[event].restarts:
+            flows[source].append((~target, rate))  # a number outside the states, so the clock is left
+        else:
+            flows[source].append((target, rate))
     if not (running := {s: running[s] for s in order if s in running}):
         return Occupancy(
             {graph.states[s]: p for s, p in balanced(flows, order).items()}, {}, len(graph.edges)
@@ -110,7 +131,7 @@ def _with_clocks(
         for s, stay in stays.items():
             for target, rate in flows[s]:
                 if target not in clock.inside:
-                    found[target] += stay * rate
+                    found[max(target, ~target)] += stay * rate
         return [(target, rate.mid()) for target, rate in found.items()]
 
     first = order[0] if order[0] not in running else effects[order[0]][0][0]

@@ -10,23 +10,31 @@ from flint import arb, fmpq
 
 from symqueue.arithmetic.balls import Ball, Balls, dyadic, inexact, is_exact, real, to_rational, working_bits
 from symqueue.basics import limits
-from symqueue.basics.errors import PrecisionError
+from symqueue.basics.errors import InputError, PrecisionError
 from symqueue.basics.trees import expressions, substituted
 from symqueue.events.mistakes import first_cap
+from symqueue.events.reals import without_idle_reals
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Event, Rules, gaps_in
+from symqueue.events.stages import in_stages, phases_of
 from symqueue.events.wording import event_line, plain, worded
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import NOTATION, Fact
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.queues.numeric.grouped_levels import average_by_blocks
-from symqueue.methods.queues.numeric.listed import occupancy
+from symqueue.methods.queues.numeric.listed import RoundedPoisson, occupancy
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.stability.certificate import stays_below, tail_start
 from symqueue.methods.queues.stability.local_values import NotShown
 from symqueue.printing.lines import Line, Statement, Verbatim
+from symqueue.processes.batches import Poisson
+from symqueue.processes.laws import General
 
 _BALANCE = Verbatim("p(x) Σ_y q(x, y) = Σ_y p(y) q(y, x)", r"p(x) \sum_y q(x, y) = \sum_y p(y) q(y, x)")
+UNLISTED = (
+    "; there are no numbers for a real variable, or with a paused clock that is not of phase type, but"
+    " simulate gives estimates"
+)
 _SLACK_BITS = 32  # of the working precision, which a truncation need not reach
 _MOST_AT_CAP, _MOST_WITH_CLOCKS = 1e-6, 3000
 
@@ -87,9 +95,25 @@ def with_bound_state(rules: Rules, *parts: Any) -> tuple[Any, ...]:
     return substituted((replace(rules, customers=None, serving=None), *parts), bound)
 
 
+def _listable(rules: Rules) -> Rules:
+    """With stages for the clocks that may be paused, and an end to the timers of a fixed length."""
+    if any(isinstance(draw.law, General) for event in rules.events for draw in event.draws):
+        raise InputError("without a closed form, numbers need a particular law in place of general(...)")
+    variables = list(rules.variables)
+    for i in (i for i, variable in enumerate(variables) if variable.is_timer):
+        lengths = {
+            b.target[i] for e in rules.events for b in e.branches if not b.target[i].has(rules.symbols[i])
+        }
+        if all(length.is_Integer for length in lengths):
+            variables[i] = replace(variables[i], high=max(lengths))
+    return in_stages(replace(rules, variables=tuple(variables)), [event.name for event in rules.paused])
+
+
 def _average(rules: Rules, value: sp.Expr, clock: str | None) -> tuple[Ball, bool]:
     """The value, and whether its error bound is proven."""
-    bits = working_bits()
+    bits, rules = working_bits(), _listable(rules)
+    if clock and not rules.event(clock).clock:
+        value, clock = value * rules.event(clock).intensity, None
     if not rules.unbounded:
         total = sum((term for _, term in occupancy(rules, 0, bits).terms(rules, value, clock)), fmpq(0))
         return (total * arb(1, arb(2) ** (_SLACK_BITS - bits)), False) if rules.clocks else (total, True)
@@ -119,6 +143,7 @@ def _by_truncation(rules: Rules, value: sp.Expr, clock: str | None) -> Ball:
     # An error is estimated from two caps or more, so dear states must start low.
     least = 32 if len(rules.unbounded) + bool(rules.clocks) <= 2 else 12
     cap = safe_cap(rules, value, max([least, first_cap(rules), *(int(x) + 8 for x in marks)]))
+    rules = rules.with_laws({x: RoundedPoisson(x.mean, cap, bits) for x in rules.laws if type(x) is Poisson})
     tolerance = arb(2) ** (_SLACK_BITS - bits)
     before, error, stalls = None, arb("inf"), 0
     patience = 3 if len(rules.unbounded) > 1 else 5 if rules.clocks else 14  # as dearer steps allow
@@ -152,15 +177,17 @@ def _by_truncation(rules: Rules, value: sp.Expr, clock: str | None) -> Ball:
 
 
 class Numbers(Route):
-    """It applies to every queue. `reasons` say why the other routes did not."""
+    """It applies to every queue whose states can be listed. `reasons` say why the other routes did not."""
 
     def __init__(self, rules: Rules, book: Workbook, reasons: Sequence[str] = ()) -> None:
         super().__init__(rules, book)
+        self._counts = without_idle_reals(rules)
         self.reason = "; ".join(dict.fromkeys(filter(None, reasons))) or "no method applies"
 
     @classmethod
     def takes(cls, rules: Rules) -> bool:
-        return rules.is_plain
+        is_counted = not any(variable.is_real for variable in without_idle_reals(rules).variables)
+        return rules.discount == 0 and is_counted and all(phases_of(event.clock) for event in rules.paused)
 
     def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
         return self._defined(value, None, name)
@@ -173,7 +200,10 @@ class Numbers(Route):
         )
 
     def _defined(self, value: sp.Expr, clock: str | None, name: sp.Symbol) -> Result:
-        rules, bound_value = with_bound_state(self.rules, value)
+        times = {*self.rules.symbols, *(event.left for event in self.rules.clocks)} - {*self._counts.symbols}
+        if value.free_symbols & times:
+            raise NoClosedForm(self.reason + UNLISTED)
+        rules, bound_value = with_bound_state(self._counts, value)
         definition = LongRun((name,), rules, bound_value, clock, self.reason)
         step = Fact(
             ("No closed form is known for the average of ", *worded(rules, plain(value)), "."),

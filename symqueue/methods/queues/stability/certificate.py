@@ -28,7 +28,7 @@ def tail_start(rules: Rules, value: sp.Expr, least: int, most: int) -> int:
     Raises `NotShown` if none is found, or `UnstableError` if one rises.
     """
     every = tuple(range(len(rules.unbounded)))
-    # With bounded or geometric jumps, these show a tail that is at most geometric, so all moments are finite.
+    # With bounded or drawn jumps, these show a tail that is at most geometric, so all moments are finite.
     light = (Shape(every, 1, 0, with_rates=True), Shape(every, 2, 1, with_rates=True))
 
     def for_power(power: int) -> int:

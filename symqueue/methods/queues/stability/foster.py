@@ -82,7 +82,7 @@ class Lyapunov:
         clock, found = zone.source.piece.clock, fmpq(0)
         for jump in zone.jumps:
             if jump.event != clock and jump.rate.is_constant() and zone.divisor.is_one():
-                kept = self._factor(zone, jump) if jump.target.piece.clock == clock else 0
+                kept = self._factor(zone, jump) if self._keeps(zone, jump) else 0
                 found += jump.rate.coeffs()[0] * (1 - kept)
         return found - abs(found) * _SPARE if self.shape.bases else found
 
@@ -137,7 +137,7 @@ class Lyapunov:
 
     def _factor(self, zone: Zone, jump: Jump) -> fmpq:
         """The most by which a jump multiplies the powers of the bases, in the mean."""
-        axes, ratio, found, tilt = self.axes, jump.ratio or fmpq(0), fmpq(1), fmpq(1)
+        axes, found, tilt = self.axes, fmpq(1), fmpq(1)
         for i in self.shape.along:
             if (step := jump.target.counts[i] - axes.counts[i]).is_zero():
                 continue
@@ -150,16 +150,23 @@ class Lyapunov:
             if self.shape.bases:
                 found *= self.shape.bases[i] ** int(high.floor())
                 tilt *= self.shape.bases[i] ** int(stride.ceil())
-        if ratio * tilt >= 1:
+        if (drawn := jump.excess.mean_power(tilt) if jump.excess and tilt != 1 else fmpq(1)) is None:
             raise Unfit
-        return found * (1 - ratio) / (1 - ratio * tilt)
+        return found * drawn
+
+    def _keeps(self, zone: Zone, jump: Jump) -> bool:
+        """Whether the clock, if any, goes on with the time that it has left."""
+        clock = zone.source.piece.clock
+        return clock == jump.target.piece.clock and clock not in (
+            jump.event,
+            *self.rules.event(jump.event).restarts,
+        )
 
     def _after(self, zone: Zone, jump: Jump) -> Polynomial:
         """The mean of V after a jump, over the powers of the bases before it."""
-        clock = zone.source.piece.clock
-        value = self._value(jump.target, jump.event == clock or jump.target.piece.clock != clock)
-        moments = _geometric_moments(jump.ratio or fmpq(0))
-        return _mean(value, self.axes.draw, moments) * self._factor(zone, jump)
+        value = self._value(jump.target, not self._keeps(zone, jump))
+        value = _mean(value, self.axes.draw, jump.excess.moment) if jump.excess else value
+        return value * self._factor(zone, jump)
 
     def _demands_in(self, zone: Zone) -> Iterator[tuple[Polyhedron, Polynomial]]:
         """Polynomials that must not be positive: the drift, the change when the clock ends, and stand-ins."""
@@ -192,10 +199,3 @@ def _mean(value: Polynomial, variable: Polynomial, moment: Callable[[int], fmpq]
         found += value.subs({place: 0}) * moment(k) / math.factorial(k)
         value = value.derivative(place)
     return found
-
-
-def _geometric_moments(ratio: fmpq) -> Callable[[int], fmpq]:
-    def moment(k: int) -> fmpq:
-        return ratio / (1 - ratio) * sum(math.comb(k, j) * moment(j) for j in range(k)) if k else fmpq(1)
-
-    return moment

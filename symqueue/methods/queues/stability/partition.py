@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import permutations
+from itertools import permutations, product
 from typing import NamedTuple
 
 import sympy as sp
@@ -12,9 +12,13 @@ from flint import fmpq
 
 from symqueue.arithmetic.algebra import Polynomial, Quotient
 from symqueue.basics.progress import pulse
-from symqueue.events.rules import DRAW, Branch, Event, Rules
+from symqueue.basics.trees import substituted, transformed
+from symqueue.events.compiled import as_sympy
+from symqueue.events.rules import Branch, Draw, Event, Rules
+from symqueue.methods.queues.stability.excess import Excess
 from symqueue.methods.queues.stability.local_values import Axes, Curve, LocalValues, NotShown
 from symqueue.methods.queues.stability.polyhedra import Polyhedron, Row, Straddles, parts
+from symqueue.processes.batches import Binomial
 
 Phase = tuple[int, ...]  # the bounded variables
 Path = tuple[bool, ...]  # the side of each wall on the way to a cell
@@ -41,12 +45,12 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True)
 class Jump:
-    """`rate` is a probability for a clock. With a `ratio`, `target` holds a draw, geometric from 0."""
+    """`rate` is a probability for a clock. With an `excess`, `target` holds a draw with that law."""
 
     event: str
     rate: Polynomial
     target: Place
-    ratio: fmpq | None = None
+    excess: Excess | None = None
 
 
 @dataclass(frozen=True)
@@ -68,10 +72,23 @@ Effect = tuple[Event, Quotient, Branch]
 
 
 def _effects(rules: Rules, at: LocalValues) -> Iterator[Effect]:
-    """Each branch that can be taken, with its rate."""
+    """Each branch that can be taken, with its rate and at most one draw, whose law holds numbers."""
+
+    def number(node: sp.Basic) -> sp.Basic:
+        if not ((value := at(node)).above.is_constant() and value.below.is_one()):
+            raise NotShown("the mean of a draw depends on an unbounded variable")
+        return as_sympy(value.above.leading_coefficient())
+
     for event in (event for event in rules.events if at.holds(event.guard)):
         for branch in (branch for branch in event.branches if at.holds(branch.guard)):
-            yield event, at(event.rate) * at(branch.probability), branch
+            draws = [Draw(draw.symbol, transformed(draw.law, number)) for draw in branch.draws]
+            listed = {draw.symbol: draw.law for draw in draws if isinstance(draw.law, Binomial)}
+            if len(endless := tuple(draw for draw in draws if draw.symbol not in listed)) > 1:
+                raise NotShown(f"'{event.name}' has several draws with no bound")
+            for values in product(*(range(law.trials + 1) for law in listed.values())):
+                chance = sp.Mul(branch.probability, *map(Binomial.mass, listed.values(), values))
+                target = substituted(branch.target, dict(zip(listed, map(sp.Integer, values), strict=True)))
+                yield event, at(event.rate) * at(chance), replace(branch, target=target, draws=endless)
 
 
 def _conserved(rules: Rules) -> list[sp.Basic]:
@@ -87,8 +104,8 @@ class Partition:
     """Each phase has a tree of walls, grown as its cells are reached. Counts below `depth` are apart."""
 
     def __init__(self, rules: Rules, depth: int) -> None:
-        if not rules.is_plain:
-            raise NotShown("no Lyapunov function is sought with slots, pauses, restarts or such draws")
+        if rules.in_slots or any(v.is_real for v in rules.variables) or rules.paused:
+            raise NotShown("no Lyapunov function is sought with real variables or paused clocks")
         self.rules, self.depth, self.axes = rules, depth, Axes(rules)
         self._counts = [rules.variables[i] for i in rules.unbounded]
         self._bounded = [v for v in rules.variables if not v.is_unbounded]
@@ -111,10 +128,11 @@ class Partition:
         clock = next((event.name for event in self.rules.clocks if at.holds(event.guard)), None)
         return Place(Piece(phase, tuple(levels), clock), counts)
 
-    def _landing(self, at: LocalValues, target: tuple[sp.Expr, ...], least_draw: Polynomial) -> tuple:
-        """The phase and the counts."""
-        at, phase, counts = replace(at, values={**at.values, DRAW: least_draw}), [], []
-        for variable, node in zip(self.rules.variables, target, strict=True):
+    def _landing(self, at: LocalValues, branch: Branch, more: Polynomial) -> tuple:
+        """The phase and the counts, where the draw is so much more than its least value."""
+        drawn = {draw.symbol: more + draw.least for draw in branch.draws}
+        at, phase, counts = replace(at, values={**at.values, **drawn}), [], []
+        for variable, node in zip(self.rules.variables, branch.target, strict=True):
             value = at.polynomial(node)
             ends = [
                 value - int(variable.low),
@@ -145,7 +163,7 @@ class Partition:
                         raise _Impossible
                     if at.is_not_negative(-rate):
                         continue
-                self._landing(at, branch.target, self.axes.one)
+                self._landing(at, branch, self.axes.one * 0)
                 found.append((event, rate, branch))
             if len({event.name for event, _, _ in found if event.clock}) > 1:
                 raise NotShown("two clocks may run at once")
@@ -168,21 +186,22 @@ class Partition:
             gap = sum((k * x for k, x in zip(wall[1:], counts, strict=False)), self.axes.one * wall[0])
             path = (*path, at.is_not_negative(Quotient(gap)))
 
-    def _next_cell(self, phase: Phase, target: tuple[sp.Expr, ...], region: Polyhedron) -> list:
+    def _next_cell(self, phase: Phase, branch: Branch, region: Polyhedron) -> list:
         with suppress(_Impossible):
             at = self._at(region, phase, tuple(self.axes.counts))
-            return [self._cell(region, *self._landing(at, target, 1 + self.axes.draw))]
+            return [self._cell(region, *self._landing(at, branch, self.axes.draw))]
         return []
 
     @cached_property
     def zones(self) -> list[Zone]:
         """They cover every state that the queue reaches, and perhaps more."""
-        cells = self._next_cell(len(self._bounded) * (0,), self.rules.start, self.axes.everywhere)
+        start = Branch(sp.true, sp.S.One, self.rules.start)
+        cells = self._next_cell(len(self._bounded) * (0,), start, self.axes.everywhere)
         seen, found = set(cells), list[Zone]()
         for cell in (cell for cell in cells if cell in self._effects):
             phase, region, (effects, curves) = cell[0], self._regions[cell], self._effects[cell]
             for _, _, branch in effects:
-                for _, reached in parts(region, partial(self._next_cell, phase, branch.target)):
+                for _, reached in parts(region, partial(self._next_cell, phase, branch)):
                     cells += set(reached) - seen
                     seen.update(reached)
             found += (zone for _, zone in parts(region, partial(self._zone, phase, effects, curves)))
@@ -198,29 +217,29 @@ class Partition:
 
         def target(branch: Branch, draw: Polynomial, part: Polyhedron) -> Place:
             try:
-                return self._place(part, *self._landing(self._at(part, phase, own), branch.target, draw))
+                return self._place(part, *self._landing(self._at(part, phase, own), branch, draw))
             except _Impossible:
                 raise NotShown("a large draw takes a variable out of its range") from None
 
         for event, rate, branch in effects:
-            stop = at(branch.draw or sp.S.One)
-            if not (stop.above.is_constant() and stop.below.is_one()):
-                raise NotShown("the mean of a draw depends on an unbounded variable")
-            ratio = 1 - stop.above.leading_coefficient()
-            for k in range(1, _MOST_DRAWS + 1):
-                rest = (rate * divisor).above * ratio ** (k - 1)
-                larger = partial(target, branch, k + self.axes.draw * (ratio != 0))
+            weight = (rate * divisor).above
+            if not branch.draws:
+                zone.jumps.append(Jump(event.name, weight, target(branch, self.axes.one * 0, region)))
+            for k in range(_MOST_DRAWS if branch.draws else 0):
+                excess, beyond = (Excess(branch.draws[0].law, j) for j in (k, k + 1))
+                rest, is_last = weight * excess.chance, beyond.chance == 0
+                larger = partial(target, branch, k + self.axes.draw * (not is_last))
                 try:
-                    zone.jumps.append(Jump(event.name, rest, larger(region), ratio or None))
+                    zone.jumps.append(Jump(event.name, rest, larger(region), None if is_last else excess))
                     break
                 except Straddles as open_:
                     if not open_.wall[len(own) + 1]:
                         raise
                     is_endless = any(x * open_.wall[len(own) + 1] < 0 for x in open_.wall[1 : len(own) + 1])
                 least = target(branch, self.axes.one * k, region)
-                if k == _MOST_DRAWS or (is_endless and ratio**k < _RARE):
+                if k + 1 == _MOST_DRAWS or (is_endless and beyond.chance < _RARE):
                     zone.jumps.append(Jump(event.name, rest, least))
                     zone.stand_ins.extend((part, least, place) for part, place in parts(region, larger))
                     break
-                zone.jumps.append(Jump(event.name, rest * (1 - ratio), least))
+                zone.jumps.append(Jump(event.name, rest - weight * beyond.chance, least))
         return zone
