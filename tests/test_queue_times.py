@@ -261,14 +261,6 @@ AGAIN = [{"probability": "p", "then": "n -= 1"}, {"probability": "1 - p", "then"
         (lambda: queue([ARRIVAL, SERVICE, event("fault", "n >= 3", "xi", "n -= 2")]), "removes 2 of 3"),
         (lambda: queue([ARRIVAL, event("service", "n >= 1", "mu", AGAIN)]), "keep the customer"),
         (lambda: queue([ARRIVAL, SERVICE, event("again", "n >= 1", "xi", "n = n")]), "keep the customer"),
-        (
-            lambda: queue(
-                [event("arrival", "", "lambda", CALLING), event("service", "k == 1", "general(h)", ENDING)],
-                "k",
-                k="0..1",
-            ),
-            "later arrivals change",
-        ),
         (unequal, "may be unequal"),
         (lambda: sq.Breakdowns(1, 2, 1, 3, servers=2), "do not say whose"),
         (QUEUES["room with breakdowns"], "K, which must be given a value"),

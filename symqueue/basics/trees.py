@@ -1,7 +1,8 @@
 """Walks over SymPy expressions and over the tuples and frozen records that hold them."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any, TypeVar
 
@@ -190,3 +191,28 @@ def is_condition(expression: sp.Basic) -> bool:
 
 def each_entry(expression: sp.Basic, change: Callable[[sp.Expr], sp.Expr]) -> sp.Basic:
     return expression.applyfunc(change) if isinstance(expression, sp.MatrixBase) else change(expression)
+
+
+def summands(value: sp.Expr, variables: Iterable[sp.Symbol]) -> list[sp.Expr]:
+    """The terms of a value, multiplied out only as far as they hold the variables.
+
+    SymPy's `expand` would also multiply exp(-x) into a denominator beside it.
+    """
+    variables = tuple(variables)
+    if not value.has(*variables):
+        return [value]
+    if value.is_Add:
+        return [term for part in value.args for term in summands(part, variables)]
+    is_power = value.is_Pow and value.base.is_Add and value.exp.is_Integer and value.exp > 0
+    if not (value.is_Mul or is_power):
+        return [value]
+    factors = [value.base] * int(value.exp) if is_power else value.args
+    terms = [sp.S.One]
+    for own in (summands(factor, variables) for factor in factors):
+        alike = defaultdict(list)
+        for constant, moving in (
+            (a * b).as_independent(*variables, as_Add=False) for a in terms for b in own
+        ):
+            alike[moving].append(constant)
+        terms = [sp.Mul(sp.Add(*constants), moving) for moving, constants in alike.items()]
+    return terms

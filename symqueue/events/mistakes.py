@@ -10,6 +10,7 @@ import sympy as sp
 
 from symqueue.basics.errors import InputError, clip
 from symqueue.basics.trees import substituted, symbols_in
+from symqueue.events.compiled import as_sympy, compiled
 from symqueue.events.escapes import no_escape, stranded
 from symqueue.events.exploring import Graph, Stepper, explored
 from symqueue.events.reals import conditions_on_reals, outline
@@ -131,6 +132,7 @@ def _by_exploring(given: Rules, is_sample: bool = False) -> Inspection:
     stepper, cap = Stepper(rules, weighs=False), first_cap(rules)
     returning, objection, unused = list[Comparison](), "", list[str]()
     graph = explored(stepper, cap, enough=_STATES_TRIED)
+    _refuse_false_leavers(stepper, graph)
     if graph.is_whole:
         try:
             far = stranded(rules, graph, recurrent_states(rules, graph, cap), cap - _SPARE_LEVELS, cap)
@@ -148,6 +150,21 @@ def _by_exploring(given: Rules, is_sample: bool = False) -> Inspection:
     return Inspection(
         tuple(found.values()), tuple(returning), objection, tuple(stepper.together), tuple(unused)
     )
+
+
+def _refuse_false_leavers(stepper: Stepper, graph: Graph) -> None:
+    """An event with `leaves` must remove somebody in some state, and never more than those who wait."""
+    rules = stepper.rules
+    for number, event in enumerate(rules.events):
+        if not event.leaves or rules.customers is None:
+            continue
+        present, served = (compiled(x or sp.S.Zero, rules.symbols) for x in (rules.customers, rules.serving))
+        firings = [(graph.states[a], graph.states[b]) for a, b, e, _ in graph.edges if e == number]
+        if firings and all((as_sympy(present(b)) - present(a)).is_nonnegative for a, b in firings):
+            raise InputError(f"event '{clip(event.name)}': it has `leaves`, but removes no customer")
+        for before, after in firings:
+            if (as_sympy(present(after)) - served(before)).is_negative:
+                raise InputError(f"{stepper.place(number, before)}it removes more than those who wait")
 
 
 def recurrent_states(rules: Rules, graph: Graph, cap: int) -> np.ndarray:

@@ -63,7 +63,7 @@ def settled_level(rules: Rules, place: int, *functions: sp.Basic) -> int:
 def _parts(rules: Rules) -> list[sp.Basic]:
     branches = [branch for event in rules.events for branch in event.branches]
     return [
-        *(part for event in rules.events for part in (event.guard, event.rate)),
+        *(part for event in rules.events for part in (event.guard, event.paused, event.rate)),
         *(part for b in branches for part in (b.guard, b.probability, *b.target, b.draw) if part is not None),
     ]
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -30,8 +31,8 @@ from symqueue.measures.inquiries import answering
 from symqueue.measures.mean_values import MeanValues
 from symqueue.measures.model import measure
 from symqueue.measures.timed_queries import answered
-from symqueue.methods.queues.customers import per_customer, servers
-from symqueue.methods.queues.numeric.long_run import Numbers
+from symqueue.methods.queues.customers import per_customer, require_seen_arrivals, servers
+from symqueue.methods.queues.numeric.long_run import UNLISTED, Numbers
 from symqueue.methods.queues.queries import PARTS, answer, below_one
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.routes import ROUTES
@@ -209,7 +210,7 @@ class EventQueue(MeanValues):
         route = Numbers(rules, self._new_book(rules, own), reasons)
         try:
             if not Numbers.takes(rules):
-                raise NoClosedForm(route.reason)
+                raise NoClosedForm(f"{route.reason}{UNLISTED * (rules.discount == 0)}")
             found = self._formula_in(route.book, name, derive(route, name), *conditions)
             return formula_of(answering(body_of(found), lambda: Inquiry(self._rules)))
         except NoClosedForm as reason:
@@ -222,7 +223,9 @@ class EventQueue(MeanValues):
         counted = ["mean_number"] if self._rules.customers is not None else []
         if counted and self._rules.serving is not None:
             counted += ["mean_queue_length"]
-            counted += [] if self._rules.is_discrete else ["mean_wait", "mean_sojourn"]
+            with suppress(InputError):
+                require_seen_arrivals(self._rules)
+                counted += ["mean_wait", "mean_sojourn"]
         means = [f"E[{v.name}]" for v in self._rules.variables if not v.labels]
         return (*dict(self._queries), *counted) or tuple(means)
 
@@ -254,11 +257,10 @@ class EventQueue(MeanValues):
         query, is_time = self._meaning(name, argument)  # type: ignore[misc]
         if not is_time:
             return self._asked(query, label)
-        part = self._name(PARTS[0])
-        inquiry = Inquiry(self._rules, "per customer", query)
-        return self._derived(
-            label, lambda route, result: per_customer(route, query.value, result, part), inquiry
-        )
+        require_seen_arrivals(self._rules)
+        part, inquiry = self._name(PARTS[0]), Inquiry(self._rules, "per customer", query)
+        present = query.value * indicator(reduced(self._rules, query)[1].given)  # at the ends of slots
+        return self._derived(label, lambda route, result: per_customer(route, present, result, part), inquiry)
 
     def _argument(self, raw: object, default: str) -> sp.Expr:
         value = self._name(default) if raw is None else unified(read_entry(raw, default), self.parameters)

@@ -11,7 +11,10 @@ from symqueue.basics import limits
 from symqueue.basics.argument_types import Entry
 from symqueue.basics.errors import InputError, LimitError, SingularError
 from symqueue.basics.symbols import Namer
+from symqueue.events.reals import without_idle_reals
+from symqueue.events.reducing import reduced
 from symqueue.events.regions import NoClosedForm
+from symqueue.events.rules import Query
 from symqueue.events.stages import in_phases, with_plain_rates
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.derived import body_of
@@ -21,6 +24,7 @@ from symqueue.formulas.workbook import Result
 from symqueue.measures.event_queue import EventQueue, derived, queue_of, rules_of
 from symqueue.measures.model import Model, measure
 from symqueue.methods.engine.theorems import NORMALISATION
+from symqueue.methods.queues.customers import require_seen_arrivals
 from symqueue.methods.queues.numeric.long_run import Numbers
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.stays.inverses import Inverses
@@ -53,9 +57,11 @@ class QueueTimes(Model):
                 raise InputError(f"this measure needs the key '{key}', the number {what}; nothing is guessed")
         if rules.is_discrete:
             raise InputError(
-                "in discrete time one event may be an arrival and a departure, so no times are known"
+                'in discrete time the law of a wait is not known; with time = "slots" there are mean_wait'
+                " and mean_sojourn"
             )
-        plain = with_plain_rates(rules)
+        require_seen_arrivals(rules)
+        plain = with_plain_rates(reduced(without_idle_reals(rules), Query("E", sp.S.One))[0])
         phased = in_phases(plain)
         return [self._events if plain == rules else queue_of(plain), *([queue_of(phased)] if phased else [])]
 
@@ -76,8 +82,8 @@ class QueueTimes(Model):
             if (k, letter) not in self._methods:
                 self._methods[k, letter] = Methods(rules_of(versions[k]), letter == "W")
             methods, reasons = self._methods[k, letter], list[str]()
-            if methods.is_empty:
-                raise _Later("; ".join(methods.reasons))
+            if methods.is_by_passage and k + 1 < len(versions) and not rules_of(versions[-1]).clocks:
+                raise _Later
 
             def derive(route: Route, name: sp.Symbol) -> Result:
                 if isinstance(route, Numbers) and k + 1 < len(versions):
@@ -96,10 +102,8 @@ class QueueTimes(Model):
             try:
                 return by_version(0)
             except _Later:
-                if len(versions) == 1:
-                    raise
                 return by_version(1)
-        except (NoClosedForm, _Later) as reason:
+        except NoClosedForm as reason:
             raise InputError(f"the law of the {_NOUNS[letter]} cannot be derived: {reason}") from None
 
     def _at(

@@ -27,10 +27,9 @@ from symqueue.formulas.facts import Fact
 from symqueue.formulas.proofs import proof_of_fact
 from symqueue.formulas.system import System
 from symqueue.measures.inquiries import answering
-from symqueue.methods.inverses_of_formulas import Wanted, inverse_of
+from symqueue.methods.inverses_of_formulas import Wanted, inverse_of, speed_of
 from symqueue.methods.queues.numeric.at_horizon import at_horizon
 from symqueue.methods.short.shortening import Shortening
-from symqueue.processes.laws import Erlang, Gamma
 
 ByRoutes = Callable[[Query, str], Body]  # from a query and a label
 _MOST_POLES, _MOST_SOLVED = 13, 50  # states, for a formula in t and for any other
@@ -214,7 +213,9 @@ class _Asking:
                 inner = _Asking(self.rules, transform, self.by_routes, {*self.name.taken, s.name})
                 body = inner.mean(transform)
                 body = _with(body, *inner.conditions) if inner.conditions else body
-                return inverse_of(body, s, replace(wanted, speed=_speed(self.rules), chain=chain), self.known)
+                return inverse_of(
+                    body, s, replace(wanted, speed=speed_of(self.rules), chain=chain), self.known
+                )
             except (NoFormula, NoClosedForm) as error:
                 reason = str(error.args[0])
         if not is_in_time:
@@ -245,17 +246,6 @@ def _has_more_states(rules: Rules, horizon: Horizon, most: int) -> bool:
     ):
         return False
     return not explored(Stepper(rules, weighs=False), enough=most).is_whole
-
-
-def _speed(rules: Rules) -> sp.Expr:
-    """The rates of the events and of the stages of the laws, added up."""
-    rates = [law.rate for law in rules.laws if isinstance(law, Erlang | Gamma)]
-    rates += [
-        event.rate.as_independent(*rules.symbols, as_Add=False)[0]
-        for event in rules.events
-        if not event.clock
-    ]
-    return sp.Add(*map(abs, rates))
 
 
 def _by_cases(value: sp.Basic, x: sp.Symbol) -> sp.Basic:

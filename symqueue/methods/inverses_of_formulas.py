@@ -11,6 +11,7 @@ from symqueue.basics.errors import LimitError
 from symqueue.basics.symbols import Namer
 from symqueue.basics.trees import expressions, substituted
 from symqueue.events.regions import NoClosedForm
+from symqueue.events.rules import Rules
 from symqueue.formulas.body import Body
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.definitions import Definition, Explicit
@@ -23,6 +24,7 @@ from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine.theorems import INVERSION
 from symqueue.methods.queues.stays.rational_form import cancelled, rational_in
 from symqueue.printing.lines import Statement
+from symqueue.processes.laws import Erlang, Gamma
 from symqueue.solvers.inverse_laplace import Inverse
 from symqueue.solvers.residues import sum_of_residues
 from symqueue.solvers.roots import Root
@@ -117,19 +119,37 @@ def _by_residues(transform: Body, s: sp.Symbol, wanted: Wanted, name: Namer) -> 
     return body
 
 
-def _as_such(transform: Body, s: sp.Symbol, wanted: Wanted, taken: Iterable[sp.Symbol]) -> Body:
-    moving, fixed = _moving(transform.system, s)
+def speed_of(rules: Rules) -> sp.Expr:
+    """The rates of the events and of the stages of the laws, added up."""
+    rates = [law.rate for law in rules.laws if isinstance(law, Erlang | Gamma)]
+    rates += [
+        event.rate.as_independent(*rules.symbols, as_Add=False)[0]
+        for event in rules.events
+        if not event.clock
+    ]
+    return sp.Add(*map(abs, rates))
+
+
+def defined_inverse(
+    label: sp.Symbol, value: sp.Expr, system: System, s: sp.Symbol, wanted: Wanted
+) -> Inverse:
+    moving = _moving(system, s)[0]
     names = {s, *moving.defined}
     for d in moving.definitions:
         if not (isinstance(d, Explicit | Root) or d.linear_form()):
             raise NoClosedForm(f"{d.symbols[0]} is not known for complex s")
-    parts = sp.Tuple(transform.expr, *expressions(moving.definitions))
+    parts = sp.Tuple(value, *expressions(moving.definitions))
     if any(part.free_symbols & names for part in parts.atoms(*_NOT_ANALYTIC)):
         raise NoClosedForm("its transform is not known for complex s")
-    label, bound = Namer([*transform.symbols, *taken]).fresh("F"), {x: _bound(x) for x in names}
-    own = substituted((transform.expr, s, wanted.point, moving.definitions, moving.conditions), bound)
+    bound = {x: _bound(x) for x in names}
+    own = substituted((value, s, wanted.point, moving.definitions, moving.conditions), bound)
     chain = wanted.chain and replace(wanted.chain, symbols=(label,))
-    inverse = Inverse((label,), *own, wanted.order, wanted.is_strict, wanted.speed, chain)
+    return Inverse((label,), *own, wanted.order, wanted.is_strict, wanted.speed, chain)
+
+
+def _as_such(transform: Body, s: sp.Symbol, wanted: Wanted, taken: Iterable[sp.Symbol]) -> Body:
+    label, fixed = Namer([*transform.symbols, *taken]).fresh("F"), _moving(transform.system, s)[1]
+    inverse = defined_inverse(label, transform.expr, transform.system, s, wanted)
     after = System((*fixed.definitions, inverse), fixed.conditions).pruned(label)
 
     def explain() -> Proof:

@@ -15,6 +15,7 @@ from typing import TypeAlias
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
+from symqueue.basics.trees import summands
 from symqueue.events.moves import Move
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Event
@@ -243,7 +244,7 @@ class Generator:
         if value.is_polynomial(*variables):
             yield value, {}
             return
-        for term in sp.Add.make_args(sp.expand(value, power_base=False, power_exp=False, log=False)):
+        for term in summands(value, variables):
             factors, weights = [], dict[sp.Symbol, sp.Expr]()
             for factor in sp.Mul.make_args(term):
                 base, exponent = factor.as_base_exp()

@@ -2,10 +2,10 @@
 
 import sympy as sp
 
-from symqueue.basics.errors import InputError
+from symqueue.basics.errors import InputError, clip
 from symqueue.events.moves import ranges_of, value_at
 from symqueue.events.regions import Region
-from symqueue.events.rules import Event, Rules, indicator
+from symqueue.events.rules import Event, Guard, Rules, indicator
 from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.theorems import LITTLE
 from symqueue.methods.queues.queries import combined
@@ -36,30 +36,57 @@ def _never_above_zero(value: sp.Expr, region: Region) -> bool:
     return all(_never_above_zero(value.xreplace({node: part}), region) for part in node.args)
 
 
+def _within(region: Region, guard: Guard, rules: Rules) -> Region:
+    """The part of a region that the simplest terms of a guard allow."""
+    counts = {variable.symbol for variable in rules.variables if not variable.is_real}
+    for test in sp.And.make_args(guard):
+        if test.is_Relational and test.lhs in counts and test.rhs.is_Integer:
+            low = test.rhs + (test.rel_op == ">") * 1 if test.rel_op in ("==", ">=", ">") else -sp.oo
+            high = test.rhs - (test.rel_op == "<") * 1 if test.rel_op in ("==", "<=", "<") else sp.oo
+            region = region.where(test.lhs, low, high)
+    return region
+
+
 def _moved(rules: Rules, event: Event, sign: int) -> sp.Expr | None:
     """The mean number who come (sign 1) or go (−1) at a firing; None if a draw is in the way."""
-    found, region = [], ranges_of(rules)
+    found = []
     for branch in event.branches:
+        region = _within(ranges_of(rules), event.guard & branch.guard, rules)
         change = sign * (value_at(rules, rules.customers, branch.target) - rules.customers)
         count = (
             sp.S.Zero if _never_above_zero(change, region) else region.settled(sp.Max(sp.expand(change), 0))
         )
+        drawn = [draw.symbol for draw in branch.draws]
         for draw in branch.draws:
-            if count.diff(draw.symbol).has(*(other.symbol for other in branch.draws)):
+            if any(x.has(*drawn) for x in (count.diff(draw.symbol), *count.atoms(sp.Rel))):
                 return None
             count = count.xreplace({draw.symbol: moment_of(draw.law, 1)})
         found.append(indicator(branch.guard) * branch.probability * count)
     return sp.Add(*found)
 
 
+def require_seen_arrivals(rules: Rules) -> None:
+    """Each arrival must show as a rise in the number of customers."""
+    if any(
+        v.is_real and sp.Tuple(rules.customers, rules.serving or 0).has(v.symbol) for v in rules.variables
+    ):
+        raise InputError("customers and serving must be counts, with no real variable in them")
+    if rules.is_discrete and not rules.in_slots:
+        raise InputError(
+            "in discrete time one event may be an arrival and a departure, so the events do not give the"
+            ' rate of arrivals; divide the mean number by that rate, or use time = "slots"'
+        )
+    for event in rules.events if rules.in_slots else ():
+        if all(_moved(rules, event, sign) != 0 for sign in (1, -1)):
+            raise InputError(
+                f"'{clip(event.name)}' may bring some customers and remove others at once, so the events do"
+                " not give the rate of arrivals; make it two events"
+            )
+
+
 def admitted(route: Route) -> dict[sp.Symbol, Result]:
     """Named rates, one for each event, whose sum is the rate at which customers come."""
     rules = route.rules
-    if rules.is_discrete:
-        raise InputError(
-            "in discrete time one event may be an arrival and a departure, so the events do not give the"
-            " rate of arrivals; divide the mean number by that rate"
-        )
     for sign in (1, -1):
         counts = {event: _moved(rules, event, sign) for event in rules.events}
         if None not in counts.values():

@@ -85,7 +85,9 @@ def with_repeats_named(
         saving = [
             x
             for x, k in counts.items()
-            if (k - 1) * length(x) > (k + 4) * LINE // 2 and not x.has(sp.Dummy, *unknowns)
+            if (k - 1) * length(x) > (k + 4) * LINE // 2
+            and not x.has(sp.Dummy, *unknowns)
+            and not any(u.has(x) for u in unknowns)
         ]
         if not saving:
             return list(values)

@@ -319,7 +319,11 @@ class KernelMethod:
         complaint = "the mean is derived only where the transforms are sure to be finite"
         return [
             Comparison(
-                *((sp.Abs(value), "<=", ONE) if self.arguments[x].is_whole else (value, ">=", sp.S.Zero)),
+                *(
+                    (sp.Abs(value, evaluate=value.is_Atom), "<=", ONE)
+                    if self.arguments[x].is_whole
+                    else (value, ">=", sp.S.Zero)
+                ),
                 complaint,
                 SingularError,
                 True,

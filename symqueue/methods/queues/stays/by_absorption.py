@@ -87,6 +87,7 @@ class ByAbsorption(Stay):
         for entry in entries:
             if (k := self.tagged.classes[self.tagged.node(*entry.node)]) == OVER:
                 continue
+            assert entry.rate is not None
             if entry.repeats:
                 for i, factor in found.from_level(entry.event, entry.source).items():
                     if entry.stops is None:

@@ -18,6 +18,7 @@ from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.moments import moment_words
 from symqueue.methods.engine.solving import stated
 from symqueue.methods.engine.theorems import DOMINANT_POLE, INVERSION
+from symqueue.methods.inverses_of_formulas import Wanted, defined_inverse, speed_of
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.stays.rational_form import (
@@ -52,7 +53,7 @@ def poisson_rate(tagged: Tagged) -> sp.Expr:
     classes, _ = tagged.merged(by_clock=True)
     for node in tagged.live:
         for hop in (hop for hop in walk.hops(node.state) if hop.change > 0):
-            if classes[node] != classes[tagged.node(node.position, hop.target)]:
+            if hop.event.restarts or classes[node] != classes[tagged.node(node.position, hop.target)]:
                 raise NoClosedForm(f"later arrivals change a customer's {noun}")
     return rates.pop()
 
@@ -66,10 +67,58 @@ def _vanishes(function: sp.Expr, s: sp.Symbol, point: sp.Expr, order: int) -> bo
     return True
 
 
-class ByCounting(Stay):
-    """Those who are counted are the Poisson arrivals during one such time."""
+class ByTransform(Stay):
+    """A method that gives a transform in the laws of the clocks, and inverts it in numbers."""
 
     may_hide_poles = True
+
+    def _transform(self, s: sp.Expr, name: sp.Expr) -> Result:
+        return self.transform(s, name)
+
+    @cached_property
+    def _whole(self) -> Result:
+        return without(
+            self._transform(self.variable, self.book.name(f"Phi_{self.letter}")), self.variable, self.book
+        )
+
+    @cached_property
+    def _fraction(self) -> tuple[Field, Quotient, dict[sp.Expr, Atom | None]]:
+        """The transform, with what each part that is not rational is. None stands for a general law."""
+        if found := fraction_of(self._whole, self.variable, self.book):
+            atoms = {x: atom_of(x, self.variable) for x in others_in(*found, self.variable)}
+            if all(atom or isinstance(x, AppliedUndef) for x, atom in atoms.items()):
+                return (*found, atoms)
+        raise NoClosedForm(f"the transform of the {self.noun} has no closed form to invert")
+
+    def _defined(self, words: Words, rule: Premise, *own: Definition) -> Result:
+        names = tuple(d.symbols[0] for d in own)
+
+        def steps() -> Fact:
+            reason = (*words, self._whole.steps(), ":")
+            return fact(reason, stated(own), rule=rule, unknowns=names, solves=names)
+
+        return Result(names[-1], steps, (*self._whole.definitions, *own), self._whole.conditions)
+
+    def cdf(self, time: sp.Expr, name: sp.Symbol) -> Result:
+        words = (f"The distribution function of the {self.noun} has no short form. It is the inverse of ",)
+        try:
+            field, value, atoms = self._fraction
+        except NoClosedForm:
+            value, wanted = self._whole.expression, Wanted(time, speed=speed_of(self.route.rules))
+            system = self.book.system(self._whole.definitions).pruned(value)
+            return self._defined(
+                words, INVERSION, defined_inverse(name, value, system, self.variable, wanted)
+            )
+        delays = [atom.delay if (atom := atoms.get(x)) else sp.S.Zero for x in field.atoms]
+        sums = {sp.Add(*(d * int(k) for d, k in zip(delays, ks, strict=True))) for ks in value.above.monoms()}
+        self.jumps = tuple(sorted(sums - {0}, key=sp.default_sort_key))
+        s = self.bound("s")
+        inverse = inverse_of_fraction((name,), field.factored(value).xreplace({self.variable: s}), s, time)
+        return self._defined(words, INVERSION, inverse)
+
+
+class ByCounting(ByTransform):
+    """Those who are counted are the Poisson arrivals during one such time."""
 
     def __init__(self, route: Route, waits: bool, rate: sp.Expr) -> None:
         super().__init__(route, waits)
@@ -113,40 +162,6 @@ class ByCounting(Stay):
     def moment(self, order: int, name: sp.Symbol) -> Result:
         falling = sp.Mul(*(self.count - k for k in range(order)))
         return self._from(name, falling, self.rate**order, moment_words(self.noun, order))
-
-    @cached_property
-    def _whole(self) -> Result:
-        return without(
-            self._transform(self.variable, self.book.name(f"Phi_{self.letter}")), self.variable, self.book
-        )
-
-    @cached_property
-    def _fraction(self) -> tuple[Field, Quotient, dict[sp.Expr, Atom | None]]:
-        """The transform, with what each part that is not rational is. None stands for a general law."""
-        if found := fraction_of(self._whole, self.variable, self.book):
-            atoms = {x: atom_of(x, self.variable) for x in others_in(*found, self.variable)}
-            if all(atom or isinstance(x, AppliedUndef) for x, atom in atoms.items()):
-                return (*found, atoms)
-        raise NoClosedForm(f"the transform of the {self.noun} has no closed form to invert")
-
-    def _defined(self, words: Words, rule: Premise, *own: Definition) -> Result:
-        names = tuple(d.symbols[0] for d in own)
-
-        def steps() -> Fact:
-            reason = (*words, self._whole.steps(), ":")
-            return fact(reason, stated(own), rule=rule, unknowns=names, solves=names)
-
-        return Result(names[-1], steps, (*self._whole.definitions, *own), self._whole.conditions)
-
-    def cdf(self, time: sp.Expr, name: sp.Symbol) -> Result:
-        field, value, atoms = self._fraction
-        delays = [atom.delay if (atom := atoms.get(x)) else sp.S.Zero for x in field.atoms]
-        sums = {sp.Add(*(d * int(k) for d, k in zip(delays, ks, strict=True))) for ks in value.above.monoms()}
-        self.jumps = tuple(sorted(sums - {0}, key=sp.default_sort_key))
-        s = self.bound("s")
-        inverse = inverse_of_fraction((name,), field.factored(value).xreplace({self.variable: s}), s, time)
-        words = (f"The distribution function of the {self.noun} has no short form. It is the inverse of ",)
-        return self._defined(words, INVERSION, inverse)
 
     def _singularities(self, name: sp.Symbol) -> tuple[Definition, ...]:
         """The nearest singularity of a transform is real: a zero of its denominator, or a branch point."""

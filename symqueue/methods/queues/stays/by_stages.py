@@ -29,7 +29,7 @@ from symqueue.solvers.expanded_inverse import PoissonMixture
 STAGES = Premise("a wait is a sum of exponential times between departures, first come first served")
 
 _LARGEST_BATCH = 10
-_DIVERGES = "the transform at {} is infinite: its expectation diverges there"
+DIVERGES = "the transform at {} is infinite: its expectation diverges there"
 
 
 class Stages:
@@ -41,12 +41,14 @@ class Stages:
         place = rules.symbols.index(rules.customers)
         self.n = rules.symbols[place]
         self.top, self.waits = rules.variables[place].high, waits
-        self.sizes = {e: [b.target[place] - self.n for b in e.branches] for e in rules.events}
+        events = [event for event in rules.events if event.rate != 0 or not event.leaves]
+        self.sizes = {e: [b.target[place] - self.n for b in e.branches] for e in events}
         falling = [e for e, sizes in self.sizes.items() if set(sizes) == {-1}]
-        if len(falling) != 1 or falling[0].clock:
+        self.abandonments = [event for event in falling if event.leaves]
+        if len(falling) != 1 + len(self.abandonments) or any(event.clock for event in falling):
             raise NoClosedForm("")
-        (service,) = falling
-        del self.sizes[service]
+        (service,) = (event for event in falling if not event.leaves)
+        self.sizes = {event: sizes for event, sizes in self.sizes.items() if event not in falling}
         for event, sizes in self.sizes.items():
             is_unseen = set(sizes) == {0} and any(b.target == rules.symbols for b in event.branches)
             may_be_feedback = is_unseen and not self._is_at_the_top(event.guard)
@@ -56,14 +58,14 @@ class Stages:
             self.servers = c = servers(_with_no_top(rules, place), rules.serving)
         except InputError:
             raise NoClosedForm("") from None
-        self.rate = self._on(service.intensity, c, self.top)
+        self.rate = self.on(service.intensity, c, self.top)
         is_known = (
             not self.rate.has(*rules.symbols)
             and self.rate != 0
-            and self._on(rules.serving, c, self.top) == c
-            and self._on(rules.serving - self.n, 1, c) == 0
-            and self._on(rules.serving, 0, 0) == 0
-            and (waits or self._on(c * service.intensity - self.rate * self.n, 1, c) == 0)
+            and self.on(rules.serving, c, self.top) == c
+            and self.on(rules.serving - self.n, 1, c) == 0
+            and self.on(rules.serving, 0, 0) == 0
+            and (waits or self.on(c * service.intensity - self.rate * self.n, 1, c) == 0)
         )
         if not is_known:
             raise NoClosedForm("")
@@ -72,7 +74,8 @@ class Stages:
     def _is_at_the_top(self, guard: sp.Basic) -> bool:
         return Region().where(self.n, 0, self.top - 1).settled(guard) is sp.false
 
-    def _on(self, value: sp.Expr, low: sp.Expr | int, high: sp.Expr | int) -> sp.Expr:
+    def on(self, value: sp.Expr, low: sp.Expr | int, high: sp.Expr | int) -> sp.Expr:
+        """A function of the state, where the number present is in that range."""
         found = Region().where(self.servers, 1).where(self.n, low, high).settled(value)
         return tidied(found.xreplace({self.n: sp.S(low)}) if low == high else found)
 
@@ -143,7 +146,7 @@ class ByStages(Stay):
     def transform(self, s: sp.Expr, name: sp.Expr) -> Result:
         rate, own = self.stages.rate, self.stages.own
         if s.is_number and (slowest := rate if self.waits else own).is_number and s.is_real and s <= -slowest:
-            raise InputError(_DIVERGES.format(s))
+            raise InputError(DIVERGES.format(s))
         factor = sp.S.One if self.waits else own / (own + s)
         what = f"the transform of the {self.noun}"
         found = self._mean(name, sp.S.One, lambda k: (rate / (rate + s)) ** k, what, factor)
@@ -151,7 +154,7 @@ class ByStages(Stay):
             s,
             ">",
             -(rate if self.waits else own),
-            _DIVERGES,
+            DIVERGES,
         )
         return replace(found, conditions=(finite, *on_the_right(found.conditions, s)))
 

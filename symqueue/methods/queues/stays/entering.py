@@ -10,6 +10,7 @@ from symqueue.events.rules import Event
 from symqueue.methods.queues.stays.leaving import Leaving
 from symqueue.methods.queues.stays.tagged import Node, Tagged
 from symqueue.methods.queues.stays.walking import Walk
+from symqueue.processes.batches import Geometric
 
 
 @dataclass(frozen=True)
@@ -17,12 +18,13 @@ class Entry:
     """When `event` fires in `source`, a customer starts at `node` with the weight `rate`.
 
     If it `repeats`, each higher level does the same, as many places further back. With `stops`, so does
-    the rest of a geometric batch, which ends after each customer with that probability.
+    the rest of a geometric batch, which ends after each customer with that probability. Other batches
+    have no `rate`.
     """
 
     event: Event
     source: Point
-    rate: sp.Expr
+    rate: sp.Expr | None
     node: Node
     repeats: bool = False
     stops: sp.Expr | None = None
@@ -62,9 +64,9 @@ def tagged_chain(leaving: Leaving, waits: bool, lowest: int = 0) -> tuple[Tagged
 def _entries(walk: Walk, state: Point, far: int, above: int | None) -> Iterator[Entry]:
     """`above` counts the levels from the first that repeats. Entries behind `far` are such repeats."""
     before, most = walk.present(state), walk.settled - 1
-    for event, rate, target, p in walk.outcomes(state):
-        size = walk.present(target) - before
-        if p is None:
+    for event, rate, target, law in walk.outcomes(state):
+        size, p = walk.present(target) - before, law.p if isinstance(law, Geometric) else None
+        if law is None:
             for k in range(before + 1, min(before + size, far) + 1):
                 yield Entry(event, state, rate, Node(k, target), k == far)
             continue
@@ -72,6 +74,6 @@ def _entries(walk: Walk, state: Point, far: int, above: int | None) -> Iterator[
         for k in range(before + 1, far + 1):
             more, stops = max(0, k - before - size), p if k == far and not above else None
             for behind in range(most + 1):
-                weight = rate * (1 - p) ** (more + behind) * (p if behind < most else 1)
+                weight = rate * (1 - p) ** (more + behind) * (p if behind < most else 1) if p else None
                 node = Node(k, walk.raised(target, more + behind))
                 yield Entry(event, state, weight, node, k == far and above is not None, stops)

@@ -1,7 +1,7 @@
 """Whether the events say who leaves. They count customers and name none, so much has to be ruled out.
 
 Customers stand in the order of their arrival, and the first `serving` of them are in service. Those who leave
-are everybody, or all who are in service, or one of those.
+are everybody, or all who are in service, or one of those. With `leaves`, they are one or all who wait.
 """
 
 from collections import defaultdict
@@ -15,6 +15,8 @@ from symqueue.events.compiled import Point
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import Assumption
 from symqueue.methods.queues.stays.walking import Hop, Walk
+
+_REMEDY = 'if both end a service, make them one event, and mark abandonment with leaves="waiting"'
 
 
 class Leaving:
@@ -44,7 +46,9 @@ class Leaving:
         present, served = self.walk.present(state), self.walk.served(state)
         rivals = defaultdict(set)
         for hop in self.walk.hops(state):
-            gone = max(0, -hop.change)
+            gone = 0 if hop.is_abandonment else max(0, -hop.change)
+            if hop.is_abandonment and (-hop.change not in (1, present - served) or present == served):
+                raise self._refusal(hop, state, "removes neither one nor all of those who wait")
             if 0 < self.walk.served(hop.target) < served - gone:
                 raise self._refusal(hop, state, "interrupts some services, and the events do not say whose")
             if 0 < gone < present:
@@ -55,7 +59,7 @@ class Leaving:
                 if len(rivals[hop.target]) > served:
                     other = min(rivals[hop.target] - {hop.event.name})
                     what = f"does the same as '{other}', and the events do not say whom each removes"
-                    raise self._refusal(hop, state, f"{what}; if both end a service, make them one event")
+                    raise self._refusal(hop, state, f"{what}; {_REMEDY}")
 
     @cached_property
     def _clearing(self) -> set[str]:
@@ -68,7 +72,7 @@ class Leaving:
     def _services(self, state: Point) -> dict[str, sp.Expr]:
         """The rate at which customers leave by each event that ends services."""
         found: dict[str, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-        for hop in self.walk.hops(state):
+        for hop in (hop for hop in self.walk.hops(state) if not hop.is_abandonment):
             if 0 < -hop.change <= self.walk.served(state) and hop.event.name not in self._clearing:
                 found[hop.event.name] -= hop.change * hop.rate
         return {name: tidied(rate) for name, rate in found.items()}
@@ -87,7 +91,7 @@ class Leaving:
             if is_varying and (changing or (is_several and served > 1)):
                 raise NoClosedForm(
                     f"the rate of leaving by '{(changing or names)[0]}' depends on the number who wait,"
-                    " as with abandonment, so the events do not say who leaves"
+                    ' so the events do not say who leaves; mark abandonment with leaves="waiting"'
                 )
             if is_varying or (is_several and served > 1):
                 self._doubtful.update(names)
@@ -96,7 +100,7 @@ class Leaving:
         walk, idle = self.walk, defaultdict(list)
         what = "may end a service and keep the customer, and the events do not say where that one goes"
         for state in walk.states:
-            hops = walk.hops(state)
+            hops = [hop for hop in walk.hops(state) if not hop.event.leaves]
             ends = {(hop.event.name, walk.phase(hop.target)) for hop in hops if hop.change < 0}
             for hop in (hop for hop in hops if hop.change == 0):
                 is_alike = (hop.event.name, walk.phase(hop.target)) in ends
@@ -160,7 +164,7 @@ class Leaving:
         for state in filter(walk.served, walk.states):
             for hop in walk.hops(state):
                 before, after = walk.served(state), walk.served(hop.target)
-                is_kept = min(before + min(hop.change, 0), after) >= 1
+                is_kept = min(before + (0 if hop.is_abandonment else min(hop.change, 0)), after) >= 1
                 if is_kept and (hop.change or before != after) and speed(state) != speed(hop.target):
                     what = "changes the rate per server, so the servers may be unequal"
                     raise self._refusal(hop, state, f"{what}, and the events do not say who has which")

@@ -29,10 +29,11 @@ class Node(NamedTuple):
 
 class Link(NamedTuple):
     """From a far position, a fall by `drop` places leads to a far node. For each `below` from 1 to `drop` it
-    also has a link to the node that many places under `far`."""
+    also has a link to the node that many places under `far`. It may restart some clocks."""
 
     drop: int = 0
     below: int = 0
+    restarts: tuple[str, ...] = ()
 
 
 _GONE = Node(0, ())
@@ -84,14 +85,25 @@ class Tagged:
                 raise NoClosedForm(f"a customer passes through more than {_MOST_NODES:,} states")
             pulse()
             known = len(self._twins)
-            self.edges[node] = [edge for hop in self.walk.hops(node.state) for edge in self._after(node, hop)]
+            self.edges[node] = [
+                (link._replace(restarts=hop.event.restarts), target, rate)
+                for hop in self.walk.hops(node.state)
+                for link, target, rate in self._after(node, hop)
+            ]
             pending += [target for _, target, _ in self.edges[node]] + [b for _, b in self._twins[known:]]
 
     def _after(self, node: Node, hop: Hop) -> Iterator[Edge]:
         walk, (position, state), gone = self.walk, node, -hop.change
         rate, served = hop.rate * self.clocks.get(hop.event.name, 1), walk.served(state)
-        if gone <= 0:
+        if gone <= 0 or (hop.is_abandonment and position <= served):
             yield Link(), self.node(position, hop.target), rate
+        elif hop.is_abandonment:
+            self.overtaken.add(node)
+            ahead, behind = (position - served - 1, walk.present(state) - position) if gone == 1 else (0, 0)
+            for count, place in ((gone, 0), (ahead, position - 1), (behind, position)):
+                if count:
+                    there = self.node(place, hop.target) if place else _GONE
+                    yield Link(), there, rate * count / walk.waiting(state)
         elif not walk.present(hop.target) or position <= gone == served:
             yield Link(), _GONE, rate
         elif self.is_far(node):
@@ -129,7 +141,7 @@ class Tagged:
     ) -> tuple[dict[Node, int], dict[int, dict[tuple[Link, int], sp.Expr]]]:
         """The coarsest classes within which all have the same rates to every other class.
 
-        With `by_clock`, the same clock must run throughout a class.
+        With `by_clock`, the same clocks must run and be paused throughout a class, and restarts count.
         """
         total = cache(lambda rates: tidied(sp.Add(*rates)))
         nodes = sorted(self.live)
@@ -142,12 +154,14 @@ class Tagged:
         def rates_of(node: Node) -> dict[tuple[Link, int], sp.Expr]:
             rates = defaultdict(list)
             for link, target, rate in self.edges[node]:
-                if link.drop or classes[target] != classes[node]:
+                link = link if by_clock else link._replace(restarts=())
+                if link != Link() or classes[target] != classes[node]:
                     rates[link, classes[target]].append(rate)
             return {key: total(tuple(parts)) for key, parts in rates.items()}
 
-        def clock(node: Node) -> frozenset[str]:
-            return frozenset(x.event.name for x in self.walk.hops(node.state) if by_clock and x.event.clock)
+        def clock(node: Node) -> object:
+            running = frozenset(x.event.name for x in self.walk.hops(node.state) if x.event.clock)
+            return by_clock and (running, self.walk.alive(node.state))
 
         classes = numbered([(self.is_far(x), self.is_counted(x), clock(x)) for x in nodes])
         while True:

@@ -6,12 +6,14 @@ from functools import cache
 import sympy as sp
 
 from symqueue.basics.errors import InputError
+from symqueue.basics.trees import symbols_in
 from symqueue.events.compiled import Point, as_sympy, compiled
 from symqueue.events.exploring import Stepper
 from symqueue.events.moves import value_at
 from symqueue.events.regions import NoClosedForm
-from symqueue.events.rules import DRAW, Event, Rules
+from symqueue.events.rules import Event, Rules
 from symqueue.events.structure import Levels, levels_of, reachable
+from symqueue.processes.batches import Batch
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class Hop:
     target: Point
     change: int  # in the number of customers
 
+    @property
+    def is_abandonment(self) -> bool:
+        return self.change < 0 and bool(self.event.leaves)
+
 
 class Walk:
     """With an unbounded variable, the level, every state that holds `settled` customers is in the tail."""
@@ -31,8 +37,11 @@ class Walk:
         assert rules.customers is not None and rules.serving is not None
         if names := sorted(map(str, rules.shape_parameters | rules.whole_in(rules.serving))):
             raise NoClosedForm(f"the states depend on {', '.join(names)}, which must be given a value first")
+        if reals := [variable.name for variable in rules.variables if variable.is_real]:
+            raise NoClosedForm(f"the events depend on the real variable {' or '.join(reals)}")
         self.rules, self._stepper = rules, Stepper(rules)
         self._counts = compiled(rules.customers, rules.symbols), compiled(rules.serving, rules.symbols)
+        self._guards = {event.name: compiled(event.guard, rules.symbols) for event in rules.clocks}
         self.hops, self._both = cache(self._hops), cache(self._counted)
         self.levels: Levels | None = None
         self.settled = 0
@@ -62,7 +71,12 @@ class Walk:
                 moves_alike = move.target[self.place].diff(n) in (0, 1) and not any(
                     x.has(n) for i, x in enumerate(move.target) if i != self.place
                 )
-                if move.rate.has(n) or (move.draw is not None and move.draw.has(n)) or not moves_alike:
+                if move.event.leaves:
+                    raise NoClosedForm(
+                        f"with '{move.event.name}' the room must be finite, unless arrivals are Poisson,"
+                        " servers are exponential and equal, and each who waits leaves at one rate"
+                    )
+                if n in symbols_in((move.rate, move.draws)) or not moves_alike:
                     raise NoClosedForm(
                         f"'{move.event.name}' keeps changing with {n}, as abandonment and retrials do; the"
                         " events do not say which of those who wait it concerns"
@@ -89,6 +103,10 @@ class Walk:
     def raised(self, state: Point, by: int) -> Point:
         return (*state[: self.place], state[self.place] + by, *state[self.place + 1 :])
 
+    def alive(self, state: Point) -> frozenset[str]:
+        """The clocks that run or are paused."""
+        return frozenset(name for name, guard in self._guards.items() if guard(state))
+
     def phase(self, state: Point) -> Point:
         return self.raised(state, -state[self.place])
 
@@ -97,7 +115,7 @@ class Walk:
         return [tuple(level if x.is_Symbol else int(x) for x in phase) for phase in self.levels.tail]
 
     def _hops(self, state: Point) -> tuple[Hop, ...]:
-        """A geometric batch is cut off where the rest of it changes nothing for those already here."""
+        """A batch is cut off where the rest of it changes nothing for those already here."""
         cap, before = state[self.place] + 2 * self.settled + 2, self.present(state)
         cap = max([cap, *(target[self.place] for *_, target, _ in self.outcomes(state))])
         return tuple(
@@ -105,14 +123,14 @@ class Walk:
             for event, rate, target in self._stepper.steps(state, cap)
         )
 
-    def outcomes(self, state: Point) -> list[tuple[Event, sp.Expr, Point, sp.Expr | None]]:
-        """(event, rate, target, p), where a draw of geometric(p) is taken to be 1."""
+    def outcomes(self, state: Point) -> list[tuple[Event, sp.Expr, Point, Batch | None]]:
+        """(event, rate, target, law), where the draw from that law has its least value."""
         return [
             (
                 self.rules.events[event],
                 as_sympy(rate) * as_sympy(chance),
                 self._stepper.target(event, outcome, state),
-                as_sympy(outcome.draw(state)) if outcome.draw else None,
+                outcome.laws[0](state) if outcome.laws else None,
             )
             for event, rate, live in self._stepper.enabled(state)
             for chance, outcome in live
@@ -121,8 +139,8 @@ class Walk:
     def require_plain_draws(self) -> None:
         """Each further unit of a draw must be one more customer and one more level."""
         for event in self.rules.events:
-            for branch in (b for b in event.branches if b.draw is not None):
-                if [x.diff(DRAW) for x in branch.target] != [
-                    int(i == self.place) for i in range(len(branch.target))
-                ]:
+            for branch in (b for b in event.branches if b.draws):
+                rest = list(branch.target)
+                rest[self.place] -= branch.draws[0].symbol
+                if sp.Tuple(*rest).has(*(draw.symbol for draw in branch.draws)):
                     raise NoClosedForm(f"the draw in '{event.name}' is not simply the size of a batch")
