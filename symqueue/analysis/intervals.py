@@ -68,7 +68,9 @@ def admissible_points(body: Body, variable: sp.Symbol, others: object) -> list[P
     if body.is_matrix or is_condition(body.expr) or body.expr.is_infinite:
         raise InputError("this needs a formula for a single finite value; of a vector, pick one entry")
     if variable in whole_symbols(system):
-        raise InputError(f"{name_of(variable)} is a whole number; compare its values in a table instead")
+        raise InputError(
+            f"{name_of(variable)} is a whole number; use minimize, or compare its values in a table"
+        )
     symbols = system.parameters((body.expr, system.conditions, others)) | {variable}
     points = candidate_points(system, symbols, laws_in((body.expr, system.definitions)))
     most = _WITNESSES if len(symbols) > 1 else 3

@@ -7,12 +7,14 @@ import sympy as sp
 
 from symqueue.analysis.admissible import Refusal, laws_in
 from symqueue.analysis.asymptotics import along
+from symqueue.analysis.decisions import best_whole
 from symqueue.analysis.intervals import End, Fraction, Interval, Uncounted, Zero, admissible_points
 from symqueue.analysis.targets import interval_for, located_at, monotony, near_zeros
 from symqueue.analysis.varying import Question
 from symqueue.basics.errors import InputError, LimitError, SingularError
 from symqueue.basics.symbols import name_of
 from symqueue.basics.trees import Values, substituted
+from symqueue.checking.problem import whole_symbols
 from symqueue.formulas.body import Body, after_substitution, settled
 from symqueue.formulas.definitions import Definition, explicit
 from symqueue.formulas.derivatives import differentiated
@@ -41,7 +43,12 @@ class Best:
 
 def best(question: Question, sense: int, values: Values) -> Best:
     """The minimum for the sense 1, and the maximum for -1."""
-    found = _Optimiser(question.given(values), sense).best()
+    asked = question.given(values)
+    if asked.variable in whole_symbols(asked.body.system):
+        at, remark = best_whole(asked.body, asked.variable, sense)
+        found = Best(at, _value_at_whole(asked.body, asked.variable, at, sense), remark)
+    else:
+        found = _Optimiser(asked, sense).best()
 
     def again(part: str) -> "partial[Body]":
         return partial(after_substitution, partial(_part, part, question, sense), values)
@@ -49,6 +56,16 @@ def best(question: Question, sense: int, values: Values) -> Best:
     return Best(
         replace(found.at, origin=again("at")), replace(found.value, origin=again("value")), found.remark
     )
+
+
+def _value_at_whole(body: Body, x: sp.Symbol, at: Body, sense: int) -> Body:
+    if at.expr.is_Integer:
+        return replace(body.substituted({x: at.expr}), label=_label(body, sense))
+    return value_at(body, x, at, sense)
+
+
+def _label(body: Body, sense: int) -> sp.Symbol:
+    return sp.Symbol(name_of(f"{body.label.name}_{'min' if sense > 0 else 'max'}"), real=True)
 
 
 def _part(part: str, question: Question, sense: int, values: Values) -> Body:
@@ -130,7 +147,7 @@ class _Optimiser:
             ". There ",
         )
         at = located_at(interval, self.slope, sp.S.Zero, chosen.value, chosen.root, words)
-        return Best(at, self._value_at(at), remark)
+        return Best(at, value_at(self.body, self.x, at, self.sense), remark)
 
     def _height(self, interval: Interval, place: Zero | End) -> sp.Expr:
         if isinstance(place, End) and not place.is_closed:
@@ -168,7 +185,9 @@ class _Optimiser:
         )
         if limit is None:
             return Best(
-                at, self._value_at(at), f"It lies at the {side} end of the admissible interval. {remark}"
+                at,
+                value_at(self.body, self.x, at, self.sense),
+                f"It lies at the {side} end of the admissible interval. {remark}",
             )
         remark = f"It is not attained: the value is the limit at the {side} end of the interval. {remark}"
         return Best(at, limit, remark)
@@ -197,38 +216,39 @@ class _Optimiser:
         except AtAnEnd as error:
             return self._at_end(interval, (interval.lower, interval.upper)[error.end], _SEARCHED)
         at = replace(at, known=at.known | (self.body.known - {self.x}))
-        return Best(at, self._value_at(at), _SEARCHED)
+        return Best(at, value_at(self.body, self.x, at, self.sense), _SEARCHED)
 
-    def _value_at(self, at: Body) -> Body:
-        body, star = self.body, at.label
-        place = at.expr if at.expr == star or at.expr.is_Atom else star
-        change = {self.x: place}
-        moved = body.system.substituted(change)
-        named = () if place == at.expr else (explicit(star, at.expr),)
-        # What the place needs comes first; those quantities do not move, so the formula's own may stay.
-        first = tuple(moved.defined.get(d.symbols[0], d) for d in at.system.definitions)
-        first = tuple(
-            own if self.x in own.inputs or star in d.inputs else d
-            for d, own in zip(first, at.system.definitions, strict=True)
-        )
-        names = {s for d in first for s in d.symbols}
-        definitions = (*first, *named, *(d for d in moved.definitions if d.symbols[0] not in names))
-        expression = substituted(body.expr, change)
-        label = sp.Symbol(name_of(f"{body.label.name}_{self.word}"), real=True)
-        system = System(definitions, at.system.conditions)
-        try:
-            result = settled(expression, label, system)
-        except SingularError:
-            if place.free_symbols & {star}:
-                raise Refusal("the formula divides by zero at its optimum") from None
-            return replace(body.substituted(change), label=label)
 
-        def explain() -> Proof:
-            proof = body.proof
-            new = tuple(d for d in system.behind(place) if d.symbols[0] not in body.system.defined)
-            stated = Statement(substituted(proof.result.left, change), result.expr)
-            reason = ("At the optimum, ", Statement(self.x, place), ", ", proof.last, " is")
-            step = Fact(reason, (stated,), Substitution(tuple(change.items())), definitions=new)
-            return proof.then(step, result.system)
+def value_at(body: Body, x: sp.Symbol, at: Body, sense: int) -> Body:
+    star = at.label
+    place = at.expr if at.expr == star or at.expr.is_Atom else star
+    change = {x: place}
+    moved = body.system.substituted(change)
+    named = () if place == at.expr else (explicit(star, at.expr),)
+    # What the place needs comes first; those quantities do not move, so the formula's own may stay.
+    first = tuple(moved.defined.get(d.symbols[0], d) for d in at.system.definitions)
+    first = tuple(
+        own if x in own.inputs or star in d.inputs else d
+        for d, own in zip(first, at.system.definitions, strict=True)
+    )
+    names = {s for d in first for s in d.symbols}
+    definitions = (*first, *named, *(d for d in moved.definitions if d.symbols[0] not in names))
+    expression = substituted(body.expr, change)
+    label = _label(body, sense)
+    system = System(definitions, at.system.conditions)
+    try:
+        result = settled(expression, label, system)
+    except SingularError:
+        if place.free_symbols & {star}:
+            raise Refusal("the formula divides by zero at its optimum") from None
+        return replace(body.substituted(change), label=label)
 
-        return replace(result, known=result.known | at.known, explain=explain)
+    def explain() -> Proof:
+        proof = body.proof
+        new = tuple(d for d in system.behind(place) if d.symbols[0] not in body.system.defined)
+        stated = Statement(substituted(proof.result.left, change), result.expr)
+        reason = ("At the optimum, ", Statement(x, place), ", ", proof.last, " is")
+        step = Fact(reason, (stated,), Substitution(tuple(change.items())), definitions=new)
+        return proof.then(step, result.system)
+
+    return replace(result, known=result.known | at.known, explain=explain)

@@ -101,3 +101,15 @@ class Solving(Departure):
 
     variable: sp.Symbol
     target: sp.Expr
+
+
+@dataclass(frozen=True)
+class Choosing(Departure):
+    """The result that is used is least at the stated whole value of the variable, for the `sense` 1.
+
+    It is greatest there for the sense -1. For 0 it is a gain, and the value is its equilibrium.
+    """
+
+    variable: sp.Symbol
+    sense: int
+    definitions: tuple[Definition, ...]  # those that the earlier conditions speak of

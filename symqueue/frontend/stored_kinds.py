@@ -41,6 +41,7 @@ STORED_KINDS = (
     ("Asymptotic", "formulas.analytic_rules:Asymptotic"),
     ("Path", "formulas.analytic_rules:Path"),
     ("RootSeries", "formulas.analytic_rules:RootSeries"),
+    ("Choosing", "formulas.analytic_rules:Choosing"),
     ("Solving", "formulas.analytic_rules:Solving"),
     ("AmongLaws", "formulas.clock_rules:AmongLaws"),
     ("AtPole", "formulas.clock_rules:AtPole"),
@@ -148,6 +149,8 @@ STORED_KINDS = (
     ("EachOf", "solvers.roots:EachOf"),
     ("Root", "solvers.roots:Root"),
     ("RootsIn", "solvers.roots:RootsIn"),
+    ("Postponed", "solvers.choices:Postponed"),
+    ("Threshold", "solvers.choices:Threshold"),
     ("Extremum", "solvers.searches:Extremum"),
     ("Solution", "solvers.searches:Solution"),
 )

@@ -10,7 +10,7 @@ from symqueue.basics.trees import entries, substituted
 from symqueue.checking.clock import Clock
 from symqueue.checking.problem import Problem
 from symqueue.checking.proofs.proving import Prover
-from symqueue.formulas.analytic_rules import Asymptotic, Solving
+from symqueue.formulas.analytic_rules import Asymptotic, Choosing, Solving
 from symqueue.formulas.definitions import Definition, DifferenceQuotient, Explicit
 from symqueue.formulas.facts import (
     Algebra,
@@ -39,7 +39,7 @@ from symqueue.replay.poles import residue_conditions
 from symqueue.replay.power_series import coefficient_conditions, remainders, tried
 from symqueue.replay.scope import Gap, Scope
 from symqueue.replay.sequence_forms import ClosedForms
-from symqueue.replay.solutions import require_solution
+from symqueue.replay.solutions import require_choice, require_solution
 
 
 @dataclass(frozen=True)
@@ -268,6 +268,11 @@ def _by_expansion(rule: Asymptotic, case: Case) -> str:
 def _by_solving(rule: Solving, case: Case) -> str:
     require_solution(rule, case.result.right, case.fact.result.right, case.scope, case.clock)
     return "With this value the formula meets its target."
+
+
+@check_rule.register
+def _by_choosing(rule: Choosing, case: Case) -> str:
+    return require_choice(rule, case.result.right, case.fact.result.right, case.scope)
 
 
 @check_rule.register

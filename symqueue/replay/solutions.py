@@ -2,13 +2,16 @@
 
 import sympy as sp
 
+from symqueue.analysis.decisions import marks_the_best, opened_in, whole_range
+from symqueue.analysis.equilibria import by_cases
 from symqueue.arithmetic.algebra import is_identically_zero
 from symqueue.basics.trees import substituted, symbols_in
 from symqueue.checking.clock import Clock
-from symqueue.formulas.analytic_rules import Solving
+from symqueue.formulas.analytic_rules import Choosing, Solving
 from symqueue.formulas.system import System
 from symqueue.replay.consequence import require_consequence
 from symqueue.replay.scope import Gap, Scope
+from symqueue.solvers.choices import Threshold
 from symqueue.solvers.searches import Solution
 
 
@@ -33,3 +36,29 @@ def _require_same_equation(found: Solution, gap: sp.Expr, variable: sp.Symbol, s
     )
     if not is_same or not all(d in system.definitions for d in substituted(found.inner, names)):
         raise Gap(found.symbols[0], " is defined by another equation than the formula gives.")
+
+
+def require_choice(rule: Choosing, before: sp.Expr, value: sp.Expr, scope: Scope) -> str:
+    x, definition = rule.variable, scope.definitions.get(value)
+    system = System(
+        tuple(dict.fromkeys((*rule.definitions, *scope.system.definitions))),
+        (*rule.earlier, *scope.conditions),
+    )
+    if rule.sense == 0:
+        if (cases := by_cases(system, before, x)) is None:
+            raise Gap("the gain is not shown to fall, so there may be other equilibria.", certain=False)
+        if substituted(cases, system.settled()[1]) != substituted(value, system.settled()[1]):
+            raise Gap("the cases of an equilibrium give ", cases, ".")
+        return "The gain falls, so just one of the three cases holds."
+    objective = opened_in(system, before, x)
+    if not isinstance(definition, Threshold) or objective is None:
+        raise Gap("the value comes from a search.", certain=False)
+    test = substituted(definition.left - definition.right, {definition.variable: x})
+    if (definition.first, definition.last) != whole_range(system, x):
+        raise Gap("the admissible values of ", x, " are others.")
+    if not marks_the_best(system, rule.sense * objective, x, test):
+        raise Gap("the test is not shown to mark the one turn of the formula.", certain=False)
+    small = " That it also gives the values with forms of their own is taken as given." * bool(
+        system.cases(x)
+    )
+    return f"A step up improves the formula just while the test fails, and once it holds it holds on.{small}"

@@ -11,6 +11,7 @@ from typing import Any, NoReturn, SupportsFloat, TypeAlias
 import sympy as sp
 
 from symqueue.analysis.asymptotics import along
+from symqueue.analysis.equilibria import equilibrium
 from symqueue.analysis.optima import best
 from symqueue.analysis.provisos import with_provisos
 from symqueue.analysis.standalone import standalone
@@ -270,6 +271,19 @@ class Formula(Displayed, Derived):
         1/2
         """
         return self._optimum(parameter, -1, assume)
+
+    def equilibrium(self, parameter: Name, *, assume: Assumptions | None = None) -> "Formula":
+        """The joining probability in [0, 1] of selfish customers, if this formula is the gain from joining.
+
+        It is 0 if the gain at 0 is not positive, 1 if that at 1 is not negative, and otherwise the root.
+
+        >>> import symqueue as sq
+        >>> gain = 1 - sq.M_G_1("4*q", "exponential(3)").mean_sojourn()
+        >>> gain.equilibrium("q").expr
+        1/2
+        """
+        with working("solving"):
+            return formula_of(equilibrium(read_question(self._body, parameter, 0, "", assume), {}))
 
     def _optimum(self, parameter: object, sense: int, assume: object) -> "Optimum":
         with working("optimising"):
