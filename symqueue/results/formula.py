@@ -276,6 +276,7 @@ class Formula(Displayed, Derived):
         """The joining probability in [0, 1] of selfish customers, if this formula is the gain from joining.
 
         It is 0 if the gain at 0 is not positive, 1 if that at 1 is not negative, and otherwise the root.
+        `parameter` names the probability, and `assume` takes inequalities.
 
         >>> import symqueue as sq
         >>> gain = 1 - sq.M_G_1("4*q", "exponential(3)").mean_sojourn()
