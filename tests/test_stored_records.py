@@ -43,7 +43,7 @@ LAYERS = [
 NEVER_STORED = {
     "Condition", "Definition", "Departure", "InMatrices", "Law", "Room", "Rule", "Search", "_Finite",
     "AtAnEnd", "CountError", "Exploding", "NoFormula", "PrecisionError", "Refusal", "SymqueueError",
-    "Part", "RootBetween", "RootInRegion", "SubscriptedCall", "_ImplicitRoot", "_Omitted",
+    "Part", "RootBetween", "RootInRegion", "RoundedPoisson", "SubscriptedCall", "_ImplicitRoot", "_Omitted",
 }  # fmt: skip
 
 
