@@ -21,8 +21,8 @@ from symqueue.basics.trees import Vector, diagonal, symbols_in
 from symqueue.formulas.definitions import Definition
 from symqueue.methods.transients.ballot import MOST_SERVICES, FixedService
 from symqueue.methods.transients.by_level import ByLevel
+from symqueue.methods.transients.crommelin import Lattice, lattice
 from symqueue.methods.transients.exponent import eigenpairs, served
-from symqueue.methods.transients.lattice import Lattice, lattice
 from symqueue.methods.transients.returns import Question, Returns, returns
 from symqueue.printing.lines import Line, sequence
 from symqueue.solvers.delayed_laws import rounded_up
