@@ -253,3 +253,12 @@ def test_the_argument_of_a_generating_function_is_sampled_in_the_unit_disc():
 def test_an_unknown_function_is_not_read_as_a_product(call):
     with pytest.raises(sq.InputError, match="no function"):
         sq.Queue(**queue(ARRIVAL, at("service", f"mu*{call}", "n -= 1", "n >= 1")))
+
+
+def test_what_holds_only_at_the_end_of_a_fixed_time_is_not_given_as_0():
+    sawtooth = sq.Queue({"x": "real"}, [after("reset", "deterministic(1)", "x = 0")], flows={"x": 1})
+    with pytest.raises(sq.InputError, match="just that instant"):
+        sawtooth.ask("P[x == 0 at time 1]")
+    at_once = sq.Queue({"k": "0..1"}, [after("jump", "deterministic(0)", "k = 1", "k == 0")])
+    with pytest.raises(sq.InputError, match="length 0"):
+        at_once.ask("P[k == 1 at time 0]")

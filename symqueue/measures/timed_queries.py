@@ -30,6 +30,7 @@ from symqueue.measures.inquiries import answering
 from symqueue.methods.inverses_of_formulas import Wanted, inverse_of, speed_of
 from symqueue.methods.queues.numeric.at_horizon import at_horizon
 from symqueue.methods.short.shortening import Shortening
+from symqueue.processes.laws import Deterministic, moment_of
 
 ByRoutes = Callable[[Query, str], Body]  # from a query and a label
 _MOST_POLES, _MOST_SOLVED = 13, 50  # states, for a formula in t and for any other
@@ -131,7 +132,14 @@ class _Asking:
 
     def _at_time(self, query: Query, horizon: Horizon) -> Body:
         """The mean at an exponential time is s times the transform in t."""
+        fixed = [moment_of(e.clock, 1) for e in self.rules.clocks if isinstance(e.clock, Deterministic)]
+        rising = [v.symbol for v in self.rules.variables if v.flow and not v.flow.is_nonpositive]
+        if fixed and any(test.has(*rising) for test in query.value.atoms(sp.Rel)):
+            # A transform cannot see what holds only at the instant of a reset.
+            raise NoFormula("a fixed time may end at just that instant, and a real variable is compared")
         if horizon.value == 0 and not query.density and all(mark.kind != "left" for mark in query.marks):
+            complaint = "a clock of length 0 fires at time 0; ask for a later time"
+            self.conditions += [Comparison(length, "!=", sp.S.Zero, complaint) for length in fixed]
             first = dict(zip(self.rules.symbols, horizon.start, strict=True))
             value = substituted(query.value, first | {mark.symbol: sp.S.Zero for mark in query.marks})
             return settled(value, self.name.fresh("m"), System())
