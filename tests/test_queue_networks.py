@@ -139,3 +139,12 @@ def test_a_guess_that_fails_is_not_returned():
     events += [event("3*a/(a + b)", "a -= 1", "a >= 1"), event("b", "b -= 1", "b >= 1")]
     mean = sq.Queue({"a": "0..K", "b": "0..K"}, events).ask("E[a]")
     assert near(mean.subs(K=4), by_chain(4, moves, lambda a, b: a))
+
+
+@pytest.mark.parametrize("failure", ["alpha", "2"])
+def test_independent_machines_have_a_binomial_law(failure):
+    events = [event(f"{failure}*(K - x)", "x += 1", "x < K"), event("3*x", "x -= 1", "x > 0")]
+    law = sq.Queue({"x": "0..K"}, events).ask("P[x == j]")
+    assert not law.to_sympy().has(sp.Sum)
+    assert near(law.subs({"alpha": 2} if failure == "alpha" else {}, K=6, j=2), 15 * 0.4**2 * 0.6**4)
+    assert sq.check(law.derivation).verdict == "proved"

@@ -203,7 +203,8 @@ def _series_conditions(remainder: Remainder, n: sp.Dummy) -> list[sp.Expr]:
     series, summand, k = remainder.value, remainder.summand, n - remainder.first
     if remainder.head == 1 and series == sp.Sum(summand, (n, remainder.first, remainder.last)):
         return []
-    if remainder.last is not sp.oo:
+    is_binomial = series.is_Pow and sp.expand(series.exp - remainder.last + remainder.first) == 0
+    if remainder.last is not sp.oo and not is_binomial:
         raise Gap(series, " is not the sum that is left.")
     if isinstance(series, sp.hyper):
         above, below, x = series.ap, series.bq, series.argument

@@ -120,6 +120,8 @@ class Summer:
                 start, weight = first + order, sp.Mul(*(n - first - j for j in range(order))) / below
                 head = field.written(value_of({term: field(weight)}, field, start))
                 left = _Left(weight, start, stop, term.series(start, order, self._poles(below, first)), head)
+            elif order == 0 and below == 1 and (binomial := self._binomial(term, first, stop)):
+                left, weight = binomial, sp.S.One
             else:
                 weight = n**order / below
                 left = _Left(
@@ -127,6 +129,18 @@ class Summer:
                 )
             rest -= parts[-1] * field(weight)
             yield parts[-1], left
+
+    def _binomial(self, term: Term, first: sp.Expr, stop: sp.Expr) -> _Left | None:
+        """The sum by the binomial theorem, if its terms are all but a few of those of (1 + x)ᴷ."""
+        factors = sorted(term.factors, key=lambda factor: factor.power)
+        if [(factor.power, factor.sign) for factor in factors] != [(-1, 1), (1, -1)]:
+            return None
+        start, end = (sp.expand(1 - factor.shift) for factor in factors)
+        if not (_is_near(start, first) and _is_near(end, stop) and first - start >= 0 and end - stop >= 0):
+            return None
+        if (series := term.series(start, 0)).as_base_exp()[1] != end - 1 - start or not series.is_Pow:
+            return None
+        return _Left(sp.S.One, start, end, series, self.field.written(term.at(self.field, start)))
 
     def _poles(self, divisor: sp.Expr, first: sp.Expr) -> Vector:
         poles = []
