@@ -79,6 +79,14 @@ def test_the_population_is_a_symbol(mean, rates, jobs):
     assert near(mean.subs(dict(zip("xyz", rates, strict=True)), N=jobs), by_mean_values(rates, jobs)[0])
 
 
+def test_a_throughput_is_a_ratio_of_two_constants():
+    """Three like stations each serve N/(N + 2) of the time."""
+    rate = ring("xyz", "N").ask("rate[n2_down]")
+    assert not any(total.has(sp.Piecewise) for total in rate.to_sympy().atoms(sp.Sum))
+    for jobs in (1, 7):
+        assert near(rate.subs(x=2, y=2, z=2, N=jobs), 2 * jobs / (jobs + 2))
+
+
 def test_the_steps_are_replayed_and_a_wrong_one_is_found(mean):
     assert sq.check(mean.derivation).verdict == "proved"
     proof = body_of(mean).shown.explain()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symqueue.basics.trees import Values
+from symqueue.basics.trees import Values, Vector
 from symqueue.formulas.analytic_rules import written_out_sum
 from symqueue.formulas.definitions import Explicit
 from symqueue.formulas.facts import Equation, Family
@@ -31,12 +31,17 @@ class _Law:
 
     def mean(self, total: sp.Sum, stated: sp.Expr) -> sp.Expr:
         """A sum of a multiple of the law. It is written out if the `stated` value has no sum."""
-        if total.limits != self.limits or total.function.xreplace({self.call: sp.S.Zero}) != 0:
+        is_inside = all(follows(gap, _ranges(total.limits)) for gap in _ranges(self.limits))
+        if (
+            not is_inside
+            or tuple(total.variables[::-1]) != self.indices
+            or total.function.xreplace({self.call: sp.S.Zero}) != 0
+        ):
             raise Gap(total, " is no mean over the states.")
         name = sp.Dummy()
         if total.function.xreplace({self.call: name}).diff(name).has(name, Transform):
             raise Gap(total, " is not linear in the law.")
-        found = sp.Sum(total.function.xreplace({self.call: self.weight}), *self.limits)
+        found = sp.Sum(total.function.xreplace({self.call: self.weight}), *total.limits)
         while not stated.has(sp.Sum) and (terms := _opened(found)) != found:
             self.case.clock.tick()
             found = terms
@@ -53,6 +58,10 @@ class _Law:
             else:
                 raise Gap("the ratios of ", base, " are not known.", certain=False)
         return sp.powsimp(found)
+
+
+def _ranges(limits: Sequence[Vector]) -> Vector:
+    return tuple(gap for index, first, last in limits for gap in (index - first, last - index))
 
 
 def _opened(value: sp.Expr) -> sp.Expr:
@@ -82,7 +91,7 @@ def _by_stations(rule: SolutionByStations, case: Case) -> str:
         raise Gap("the step names no balance equation for those states.")
     mass = case.scope.definitions.get(1 / law.constant)
     mass = mass.value if isinstance(mass, Explicit) else 1 / law.constant
-    ranges = tuple(gap for x in law.spans for gap in (x.index - x.first, x.last - x.index))
+    ranges = _ranges(law.limits)
     groups: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
     (balance,) = differences(used[0].statement)
     for term in sp.Add.make_args(sp.expand_mul(balance)):

@@ -72,9 +72,6 @@ class _StationRoute(Route):
         )  # fmt: skip
         return Fact(reason, self._everywhere(out * joint, sp.Add(*into)), rule, unknowns=(joint,))
 
-    def _sum(self, value: sp.Expr) -> sp.Expr:
-        return sp.Sum(value.xreplace(self.indices), *self.limits)
-
     def _averaged(self, result: Statement, total: sp.Expr, rule: Rule, law: Fact, *others: Fact) -> Fact:
         meaning = Fact(
             ("By its meaning,",),
@@ -97,14 +94,17 @@ class BoundedNetworkRoute(_StationRoute):
     def __init__(self, rules: Rules, book: Workbook) -> None:
         super().__init__(rules, book, is_bounded=True)
         self.weight = self.stations.weight(self.loads)
-        self.mass = book.define("G", self._total(self.weight))
+        self.mass = book.define("G", self._total(self.weight, self.stations.size))
 
     @property
     def conditions(self) -> tuple[Condition, ...]:
         return self.stations.conditions
 
-    def _total(self, value: sp.Expr) -> sp.Expr:
-        total, size, counts = self._sum(value), self.stations.size, len(self.loads)
+    def _sum(self, value: sp.Expr, size: sp.Expr) -> sp.Expr:
+        return sp.Sum(value.xreplace(self.indices), *simplex(tuple(self.indices.values()), size))
+
+    def _total(self, value: sp.Expr, size: sp.Expr) -> sp.Expr:
+        total, counts = self._sum(value, size), len(self.loads)
         if size.is_Integer and comb(size + counts, counts) <= _STATES_WRITTEN_OUT:
             states = (x for x in product(range(size + 1), repeat=counts) if sum(x) <= size)
             points = (dict(zip(self.indices.values(), map(sp.S, x), strict=True)) for x in states)
@@ -126,10 +126,13 @@ class BoundedNetworkRoute(_StationRoute):
         return Fact(reason, equations, SolutionByStations(ONE_STEADY_STATE.name), (Use(self._balance),))
 
     def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
-        value = value_at(self.rules, value, self.stations.state, self.stations.region)
+        region, jobs, size = self.stations.region, self.stations.total, self.stations.size
+        value = value_at(self.rules, value, self.stations.state, region)
+        if region.where(jobs, size).settled(value) == 0:  # as a throughput is, which has one job fewer
+            value, size = region.where(jobs, high=size - 1).settled(value), size - 1
         constant, rest = value.as_independent(*self.indices, as_Add=False)
-        found = constant * self._total(rest * self.weight) / self.mass
-        total = constant * self._sum(rest * self.joint)
+        found = constant * self._total(rest * self.weight, size) / self.mass
+        total = constant * self._sum(rest * self.joint, size)
         return Result(found, lambda: self._averaged(Statement(name, found), total, Averaging(), self._law))
 
 
@@ -198,7 +201,8 @@ class SharedServerRoute(_StationRoute):
 
     def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
         found = self.whole.average(self._given_total(value), self.book.name.fresh("M"))
-        result, total = Statement(name, found.expression), self._sum(value * self.joint)
+        result = Statement(name, found.expression)
+        total = sp.Sum((value * self.joint).xreplace(self.indices), *self.limits)
         return replace(
             found, steps=lambda: self._averaged(result, total, Multinomial(), self._law, found.steps())
         )
