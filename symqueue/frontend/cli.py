@@ -1,6 +1,8 @@
 """The ``symqueue`` command. It imports nothing heavy until a subcommand runs."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -99,6 +101,9 @@ def _not_an_option(word: str) -> str:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:  # the process is ours, and collecting garbage would slow a short run
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     words = list(sys.argv[1:] if arguments is None else arguments)
     parser, commands = _parsers()
     if not words or words[0] not in commands:
