@@ -5,6 +5,9 @@ import re
 import shutil
 from pathlib import Path
 
+from docutils import nodes
+from latex2mathml.converter import convert
+
 import symqueue
 
 ROOT = Path(__file__).parent.parent
@@ -13,9 +16,10 @@ REFERENCE = ROOT / "docs" / "reference"
 project, release = "symqueue", symqueue.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/reference/*.rst", "notebooks/*.ipynb"]
+include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "docs/reference/*.rst", "notebooks/*.ipynb"]
 html_theme, html_title, html_show_copyright = "furo", project, False
 html_static_path, html_css_files = ["site.css"], ["site.css"]
+html_math_renderer = "mathml"  # browsers typeset it themselves, so the site needs no network
 default_role = "literal"
 
 myst_enable_extensions = ["dollarmath"]
@@ -42,11 +46,22 @@ def contents(caption: str, pages: list[str]) -> str:
 
 def add_contents(app: object, name: str, source: list[str]) -> None:
     if name == root_doc:
-        source[0] += contents("Manual", re.findall(r"(?m)^\| \[.*?\]\((docs/[\w-]+)\.md\)", source[0]))
-        source[0] += contents(
-            "Notebooks", sorted(f"notebooks/{p.stem}" for p in ROOT.glob("notebooks/*.ipynb"))
-        )
-        source[0] += contents("Reference", [f"docs/reference/{name}" for name in symqueue.__all__])
+        for caption, table in re.findall(r"(?m)^\| (\w+) \| \|\n((?:\|.*\n)+)", source[0]):
+            source[0] += contents(caption, re.findall(r"(?m)^\| \[.*?\]\(([\w/-]+)\.md\)", table))
+        tutorial = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+        source[0] += contents("Notebooks", re.findall(r"(notebooks/\w+)\.ipynb", tutorial))
+        source[0] += contents("Classes and functions", [f"docs/reference/{x}" for x in symqueue.__all__])
+
+
+def write_inline_math(writer, node: nodes.math) -> None:
+    writer.body.append(convert(node.astext()))
+    raise nodes.SkipNode
+
+
+def write_display_math(writer, node: nodes.math_block) -> None:
+    latex = node.astext().replace("{aligned}", "{split}")  # the converter knows only the second name
+    writer.body.append(f'<div class="math">{convert(latex, display="block")}</div>')
+    raise nodes.SkipNode
 
 
 def add_front_page(app, error: Exception | None) -> None:
@@ -56,5 +71,6 @@ def add_front_page(app, error: Exception | None) -> None:
 
 def setup(app) -> None:
     write_reference()
+    app.add_html_math_renderer("mathml", (write_inline_math, None), (write_display_math, None))
     app.connect("source-read", add_contents)
     app.connect("build-finished", add_front_page)

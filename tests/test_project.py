@@ -28,6 +28,13 @@ def test_manual(page, monkeypatch):
     assert all((page.parent / link).exists() for link in re.findall(r"\]\(([\w./-]+\.\w+)[)#]", text))
 
 
+def test_the_tutorial_lists_every_notebook():
+    listed = re.findall(
+        r"notebooks/(\w+)\.ipynb", (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    )
+    assert sorted(listed) == sorted(path.stem for path in ROOT.glob("notebooks/*.ipynb"))
+
+
 def test_the_commands_in_the_manual_run(command, monkeypatch):
     monkeypatch.chdir(ROOT)
     text = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")))
