@@ -56,7 +56,7 @@ def files(entries):
     """The text of each file, by its path."""
     contents, body = [], []
     for heading, names in SECTIONS.items():
-        anchor = heading.lower().replace(" ", "-")
+        anchor = heading.lower().replace(",", "").replace(" ", "-")
         contents.append(f"- [{heading}](#{anchor}): {'; '.join(entries[name][0] for name in names)}")
         body += [f"## {heading}", *(entries[name][1] for name in names)]
     page = "\n".join([OPENING, *contents]) + "\n\n" + "\n\n".join(body) + "\n"
