@@ -173,3 +173,13 @@ def test_a_draw_may_depend_on_the_state(monkeypatch):
     failing = event("fail", "", "n += binomial(4 - n, 1/4)", probability=1)
     model = queue(failing, event("mend", "", "n -= binomial(n, 1/2)", probability=1), time="slots", n="0..4")
     assert number(model.ask("E[n]")) == pytest.approx(4 / 5)
+
+
+def test_a_large_queue_with_numbers_prints_its_value():
+    events = [
+        event("in", "a < 11", "a += 1", rate=7),
+        event("on", "a > 0 and b < 11", "a -= 1, b += 1", rate=11),
+        event("out", "b > 0", "b -= 1", rate=13),
+    ]
+    text = str(sq.Queue({"a": "0..11", "b": "0..11"}, events).ask("E[a]"))
+    assert len(text) < 2000 and "≈" in text

@@ -38,6 +38,7 @@ from symqueue.reading.values import by_name, read_values
 
 # Derives a formula afresh with some parameters replaced, for points where the general one breaks down.
 Origin = Callable[[Values], "Body"]
+_MOST_BESIDE_A_VALUE = 60  # named quantities that are printed for a formula with numbers only
 
 
 class Replacement(ABC):
@@ -291,10 +292,15 @@ class Body:
             decimals = self.decimals(digits) if digits else None
         except SymqueueError:
             decimals = None  # showing a formula never fails; evalf says what is wrong
+        count = sum(len(d.symbols) for d in self.shown_definitions)
+        if is_number := bool(decimals) and count > _MOST_BESIDE_A_VALUE:
+            head = (self.label,)
         if decimals and not all(entry.is_Integer for entry in entries(self.expr)):
             head += approximately(decimals, self.is_matrix)
         sections = [Section((), [head])]
-        if where := definition_lines(self.shown_definitions, brief):
+        if is_number:
+            sections.append(Section((f"from {count:,} named quantities, which the derivation lists",)))
+        elif where := definition_lines(self.shown_definitions, brief):
             sections.append(Section(("where",), where))
         if caveats := tuple(part for line in self.caveats for part in (" and ", *line))[1:]:
             sections.append(Section(("provided that ", *caveats)))
