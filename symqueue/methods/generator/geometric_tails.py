@@ -28,7 +28,7 @@ from symqueue.methods.transforms.wording_of_steps import by_elimination
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
 
-_SPARE_LEVELS = 3
+_SPARE_LEVELS, _ORDERS = 3, 4
 
 
 class GeometricTails:
@@ -44,6 +44,16 @@ class GeometricTails:
         self.tails = [box for box in equations.generator.parts if box[place][1] is sp.oo]
         if not self.first.is_Integer:
             raise NoClosedForm("its level falls while a clock runs")
+        if equations.rules.clocks and any(
+            move.event.clock is None
+            and not (move.target[place] - partition.state(cell)[place]).is_nonpositive
+            for cell in partition.cells
+            for move in partition.moves(cell)
+            if cell[place][1] is sp.oo
+            and partition.status(cell).running
+            and move.target[place].has(equations.rules.symbols[place])
+        ):
+            raise NoClosedForm("its level rises while a clock runs, and its transform equations do not close")
         self.marks, self._is_signed = method.of_role("mark"), False
         self._zeros, self._used = cache(self._zeros_at), dict[sp.Expr, None]()
         self._stem, self._terms = (
@@ -132,8 +142,11 @@ class GeometricTails:
             unknowns=tuple(sorted(unknowns, key=str)),
         )
 
-    def _rows(self, goal: Row, first: sp.Expr) -> list[Row]:
-        """The equations of single levels, for tails that are geometric from `first` on."""
+    def _rows(self, goal: Row, first: sp.Expr) -> tuple[list[Row], list[Row]]:
+        """The equations of single levels, for tails that are geometric from `first` on, and their tests.
+
+        Higher levels only repeat if the guess is right. The tests are the derivatives of all of them.
+        """
         equations, ring, place, step = self.equations, self.ring, self.place, Step(self._premise)
         places = [self.method.place(call, self.marks) for call in goal.calls] or [((), ())]
         top = first + max(len(self._ratios(point)) * (len(by) + 1) for point, by in places) + _SPARE_LEVELS
@@ -163,21 +176,22 @@ class GeometricTails:
             lambda own: as_equation(ring, own.form, self.method.sign),
             "With the geometric terms put in,",
         )
-        found, rank = [], Echelon(ring)
+        found, tests, rank, clocks = [], list[Row](), Echelon(ring), self.method.of_role("clock")
+        origin = {x: self.method.arguments[x].origin for x in clocks}
         for line in (echelon.reduced(echelon.line(row)) for row in rows):
             row = Stated(putting, exact_form(line), rows_in(line)).row
-            if not (rest := rank.eliminate([rank.line(row)])) or ONE in rest[0]:  # higher levels only repeat
+            tests += (differentiated_at(ring, row, origin, (x,) * k) for x in clocks for k in range(_ORDERS))
+            if not (rest := rank.eliminate([rank.line(row)])) or ONE in rest[0]:
                 found.append(row)
-        return found + [forms[x] for x in goal.form if x in forms]
+        return found + [forms[x] for x in goal.form if x in forms], tests
 
     def needed(self, goal: Row, name: sp.Symbol) -> list[list[Row]]:
         """A negative zero may only be where a count of slots has the argument 0, so those are tried last."""
         for is_signed, spare in product((False, True), range(_SPARE_LEVELS)):
             self._is_signed = is_signed
+            rows, tests = self._rows(goal, self.first + spare)
             try:
-                return self.method.needed(
-                    goal, name, [lambda spare=spare: self._rows(goal, self.first + spare)]
-                )
+                return self.method.needed(goal, name, [rows.copy], tests=tests)
             except Contradiction:
                 continue
         raise NoClosedForm("its tail is not a sum of geometric terms with real ratios")

@@ -241,10 +241,12 @@ class KernelMethod:
         name: sp.Symbol,
         tiers: Sequence[Callable[[], Sequence[Stated | Row]]],
         has_moments: bool = True,
+        tests: Sequence[Row] = (),
     ) -> list[list[Row]]:
         """The rows that give `name`, in rounds. Each of `tiers` has more equations than the one before.
 
-        Without `has_moments` the unknowns may be infinite at the origin, and only the zeros are used.
+        Without `has_moments` the unknowns may be infinite at the origin, and only the zeros are used. A guess
+        comes with `tests`, which no row may contradict, though fewer rows give `name`.
         """
         for tier in tiers:
             rows = self.at_marks(tier(), goal)
@@ -263,7 +265,10 @@ class KernelMethod:
             moments = (self._at_origin(moving, d) for d in range(degree + 1) if has_moments)
             points = [value for point, _ in places for _, value in point]
             closing = self._closing(moving, constant, points, has_moments) if tier is tiers[-1] else ()
-            if (found := self._support([goal, *last], name, chain([constant], moments, closing))) is not None:
+            rounds: Iterable[list[Row]] = chain([constant], moments, closing)
+            if tests:
+                self._support(list(tests), sp.Dummy(), rounds := list(rounds))
+            if (found := self._support([goal, *last], name, rounds)) is not None:
                 return found
         raise NoClosedForm("its equations do not close, and the zeros of their kernel do not fix the rest")
 
