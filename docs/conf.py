@@ -60,6 +60,7 @@ def write_inline_math(writer, node: nodes.math) -> None:
 
 def write_display_math(writer, node: nodes.math_block) -> None:
     latex = node.astext().replace("{aligned}", "{split}")  # the converter knows only the second name
+    latex = latex.replace(r"\tag", r"\qquad\tag")
     writer.body.append(f'<div class="math">{convert(latex, display="block")}</div>')
     raise nodes.SkipNode
 
