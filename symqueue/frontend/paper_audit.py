@@ -32,7 +32,7 @@ from symqueue.frontend.check import DEFAULT_SECONDS, read_seconds
 from symqueue.frontend.claims import given_in
 
 _TIMES_WITH_A_MODEL = 3  # each step may have to derive a measure
-_TIMES_FOR_VALUES = 3  # all the steps are tried with values in one task
+_TIMES_FOR_VALUES = 6  # all the steps are tried with values in one task
 _GRACE_SECONDS = 5.0
 
 
@@ -64,9 +64,7 @@ def audit(
     tasks, is_valued = [], bool(given and given.queue) or may_be_of_one_queue(source, len(jobs))
     if is_valued:
         share = seconds * _TIMES_FOR_VALUES
-        tasks.append(
-            Task(valued, (source, grids, given or Given(), share), _TIMES_FOR_VALUES * share + _GRACE_SECONDS)
-        )
+        tasks.append(Task(valued, (source, grids, given or Given(), share), 2 * share + _GRACE_SECONDS))
     seconds *= _TIMES_WITH_A_MODEL if has_model else 1
     for grid in (grids := grids if has_model else []):
         share = seconds + len(grid.cells)
