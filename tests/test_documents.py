@@ -62,7 +62,7 @@ def test_a_note_has_words_and_says_each_step_once():
     assert r"\input" not in source and source.count("Rouch") == 1
     labels = re.findall(r"\\label\{eq:(\d+)\}", source)
     assert labels == [str(k) for k in range(1, len(labels) + 1)]
-    assert set(re.findall(r"\\eqref\{eq:(\d+)\}", source)) < set(labels)
+    assert set(re.findall(r"\\eqref\{eq:(\d+)\}", source)) == set(labels)
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
@@ -73,3 +73,64 @@ def test_the_numbers_of_a_note_are_right_after_one_run(tmp_path):
     assert run.returncode == 0 and "undefined" not in run.stdout, run.stdout[-3000:]
     printed = re.findall(r"newlabel\{eq:(\d+)\}\{+(\d+)", (tmp_path / "note.aux").read_text(encoding="utf-8"))
     assert printed and all(label == number for label, number in printed)
+
+
+def compiled(source, folder):
+    (folder / "notes.tex").write_text(source, encoding="utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "notes.tex"]
+    run = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert run.returncode == 0, run.stdout[-3000:]
+    return run.stdout
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_the_note_of_every_gallery_queue_fits_a_paper(repository, tmp_path):
+    bodies = []
+    for path in sorted((repository / "examples" / "queues").glob("*.toml")):
+        body = sq.document(sq.load(path), title=path.stem, preamble=False)
+        assert body.isascii() and "[U+" not in body and "documentclass" not in body, path.stem
+        assert "tikzpicture" in body and "The stationary" in body or "The long-run" in body, path.stem
+        assert set(re.findall(r"eqref\{(.*?)\}", body)) == set(re.findall(r"label\{(eq:.*?)\}", body))
+        bodies.append(re.sub(r"\{(eq|theorem):", rf"{{\g<1>{len(bodies)}:", body))
+    paper = (
+        r"\documentclass{article}\usepackage{amsmath,amssymb,amsthm,tikz}\newtheorem{theorem}{Theorem}"
+        r"\setlength{\textwidth}{6.5in}\setlength{\oddsidemargin}{0in}\begin{document}"
+    )
+    log = compiled("\n\\clearpage\n".join([paper, *bodies, r"\end{document}"]), tmp_path)
+    assert not re.findall(
+        r"Overfull.*|Missing character.*", log + (tmp_path / "notes.log").read_text("latin-1")
+    )
+
+
+def test_results_share_one_derivation(repository):
+    queue = sq.load(repository / "examples" / "queues" / "m_g_1_retrials.toml")
+    source = sq.document(queue, queue.ask("E[n]"), queue.ask("E[z^n]"))
+    main, appendix = source.split("Appendix")
+    assert main.count(r"\begin{theorem}") == main.count(r"\begin{proof}") == 3
+    assert r"\lambda h_{1} < 1" in main and "saturated" in main and "rise" in appendix
+    assert main.count("add up to 1") == main.count("Let $G_{1}") == 1
+
+
+def test_letters_of_another_queue_are_explained_again(repository):
+    names = ("m_g_1_retrials", "m_g_1_vacations")
+    means = [sq.load(repository / "examples" / "queues" / f"{name}.toml").ask("E[n]") for name in names]
+    assert sq.document(*means).count("add up to 1") == 2
+
+
+def test_a_theorem_names_only_what_was_asked():
+    wait = sq.M_G_1("lambda", "exponential(mu)").mean_wait()
+    assert "customer waits" in sq.document(wait)
+    for other in (wait.diff("mu"), 2 * wait, wait.limit("lambda", 0), wait.series("lambda", 0, 2)):
+        assert "customer waits" not in sq.document(other)
+
+
+@pytest.mark.parametrize("letter, shown", [(r"\tilde B", r"\tilde{B}"), ("B^*", "B^{*}")])
+def test_a_transform_takes_another_letter(repository, letter, shown):
+    queue = sq.load(repository / "examples" / "queues" / "m_g_1.toml")
+    renamed = queue.ask("E[z^n]").rename(h=letter)
+    assert shown in renamed.latex(where=True) and "h(" not in str(renamed.derivation)
+    assert sq.check(renamed.derivation).verdict == "proved"
+    # M/M/1 at load 1/2 has the generating function 1/(2 - z).
+    assert float(renamed.subs({letter: "exponential(2)"}).subs(lambda_=1, z=0.5)) == pytest.approx(2 / 3)
+    with pytest.raises(sq.InputError, match="both be called"):
+        renamed.rename({letter: "lambda"})

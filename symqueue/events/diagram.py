@@ -134,7 +134,7 @@ class Diagram:
     _repr_svg_ = svg
 
     def tikz(self) -> str:
-        """A ``tikzpicture``, which needs only the package tikz. It shrinks to the width of the line."""
+        """A ``tikzpicture``, which needs only the package tikz. It shrinks to fit the page."""
 
         def at(place: Place) -> str:
             return f"({place[0]:.2f},{0 - place[1]:.2f})"
@@ -144,9 +144,9 @@ class Diagram:
             return rf"  \node[align=center, {style}] at {at(place)} {{{rows}}};"
 
         left, top, width, height = self._frame
-        scale = rf"scale={{min(1, \linewidth / 28.6 / {width:.2f})}}, transform shape"
+        scale = rf"scale={{min(1, \linewidth / 28.6 / {width:.2f}, \textheight / 50 / {height:.2f})}}"
         parts = [
-            rf"\begin{{tikzpicture}}[>=stealth, font=\footnotesize, {scale}]",
+            rf"\begin{{tikzpicture}}[>=stealth, font=\footnotesize, {scale}, transform shape]",
             rf"  \useasboundingbox {at((left, top))} rectangle {at((left + width, top + height))};",
         ]
         for arrow in self._arrows:

@@ -87,7 +87,7 @@ def event_line(rules: Rules, event: Event) -> Line:
     if event.slots is not None:
         timing = (" after ", *worded(rules, event.slots.length), " slots", *_draws(event.slots.draws))
     guard: Line = () if event.guard is sp.true else (" when ", *worded(rules, event.guard))
-    guard += (" (if interrupted, it starts afresh)",) * _may_be_interrupted(rules, event)
+    guard += (" (if interrupted, it starts afresh)",) * may_be_interrupted(rules, event)
     if event.paused is not sp.false:
         guard += (", paused while ", *worded(rules, event.paused), " and then resumed")
     guard += tuple(f", restarting {name}" for name in event.restarts)
@@ -103,7 +103,7 @@ def event_line(rules: Rules, event: Event) -> Line:
     )
 
 
-def _may_be_interrupted(rules: Rules, clock: Event) -> bool:
+def may_be_interrupted(rules: Rules, clock: Event) -> bool:
     """Whether another event may make its guard fail, as far as each variable alone shows."""
 
     def is_possible(way: sp.Basic) -> bool:

@@ -6,10 +6,15 @@ from typing import Any
 
 import sympy as sp
 
+from symqueue.basics.trees import transformed
+from symqueue.events.rules import Branch, Draw, Event, Rules, Variable
+from symqueue.events.wording import joined, may_be_interrupted, plain, worded
+from symqueue.measures.event_queue import rules_of
 from symqueue.measures.model import Model
+from symqueue.models.queue import Queue
 from symqueue.printing.lines import Line, Statement
 from symqueue.printing.sections import Section, sections_of
-from symqueue.processes.laws import Deterministic, Erlang, Exponential, Gamma, General, Law, Uniform
+from symqueue.processes.laws import Deterministic, Erlang, Exponential, Gamma, General, Law, Uniform, law_line
 
 
 def _in_turn(lines: list[Line]) -> Line:
@@ -102,8 +107,65 @@ _MATRICES = {
 }
 
 
+def _range(rules: Rules, variable: Variable) -> Line:
+    if variable.labels:
+        return (f"{variable.name} is {' or '.join(variable.labels)}",)
+    if variable.is_real:
+        return (plain(variable.symbol), " is real and changes at rate ", *worded(rules, variable.flow))
+    end = (" on",) if variable.is_unbounded else (" to ", variable.high)
+    return (plain(variable.symbol), " is a whole number from ", variable.low, *end)
+
+
+def _change(rules: Rules, variable: Variable, value: sp.Expr) -> Line:
+    if variable.labels and value.is_Integer:
+        return (f"{variable.name} becomes {variable.word(value)}",)
+    if (step := value - variable.symbol).has(*rules.symbols):
+        return (plain(variable.symbol), " becomes ", *worded(rules, value))
+    verb, size = (" falls by ", -step) if step.could_extract_minus_sign() else (" rises by ", step)
+    return (plain(variable.symbol), verb, *worded(rules, size))
+
+
+def _drawn(draws: tuple[Draw, ...]) -> Line:
+    laws = [(plain(draw.symbol), " has the law ", *law_line(transformed(draw.law, plain))) for draw in draws]
+    return (", where ", *_in_turn(laws)) if laws else ()
+
+
+def _outcome(rules: Rules, branch: Branch) -> Line:
+    pairs = zip(rules.variables, branch.target, strict=True)
+    changes = _in_turn([_change(rules, v, x) for v, x in pairs if x != v.symbol] or [("nothing changes",)])
+    chance = () if branch.probability == 1 else (" with probability ", *worded(rules, branch.probability))
+    case = () if branch.guard is sp.true else (" if ", *worded(rules, branch.guard))
+    return (*changes, *chance, *case, *_drawn(branch.draws))
+
+
+def _event(rules: Rules, event: Event) -> Line:
+    timing: Line = ("with probability " if rules.is_discrete else "at rate ", *worded(rules, event.rate))
+    if event.clock is not None:
+        timing = ("after a time that is ", *_law(event.clock))
+    if event.slots is not None:
+        timing = ("after ", *worded(rules, event.slots.length), " slots", *_drawn(event.slots.draws))
+    words: Line = ("The",) if event.guard is sp.true else ("While ", *worded(rules, event.guard), ", the")
+    words += (f" event '{event.name}' occurs ", *timing, ". Then ")
+    words += (*joined([_outcome(rules, branch) for branch in event.branches], "; "), ".")
+    if event.paused is not sp.false:
+        words += (" Its time stands still while ", *worded(rules, event.paused), ", and then resumes.")
+    words += (" If its time is interrupted, it starts afresh.",) * may_be_interrupted(rules, event)
+    words += tuple(f" The time of '{name}' starts afresh." for name in event.restarts)
+    return words + (" The customer who leaves is one who waits.",) * bool(event.leaves)
+
+
+def _of_events(rules: Rules) -> list[Section]:
+    state = ("In a state of the queue, ", *_in_turn([_range(rules, v) for v in rules.variables]), ".")
+    slots = " Time runs in slots." * (rules.is_discrete or rules.in_slots)
+    turns = " In each, the events take turns in the order below, and averages are taken at its end."
+    events = (Section(_event(rules, event)) for event in rules.events)
+    return [Section((*state, slots + turns * rules.in_slots)), *events]
+
+
 def described(model: Model) -> list[Section]:
-    """A model that lists its own events or transitions keeps that list."""
+    """A model that lists its own transitions keeps that list."""
+    if isinstance(model, Queue):
+        return _of_events(rules_of(model))
     own = sections_of(model)
     given = {field.name: getattr(model, field.name) for field in fields(model)}
     if (
@@ -129,8 +191,8 @@ def described(model: Model) -> list[Section]:
             )
         elif value is not None:
             line = next((line for line in own[0].lines if line[0] == f"{key}: "), ("",))
-            plain = (f"The {key.replace('_', ' ')} is ", *line[1:], ".")
-            words += [" ", *(_SENTENCES[key](value) if key in _SENTENCES else plain)]
+            listed = (f"The {key.replace('_', ' ')} is ", *line[1:], ".")
+            words += [" ", *(_SENTENCES[key](value) if key in _SENTENCES else listed)]
             continue
         else:
             continue

@@ -20,6 +20,8 @@ _UNICODE_RELATIONS = {"<=": "≤", ">=": "≥", "!=": "≠", "~": "≈"}
 _ESCAPES = {c: f"\\{c}" for c in "#$%&_{}"} | {
     "\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}",
     "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "−": "-", "–": "--", "’": "'",
+    "≥": r"$\ge$", "≤": r"$\le$", "≠": r"$\ne$", "≈": r"$\approx$", "→": r"$\to$", "∞": r"$\infty$",
+    "·": r"$\cdot$", "×": r"$\times$", "′": "$'$", "‘": "`", "“": "``", "”": "''", "—": "---", "…": "...",
 }  # fmt: skip
 
 

@@ -408,8 +408,9 @@ class General(Law):
 
     def _order_of(self, name: str) -> int | None:
         """Which moment this name stands for, if it has no value yet."""
-        found = re.fullmatch(rf"{re.escape(self.name)}_([1-9]\d?\d?)", name)
-        return int(found[1]) if found and int(found[1]) not in dict(self._given) else None
+        found = re.fullmatch(r"(.*)_([1-9]\d?\d?)((?:_star|_prime)*)", name)
+        is_own = found and found[1] + found[3] == self.name
+        return int(found[2]) if found and is_own and int(found[2]) not in dict(self._given) else None
 
     def _with_values(self, values: Values) -> Law:
         if particular := values.get(sp.Dummy(self.name, dummy_index=0)):

@@ -85,12 +85,21 @@ class Particular(Replacement):
         return bound.substituted(values)
 
 
+def with_letter(body: Body, general: General, letter: str) -> Body:
+    """A general law under another letter. Where that gives the same formula, the steps are made afresh."""
+    own = {_key(general): Particular(general, type(general)(letter))}
+    found = body.substituted(own)
+    afresh = body.origin(own) if body.origin else found
+    is_same = (afresh.expr, afresh.label) == (found.expr, body.label)
+    return afresh if is_same else replace(found, label=body.label)
+
+
 def _key(general: General) -> sp.Dummy:
     return sp.Dummy(general.name, dummy_index=0)
 
 
 def _order(general: General, x: sp.Symbol) -> int:
-    return int(name_of(x).rpartition("_")[2]) if is_moment_name(general, name_of(x)) else 0
+    return int(re.findall(r"\d+", name_of(x))[-1]) if is_moment_name(general, name_of(x)) else 0
 
 
 def _gist(condition: object) -> object:
@@ -102,7 +111,9 @@ def _gist(condition: object) -> object:
 def general_laws_in(body: Body, names: Iterable[str]) -> list[General]:
     """Those among the names. A formula keeps no laws, but it keeps the conditions on their moments."""
     known, found = set(map(name_of, body.known)), []
-    for name in (name for name in names if f"{name}_4" in known and name not in known):
+    for name in (name for name in names if name not in known):
+        if not any(_order(General(name), x) == 4 for x in body.known):
+            continue
         stated, kinds = set(map(_gist, body.system.conditions)), (GeneralBatch(name), General(name))
         if not (fitting := [law for law in kinds if stated >= set(map(_gist, law_conditions((law,), "")))]):
             raise InputError(f"{name} is no general law here, or one of its moments has a value already")

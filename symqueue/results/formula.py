@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, NoReturn, SupportsFloat, TypeAlias
 
 import sympy as sp
+from sympy.core.symbol import Str
 
 from symqueue.analysis.asymptotics import along
 from symqueue.analysis.equilibria import equilibrium
@@ -24,7 +25,9 @@ from symqueue.basics.parallel import read_executor
 from symqueue.basics.progress import working
 from symqueue.basics.symbols import name_of, natural_order, symbol
 from symqueue.basics.trees import (
+    expressions,
     is_condition,
+    substituted,
 )
 from symqueue.exporting.saving import save
 from symqueue.exporting.source_code import source_of
@@ -39,9 +42,10 @@ from symqueue.formulas.reduction import shortest_product
 from symqueue.formulas.terms import in_terms_of
 from symqueue.formulas.where import Where, definition_lines
 from symqueue.printing.expressions import latex, listed
+from symqueue.printing.notation import Transform
 from symqueue.printing.sections import Displayed, Section, sections_math, sections_of
 from symqueue.processes.laws import Law
-from symqueue.processes.particular_laws import general_laws_in, read_with_laws
+from symqueue.processes.particular_laws import general_laws_in, read_with_laws, with_letter
 from symqueue.reading.entries import read_count
 from symqueue.reading.keywords import read_choice
 from symqueue.reading.values import by_name
@@ -148,7 +152,7 @@ class Formula(Displayed, Derived):
         return formula_of(body.substituted(read_with_laws(pairs, laws, body.parameter, body.known)))
 
     def rename(self, names: Mapping[Any, Name] | None = None, /, **named: Name) -> "Formula":
-        """Give parameters, named quantities or the result itself the symbols of your own notation.
+        """Give parameters, named quantities, transforms or the result the symbols of your own notation.
 
         Args:
             names: New names by old ones, as in ``{"W": "E[W]"}``.
@@ -159,10 +163,28 @@ class Formula(Displayed, Derived):
         >>> wait.rename(rho="u").expr
         u/(-lambda + mu)
         """
-        body = self._body
+        body, pairs = self._body, dict(by_name(names, named))
         mine = {name_of(s): s for s in body.shown.proof.symbols | body.shown.symbols | body.symbols}
+        calls = {x.name for part in expressions(body.shown.proof.facts) for x in part.atoms(Transform)}
+        laws = general_laws_in(body, pairs)
+        letters = {old: name_of(new) for old, new in pairs.items() if old in calls - mine.keys()}
+        letters |= {law.name: name_of(pairs[law.name]) for law in laws}
+        for old, new in letters.items():
+            taken = {*mine, *calls, *(name_of(x) for other, x in pairs.items() if other != old)} - {old}
+            if {new, name_of(f"{new}_1")} & taken and new != old:
+                raise InputError(f"two different symbols would both be called {new}")
+        if laws:
+            law, letter = laws[0], letters[laws[0].name]
+            moments = {name_of(f"{law.name}_{k}"): f"{letter}_{k}" for k in range(1, _MOST_TERMS)}
+            rest = {moments.get(old, old): new for old, new in pairs.items() if old != law.name}
+            return formula_of(with_letter(body, law, letter)).rename(rest)
+        if letters:
+            shown, heads = body.shown, {Str(old): Str(new) for old, new in letters.items()}
+            body = replace(shown, explain=lambda: substituted(shown.proof, heads))
         changes = {}
-        for old, new in by_name(names, named).items():
+        for old, new in pairs.items():
+            if old in letters:
+                continue
             if old not in mine:
                 raise unknown("name", old, sorted(mine, key=natural_order))
             changes[mine[old]] = new if isinstance(new, sp.Symbol) else symbol(name_of(new))

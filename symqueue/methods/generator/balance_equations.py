@@ -198,9 +198,10 @@ class BalanceEquations:
         opening = tuple(
             word for letter in self.ring.letters.laws if letter in held for word in self._of_law(letter)
         )
-        closing = (
-            "Nothing drifts in the mean, so" if self.rules.discount == 0 else "From the start to the end,"
-        )
+        laws = ["the probabilities add up to 1"] * any(own.note is None for own in stated)
+        laws += ["the flows into and out of each set of states balance"] * any(x != 0 for x in tests)
+        steady = f"In the steady state {', and '.join(laws)}:"
+        closing = steady if self.rules.discount == 0 else "From the start to the end,"
         return self._fact(opening, closing, equations, tests, stated)
 
     def _meaning(self, stated: Sequence[Stated], uses: Sequence[Use]) -> Fact:
@@ -228,13 +229,21 @@ class BalanceEquations:
             self.partition.guard(quantity.box),
         )
         is_steady = self.rules.discount == 0
-        if quantity.clock:
-            what = f"the {'rate' if is_steady else 'mean number'} of firings of '{quantity.clock.name}'"
+        states = () if guard is sp.true else worded(self.rules, guard)
+        words: list[object] = ["Let ", self.unknown(quantity), " be "]
+        if quantity.clock or not is_steady:
+            count = "rate" if is_steady else "mean number"
+            words += [
+                f"the {count} of the events '{quantity.clock.name}'"
+                if quantity.clock
+                else "the mean time spent"
+            ]
+            words += [" while ", *states] if states else []
+            words += [] if weight == 1 else [", weighted by ", weight]
+        elif weight == 1 and states:
+            words += ["the probability that ", *states]
         else:
-            what = "the share of the time" if is_steady else "the mean time spent"
-        words: list[object] = ["Let ", self.unknown(quantity), f" be {what}"]
-        words += [] if guard is sp.true else [" while ", *worded(self.rules, guard)]
-        words += [] if weight == 1 else [", weighted by ", weight]
+            words += ["the mean of ", weight, *((" on the event that ", *states) if states else ())]
         for event in alive:
-            words += [", with ", lefts[event.left], f" left on '{event.name}'"]
+            words += [", with ", lefts[event.left], f" the time left until '{event.name}'"]
         return *words, ". "
