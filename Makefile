@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: docs demo test lint benchmark notebooks lab errata gallery
+.PHONY: docs demo test lint benchmark notebooks lab errata gallery notes
 
 demo: .venv/installed
 	$(BIN)/symqueue solve examples/vacations.toml mean_wait --steps
@@ -30,6 +30,9 @@ docs: .venv/installed-docs
 
 errata: .venv/installed
 	$(BIN)/python derivations/errata.py
+
+notes: .venv/installed
+	$(BIN)/python docs/write_notes.py
 
 gallery: .venv/installed
 	$(BIN)/python docs/write_gallery.py

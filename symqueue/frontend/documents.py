@@ -14,7 +14,7 @@ import sympy as sp
 from symqueue.basics.errors import InputError, SymqueueError, clip
 from symqueue.basics.trees import is_condition
 from symqueue.events.diagram import Diagram
-from symqueue.events.premises import Eliminating
+from symqueue.events.premises import Eliminating, Inquiry
 from symqueue.formulas.derivation import Derivation, proof_of
 from symqueue.formulas.derived import body_of
 from symqueue.formulas.facts import Premise
@@ -31,6 +31,7 @@ from symqueue.printing.lines import (
     Line,
     Statement,
     Verbatim,
+    as_text,
     escaped,
     inline_latex,
     latex_rows,
@@ -68,9 +69,9 @@ _PACKAGES = {
 }
 _SATURATED = (
     "By the drift criterion, the queue is stable just if its level falls faster than it rises while it is"
-    " high. So this proof concerns the saturated queue, whose level is too high to reach 0. Where rates"
-    " grow with the level, they outrun the others, and only their coefficients are kept."
+    " high. So this proof concerns the saturated queue, whose level is too high to reach 0."
 )
+_GROWING = " Where rates grow with the level, they outrun the others, and only their coefficients are kept."
 _LONGEST_PROOF = 28  # lines, beside those that state the model
 _TAG = re.compile(r"\\tag\{(\w+)\}~?")
 _CITED = re.compile(r"\\eqref\{eq:(\w+)\}")
@@ -141,7 +142,8 @@ def _completed(parts: Sequence[object]) -> Iterator[object]:
 def _figure(queue: Queue) -> tuple[Diagram, Section]:
     rules = rules_of(queue)
     sizes = dict.fromkeys(rules.shape_parameters, sp.Integer(3))
-    caption = "The diagram shows the states and the moves between them"
+    names = ", ".join(variable.name for variable in rules.variables if not variable.is_real)
+    caption = "The diagram shows the moves between the states" + f" ({names})" * bool(names)
     drawn = [word for pair in sizes.items() for word in (", for ", Statement(*pair))]
     dashes = " A dashed arrow marks the end of a time that is not exponential." * bool(rules.clocks)
     return queue.subs(sizes).diagram(), Section((caption, *drawn, f".{dashes}"))
@@ -235,16 +237,17 @@ class _Writer:
         head = replace(head, heading=claim(body), tag=f"theorem{self.theorems}")
         closing = [] if steps else [Section(("This is ", last, "."))]
         if is_settled:
-            head = Section(head.heading)
+            head, rest = Section(()), [Section(head.heading), *rest]
             verdict = f" is {'' if body.expr else 'not '}below 1."
             closing = (
                 [Section(("The load in ", last, verdict))]
                 if proof.facts[-1].result.left.is_Symbol
                 else closing
             )
-        elif steps and (step := steps[max(steps)][1][0]).lines == head.lines and _ends_on_a_verb(step):
+        elif steps and _only_restates(step := steps[max(steps)][1][0], head):
             head = replace(head, tag=str(max(steps)))
-            closing = [Section((*step.heading, " the formula ", reference(max(steps)), "."))]
+            before, after = (" ", " holds.") if is_stability(body) else (" the formula ", ".")
+            closing = [Section((*step.heading, before, reference(max(steps)), after))]
             del steps[max(steps)]
         statement = f"\\label{{theorem:{self.theorems}}}\n{_source([head, *_as_clauses(rest)])}"
         self.blocks.append(f"\\begin{{theorem}}{statement}\n\\end{{theorem}}")
@@ -255,7 +258,9 @@ class _Writer:
     def _proof(self, steps: Steps, closing: list[Section], of_stability: bool) -> str:
         """A long proof keeps the equations that state the model, and an appendix solves them."""
         is_saturated = of_stability and any(isinstance(fact.rule, Eliminating) for fact, _ in steps.values())
-        opening = [Section((_SATURATED,))] * is_saturated
+        asked = [fact.answers.rules for fact, _ in steps.values() if isinstance(fact.answers, Inquiry)]
+        grows = any(event.rate.has(*rules.symbols) for rules in asked for event in rules.events)
+        opening = [Section((_SATURATED + _GROWING * grows,))] * is_saturated
         stated = [
             tag
             for tag, (fact, _) in steps.items()
@@ -283,8 +288,14 @@ def _as_clauses(sections: list[Section]) -> list[Section]:
     return found
 
 
-def _ends_on_a_verb(step: Section) -> bool:
-    return bool(step.heading) and str(step.heading[-1]).endswith((" is", " gives", " becomes"))
+def _only_restates(step: Section, head: Section) -> bool:
+    """Whether the last step shows the theorem's formula again, and its words can end on a reference."""
+    is_same = list(map(as_text, step.lines)) == list(map(as_text, head.lines))
+    return (
+        is_same
+        and bool(step.heading)
+        and str(step.heading[-1]).endswith((" is", " gives", " becomes", " only if"))
+    )
 
 
 def _source(sections: Sequence[Section]) -> str:
@@ -295,7 +306,7 @@ def _source(sections: Sequence[Section]) -> str:
             blocks.append(f"\\tag{{{section.tag}}}~{inline_latex(section.heading)}")
         else:
             blocks.append(sections_prose([section]).removeprefix("\\noindent "))
-    return "\n".join(blocks)
+    return "\n".join(filter(None, blocks))
 
 
 def _packed(section: Section) -> Section:

@@ -9,8 +9,9 @@ from symqueue.basics.trees import substituted, symbols_in
 from symqueue.events.premises import Balance, Eliminating
 from symqueue.formulas.body import Body
 from symqueue.formulas.derivation import proof_sections
-from symqueue.formulas.facts import Equation, Fact, Reference, Words
+from symqueue.formulas.facts import Equation, Fact, Family, Reference, Words
 from symqueue.formulas.proofs import Proof
+from symqueue.methods.generator.balance_equations import BALANCE
 from symqueue.printing.lines import Verbatim
 from symqueue.printing.notation import Transform
 from symqueue.printing.sections import Section
@@ -37,6 +38,9 @@ class SharedSteps:
 
     def added(self, proof: Proof) -> tuple[Steps, Verbatim]:
         """The steps that are new, by their tags, and a reference to the last step of the proof."""
+        # Each derivation makes its own indices, which would keep equal steps apart.
+        spans = (x for fact in proof.facts for e in fact.equations if isinstance(e, Family) for x in e.spans)
+        proof = substituted(proof, {x.index: _common(x.index) for x in spans})
         letters = {x: self._arguments[key] for key, x in _arguments(proof).items() if key in self._arguments}
         letters = {old: new for old, new in letters.items() if old != new}
         if letters and not letters.keys() & symbols_in(proof.result):
@@ -73,7 +77,8 @@ class SharedSteps:
         tag, equations = len(self._tags) + 1, fact.equations
         tags = [tag]
         is_value = len(equations) == 1 and fact.result.left.is_Symbol
-        if isinstance(fact.rule, Balance | Eliminating) and equations and not is_value:
+        is_balance = isinstance(fact.rule, Balance) and fact.rule.name == BALANCE
+        if (is_balance or isinstance(fact.rule, Eliminating)) and equations and not is_value:
             tags = sorted({self._said.setdefault(equation, tag) for equation in equations})
             equations = tuple(equation for equation in equations if self._said[equation] == tag)
         self._tags.append(tags)
@@ -82,14 +87,16 @@ class SharedSteps:
         reason = [
             reference(*self._tags[part.place]) if isinstance(part, Reference) else part
             for sentence in _sentences(fact.reason)
-            if not isinstance(fact.rule, Balance)
-            or sentence[0] != "Let "
-            or self._said.setdefault(sentence, tag) == tag
+            if not is_balance or sentence[0] != "Let " or self._said.setdefault(sentence, tag) == tag
             for part in sentence
         ]
-        if isinstance(fact.rule, Balance) and tags != [tag]:
+        if is_balance and tags != [tag] and isinstance(reason[-1], str):
             reason = [*reason[:-1], "Besides ", reference(*tags[:-1]), ", the balance of flows gives"]
         return replace(fact, reason=tuple(reason), equations=equations)
+
+
+def _common(index: sp.Dummy) -> sp.Dummy:
+    return sp.Dummy(index.name, dummy_index=0, **index.assumptions0)
 
 
 def _arguments(proof: Proof) -> dict[object, sp.Symbol]:

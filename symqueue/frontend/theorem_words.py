@@ -31,7 +31,7 @@ def claim(body: Body) -> Line:
     ]
     case: Line = ("Let ", *joined(values, ", "), ". ") if values else ()
     if is_stability(body):
-        verdicts = {sp.true: "has a steady state.", sp.false: "has no steady state."}
+        verdicts = {sp.true: "has a steady state", sp.false: "has no steady state"}
         return (*case, f"The queue {verdicts.get(body.expr, 'has a steady state if and only if')}")
     quantity = (_MEASURES[body.measure],) if body.measure in _MEASURES else _asked(body)
     return (*case, "The ", *quantity, " is") if quantity else (*case, "We have")
