@@ -54,7 +54,7 @@ def law_of(name: sp.Expr, law: Law) -> Line:
     return (plain(name), Verbatim(" ~ ", r"{}\sim{}"), *law_line(transformed(law, plain)))
 
 
-def _draws(draws: tuple[Draw, ...]) -> Line:
+def drawn_from(draws: tuple[Draw, ...]) -> Line:
     return (" with ", *joined([law_of(d.symbol, d.law) for d in draws], " and ")) if draws else ()
 
 
@@ -74,7 +74,7 @@ def changes(rules: Rules, pairs: Iterable[tuple[Variable, sp.Expr]]) -> Line:
 
 def _effect(rules: Rules, branch: Branch) -> Line:
     line = changes(rules, zip(rules.variables, branch.target, strict=True)) or ("no change",)
-    line += _draws(branch.draws)
+    line += drawn_from(branch.draws)
     if branch.probability != 1:
         line += (" with probability ", *worded(rules, branch.probability))
     return line if branch.guard is sp.true else (*line, " if ", *worded(rules, branch.guard))
@@ -85,7 +85,7 @@ def event_line(rules: Rules, event: Event) -> Line:
     if event.clock is not None:
         timing = (" after ", *law_line(event.clock))
     if event.slots is not None:
-        timing = (" after ", *worded(rules, event.slots.length), " slots", *_draws(event.slots.draws))
+        timing = (" after ", *worded(rules, event.slots.length), " slots", *drawn_from(event.slots.draws))
     guard: Line = () if event.guard is sp.true else (" when ", *worded(rules, event.guard))
     guard += (" (if interrupted, it starts afresh)",) * may_be_interrupted(rules, event)
     if event.paused is not sp.false:

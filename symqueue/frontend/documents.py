@@ -195,16 +195,14 @@ class _Writer:
         elif isinstance(part, Derivation):
             new, _ = self._steps.added(proof_of(part))
             self._sections([section for _, own in new.values() for section in own])
-        elif isinstance(part, Section):
-            self._sections([part])
+        elif isinstance(part, Model | Section):
+            self._sections(described(part) if isinstance(part, Model) else [part])
         elif isinstance(part, Table):
             self._centred(part.latex())
         elif isinstance(part, os.PathLike):
             self._image(os.fspath(part).replace(os.sep, "/"))
         elif isinstance(part, Diagram):
             self._centred(part.tikz())
-        elif isinstance(part, Model):
-            self._sections(described(part))
         elif isinstance(part, Displayed):
             self.blocks.append(sections_prose(sections_of(part)).replace("\\tag{", "\\tag {"))
         else:

@@ -6,15 +6,14 @@ from typing import Any
 
 import sympy as sp
 
-from symqueue.basics.trees import transformed
-from symqueue.events.rules import Branch, Draw, Event, Rules, Variable
-from symqueue.events.wording import joined, may_be_interrupted, plain, worded
+from symqueue.events.rules import Branch, Event, Rules, Variable
+from symqueue.events.wording import drawn_from, joined, may_be_interrupted, plain, worded
 from symqueue.measures.event_queue import rules_of
 from symqueue.measures.model import Model
 from symqueue.models.queue import Queue
 from symqueue.printing.lines import Line, Statement
 from symqueue.printing.sections import Section, sections_of
-from symqueue.processes.laws import Deterministic, Erlang, Exponential, Gamma, General, Law, Uniform, law_line
+from symqueue.processes.laws import Deterministic, Erlang, Exponential, Gamma, General, Law, Uniform
 
 
 def _in_turn(lines: list[Line]) -> Line:
@@ -125,17 +124,12 @@ def _change(rules: Rules, variable: Variable, value: sp.Expr) -> Line:
     return (plain(variable.symbol), verb, *worded(rules, size))
 
 
-def _drawn(draws: tuple[Draw, ...]) -> Line:
-    laws = [(plain(draw.symbol), " has the law ", *law_line(transformed(draw.law, plain))) for draw in draws]
-    return (", where ", *_in_turn(laws)) if laws else ()
-
-
 def _outcome(rules: Rules, branch: Branch) -> Line:
     pairs = zip(rules.variables, branch.target, strict=True)
     changes = _in_turn([_change(rules, v, x) for v, x in pairs if x != v.symbol] or [("nothing changes",)])
     chance = () if branch.probability == 1 else (" with probability ", *worded(rules, branch.probability))
     case = () if branch.guard is sp.true else (" if ", *worded(rules, branch.guard))
-    return (*changes, *chance, *case, *_drawn(branch.draws))
+    return (*changes, *chance, *case, *drawn_from(branch.draws))
 
 
 def _event(rules: Rules, event: Event) -> Line:
@@ -143,7 +137,7 @@ def _event(rules: Rules, event: Event) -> Line:
     if event.clock is not None:
         timing = ("after a time that is ", *_law(event.clock))
     if event.slots is not None:
-        timing = ("after ", *worded(rules, event.slots.length), " slots", *_drawn(event.slots.draws))
+        timing = ("after ", *worded(rules, event.slots.length), " slots", *drawn_from(event.slots.draws))
     words: Line = ("The",) if event.guard is sp.true else ("While ", *worded(rules, event.guard), ", the")
     words += (f" event '{event.name}' occurs ", *timing, ". Then ")
     words += (*joined([_outcome(rules, branch) for branch in event.branches], "; "), ".")

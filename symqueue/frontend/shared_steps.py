@@ -40,7 +40,8 @@ class SharedSteps:
         """The steps that are new, by their tags, and a reference to the last step of the proof."""
         # Each derivation makes its own indices, which would keep equal steps apart.
         spans = (x for fact in proof.facts for e in fact.equations if isinstance(e, Family) for x in e.spans)
-        proof = substituted(proof, {x.index: _common(x.index) for x in spans})
+        alike = {x.index: sp.Dummy(x.index.name, dummy_index=0, **x.index.assumptions0) for x in spans}
+        proof = substituted(proof, alike)
         letters = {x: self._arguments[key] for key, x in _arguments(proof).items() if key in self._arguments}
         letters = {old: new for old, new in letters.items() if old != new}
         if letters and not letters.keys() & symbols_in(proof.result):
@@ -95,10 +96,6 @@ class SharedSteps:
         return replace(fact, reason=tuple(reason), equations=equations)
 
 
-def _common(index: sp.Dummy) -> sp.Dummy:
-    return sp.Dummy(index.name, dummy_index=0, **index.assumptions0)
-
-
 def _arguments(proof: Proof) -> dict[object, sp.Symbol]:
     """The variable in each place of each transform."""
     return {
@@ -113,9 +110,5 @@ def _arguments(proof: Proof) -> dict[object, sp.Symbol]:
 
 
 def _sentences(words: Words) -> Iterator[Words]:
-    ends = [k for k, part in enumerate(words, 1) if k == len(words) or _ends_a_sentence(part)]
+    ends = [k for k, part in enumerate(words, 1) if k == len(words) or str(part).endswith(". ")]
     return (words[start:end] for start, end in zip([0, *ends], ends, strict=False))
-
-
-def _ends_a_sentence(part: object) -> bool:
-    return isinstance(part, str) and part.endswith(". ")
