@@ -15,11 +15,11 @@ from flint import arb, fmpq
 
 from symqueue.arithmetic.algebra import Polynomial, Quotient
 from symqueue.arithmetic.balls import inexact
-from symqueue.basics.errors import SingularError
+from symqueue.basics.errors import LimitError, SingularError
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import Comparison, Condition
 from symqueue.formulas.facts import Pairs
-from symqueue.methods.engine.linear_forms import ONE, as_equation, bounded, common_factor
+from symqueue.methods.engine.linear_forms import ONE, as_equation, bounded, common_factor, terms_in
 from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.methods.transforms.echelon import Echelon, Line, exact_form, rows_in, unknowns_in
 from symqueue.methods.transforms.kernel_roots import (
@@ -35,7 +35,7 @@ from symqueue.methods.transforms.variation_of_constants import differential_equa
 from symqueue.methods.transforms.wording_of_steps import by_elimination, of_a_root
 from symqueue.printing.notation import Transform
 
-_MOST_POINTS, _MOST_ROWS, _SPARE_ORDERS = 60, 1500, 2
+_MOST_POINTS, _MOST_ROWS, _SPARE_ORDERS, _MOST_WORK = 60, 1500, 2, 40_000
 Place = tuple[Pairs, tuple[sp.Symbol, ...]]  # a point, and the variables by which to differentiate first
 
 
@@ -57,7 +57,7 @@ class KernelMethod:
         self.arguments = {argument.symbol: argument for argument in arguments}
         self.at_zero: Callable[[Transform], Iterable[Row]] = lambda _: ()  # what is known of a function there
         self._at, self._eliminated = cache(self._taken), cache(self._without)
-        self._root = cache(self._equation_of)
+        self._root, self._work = cache(self._equation_of), 0
         self._steps = {
             a.symbol: by_elimination(
                 ring,
@@ -66,6 +66,13 @@ class KernelMethod:
             )
             for a in arguments
         }
+
+    def _counted(self, value: Quotient) -> Quotient:
+        """An elimination that swells is given up, since its formula would be too long anyway."""
+        self._work += terms_in(value)
+        if self._work > _MOST_WORK:
+            raise LimitError("its equations swell when they are solved")
+        return bounded(value)
 
     def sign(self, coefficient: Polynomial) -> int:
         return 1 if self.ring.shadow(Quotient(coefficient)) > 0 else -1
@@ -148,7 +155,7 @@ class KernelMethod:
             point, by = self.place(unknown, [x])
             return len(by) > most.get(point, -1)
 
-        echelon, found = Echelon(ring, bounded), []
+        self._work, echelon, found = 0, Echelon(ring, self._counted), []
         rows = [
             self._at(row, point, (x,) * j) for point, k in orders.items() for j in range(k) for row in block
         ]

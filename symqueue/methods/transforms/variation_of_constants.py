@@ -11,6 +11,7 @@ from flint import fmpq
 
 from symqueue.arithmetic.algebra import Quotient
 from symqueue.arithmetic.balls import inexact
+from symqueue.basics.trees import has_unknown_function
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import bound
 from symqueue.formulas.clock_rules import Integrating
@@ -25,6 +26,7 @@ from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
 
 _NEAR = fmpq(1, 2**120)
+_MOST_INTEGRALS = 3  # SymPy evaluates each one that has no symbol, to learn its sign
 
 
 def differential_equation(
@@ -68,6 +70,9 @@ def _solution(ring: AnalyticField, form: Form, function: Transform, start: sp.Ex
         return constant * sp.Integral(ring.letters.written(moving.xreplace({z: x})) * factor, (x, low, 1))
 
     slope = form.get(function, ring.zero)
+    factors = sp.Tuple(*(ring.letters.written(ring.factored(c)) for c in form.values()))
+    if len(form) > _MOST_INTEGRALS and factors.free_symbols <= {z} and not has_unknown_function(factors):
+        raise NoClosedForm("its formula would be a list of integrals of numbers")
     decay = sp.exp(-integral(slope, u, start))
     found = {function.at(1): decay}
     for x, c in form.items():
