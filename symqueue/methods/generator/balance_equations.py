@@ -223,7 +223,9 @@ class BalanceEquations:
 
     def _in_words(self, quantity: Quantity) -> Words:
         alive = [event for event in self.generator.alive(quantity.box) if event != quantity.clock]
-        lefts = {event.left: bound("r" if len(alive) == 1 else f"r_{k}") for k, event in enumerate(alive, 1)}
+        taken = {name.partition("_")[0] for name in self.ring.letters.book.name.taken}
+        r = next((letter for letter in ("r", "tau", "y", "eta") if letter not in taken), "left")
+        lefts = {event.left: bound(r if len(alive) == 1 else f"{r}_{k}") for k, event in enumerate(alive, 1)}
         weight, guard = (
             self.generator.exponential(quantity).xreplace(lefts),
             self.partition.guard(quantity.box),
