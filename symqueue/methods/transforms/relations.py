@@ -139,15 +139,18 @@ def fact_of(last: Stated) -> Fact:
         if step not in facts:
             chosen: dict[tuple[Step, Pairs, tuple[sp.Symbol, ...]], set[int]] = {}
             for row in (row for stated in groups[step] for row in stated.rests_on):
-                # An equation is shown without fractions, and so its derivatives hold the lower ones too.
-                lower = (by for k in range(len(row.by) + 1) for by in combinations(row.by, k))
+                # A derived equation is shown without fractions, so its derivatives hold the lower ones too.
+                own = row.source
+                is_scaled = own.rests_on and not all(c.below.is_constant() for c in own.form.values())
+                orders = range(0 if is_scaled else len(row.by), len(row.by) + 1)
+                lower = (by for k in orders for by in combinations(row.by, k))
                 taken = (*((row.source, row.at, by) for by in lower), *((x, (), ()) for x in row.also))
                 for source, at, by in taken:
                     place = groups[source.step].index(source) if source.place is None else source.place
                     chosen.setdefault((source.step, at, by), set()).add(place)
             uses = [
-                Use(written(source), at, by, only=tuple(sorted(own)))
-                for (source, at, by), own in chosen.items()
+                Use(written(source), at, by, only=tuple(sorted(places)))
+                for (source, at, by), places in chosen.items()
             ]
             facts[step] = step.write(groups[step], uses)
         return facts[step]
