@@ -254,3 +254,36 @@ X, N = sp.symbols("x n")
 def test_calculus_gives_the_value_or_none(formula, value):
     with np.errstate(all="ignore"):
         assert Calculator(False).number(formula, {}).real == pytest.approx(value, rel=1e-7, nan_ok=True)
+
+
+IDLE = r"""\begin{theorem} The server is idle with the probability
+\begin{equation} I = \frac{b}{a %s b} \end{equation}
+\end{theorem}
+\begin{proof} %s
+\begin{align*} I &= 1 - \frac{a}{a+b} \\
+ &= \frac{b}{a+b} \end{align*}
+\end{proof}
+"""
+SERVERS = r"""In the steady state
+\begin{align}
+a q_0 &= 2 b q_1, \\
+(a + 2 b) q_k &= a q_{k-1} + 2 b q_{k+1}, \quad k \ge 1,
+\end{align}
+where $a < b$. Let $Q(z) = \sum_{k=0}^\infty q_k z^k$. With $\sum_{k=0}^\infty q_k = 1$ this gives
+\begin{equation} Q(z) = \frac{2 b - a}{%s b - a z} . \end{equation}
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "suspects"),
+    [
+        (IDLE % ("+ 2", ""), [2]),
+        (IDLE % ("+", ""), []),
+        (IDLE % ("+ 2", "Recall that $a b = 0$."), []),
+        (SERVERS % 3, [7]),
+        (SERVERS % 2, []),
+    ],
+)
+def test_a_short_text_is_held_to_its_own_proof_or_equations(tmp_path, text, suspects):
+    (tmp_path / "short.tex").write_text(text, encoding="utf-8")
+    assert [step.line for step in sq.audit(tmp_path / "short.tex") if step.outcome == "suspect"] == suspects

@@ -1,10 +1,13 @@
 """What the trials show of each step. A line that fails is blamed only if it has no innocent reading."""
 
 from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import dropwhile, takewhile
 
 import sympy as sp
 
+from symqueue.arithmetic.algebra import tidied
 from symqueue.auditing.context.quantities import Named
 from symqueue.auditing.values.blaming import Inquest
 from symqueue.auditing.values.equalities import Equality
@@ -43,12 +46,55 @@ def findings_of(inquest: Inquest) -> dict[int, Finding]:
                 found[number] = finding
         elif trial.verdict == FAILS and number in inquest.false.keys() - inquest.unclear:
             is_sure = inquest.is_shown(number, inquest.trials) and _is_of_one_queue(inquest, line)
-            if is_sure and not _is_no_claim(inquest, line):
+            if (is_sure or _ends_the_balance(inquest, line)) and not _is_no_claim(inquest, line):
                 if case := _case_at_an_extreme(inquest, line):
                     found[number] = replace(finding, case=case)
                 elif not _is_in_a_case(inquest, line):
                     found[number] = replace(finding, carries=inquest.false[number])
     return {k: x for k, x in found.items() if x.carries is None or x.carries in found}
+
+
+def _ends_the_balance(inquest: Inquest, line: Equality) -> bool:
+    """Whether it is what the balance equations just before it are said to give, in their own letters."""
+    world, trial = inquest.world, inquest.trials[line.number]
+    if not world.balance or world.later_balances or line.is_aside or len(inquest.false) > 1:
+        return False
+    letters = {x for own in world.balance for x in own.sides.free_symbols}
+    others = [world.by_number.get(k) for k in trial.lines - {own.number for own in world.balance}]
+    return (
+        line.paragraph == world.balance[-1].paragraph
+        and len(others) < len(trial.lines)
+        and all(own and own.is_naming and own.number < line.number for own in others)
+        and all(s.head in letters for s in trial.used if s.body.func is Parameter)
+    )
+
+
+def against_their_proofs(lines: Sequence[Equality], in_proofs: Collection[int]) -> dict[int, Finding]:
+    """A theorem's fraction, where its proof ends at another one in the same letters.
+
+    `in_proofs` are the numbers of passages. No other equation may tie those letters to each other.
+    """
+    found = {}
+    plain = [x for x in lines if x.relation == "=" and x.number >= 0]
+    for k, stated in enumerate(plain):
+        if not stated.in_theorem or not isinstance(stated.left, sp.Symbol):
+            continue
+        later = dropwhile(lambda x: x.in_theorem, plain[k:])
+        proof = list(takewhile(lambda x: x.passage in in_proofs, later))
+        own = [stated, *(x for x in proof if x.lefts[-1] == stated.left)]
+        letters, last = stated.right.free_symbols, own[-1]
+        is_tied = any(x not in own and set() < x.sides.free_symbols <= letters for x in plain)
+        is_plain = all(
+            not (x.is_supposed or x.is_loose or x.is_worded or x.conditions or x.right.atoms(sp.Function))
+            and x.right.free_symbols == letters
+            and x.right.is_rational_function()
+            for x in (stated, last)
+        )
+        is_one_chain = sum(len(x.lefts) == 1 for x in own) == 2
+        is_comparable = letters and is_plain and is_one_chain and not is_tied
+        if is_comparable and all(tidied(stated.right - x.right) != 0 for x in own[1:]):
+            found[stated.number] = Finding(False, False, (last.number,))
+    return found
 
 
 def _is_no_claim(inquest: Inquest, line: Equality) -> bool:

@@ -21,7 +21,7 @@ from symqueue.auditing.outcomes import (
 from symqueue.auditing.source.passages import Paper
 from symqueue.auditing.values.blaming import Inquest
 from symqueue.auditing.values.cell_values import cells_of
-from symqueue.auditing.values.conclusions import Finding, findings_of, missing_in
+from symqueue.auditing.values.conclusions import Finding, against_their_proofs, findings_of, missing_in
 from symqueue.auditing.values.world import World
 
 _MOST_STEPS = 500
@@ -57,6 +57,8 @@ def valued(paper: Paper, grids: Sequence[Grid], given: Given, seconds: float) ->
     findings, is_whole = findings_of(inquest), not inquest.is_late
     if not is_whole:  # a conflict may have been settled with too little evidence
         findings = {k: x for k, x in findings.items() if x.is_modelled and not x.using}
+    in_proofs = {k for k, own in enumerate(passages) if any(block.kind == "proof" for block in own.blocks)}
+    findings = against_their_proofs(world.lines, in_proofs) | findings
     blamed = [
         k
         for k, finding in findings.items()
