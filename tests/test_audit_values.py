@@ -10,8 +10,10 @@ import symqueue as sq
 from symqueue.auditing.chains_read import chains_of
 from symqueue.auditing.given import Given
 from symqueue.auditing.source.paper import read_paper
+from symqueue.auditing.steps import possible_units
 from symqueue.auditing.values.on_points import Calculator, Coefficient, LeastRoot, Original
 from symqueue.auditing.values.valuing import valued
+from symqueue.basics.symbols import Subscripted
 from symqueue.frontend.claims import given_in
 
 
@@ -287,3 +289,8 @@ where $a < b$. Let $Q(z) = \sum_{k=0}^\infty q_k z^k$. With $\sum_{k=0}^\infty q
 def test_a_short_text_is_held_to_its_own_proof_or_equations(tmp_path, text, suspects):
     (tmp_path / "short.tex").write_text(text, encoding="utf-8")
     assert [step.line for step in sq.audit(tmp_path / "short.tex") if step.outcome == "suspect"] == suspects
+
+
+def test_a_subscript_is_not_the_imaginary_unit():
+    b, i, j = sp.symbols("B i j")
+    assert possible_units(Subscripted(b, i) + j) == [j]

@@ -27,6 +27,7 @@ from symqueue.auditing.model_check import against_model, mentions_model
 from symqueue.auditing.outcomes import CONFIRMED, DEFINITION, SUPPORTED, SUSPECT, UNCHECKED, AuditedStep
 from symqueue.auditing.step_parts import judged_by_parts
 from symqueue.auditing.suspicion import Suspicion, concluded
+from symqueue.basics.symbols import Subscripted
 from symqueue.checking import findings
 from symqueue.checking.clock import Clock, OutOfTime
 from symqueue.printing.lines import Statement, as_text
@@ -108,13 +109,18 @@ def _with_constants(job: Job, clock: Clock) -> AuditedStep | None:
     return found
 
 
+def possible_units(value: sp.Basic) -> list[sp.Symbol]:
+    """The letters i and j that are neither subscripts nor summed over."""
+    counts = [*(node.args[1] for node in value.atoms(Named)), *value.atoms(Subscripted)]
+    counts += [sp.Tuple(*node.limits) for node in value.atoms(sp.Sum, sp.Product)]
+    return [x for x in value.free_symbols if x.name in ("i", "j") and not sp.Tuple(*counts).has(x)]
+
+
 def _may_be_imaginary(search: Search) -> bool:
     """Whether a step that fails holds, or cannot be seen to fail, if its i is the root of -1."""
     said = search.expanded(Attempt(search.step), search.rules).assertion
     gap = said.left - said.right
-    counts = [node.args[1] for node in gap.atoms(Named)]
-    counts += [sp.Tuple(*node.limits) for node in gap.atoms(sp.Sum, sp.Product)]
-    units = [x for x in gap.free_symbols if x.name in ("i", "j") and not sp.Tuple(*counts).has(x)]
+    units = possible_units(gap)
     if len(units) != 1 or not (found := screened(said)[1]):
         return False
     if gap.has(*OPERATORS, *QUANTITIES):
