@@ -35,7 +35,7 @@ from symqueue.methods.transforms.variation_of_constants import differential_equa
 from symqueue.methods.transforms.wording_of_steps import by_elimination, of_a_root
 from symqueue.printing.notation import Transform
 
-_MOST_POINTS, _MOST_ROWS, _SPARE_ORDERS, _MOST_WORK = 60, 1500, 2, 40_000
+_MOST_POINTS, _MOST_ROWS, _SPARE_ORDERS, _MOST_WORK = 60, 1500, 2, 120_000
 Place = tuple[Pairs, tuple[sp.Symbol, ...]]  # a point, and the variables by which to differentiate first
 
 
