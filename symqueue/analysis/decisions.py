@@ -8,12 +8,13 @@ from itertools import product
 import sympy as sp
 
 from symqueue.analysis.admissible import follows, laws_in, proviso
+from symqueue.analysis.intervals import require_one_value
 from symqueue.analysis.varying import moving_with
 from symqueue.arithmetic.algebra import Field, tidied
 from symqueue.arithmetic.balls import inexact
 from symqueue.basics.errors import InputError, SingularError, SymqueueError
 from symqueue.basics.symbols import Namer, name_of
-from symqueue.basics.trees import is_condition, substituted
+from symqueue.basics.trees import substituted
 from symqueue.checking.problem import constant_bounds
 from symqueue.formulas.analytic_rules import Choosing
 from symqueue.formulas.body import Body, settled
@@ -39,10 +40,14 @@ def opened_in(system: System, value: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
     return value
 
 
-def positive_parameters(system: System, value: sp.Expr, x: sp.Symbol) -> tuple[Condition, ...]:
+def under(system: System, *more: Condition) -> System:
+    return System(system.definitions, (*system.conditions, *more))
+
+
+def with_positive_costs(system: System, value: sp.Expr, x: sp.Symbol) -> System:
     """Costs and rewards of which nothing is known are taken to be positive, and that is said."""
-    bounded = constant_bounds(system).keys()
-    return tuple(proviso(s, ">") for s in sorted(system.parameters(value) - bounded - {x}, key=str))
+    free = system.parameters(value) - constant_bounds(system).keys() - {x}
+    return under(system, *(proviso(s, ">") for s in sorted(free, key=str)))
 
 
 def without(system: System, x: sp.Symbol, *more: Definition) -> System:
@@ -91,7 +96,7 @@ def _from_its_least(body: Body, x: sp.Symbol) -> Body:
             first = k
             break
     bound = Comparison(x, ">=", first, f"{name_of(x)} is {{}}, but the formula starts at {first}")
-    return replace(body, system=replace(body.system, conditions=(*body.system.conditions, bound)))
+    return replace(body, system=under(body.system, bound))
 
 
 def _holds_throughout(body: Body, x: sp.Symbol, objective: sp.Expr) -> bool:
@@ -144,7 +149,7 @@ def _is_shown(system: System, value: sp.Expr, x: sp.Symbol, relation: str) -> bo
             for pair, side in zip(letters.items(), sides, strict=True)
             for y in pair
         )
-        case = System(steady.definitions, (*steady.conditions, *more))
+        case = under(steady, *more)
         is_void = any(
             r.is_number and follows(r - 1, ">" if side == "<=" else "<", steady)
             for r, side in zip(letters, sides, strict=True)
@@ -190,9 +195,7 @@ def _by_threshold(body: Body, x: sp.Symbol, sense: int) -> Body | None:
     objective = opened_in(body.system, body.expr, x)
     if objective is None or not _holds_throughout(body, x, objective):
         return None
-    system = replace(
-        body.system, conditions=(*body.system.conditions, *positive_parameters(body.system, objective, x))
-    )
+    system = with_positive_costs(body.system, objective, x)
     test = next(
         (t for t in _tests(sense * objective, x) if marks_the_best(system, sense * objective, x, t)), None
     )
@@ -249,8 +252,7 @@ def _by_search(body: Body, x: sp.Symbol, sense: int) -> tuple[Body, str]:
 
 def best_whole(body: Body, x: sp.Symbol, sense: int) -> tuple[Body, str]:
     """The least of the best values, and what is known of it."""
-    if body.is_matrix or is_condition(body.expr) or body.expr.is_infinite:
-        raise InputError("this needs a formula for a single finite value; of a vector, pick one entry")
+    require_one_value(body)
     if x not in body.parameters:
         raise InputError(f"the formula does not depend on {name_of(x)}")
     body, others = _from_its_least(body, x), tuple(s for s in body.parameters if s != x)

@@ -8,7 +8,7 @@ import sympy as sp
 
 from symqueue.analysis.admissible import assumptions, follows, laws_in, proviso
 from symqueue.analysis.asymptotics import along
-from symqueue.analysis.decisions import chosen, positive_parameters, star_of, without
+from symqueue.analysis.decisions import chosen, star_of, under, with_positive_costs, without
 from symqueue.analysis.targets import solved
 from symqueue.analysis.varying import Question, moving_with
 from symqueue.arithmetic.algebra import Field, tidied
@@ -39,7 +39,7 @@ def by_cases(system: System, gain: sp.Expr, q: sp.Symbol) -> sp.Expr | None:
     between, steady = (proviso(q, ">="), proviso(q, "<=", ONE)), without(system, q)
 
     def holds(value: sp.Expr, relation: str, known: System, *more: Comparison) -> bool:
-        return follows(value, relation, replace(known, conditions=(*known.conditions, *more)), _SECONDS)
+        return follows(value, relation, under(known, *more), _SECONDS)
 
     side = next((k for k in (1, -1) if holds(k * field.expanded(value.below), ">", system, *between)), None)
     if side is None or not holds(tidied(gain.diff(q)), "<", system, *between):
@@ -68,9 +68,7 @@ def _by_numbers(question: Question) -> Body:
     why, found = ("By the signs of ", body.proof.last, " at 0 and 1, the equilibrium is"), []
     if settled_sign(along(question, None, {}).values(_BITS)[0]) <= 0:
         found.append(chosen(body, q, 0, ZERO, without(body.system, q), why))
-    inside = replace(
-        body.system, conditions=(*body.system.conditions, *assumptions(body, f"0 < {name_of(q)} < 1", set()))
-    )
+    inside = under(body.system, *assumptions(body, f"0 < {name_of(q)} < 1", set()))
     try:
         found.append(solved(replace(question, body=replace(body, system=inside)), {}))
     except InputError as error:
@@ -91,9 +89,7 @@ def _found(question: Question) -> Body:
     body, q = question.body, question.variable
     if body.is_matrix or is_condition(body.expr) or q not in body.parameters:
         raise InputError(f"this needs a single gain that depends on {name_of(q)}")
-    system = replace(
-        body.system, conditions=(*body.system.conditions, *positive_parameters(body.system, body.expr, q))
-    )
+    system = with_positive_costs(body.system, body.expr, q)
     with suppress(SymqueueError):
         if (cases := by_cases(system, body.expr, q)) is not None:
             why = ("The gain ", body.proof.last, " falls as ", q, " grows. So the one equilibrium is")

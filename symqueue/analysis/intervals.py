@@ -63,10 +63,14 @@ class Zero:
     is_simple: bool = True
 
 
-def admissible_points(body: Body, variable: sp.Symbol, others: object) -> list[Point]:
-    system = body.system
+def require_one_value(body: Body) -> None:
     if body.is_matrix or is_condition(body.expr) or body.expr.is_infinite:
         raise InputError("this needs a formula for a single finite value; of a vector, pick one entry")
+
+
+def admissible_points(body: Body, variable: sp.Symbol, others: object) -> list[Point]:
+    system = body.system
+    require_one_value(body)
     if variable in whole_symbols(system):
         raise InputError(
             f"{name_of(variable)} is a whole number; use minimize, or compare its values in a table"

@@ -8,7 +8,7 @@ from itertools import chain, islice
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symqueue.arithmetic.balls import inexact, precision
+from symqueue.arithmetic.balls import inexact
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError, UnstableError
 from symqueue.basics.symbols import name_of
@@ -28,8 +28,8 @@ from symqueue.methods.transforms.echelon import Echelon, unknowns_in
 from symqueue.methods.transforms.in_blocks import solution
 from symqueue.methods.transforms.kernel_roots import Argument
 from symqueue.methods.transforms.law_letters import LawLetters, origin_of
-from symqueue.methods.transforms.relations import Row, Stated, Step, fact_of, form_of, free_in, unknowns_of
-from symqueue.methods.transforms.sample_point import BITS, Sample, samples
+from symqueue.methods.transforms.relations import Row, Stated, Step, form_of, free_in, unknowns_of
+from symqueue.methods.transforms.sample_point import Sample, samples
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
 from symqueue.processes.laws import General, is_moment_name, law_conditions
@@ -166,18 +166,13 @@ def worked(system: Transformed) -> Working:
 def _result(working: Working, goal: Row, name: sp.Symbol, rounds: list[list[Row]]) -> Result:
     method = working.method
     found = solution(method.ring, rounds, name)
-
-    def steps() -> Fact:
-        with precision(BITS):
-            return fact_of(found.last)
-
     value, letters = found.value(), method.ring.letters
     parts = sp.Tuple(value, *expressions(letters.book.system().behind(value)))
     calls = [x for x in sorted(parts.atoms(AppliedUndef), key=str) if x.name in letters.laws]
     gaps = (x.args[0] - origin_of(letters.laws[x.name]) for x in calls)
     away = (unless_zero(gap, "a law's transform is 1 here") for gap in gaps if not gap.has(*letters.roots))
     domain = method.domain(goal, ()) if method.has_region else ()
-    return Result(value, steps, conditions=(*working.conditions, *domain, *away))
+    return Result(value, found.steps, conditions=(*working.conditions, *domain, *away))
 
 
 def _goal(working: Working, question: sp.Expr, name: sp.Symbol, system: Transformed | None = None) -> Row:

@@ -29,7 +29,7 @@ from symqueue.methods.queues.several_levels import Stability, by_foster
 from symqueue.methods.transforms.in_blocks import solution
 from symqueue.methods.transforms.kernel_method import Contradiction, KernelMethod
 from symqueue.methods.transforms.law_letters import LawLetters
-from symqueue.methods.transforms.relations import Stated, ancestry, fact_of
+from symqueue.methods.transforms.relations import Stated, ancestry
 from symqueue.methods.transforms.sample_point import BITS
 from symqueue.printing.lines import Statement
 
@@ -235,13 +235,9 @@ class TransformRoute(Route):
         gaps = [*self.own.partition.assumed, *setting.partition.sizes.gaps]
         gaps += (gap for own in stated for gap in equations.assumed.get(own, ()))
 
-        def steps() -> Fact:
-            with precision(BITS):
-                return fact_of(found.last)
-
         return Result(
             found.value() if self._is_inner else self.letters.plain(found.value()),
-            steps,
+            found.steps,
             conditions=(*conditions, *_orders(gaps), *self._flow_cases, *method.domain(goal.row, rows)),
         )
 

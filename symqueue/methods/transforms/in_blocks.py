@@ -11,6 +11,7 @@ import sympy as sp
 from flint import arb
 
 from symqueue.arithmetic.algebra import Quotient, moved
+from symqueue.arithmetic.balls import precision
 from symqueue.basics.errors import LimitError
 from symqueue.events.premises import BackSubstitution
 from symqueue.formulas.facts import Fact, Use
@@ -19,7 +20,8 @@ from symqueue.methods.short.length import LETTER, LINE, length, printed_length
 from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.methods.transforms.echelon import Echelon, exact_form, rows_in, unknowns_in
 from symqueue.methods.transforms.gathering import gathered, with_margin, with_repeats_named
-from symqueue.methods.transforms.relations import Row, Stated, Step
+from symqueue.methods.transforms.relations import Row, Stated, Step, fact_of
+from symqueue.methods.transforms.sample_point import BITS
 from symqueue.methods.transforms.wording_of_steps import by_elimination
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
@@ -34,6 +36,10 @@ class Solution:
     last: Stated
     value: Callable[[], sp.Expr]
     length: int
+
+    def steps(self) -> Fact:
+        with precision(BITS):
+            return fact_of(self.last)
 
 
 def solution(ring: AnalyticField, rounds: Sequence[Sequence[Row]], name: sp.Symbol) -> Solution:

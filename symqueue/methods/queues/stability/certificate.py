@@ -18,7 +18,7 @@ from symqueue.methods.queues.stability.partition import Partition
 _DEPTHS = {1: (0, 2), 2: (0, 1, 3, 7, 16), 3: (0, 1, 3)}  # by the number of counts
 _HIGHEST_DEGREE, _MOST_PIECES = 7, 300
 _STATES_TRIED, _SPARE_LEVELS = 10_000, 24
-_FAR, _FARTHEST = 2**14, 2**40
+_FARTHEST = 2**40
 _WIDER = fmpq(1001, 1000)  # a base this much larger outgrows any power
 
 
@@ -50,11 +50,6 @@ def tail_start(rules: Rules, value: sp.Expr, least: int, most: int) -> int:
     if not found:
         raise NotShown("it is stable, but its tail was not shown to fall fast enough for this average")
     return max(level, found)
-
-
-def require_mean(rules: Rules, value: sp.Expr) -> None:
-    """For a formula, to which it does not matter where the tail starts."""
-    tail_start(rules, value, _FAR, _FAR)
 
 
 @lru_cache(maxsize=8)
