@@ -17,7 +17,7 @@ from symqueue.formulas.system import System
 from symqueue.results.formula import printed
 
 GALLERY = {
-    path.stem: path for path in sorted((Path(__file__).parent.parent / "examples" / "queues").glob("*.toml"))
+    path.stem: path for path in sorted((Path(__file__).parents[2] / "examples" / "queues").glob("*.toml"))
 }
 TWO_STATES = "[-a a; b -b]"
 

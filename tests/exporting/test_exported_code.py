@@ -19,7 +19,7 @@ from symqueue.formulas.conditions import Comparison, Whole
 from symqueue.formulas.definitions import Explicit
 from symqueue.formulas.derived import body_of
 
-PATHS = sorted((Path(__file__).parent.parent / "examples" / "queues").glob("*.toml"))
+PATHS = sorted((Path(__file__).parents[2] / "examples" / "queues").glob("*.toml"))
 PROGRAMS = {"matlab": "octave", "julia": "julia"}
 TOLERANCE = {"python": 1e-15, "julia": 1e-15, "matlab": 1e-8}
 ROUNDS = 1

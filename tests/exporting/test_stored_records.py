@@ -1,6 +1,6 @@
 """A saved formula names our records and their fields, so those must stay as they were released.
 
-`python tests/test_stored_records.py` adds new ones to the list, and never removes a line.
+`python tests/exporting/test_stored_records.py` adds new ones to the list, and never removes a line.
 """
 
 import dataclasses
@@ -25,7 +25,7 @@ from symqueue.formulas.system import System
 from symqueue.frontend import stored_kinds
 from symqueue.frontend.stored_kinds import readers_of
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 LIST = STORED / "records.txt"
 LAYERS = [
     "basics",
