@@ -93,5 +93,5 @@ def test_no_label_hides_a_state_or_another_label(name):
     for node in (x for x in ElementTree.fromstring(entry(name)[2]) if x.tag.endswith("rect")):
         x, y = map(float, node.get("transform").removeprefix("translate(").removesuffix(")").split())
         across, down = float(node.get("width")) / 2, float(node.get("height")) / 2
-        boxes.append(Box((x + across, y + down), across, down))
+        boxes.append(Box(complex(x + across, y + down), complex(across, down)))
     assert len(boxes) >= 4 and not any(a.meets(b) for a, b in combinations(boxes, 2))

@@ -1,25 +1,14 @@
 """The transition diagram of a queue, as SVG for a notebook and as TikZ for a paper."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 
 from symqueue.basics.errors import InputError, clip
+from symqueue.events import drawing
 from symqueue.events.compiled import Point
-from symqueue.events.drawing import (
-    HALF_HEIGHT,
-    LETTER,
-    LINE_HEIGHT,
-    Box,
-    Curve,
-    Label,
-    Place,
-    curves_between,
-    label_width,
-    labels_on,
-    point_on,
-)
+from symqueue.events.drawing import HALF_HEIGHT, LETTER, LINE_HEIGHT, Box, Curve, Label, Place
 from symqueue.events.rules import Rules, Variable
 from symqueue.events.sketch import Sketch
 from symqueue.printing.expressions import listed
@@ -29,21 +18,13 @@ _PIXELS = 46  # to a centimetre
 _ROW = 2.4
 _PAGE = 17  # a wider picture shows fewer levels, so that it stays legible when it shrinks
 _SCRIPT = re.compile(r"([_^])(\w+(?:,\w+)*)")
-
-
-@dataclass(frozen=True)
-class _Node:
-    box: Box
-    label: Label
-    is_beyond: bool  # it stands for all the states further on
-
-
-@dataclass(frozen=True)
-class _Arrow:
-    curve: Curve
-    box: Box
-    label: Label
-    has_clock: bool
+# What lies behind the words on a state, on the dots for the states further on, and on an arrow.
+_SVG_BOXES = {"state": 'rx="9" fill="#eef3fa" stroke="black"', "dots": "", "arrow": 'fill="white"'}
+_TIKZ_BOXES = {
+    "state": "draw, fill=white, rounded corners, minimum width={0.real:.2f}cm, minimum height={0.imag:.2f}cm",
+    "dots": "",
+    "arrow": "fill=white",
+}
 
 
 def _typeset(label: Line) -> str:
@@ -57,111 +38,90 @@ def _typeset(label: Line) -> str:
     return re.sub(r"·(?!\d)", "&#8201;", _SCRIPT.sub(script, words))
 
 
+def _svg_at(place: Place) -> str:
+    return f"{place.real * _PIXELS:.1f} {place.imag * _PIXELS:.1f}"
+
+
+def _svg_rows(centre: Place, rows: list[str], style: str = "") -> Iterator[str]:
+    for k, row in enumerate(rows):
+        place = centre + 1j * LINE_HEIGHT * (k - (len(rows) - 1) / 2)
+        yield f'<text transform="translate({_svg_at(place)})" dy="4"{style}>{row}</text>'
+
+
+def _tikz_at(place: Place) -> str:
+    return f"({place.real:.2f},{0 - place.imag:.2f})"
+
+
+def _tikz_node(place: Place, label: Label, style: str) -> str:
+    rows = r" \\ ".join(f"{{{inline_latex(line)}}}" for line in label)
+    return rf"  \node[align=center, inner sep=1pt, {style}] at {_tikz_at(place)} {{{rows}}};"
+
+
 @dataclass(frozen=True, repr=False)
 class Diagram:
     """States and moves. A dashed arrow is the end of a clock, and dots stand for the states further on."""
 
-    _nodes: tuple[_Node, ...]
-    _arrows: tuple[_Arrow, ...]
+    _words: tuple[tuple[Box, Label, str], ...]  # each with the kind of its box
+    _arrows: tuple[tuple[Curve, bool], ...]  # each with whether it is dashed
     _caption: str
-    _legend: tuple[Line, ...] = ()
+    _legend: tuple[Line, ...]
 
     def __repr__(self) -> str:
-        return f"<a diagram of {len(self._nodes)} states ({self._caption}); see svg() and tikz()>"
+        states = len(self._words) - len(self._arrows)
+        return f"<a diagram of {states} states ({self._caption}); see svg() and tikz()>"
 
     @property
-    def _frame(self) -> tuple[float, float, float, float]:
-        """The left, the top, the width and the height, with room for the legend."""
-        boxes = [node.box for node in self._nodes] + [arrow.box for arrow in self._arrows]
-        places = [
-            (x.place[0] + k * x.half_width, x.place[1] + k * x.half_height) for x in boxes for k in (-1, 1)
-        ]
-        across, down = zip(*places, *(point_on(arrow.curve, 0.5) for arrow in self._arrows), strict=True)
-        width = max(max(across) - min(across), label_width([(self._caption,), *self._legend])) + 0.6
+    def _frame(self) -> tuple[Place, complex]:
+        """The upper left corner and the size, with room for the legend."""
+        places = [box.place + side * box.half for box, _, _ in self._words for side in (-1, 1)]
+        places += (drawing.point_on(curve, 0.5) for curve, _ in self._arrows)
+        across, down = [x.real for x in places], [x.imag for x in places]
+        width = max(max(across) - min(across), drawing.label_width([(self._caption,), *self._legend])) + 0.6
         height = max(down) - min(down) + 0.6 + LINE_HEIGHT * len(self._legend)
-        return (min(across) + max(across) - width) / 2, min(down) - 0.3, width, height
+        return complex((min(across) + max(across) - width) / 2, min(down) - 0.3), complex(width, height)
 
     def svg(self) -> str:
         """The picture as the text of an SVG file."""
-
-        def at(place: Place) -> str:
-            return f"{place[0] * _PIXELS:.1f} {place[1] * _PIXELS:.1f}"
-
-        def written(place: Place, markup: list[str], style: str = "") -> list[str]:
-            rows = (
-                (place[0], place[1] + LINE_HEIGHT * (k - (len(markup) - 1) / 2)) for k in range(len(markup))
-            )
-            pairs = zip(rows, markup, strict=True)
-            return [
-                f'<text transform="translate({at(row)})" dy="4"{style}>{text}</text>' for row, text in pairs
-            ]
-
-        def framed(box: Box, style: str) -> str:
-            corner = at((box.place[0] - box.half_width, box.place[1] - box.half_height))
-            size = f'width="{2 * box.half_width * _PIXELS:.1f}" height="{2 * box.half_height * _PIXELS:.1f}"'
-            return f'<rect transform="translate({corner})" {size} {style}/>'
-
-        left, top, width, height = self._frame
-        height += 0.5
+        corner, size = self._frame
         parts = [
-            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{at((left, top))} {at((width, height))}"'
-            f' width="{width * _PIXELS:.0f}" font-family="serif" font-size="13" text-anchor="middle"'
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{_svg_at(corner)} {_svg_at(size + 0.5j)}"'
+            f' width="{size.real * _PIXELS:.0f}" font-family="serif" font-size="13" text-anchor="middle"'
             ' style="background:white;max-width:100%">',
             '<marker id="tip" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="8" markerHeight="8"'
             ' orient="auto"><path d="M0 1L8 4L0 7z"/></marker>',
         ]
-        for arrow in self._arrows:
-            path = "M{}C{} {} {}".format(*map(at, arrow.curve))
-            dashes = ' stroke-dasharray="4 3"' if arrow.has_clock else ""
+        for curve, is_dashed in self._arrows:
+            path, dashes = "M{}C{} {} {}".format(*map(_svg_at, curve)), ' stroke-dasharray="4 3"' * is_dashed
             parts.append(f'<path d="{path}" fill="none" stroke="#444" marker-end="url(#tip)"{dashes}/>')
-        for node in self._nodes:
-            parts += [] if node.is_beyond else [framed(node.box, 'rx="9" fill="#eef3fa" stroke="black"')]
-            parts += written(
-                node.box.place,
-                [escape(x[0]) if len(x) == 1 and isinstance(x[0], str) else _typeset(x) for x in node.label],
-            )
-        for arrow in self._arrows:
-            parts += [
-                framed(arrow.box, 'fill="white"'),
-                *written(arrow.box.place, [*map(_typeset, arrow.label)]),
-            ]
+        for box, label, kind in self._words:
+            if style := _SVG_BOXES[kind]:
+                sides = 'width="{}" height="{}"'.format(*_svg_at(2 * box.half).split())
+                parts.append(
+                    f'<rect transform="translate({_svg_at(box.place - box.half)})" {sides} {style}/>'
+                )
+            rows = [escape(str(x[0])) if kind != "arrow" and len(x) == 1 else _typeset(x) for x in label]
+            parts += _svg_rows(box.place, rows)
         below = [escape(clip(self._caption, 200)), *map(_typeset, self._legend)]
-        parts += written(
-            (left + width / 2, top + height - 0.15 - LINE_HEIGHT * len(below) / 2), below, ' fill="#555"'
-        )
-        return "\n".join([*parts, "</svg>"])
+        centre = corner + complex(size.real / 2, size.imag + 0.35 - LINE_HEIGHT * len(below) / 2)
+        return "\n".join([*parts, *_svg_rows(centre, below, ' fill="#555"'), "</svg>"])
 
     _repr_svg_ = svg
 
     def tikz(self) -> str:
         """A ``tikzpicture``, which needs only the package tikz. It shrinks to fit the page."""
-
-        def at(place: Place) -> str:
-            return f"({place[0]:.2f},{0 - place[1]:.2f})"
-
-        def written(place: Place, label: Label, style: str) -> str:
-            rows = r" \\ ".join(f"{{{inline_latex(line)}}}" for line in label)
-            return rf"  \node[align=center, {style}] at {at(place)} {{{rows}}};"
-
-        left, top, width, height = self._frame
-        scale = rf"scale={{min(1, \linewidth / 28.6 / {width:.2f}, \textheight / 50 / {height:.2f})}}"
+        corner, size = self._frame
+        scale = rf"scale={{min(1, \linewidth / 28.6 / {size.real:.2f}, \textheight / 50 / {size.imag:.2f})}}"
         parts = [
             rf"\begin{{tikzpicture}}[>=stealth, font=\footnotesize, {scale}, transform shape]",
-            rf"  \useasboundingbox {at((left, top))} rectangle {at((left + width, top + height))};",
+            rf"  \useasboundingbox {_tikz_at(corner)} rectangle {_tikz_at(corner + size)};",
         ]
-        for arrow in self._arrows:
-            path = "{} .. controls {} and {} .. {}".format(*map(at, arrow.curve))
-            parts.append(rf"  \draw[->{', dashed' if arrow.has_clock else ''}] {path};")
-        for node in self._nodes:
-            across, down = 2 * node.box.half_width, 2 * node.box.half_height
-            size = f"minimum width={across:.2f}cm, minimum height={down:.2f}cm"
-            frame = "" if node.is_beyond else f", draw, fill=white, rounded corners, {size}"
-            parts.append(written(node.box.place, node.label, f"inner sep=1pt{frame}"))
-        parts += [
-            written(arrow.box.place, arrow.label, "fill=white, inner sep=1pt") for arrow in self._arrows
-        ]
+        for curve, is_dashed in self._arrows:
+            path = "{} .. controls {} and {} .. {}".format(*map(_tikz_at, curve))
+            parts.append(rf"  \draw[->{', dashed' * is_dashed}] {path};")
+        for box, label, kind in self._words:
+            parts.append(_tikz_node(box.place, label, _TIKZ_BOXES[kind].format(2 * box.half)))
         if self._legend:
-            parts.append(written((left + width / 2, top + height), self._legend, "above, inner sep=1pt"))
+            parts.append(_tikz_node(corner + size - size.real / 2, self._legend, "above"))
         return "\n".join([*parts, r"\end{tikzpicture}"])
 
 
@@ -171,43 +131,39 @@ def diagram_of(rules: Rules, cap: int | None = None) -> Diagram:
         raise InputError(f"a diagram needs a number for {listed(rules.shape_parameters)}; give it with subs")
     sketch = Sketch(rules, cap)
     found = _drawn(sketch)
-    if cap is None and found._frame[2] > _PAGE and sketch.levels > 3:
+    if cap is None and found._frame[1].real > _PAGE and sketch.levels > 3:
         return _drawn(Sketch(rules, sketch.cap - 2))
     return found
 
 
 def _drawn(sketch: Sketch) -> Diagram:
     labels, timed = sketch.arrows()
-    shown = list(dict.fromkeys([0, *sorted(end for pair in labels for end in pair)]))
-    states = {s: sketch.states[s] for s in shown}
-    names = {s: sketch.name(state) for s, state in states.items()}
-    columns = _places(sketch.variables, states, 1, 1)
+    states = {s: sketch.states[s] for s in (0, *sorted(end for pair in labels for end in pair))}
+    names, grid = {s: sketch.name(state) for s, state in states.items()}, _places(sketch.variables, states)
+    spans = {pair: min(drawing.label_width(label), 3) for pair, label in labels.items()}
     # A label on an upright arrow needs no more room than the step itself.
-    spans = [(label_width(label), columns[a][0] != columns[b][0]) for (a, b), label in labels.items()]
-    longest, rows = (
-        max([0.0, *(width for width, is_across in spans if is_across)]),
-        max(map(len, names.values())),
+    longest = max((width for (a, b), width in spans.items() if grid[a].real != grid[b].real), default=0)
+    halves = {s: _half_size(name) for s, name in names.items()}
+    step = max(
+        2.2, 1.06 + 2 * max(x.real for x in halves.values()) + longest, *(x + 1.6 for x in spans.values())
     )
-    widths = {
-        s: max(0.12 + LETTER * len(as_text(x[0])) / 2, 0.06 + label_width(x) / 2) for s, x in names.items()
-    }
-    step = max(2.2, 1.06 + 2 * max(widths.values()) + min(longest, 3), *(min(x, 3) + 1.6 for x, _ in spans))
     loops = max([0, *(len(label) + 1 for (a, b), label in labels.items() if a == b and len(label) > 1)])
-    places = _places(sketch.variables, states, step, _ROW + LINE_HEIGHT * (2 * rows - 2 + loops))
-    boxes = {
-        s: Box(places[s], max(HALF_HEIGHT, widths[s]), HALF_HEIGHT + LINE_HEIGHT * (len(names[s]) - 1) / 2)
-        for s in shown
-    }
-    nodes = tuple(_Node(boxes[s], names[s], sketch.is_beyond(states[s])) for s in shown)
-    curves = curves_between(boxes, list(labels))
-    spots = labels_on(curves, labels, list(boxes.values()))
-    arrows = tuple(_Arrow(curves[pair], spots[pair], label, pair in timed) for pair, label in labels.items())
-    return Diagram(nodes, arrows, ", ".join(variable.name for variable in sketch.variables), sketch.legend)
+    row = _ROW + LINE_HEIGHT * (2 * max(map(len, names.values())) - 2 + loops)
+    boxes = {s: Box(complex(step * x.real, row * x.imag), halves[s]) for s, x in grid.items()}
+    curves = drawing.curves_between(boxes, list(labels))
+    spots = drawing.labels_on(curves, labels, list(boxes.values()))
+    words = [(box, names[s], "dots" if sketch.is_beyond(states[s]) else "state") for s, box in boxes.items()]
+    words += [(spots[pair], label, "arrow") for pair, label in labels.items()]
+    arrows = tuple((curve, pair in timed) for pair, curve in curves.items())
+    return Diagram(tuple(words), arrows, ", ".join(v.name for v in sketch.variables), sketch.legend)
 
 
-def _places(
-    variables: Sequence[Variable], states: dict[int, Point], step: float, row: float
-) -> dict[int, Place]:
+def _half_size(name: Label) -> complex:
+    width = max(HALF_HEIGHT, 0.12 + LETTER * len(as_text(name[0])) / 2, 0.06 + drawing.label_width(name) / 2)
+    return complex(width, HALF_HEIGHT + LINE_HEIGHT * (len(name) - 1) / 2)
+
+
+def _places(variables: Sequence[Variable], states: dict[int, Point]) -> dict[int, Place]:
     """One count runs across, and the rest down. With two counts, each phase has its own lattice."""
     counts = [i for i, variable in enumerate(variables) if not variable.labels]
     unbounded = [i for i in counts if variables[i].is_unbounded]
@@ -222,8 +178,6 @@ def _places(
 
     columns, rows, lattices = ranks(across), ranks(down), ranks([i for i in others if i not in down])
     count = max(lattices.values()) + 1
-    scale = (count + 1) / 2
     return {
-        s: (scale * step * (columns[s] + lattices[s] / count), scale * row * (rows[s] + lattices[s] / count))
-        for s in states
+        s: (complex(columns[s], rows[s]) + (1 + 1j) * lattices[s] / count) * (count + 1) / 2 for s in states
     }

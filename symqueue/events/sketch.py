@@ -9,18 +9,19 @@ import sympy as sp
 from symqueue.basics import limits
 from symqueue.basics.errors import clip
 from symqueue.basics.symbols import Namer
-from symqueue.basics.trees import symbols_in
+from symqueue.basics.trees import symbols_in, transformed
 from symqueue.events.compiled import Point, as_sympy
 from symqueue.events.drawing import Label, Pair
 from symqueue.events.exploring import Outcome, Stepper, explored
 from symqueue.events.reals import outline
 from symqueue.events.rules import DRAW, Branch, Draw, Event, Rules
 from symqueue.events.turns import in_turns
-from symqueue.events.wording import changes, joined, law_of, worded
-from symqueue.printing.lines import Line, Statement, Verbatim
+from symqueue.events.wording import plain, worded
+from symqueue.printing.lines import Line, Statement, Verbatim, joined
 from symqueue.processes.laws import law_line
 
 _HIDDEN_STATES = 50  # for each that is shown: the turns, the timers and the real variables
+_ARROW = Verbatim(" → ", r"{}\to{}")
 
 
 class Sketch:
@@ -75,17 +76,14 @@ class Sketch:
             if not (slope.is_negative and self._at(v.symbol, state) == 0)
         ]
         paused = [e.name for e in self.rules.events if self._at(e.guard & e.paused, state) is sp.true]
-        lines = [
-            (words,) * bool(words),
-            joined(slopes, ", "),
-            *((f"{clip(name, 24)} paused",) for name in paused),
-        ]
+        lines = [(words,) * bool(words), joined(slopes), *((f"{clip(x, 24)} paused",) for x in paused)]
         return list(filter(None, lines)) or [("",)]
 
     @property
     def legend(self) -> tuple[Line, ...]:
         """It is known once the arrows are."""
-        laws = [law_of(x, draw.law) for draw, x in self._letters.items() if x in self._used]
+        used = ((x, transformed(draw.law, plain)) for draw, x in self._letters.items() if x in self._used)
+        laws = [(x, Verbatim(" ~ ", r"{}\sim{}"), *law_line(law)) for x, law in used]
         return (*laws, *[("In each slot the events take turns by their numbers.",)] * self.rules.in_slots)
 
     def _lettered(self, value: sp.Expr, draws: tuple[Draw, ...]) -> sp.Expr:
@@ -112,19 +110,14 @@ class Sketch:
         """What it does beside changing the state that is shown."""
         pairs = zip(self.rules.variables, branch.target, strict=True)
         reals = [(v, self._lettered(self._at(x, state, False), branch.draws)) for v, x in pairs if v.is_real]
+        jumps = joined((v.symbol, _ARROW, *worded(self.rules, x)) for v, x in reals if x != v.symbol)
         alive = (name for name in event.restarts if self._at(self.rules.event(name).guard, state) is sp.true)
-        return tuple(
-            filter(None, (changes(self.rules, reals), *((f"restarts {clip(x, 24)}",) for x in alive)))
-        )
+        return tuple(filter(None, (jumps, *((f"restarts {clip(x, 24)}",) for x in alive))))
 
     def _timing(self, event: Event) -> Line:
-        turn = (f"({self.rules.events.index(event) + 1}) ",) * self.rules.in_slots
-        if event.slots:
-            return (
-                *turn,
-                "after ",
-                *worded(self.rules, self._lettered(event.slots.length, event.slots.draws)),
-            )
+        turn: Line = (f"({self.rules.events.index(event) + 1}) ",) * self.rules.in_slots
+        if slots := event.slots:
+            return (*turn, "after ", *worded(self.rules, self._lettered(slots.length, slots.draws)))
         return law_line(event.clock) if event.clock else turn
 
     def arrows(self) -> tuple[dict[Pair, Label], set[Pair]]:
@@ -141,20 +134,20 @@ class Sketch:
                     j = whole.outcomes(k).index(outcome)
                     notes = self._notes(event, event.branches[j], here) if event else ()
                     is_timed = not event or bool(event.clock or event.slots)
+                    head = self._timing(event) if event else (name,)
                     for share, drawn, values in self._ways(whole.rules.events[k].branches[j], outcome, state):
                         there = self._seen(whole.capped(whole.target(k, outcome, state, *values), self.cap))
                         if there != here or notes or (event and is_timed):
-                            pair, head = (
+                            key = (
                                 (numbers[here], numbers[there]),
-                                self._timing(event) if event else (name,),
+                                head,
+                                is_timed,
+                                (*filter(None, [drawn]), *notes),
                             )
-                            key = pair, head, is_timed, (*filter(None, [drawn]), *notes)
                             moves[key][k, j, values] = as_sympy(rate) * as_sympy(chance) * share
         labels: dict[Pair, list[Line]] = defaultdict(list)
         for (pair, head, is_timed, notes), rates in moves.items():
             rate = min(total := sp.Add(*rates.values()), sp.factor(total), key=sp.count_ops)
-            labels[pair] += [
-                (*head, *((rate,) if not is_timed else () if rate == 1 else (": ", rate))),
-                *notes,
-            ]
+            weight = (rate,) if not is_timed else () if rate == 1 else (": ", rate)
+            labels[pair] += [(*head, *weight), *notes]
         return dict(labels), {pair for pair, _, is_timed, _ in moves if is_timed}

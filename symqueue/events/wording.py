@@ -1,18 +1,26 @@
-"""Guards, functions of the state and events as lines to show, with labels in place of their numbers."""
-
-from collections.abc import Iterable
+"""A queue's states, guards and events in words, with labels in place of their numbers."""
 
 import sympy as sp
 
+from symqueue.basics.letters import GREEK
+from symqueue.basics.symbols import symbol
 from symqueue.basics.trees import transformed
 from symqueue.events.rules import Branch, Draw, Event, Rules, Variable
 from symqueue.events.stages import lives_on
-from symqueue.printing.lines import Line, Statement, Verbatim
-from symqueue.processes.laws import Law, law_line
-
-
-def joined(lines: list[Line], word: str) -> Line:
-    return tuple(part for line in lines for part in (word, *line))[1:]
+from symqueue.printing.lines import Line, Part, Statement, in_turn, joined, sequence
+from symqueue.processes.batches import Batch
+from symqueue.processes.laws import (
+    Deterministic,
+    Erlang,
+    Exponential,
+    Gamma,
+    General,
+    Law,
+    Uniform,
+    law_line,
+    moment_of,
+    transform_of,
+)
 
 
 def worded(rules: Rules, node: sp.Basic) -> Line:
@@ -29,7 +37,7 @@ def worded(rules: Rules, node: sp.Basic) -> Line:
     if node.is_Relational:
         if node.lhs in labelled and node.rhs.is_Integer:
             variable = labelled[node.lhs]
-            return (f"{variable.name} is {'' if node.rel_op == '==' else 'not '}{variable.word(node.rhs)}",)
+            return (subject(variable), f" is {'not ' * (node.rel_op != '==')}{variable.word(node.rhs)}")
         return (Statement(plain(node.lhs), plain(node.rhs), "=" if node.rel_op == "==" else node.rel_op),)
     if isinstance(node, sp.Piecewise) and [case.expr for case in node.args] == [1, 0]:
         return ("[", *worded(rules, node.args[0].cond), "]")
@@ -50,60 +58,73 @@ def plain(node: sp.Basic) -> sp.Basic:
     return node.xreplace({x: sp.Symbol(x.name, real=True) for x in node.atoms(sp.Dummy)})
 
 
-def law_of(name: sp.Expr, law: Law) -> Line:
-    return (plain(name), Verbatim(" ~ ", r"{}\sim{}"), *law_line(transformed(law, plain)))
+def subject(variable: Variable) -> Part:
+    """A variable with labels that is named by a word, such as "server", is spoken of as "the server"."""
+    is_word = variable.labels and len(variable.name) > 2 and variable.name not in GREEK
+    return f"the {variable.name}" if is_word else plain(variable.symbol)
 
 
-def drawn_from(draws: tuple[Draw, ...]) -> Line:
-    return (" with ", *joined([law_of(d.symbol, d.law) for d in draws], " and ")) if draws else ()
+def law_in_words(law: Law) -> Line:
+    """The words that follow "the time is"."""
+    match law := transformed(law, plain):
+        case Exponential():
+            return ("exponential with rate ", law.rate)
+        case Deterministic():
+            return ("equal to ", law.d)
+        case Uniform():
+            return ("uniform between ", law.a, " and ", law.b)
+        case Erlang():
+            return ("Erlang with ", law.k, " stages of rate ", law.rate)
+        case Gamma():
+            return ("gamma with shape ", law.shape, " and rate ", law.rate)
+        case General():
+            kind, x = ("generating function", "z") if isinstance(law, Batch) else ("Laplace transform", "s")
+            moments = sequence([moment_of(law, 1), moment_of(law, 2)])
+            call = transform_of(law, symbol(x))
+            return (f"general, with {kind} ", call, " and moments ", *moments, " and so on")
+    return ("of the law ", *law_line(law))
 
 
-def changes(rules: Rules, pairs: Iterable[tuple[Variable, sp.Expr]]) -> Line:
-    """Each variable that changes, with its new value."""
-    found: list[Line] = [
-        (
-            plain(v.symbol),
-            Verbatim(" → ", r"{}\to{}"),
-            *((v.word(x),) if v.labels and x.is_Integer else worded(rules, x)),
-        )
-        for v, x in pairs
-        if x != v.symbol
-    ]
-    return joined(found, ", ")
+def _drawn(draws: tuple[Draw, ...]) -> Line:
+    laws = [(plain(draw.symbol), " is ", *law_in_words(draw.law)) for draw in draws]
+    return (", where ", *in_turn(laws)) if draws else ()
 
 
-def _effect(rules: Rules, branch: Branch) -> Line:
-    line = changes(rules, zip(rules.variables, branch.target, strict=True)) or ("no change",)
-    line += drawn_from(branch.draws)
-    if branch.probability != 1:
-        line += (" with probability ", *worded(rules, branch.probability))
-    return line if branch.guard is sp.true else (*line, " if ", *worded(rules, branch.guard))
+def _change(rules: Rules, variable: Variable, value: sp.Expr) -> Line:
+    if variable.labels and value.is_Integer:
+        return (subject(variable), f" becomes {variable.word(value)}")
+    if (step := value - variable.symbol).has(*rules.symbols):
+        return (subject(variable), " becomes ", *worded(rules, value))
+    verb, size = (" falls by ", -step) if step.could_extract_minus_sign() else (" rises by ", step)
+    return (subject(variable), verb, *worded(rules, size))
+
+
+def _outcome(rules: Rules, branch: Branch) -> Line:
+    pairs = zip(rules.variables, branch.target, strict=True)
+    changes = in_turn([_change(rules, v, x) for v, x in pairs if x != v.symbol]) or ("nothing changes",)
+    chance = () if branch.probability == 1 else (" with probability ", *worded(rules, branch.probability))
+    case = () if branch.guard is sp.true else ("if ", *worded(rules, branch.guard), ", ")
+    return (*case, *changes, *chance, *_drawn(branch.draws))
 
 
 def event_line(rules: Rules, event: Event) -> Line:
-    timing: Line = (" with probability " if rules.is_discrete else " at rate ", *worded(rules, event.rate))
+    timing: Line = ("with probability " if rules.is_discrete else "at rate ", *worded(rules, event.rate))
     if event.clock is not None:
-        timing = (" after ", *law_line(event.clock))
+        timing = ("after a time that is ", *law_in_words(event.clock))
     if event.slots is not None:
-        timing = (" after ", *worded(rules, event.slots.length), " slots", *drawn_from(event.slots.draws))
-    guard: Line = () if event.guard is sp.true else (" when ", *worded(rules, event.guard))
-    guard += (" (if interrupted, it starts afresh)",) * may_be_interrupted(rules, event)
+        timing = ("after ", *worded(rules, event.slots.length), " slots", *_drawn(event.slots.draws))
+    words: Line = (f"{rules.events.index(event) + 1}. ",) * rules.in_slots
+    words += ("The",) if event.guard is sp.true else ("While ", *worded(rules, event.guard), ", the")
+    words += (f" event '{event.name}' occurs ", *timing, ". Then ")
+    words += (*joined([_outcome(rules, branch) for branch in event.branches], "; "), ".")
     if event.paused is not sp.false:
-        guard += (", paused while ", *worded(rules, event.paused), " and then resumed")
-    guard += tuple(f", restarting {name}" for name in event.restarts)
-    guard += (", of one who waits",) * bool(event.leaves)
-    turn = (f"{rules.events.index(event) + 1}. ",) * rules.in_slots
-    return (
-        *turn,
-        event.name,
-        *timing,
-        *guard,
-        ": ",
-        *joined([_effect(rules, b) for b in event.branches], "; "),
-    )
+        words += (" Its time stands still while ", *worded(rules, event.paused), ", and then resumes.")
+    words += (" If its time is interrupted, it starts afresh.",) * _may_be_interrupted(rules, event)
+    words += tuple(f" The time of '{name}' starts again." for name in event.restarts)
+    return words + (" The customer who leaves is one who waits.",) * bool(event.leaves)
 
 
-def may_be_interrupted(rules: Rules, clock: Event) -> bool:
+def _may_be_interrupted(rules: Rules, clock: Event) -> bool:
     """Whether another event may make its guard fail, as far as each variable alone shows."""
 
     def is_possible(way: sp.Basic) -> bool:
@@ -124,14 +145,16 @@ def may_be_interrupted(rules: Rules, clock: Event) -> bool:
     )
 
 
+def _range(rules: Rules, variable: Variable) -> Line:
+    if variable.labels:
+        return (subject(variable), f" is {' or '.join(variable.labels)}")
+    if variable.is_real:
+        return (subject(variable), " is real and changes at rate ", *worded(rules, variable.flow))
+    end = (" on",) if variable.is_unbounded else (" to ", variable.high)
+    return (subject(variable), " is a whole number from ", variable.low, *end)
+
+
 def state_line(rules: Rules) -> Line:
-    ranges: list[Line] = [
-        (f"{v.name} in {{{', '.join(v.labels)}}}",)
-        if v.labels
-        else (plain(v.symbol), " real with slope ", *worded(rules, v.flow))
-        if v.is_real
-        else (plain(v.symbol), " from ", v.low, *(() if v.is_unbounded else (" to ", v.high)))
-        for v in rules.variables
-    ]
-    turns = ". In each slot the events take turns in this order, and averages are taken at its end"
-    return (*joined(ranges, ", "), *(turns,) * rules.in_slots)
+    slots = " Time runs in slots." * (rules.is_discrete or rules.in_slots)
+    slots += " In each, the events take turns as numbered. Averages are taken at its end." * rules.in_slots
+    return ("In a state of the queue, ", *in_turn([_range(rules, v) for v in rules.variables]), f".{slots}")

@@ -1,8 +1,9 @@
 """`simulate`: each derived value beside its estimate from a simulation."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -104,23 +105,22 @@ def _estimates(
     executor: Executor | None,
 ) -> dict[str, Batches]:
     measures = [(call.name, call.arguments) for call in calls.values()]
-    run: Callable[..., list[Batches]] = replication
-    subject: tuple[object, object] = model, measures
     if isinstance(model, EventQueue):
-        run = event_replication
-        subject = rules_of(model), [meaning_of(model, name, dict(arguments)) for name, arguments in measures]
-    elif is_simulated(model, measures):
+        meanings = [meaning_of(model, name, dict(arguments)) for name, arguments in measures]
+        run = partial(event_replication, rules_of(model), meanings, customers)
+    elif is_simulated(model, events := next(iter(Interior(model).statements), None), measures):
         # An unstable queue is refused, since a run of it would never settle.
         (model.mean_number if isinstance(model, LevelModel) else model.utilization)()
+        run = partial(replication, model, events, measures, customers)
     else:
         return {}
     # Each run has a stream of its own, so the result does not depend on who runs it or when.
-    tasks = [(*subject, customers, f"{seed}/{k}" if k else seed) for k in range(runs)]
+    tasks = [(f"{seed}/{k}" if k else seed,) for k in range(runs)]
     found: dict[int, list[Batches]] = {}
     if executor is not None:
         run_tasks(executor, "simulating", run, tasks, found.__setitem__)
     elif runs == 1:
-        found[0] = run(*tasks[0])
+        found[0] = run(seed)
     else:
         with working("simulating", runs) as progress:
             for k, task in enumerate(tasks):

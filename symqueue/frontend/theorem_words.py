@@ -4,11 +4,11 @@ import sympy as sp
 
 from symqueue.events.premises import Inquiry
 from symqueue.events.rules import Query, Rules
-from symqueue.events.wording import joined, worded
+from symqueue.events.wording import worded
 from symqueue.formulas.body import Body
 from symqueue.formulas.facts import Algebra, Substitution
 from symqueue.formulas.proofs import Restatement
-from symqueue.printing.lines import Line, Statement
+from symqueue.printing.lines import Line, Statement, joined
 
 _MEASURES = {
     "load": "load",

@@ -333,12 +333,7 @@ class EventQueue(MeanValues):
         return super().__getattr__(name)
 
     def _sections(self, brief: bool = False) -> list[Section]:
-        return [
-            Section(
-                ("A queue with ", *state_line(self._rules)),
-                [event_line(self._rules, e) for e in self._rules.events],
-            )
-        ]
+        return [Section(state_line(self._rules), [event_line(self._rules, e) for e in self._rules.events])]
 
 
 def _asked_again(queue: EventQueue, query: Query, values: Values) -> Body:

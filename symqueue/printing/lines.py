@@ -47,10 +47,19 @@ Line = tuple[Part, ...]
 ELLIPSIS = Verbatim("...", r"\dots")
 
 
+def joined(lines: Iterable[Line], word: Part = ", ") -> Line:
+    return tuple(part for line in lines for part in (word, *line))[1:]
+
+
+def in_turn(lines: Sequence[Line]) -> Line:
+    """As in "a, b and c"."""
+    return (*joined(lines[:-1]), " and ", *lines[-1]) if lines[1:] else joined(lines)
+
+
 def sequence(items: Sequence[sp.Basic]) -> Line:
     """x_0, x_1, x_2, or x_0, ..., x_9."""
     shown: Sequence[Part] = items if len(items) <= 4 else (items[0], ELLIPSIS, items[-1])
-    return tuple(part for item in shown for part in (", ", item))[1:]
+    return joined(zip(shown))
 
 
 def _shortened(expression: sp.Basic, budget: int = _NODES_IN_VIEW) -> tuple[sp.Basic, int]:

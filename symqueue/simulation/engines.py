@@ -1,16 +1,32 @@
-"""The runs. Each is an endless iterator of records, one for every so many arrivals."""
+"""Runs of the ready-made models. Each is an endless iterator of records, one for every so many arrivals."""
 
 import math
 import random
-from collections import deque
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
 
 from symqueue.basics.errors import InputError
-from symqueue.simulation.draws import Draw, chooser
-from symqueue.simulation.record import Record
+from symqueue.events.compiled import Point
+from symqueue.simulation.draws import Draw
+from symqueue.simulation.paths import Paths
+
+Seen = tuple[tuple[int, ...], tuple[float, ...], int]  # by class the customers and those served; the phase
+
+
+@dataclass
+class Record:
+    """What a stretch of a run has seen. Stretches are short, so memory does not grow with the run."""
+
+    time_in: dict[Seen, float] = field(default_factory=lambda: defaultdict(float))
+    found: Counter[int] = field(default_factory=Counter)  # by the number that an arrival finds
+    admitted: Counter[int] = field(default_factory=Counter)  # by class
+    waits: list[float] = field(default_factory=list)
+    sojourns: list[float] = field(default_factory=list)
+    workloads: list[tuple[float, float]] = field(default_factory=list)  # a workload, and how long it drains
+    busy_periods: list[float] = field(default_factory=list)
+    served: list[int] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -78,39 +94,33 @@ class SingleServer:
             yield record
 
 
-@dataclass(frozen=True)
-class MarkovChain:
-    """`moves` gives (state, rate) pairs. `observed` gives a state's key in `Record.time_in`."""
-
-    start: Hashable
-    moves: Callable[[Any], Sequence[tuple[Any, float]]]
-    observed: Callable[[Any], tuple[tuple[int, ...], tuple[float, ...], int]]
-
-    def run(self, source: random.Random, stretch: int) -> Iterator[Record]:
-        @lru_cache(maxsize=20_000)
-        def table(state: Hashable) -> tuple[Any, float, Callable[[], int], list[Any]]:
-            targets, rates = zip(*self.moves(state), strict=True)
-            return self.observed(state), sum(rates), chooser(rates, source), list(targets)
-
-        here, busy, served = table(self.start), 0.0, 0
-        while True:
-            record, arrivals, events = Record(), 0, 0
-            while arrivals < stretch and events < 50 * stretch:
-                key, total, choose, targets = here
-                if not total:
-                    raise InputError("nothing ever happens in this queue, so it cannot be simulated")
-                duration, before = source.expovariate(total), sum(key[0])
-                record.time_in[key] += duration
-                here, events, busy = table(targets[choose()]), events + 1, busy + duration * (before > 0)
-                after = sum(here[0][0])
-                if after > before:
-                    arrivals += 1
-                    record.found[before] += 1
-                    record.admitted[int(here[0][0][0] == key[0][0])] += 1
-                elif after < before:
-                    served += 1
-                    if not after:
-                        record.busy_periods.append(busy)
-                        record.served.append(served)
-                        busy, served = 0.0, 0
-            yield record
+def along(paths: Paths, observed: Callable[[Point], Seen], stretch: int) -> Iterator[Record]:
+    """The run of a model that is stated by events. Every step up is an arrival."""
+    steps, busy = paths.steps(), 0.0
+    state, stay, *_ = next(steps)
+    before = sum((seen := observed(state))[0])
+    while True:
+        record, arrivals, met = (
+            Record(),
+            0,
+            dict[Point, list](),
+        )
+        here = met[state] = [seen, before, 0.0]  # what is seen, the customers, and the time spent
+        for state, lasts, _, _, _ in islice(steps, 50 * stretch):
+            if stay == math.inf:
+                raise InputError("nothing ever happens in this queue, so it cannot be simulated")
+            here[2] += stay
+            busy = busy + stay if before else 0.0
+            here = met.get(state) or met.setdefault(state, [new := observed(state), sum(new[0]), 0.0])
+            if here[1] > before:
+                arrivals += 1
+                record.found[before] += 1
+                record.admitted[int(here[0][0][0] == seen[0][0])] += 1
+            elif before and not here[1]:
+                record.busy_periods.append(busy)
+            seen, before, stay = here[0], here[1], lasts
+            if arrivals == stretch:
+                break
+        for key, _, time in met.values():
+            record.time_in[key] += time
+        yield record

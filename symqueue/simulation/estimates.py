@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from symqueue.basics.progress import working
+from symqueue.events.rules import Rules
+from symqueue.simulation.engines import Record
+from symqueue.simulation.paths import ROUNDING
 from symqueue.simulation.queues import Run, run_of
-from symqueue.simulation.record import Record
 
 BATCHES = 30
 _WARM_UP = 2  # batches
@@ -74,14 +76,14 @@ def _of_the_state(run: Run, x: float) -> dict[str, Sums]:
     }
 
 
-def of_times(word: str, items: str, x: float) -> dict[str, Sums]:
-    found = {f"mean_{word}": _over(items, lambda v: v), f"{word}_moment": _over(items, lambda v: v**x)}
-    found[f"{word}_cdf"] = _over(
-        items, lambda v: v <= x * (1 + 1e-9)
-    )  # a clock's rounding must not split an atom
-    return found | (
-        {f"{word}_transform": _over(items, lambda v: np.exp(-x * v))} if word != "busy_period" else {}
-    )
+def of_times(word: str, x: float) -> dict[str, Sums]:
+    """The measures of the waits, the sojourns or the busy periods, with the argument x."""
+    return {
+        f"mean_{word}": _over(f"{word}s", lambda v: v),
+        f"{word}_moment": _over(f"{word}s", lambda v: v**x),
+        f"{word}_cdf": _over(f"{word}s", lambda v: v <= x * (1 + ROUNDING)),  # which must not split an atom
+        f"{word}_transform": _over(f"{word}s", lambda v: np.exp(-x * v)),
+    }
 
 
 def _estimator(run: Run, measure: str, arguments: Mapping[str, Any]) -> Sums | None:
@@ -89,12 +91,12 @@ def _estimator(run: Run, measure: str, arguments: Mapping[str, Any]) -> Sums | N
     takes_one = measure.endswith(
         ("_moment", "_cdf", "_transform", "number_probability", "served_probability")
     )
-    if "state" in arguments or len(arguments) != takes_one:
+    if "state" in arguments or len(arguments) != takes_one or measure == "busy_period_transform":
         return None
     x = float(next(iter(arguments.values()), 1))
-    known = _of_the_state(run, x) | of_times("busy_period", "busy_periods", x)
+    known = _of_the_state(run, x) | of_times("busy_period", x)
     if run.sees_customers:
-        known |= of_times("wait", "waits", x) | of_times("sojourn", "sojourns", x)
+        known |= of_times("wait", x) | of_times("sojourn", x)
     if run.sees_workload:
         known["mean_workload"] = known["workload_moment"] = _over_workload(
             lambda v, d: (v ** (x + 1) - np.maximum(v - d, 0) ** (x + 1)) / (x + 1) if x else d
@@ -146,14 +148,16 @@ def summed(
     return found
 
 
-def replication(model: Any, measures: Sequence[Measure], customers: int, seed: int | str) -> list[Batches]:
+def replication(
+    model: Any, events: Rules | None, measures: Sequence[Measure], customers: int, seed: int | str
+) -> list[Batches]:
     """One run. For each measure that is simulated, its sums over each batch."""
     stretches, length = stretches_of(customers)
-    run = run_of(model, random.Random(seed), length)
+    run = run_of(model, events, random.Random(seed), length)
     return summed(run.records, [_estimator(run, name, dict(given)) for name, given in measures], stretches)
 
 
-def is_simulated(model: Any, measures: Sequence[Measure]) -> bool:
+def is_simulated(model: Any, events: Rules | None, measures: Sequence[Measure]) -> bool:
     """Whether a run of the model would estimate any of these. One that cannot be run is refused."""
-    run = run_of(model, random.Random(0), 1)
+    run = run_of(model, events, random.Random(0), 1)
     return any(_estimator(run, name, dict(arguments)) for name, arguments in measures)

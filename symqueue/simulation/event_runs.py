@@ -15,9 +15,9 @@ from symqueue.basics.errors import InputError
 from symqueue.events.compiled import Point, compiled
 from symqueue.events.mistakes import inspected
 from symqueue.events.rules import Query, Rules
+from symqueue.simulation.engines import Record
 from symqueue.simulation.estimates import BATCHES, Batches, of_times, stretches_of, summed
 from symqueue.simulation.paths import NO_EVENT, Paths, Step
-from symqueue.simulation.record import Record
 from symqueue.simulation.repeated_runs import from_repeated_runs
 from symqueue.simulation.samples import Estimator, Samples, coordinates
 
@@ -141,8 +141,7 @@ class _Average:
 
 
 def _of_customers(name: str, argument: float, stretch: _Stretch) -> tuple[Any, Any]:
-    word = name.partition("_")[0]
-    return of_times(word, f"{word}s", argument)[name](stretch.times)
+    return of_times(name.partition("_")[0], argument)[name](stretch.times)
 
 
 def can_stand_in(rules: Rules, wanted: Wanted) -> bool:

@@ -213,7 +213,7 @@ class Paths:
                 stay, choice = 0.0, None
             way = choice and choice.ways[bisect(choice.bounds, uniform() * choice.bounds[-1])]
             yield state, stay, way.event if way else NO_EVENT, values, here.slopes
-            values = values.copy()
+            values = values and values.copy()
             for k, slope in here.moving:
                 value = values[k] + slope * stay
                 values[k] = value if value > -ROUNDING * slope * stay else 0.0

@@ -27,11 +27,11 @@ def texts(queue):
 
 
 def test_an_interrupted_clock_resumes_or_starts_afresh():
-    assert "and then resumed" in " ".join(str(PAUSED).split()) and "afresh" not in str(PAUSED)
+    assert "and then resumes" in " ".join(str(PAUSED).split()) and "afresh" not in str(PAUSED)
     shown = texts(PAUSED)
     assert shown.count("service paused") == sum(bool(re.fullmatch(r"[1-9], down", x)) for x in shown) > 0
     repeated = sq.Queue(N | SERVER, [ARRIVAL, SERVICE | {"when": "n >= 1 and s == up"}, *FAILING])
-    assert str(repeated).count("afresh") == 1
+    assert " ".join(str(repeated).split()).count("afresh") == 1
 
 
 def test_a_restart_is_drawn_though_the_state_stays():
@@ -51,7 +51,7 @@ def test_slots_show_the_order_of_the_turns():
     ]
     queue = sq.Queue({"n": "0.."}, events, time="slots")
     assert {"(1) after 7", "(2) p"} <= set(texts(queue))
-    assert re.search(r"take turns.*1\. service.*2\. arrival", str(queue), re.DOTALL)
+    assert re.search(r"take\s+turns.*1\. .*'service'.*2\. .*'arrival'", str(queue), re.DOTALL)
 
 
 def test_a_real_variable_has_its_slopes_and_jumps():

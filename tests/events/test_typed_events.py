@@ -29,7 +29,13 @@ then = n -= 1
 def test_a_file_takes_every_key(tmp_path):
     (path := tmp_path / "queue.toml").write_text(FILE)
     shown = " ".join(str(sq.load(path)).split())
-    for words in ("slope -[n ≥ 1]", "poisson(a)", "erlang(2, 3)", "restarting service", "paused while n = 3"):
+    for words in (
+        "rate -[n ≥ 1]",
+        "poisson(a)",
+        "2 stages of rate 3",
+        "'service' starts again",
+        "still while n = 3",
+    ):
         assert words in shown
     assert "afresh" not in shown
 
