@@ -212,6 +212,7 @@ def _by_integrating(rule: Integrating, case: Case) -> str:
 
     slope = slope.replace(lambda x: isinstance(x, Transform) and x.name in laws, by_formula)
     at_one = value.xreplace({i: sp.S.Zero for i in value.atoms(sp.Integral) if i.limits[0][1:] == (x, 1)})
+    at_one = substituted(at_one, {x: sp.S.One})
     goals = [with_transforms(value.diff(x) - slope.xreplace({function: value})), at_one - function.at(1)]
     calls.require(_in_constants(case), goals)
     return "Differentiated afresh, it solves the equation, and it has the right value at 1."

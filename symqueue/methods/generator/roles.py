@@ -9,7 +9,6 @@ import sympy as sp
 
 from symqueue.arithmetic.balls import inexact
 from symqueue.basics.trees import symbols_in
-from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Rules, Variable, bound
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.generator.axes import ONE, cuts_of
@@ -91,10 +90,10 @@ class Setting:
         self.marks = sorted(marks)
         others = [i for i in partition.axes if i not in marks and not rules.variables[i].is_timer]
         self.levels = [i for i in others if any(cell[i][1] is sp.oo for cell in partition.cells)]
-        self._refuse_multiplying()
 
-    def _refuse_multiplying(self) -> None:
-        """Moments could then be infinite, though their equations have a solution."""
+    @cached_property
+    def multiplying(self) -> str:
+        """Why moments could be infinite though their equations have a solution; empty if they cannot."""
         symbols = self.rules.symbols
         for cell, move in self._moves:
             for i in self.marks:
@@ -102,14 +101,15 @@ class Setting:
                     sp.Add(*(move.target[i].diff(symbols[j]) for j in self.marks)) not in (0, 1)
                     and not (sp.Add(*(move.target[i].diff(symbols[j]) for j in self.marks)) - 1).is_negative
                 ):
-                    raise NoClosedForm(f"'{move.event.name}' may multiply {self.rules.variables[i].name}")
+                    return f"'{move.event.name}' may multiply {self.rules.variables[i].name}"
             state = self.partition.state(cell)
             gain = sp.Add(*(move.target[i] - state[i] for i in self.levels))
             own = [symbols[i] for i in self.levels]
             if any(not gain.diff(x).is_nonpositive for x in own) or (
                 move.rate.has(*own) and not gain.is_nonpositive
             ):
-                raise NoClosedForm(f"'{move.event.name}' makes customers multiply")
+                return f"'{move.event.name}' makes customers multiply"
+        return ""
 
     @cached_property
     def arguments(self) -> dict[sp.Symbol, Argument]:

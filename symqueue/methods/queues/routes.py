@@ -1,7 +1,6 @@
 """The routes, in the order in which they are tried. Each one tests the structure that it needs."""
 
-from symqueue.methods.queues.growing.differential_route import DifferentialRoute
-from symqueue.methods.queues.growing.moment_route import MomentRoute
+from symqueue.methods.queues.moment_equations import MomentEquations
 from symqueue.methods.queues.one_level import ByFirstPassage, ByKernel
 from symqueue.methods.queues.plane.product_route import ProductRoute
 from symqueue.methods.queues.plane.station_routes import BoundedNetworkRoute, SharedServerRoute
@@ -13,8 +12,7 @@ ROUTES: tuple[type[Route], ...] = (
     WideSegmentRoute,
     ByKernel,
     SegmentRoute,
-    MomentRoute,
-    DifferentialRoute,
+    MomentEquations,
     ProductRoute,
     ByFirstPassage,
     TransformRoute,

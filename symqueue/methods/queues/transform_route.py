@@ -38,7 +38,7 @@ _CASE = "the formula was derived for another case"
 
 
 @contextmanager
-def _working() -> Iterator[None]:
+def at_sample_point() -> Iterator[None]:
     try:
         with precision(BITS):
             yield
@@ -65,7 +65,7 @@ class TransformRoute(Route):
             cache(self._solver_for),
             cache(self._load_of),
         )
-        with _working():
+        with at_sample_point():
             self.signs = flow_signs(rules, self.letters)
             self.own = self._setting(cuts_for(rules, self.signs))
 
@@ -74,7 +74,10 @@ class TransformRoute(Route):
         return True
 
     def _cut(self, cuts: Cuts) -> Setting:
-        return Setting(self.rules, cuts, self.signs, self.letters, self.names)
+        setting = Setting(self.rules, cuts, self.signs, self.letters, self.names)
+        if setting.multiplying:
+            raise NoClosedForm(setting.multiplying)
+        return setting
 
     def require_end(self) -> None:
         if self.own.partition.lost:
@@ -115,7 +118,7 @@ class TransformRoute(Route):
         return by_foster(self.own)
 
     def load(self, name: sp.Symbol) -> Result:
-        with _working():
+        with at_sample_point():
             if len(self.own.levels) < 2:
                 return replace(self._load(name), conditions=self._flow_cases)
             if (load := self._foster.load) is None:
@@ -151,20 +154,20 @@ class TransformRoute(Route):
 
     def stated(self) -> tuple[KernelMethod, list[Stated], list[Condition]]:
         """All the equations of the steady state, with their solver and their conditions."""
-        with _working():
+        with at_sample_point():
             equations, method, conditions = self._solver(self.own, "stable")
             stated = equations.tier(equations.goal(self.book.name("X"), ZERO, None), True)
         gaps = [*self.own.partition.assumed, *(gap for own in stated for gap in equations.assumed[own])]
         return method, stated, [*conditions, *_orders(gaps), *self._flow_cases]
 
     def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
-        with _working():
+        with at_sample_point():
             return self._mean(value if self.rules.discount == 0 else value * self.rules.discount, None, name)
 
     def firings(self, event: Event, value: sp.Expr, name: sp.Symbol) -> Result:
         if event.clock is None:
             return super().firings(event, value, name)
-        with _working():
+        with at_sample_point():
             return self._mean(value, event, name)
 
     def _mean(self, value: sp.Expr, clock: Event | None, name: sp.Symbol) -> Result:

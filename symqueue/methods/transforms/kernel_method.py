@@ -283,7 +283,7 @@ class KernelMethod:
         """The points other than the origin at which these rows take their functions."""
         places = dict.fromkeys(self.place(call, self.of_role("level")) for row in rows for call in row.calls)
         found = [place for place in places if any(value != self.arguments[x].origin for x, value in place[0])]
-        for point, _ in found:
+        for point, _ in found if self.functions.keys() - self.entire else ():
             self._require_inside(point)
         return found
 

@@ -11,14 +11,16 @@ from flint import fmpq
 
 from symqueue.arithmetic.algebra import Quotient
 from symqueue.arithmetic.balls import inexact
-from symqueue.basics.trees import has_unknown_function
+from symqueue.basics.trees import has_unknown_function, substituted
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import bound
 from symqueue.formulas.clock_rules import Integrating
-from symqueue.formulas.facts import Fact, Use
+from symqueue.formulas.facts import Fact, Rule, Use
+from symqueue.formulas.sequence_rules import SolvesEquations
 from symqueue.methods.engine.linear_forms import ONE, Form, bounded
 from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.methods.transforms.echelon import Echelon, exact_form, rows_in
+from symqueue.methods.transforms.first_order import homogeneous_solution, series_solution
 from symqueue.methods.transforms.kernel_roots import free_calls
 from symqueue.methods.transforms.relations import Row, Stated, Step, form_of
 from symqueue.methods.transforms.wording_of_steps import by_elimination
@@ -41,11 +43,12 @@ def differential_equation(
     echelon.eliminate(map(echelon.line, moving), lambda x: x in calls and x != function)
     echelon.eliminate(echelon.line(row) for row in constant if ONE not in row.form)
     form = exact_form(line := echelon.solved.get(slopes[0], {}))
-    if (
-        not line
-        or any(x.has(z) and x != function for x in form)
-        or not all(_is_regular(ring, c, z) for c in form.values())
-    ):
+    is_regular = all(_is_regular(ring, c, z) for c in form.values())
+    if not is_regular:  # resets put a pole at 1, where the total probability picks the solution
+        echelon.eliminate(echelon.line(row) for row in constant if ONE in row.form)
+        form = exact_form(line := echelon.solved[slopes[0]])
+    is_reset = form.keys() == {function, ONE} and _is_rational(ring, form, z)
+    if not line or any(x.has(z) and x != function for x in form) or not (is_regular or is_reset):
         raise NoClosedForm("the differential equation of its generating function is singular")
 
     def statement(stated: Stated) -> Statement:
@@ -54,6 +57,10 @@ def differential_equation(
     return Stated(
         by_elimination(ring, statement, "Without the other functions,"), form, rows_in(line), function
     )
+
+
+def _is_rational(ring: AnalyticField, form: Form, z: sp.Dummy) -> bool:
+    return all(ring.atoms[k] == z for c in form.values() for k in ring.moving(c, [z]))
 
 
 def _is_regular(ring: AnalyticField, value: Quotient, z: sp.Dummy) -> bool:
@@ -70,6 +77,10 @@ def _solution(ring: AnalyticField, form: Form, function: Transform, start: sp.Ex
         return constant * sp.Integral(ring.letters.written(moving.xreplace({z: x})) * factor, (x, low, 1))
 
     slope = form.get(function, ring.zero)
+    if not _is_regular(ring, slope, z):
+        return {ONE: substituted(series_solution(ring, slope, form[ONE], z), {z: start})}
+    if form.keys() == {function} and _is_rational(ring, form, z):
+        return {function.at(1): substituted(homogeneous_solution(ring, slope, z, u), {z: start})}
     factors = sp.Tuple(*(ring.letters.written(ring.factored(c)) for c in form.values()))
     if len(form) > _MOST_INTEGRALS and factors.free_symbols <= {z} and not has_unknown_function(factors):
         raise NoClosedForm("its formula would be a list of integrals of numbers")
@@ -90,7 +101,9 @@ def integrated(ring: AnalyticField, equation: Stated, points: Iterable[sp.Expr])
 
     def write(stated: Sequence[Stated], uses: Sequence[Use]) -> Fact:
         value = sp.Add(*(c * x for x, c in _solution(ring, equation.form, function, z).items()))
-        rule = Integrating(laws=tuple(ring.letters.laws), transforms=ring.letters.formulas(z))
+        rule: Rule = Integrating(laws=tuple(ring.letters.laws), transforms=ring.letters.formulas(z))
+        if value.has(sp.hyper):
+            rule = SolvesEquations("an equation of first order with a pole at 1 has one analytic solution")
         return Fact(("Integrating ", uses[0].source, ","), (Statement(function, value),), rule, tuple(uses))
 
     solved = Stated(Step(write), {}, (equation.row,))

@@ -1,1 +1,0 @@
-"""Queues whose rates are linear in the counts: infinite servers, abandonment and retrials."""
