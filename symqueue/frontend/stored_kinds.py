@@ -129,7 +129,7 @@ STORED_KINDS = (
     ("Converges", "solvers.convergence:Converges"),
     ("ZeroCount", "solvers.zero_counts:ZeroCount"),
     ("LawAt", "solvers.convergence:LawAt"),
-    ("DelayedSeries", "methods.queues.stays.rational_form:inverse_of_fraction"),
+    ("DelayedSeries", "methods.queues.waiting_times.rational_form:inverse_of_fraction"),
     ("DecayRate", "solvers.distribution:DecayRate"),
     ("InverseTransform", "solvers.distribution:InverseTransform"),
     ("Quantile", "solvers.distribution:Quantile"),

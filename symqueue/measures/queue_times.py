@@ -27,8 +27,8 @@ from symqueue.methods.engine.theorems import NORMALISATION
 from symqueue.methods.queues.customers import require_seen_arrivals
 from symqueue.methods.queues.numeric.long_run import Numbers
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.stays.inverses import Inverses
-from symqueue.methods.queues.stays.methods_for_times import Methods
+from symqueue.methods.queues.waiting_times.inverses import Inverses
+from symqueue.methods.queues.waiting_times.methods_for_times import Methods
 from symqueue.methods.workload.views import quantile_conditions
 from symqueue.printing.lines import Statement
 from symqueue.reading.entries import read_count

@@ -22,7 +22,7 @@ from symqueue.formulas.reduction import primitive
 from symqueue.formulas.system import System
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine.theorems import INVERSION
-from symqueue.methods.queues.stays.rational_form import cancelled, rational_in
+from symqueue.methods.queues.waiting_times.rational_form import cancelled, rational_in
 from symqueue.printing.lines import Statement
 from symqueue.processes.laws import Erlang, Gamma
 from symqueue.solvers.inverse_laplace import Inverse

@@ -2,16 +2,16 @@
 
 from symqueue.methods.queues.moment_equations import MomentEquations
 from symqueue.methods.queues.one_level import ByFirstPassage, ByKernel
-from symqueue.methods.queues.plane.product_route import ProductRoute
-from symqueue.methods.queues.plane.station_routes import BoundedNetworkRoute, SharedServerRoute
+from symqueue.methods.queues.product_form.product_route import ProductRoute
+from symqueue.methods.queues.product_form.station_routes import BoundedNetworkRoute, SharedServerRoute
+from symqueue.methods.queues.recurrences.by_recurrences import Recurrences, WideRecurrences
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.segments.segment_route import SegmentRoute, WideSegmentRoute
 from symqueue.methods.queues.transform_route import TransformRoute
 
 ROUTES: tuple[type[Route], ...] = (
-    WideSegmentRoute,
+    WideRecurrences,
     ByKernel,
-    SegmentRoute,
+    Recurrences,
     MomentEquations,
     ProductRoute,
     ByFirstPassage,

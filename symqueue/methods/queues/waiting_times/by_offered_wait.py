@@ -19,8 +19,8 @@ from symqueue.methods.engine.moments import moment_words
 from symqueue.methods.queues.customers import admitted
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.stays.by_stages import DIVERGES, Stages
-from symqueue.methods.queues.stays.stay import Stay
+from symqueue.methods.queues.waiting_times.by_stages import DIVERGES, Stages
+from symqueue.methods.queues.waiting_times.stay import Stay
 
 OFFERED_WAIT = Premise("the density of the offered wait in the Erlang A queue, first come first served")
 

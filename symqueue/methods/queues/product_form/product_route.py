@@ -19,15 +19,15 @@ from symqueue.formulas.sequence_rules import SolutionByFaces
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine.solving import listed_facts
 from symqueue.methods.engine.theorems import CONDITIONING, INDEPENDENCE, ONE_STEADY_STATE
-from symqueue.methods.queues.plane.network import Network
-from symqueue.methods.queues.plane.positivity import positive_conditions
-from symqueue.methods.queues.plane.product_search import ProductSearch, face_ends
-from symqueue.methods.queues.plane.separating import Products, Tied, separated
+from symqueue.methods.queues.product_form.network import Network
+from symqueue.methods.queues.product_form.positivity import positive_conditions
+from symqueue.methods.queues.product_form.product_search import ProductSearch, face_ends
+from symqueue.methods.queues.product_form.separating import Products, Tied, separated
+from symqueue.methods.queues.recurrences.by_recurrences import Recurrences
+from symqueue.methods.queues.recurrences.flows import Phase
+from symqueue.methods.queues.recurrences.ordering import Order
+from symqueue.methods.queues.recurrences.segment_steps import RATIO_TEST
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.segments.flows import Phase
-from symqueue.methods.queues.segments.ordering import Order
-from symqueue.methods.queues.segments.segment_route import SegmentRoute
-from symqueue.methods.queues.segments.segment_steps import RATIO_TEST
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Bracket, Transform
 
@@ -54,7 +54,7 @@ class ProductRoute(Route):
             p: self._named(f"w_{k}", w) for k, (p, w) in enumerate(zip(network.phases, weights, strict=True))
         }
         self.stations = [
-            SegmentRoute(network.station(i, self._named(f"Lambda_{i + 1}", x)), book, str(i + 1))
+            Recurrences(network.station(i, self._named(f"Lambda_{i + 1}", x)), book, str(i + 1))
             for i, x in enumerate(inflows)
         ]
         self.ends = tuple(face_ends(x.layout.order, x.steps.balances) for x in self.stations)

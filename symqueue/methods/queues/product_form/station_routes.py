@@ -19,9 +19,9 @@ from symqueue.formulas.facts import MODEL, NOTATION, Fact, Family, Rule, Span, U
 from symqueue.formulas.sequence_rules import Averaging, Multinomial, SolutionByStations
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine.theorems import ONE_STEADY_STATE
-from symqueue.methods.queues.plane.stations import OUTSIDE, Stations
+from symqueue.methods.queues.product_form.stations import OUTSIDE, Stations
+from symqueue.methods.queues.recurrences.by_recurrences import Recurrences
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.segments.segment_route import SegmentRoute
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Bracket, Transform
 
@@ -150,7 +150,7 @@ class SharedServerRoute(_StationRoute):
             plain_event("up", sp.true, self.offered * up, (n + 1,)),
             plain_event("down", n >= 1, down, (n - 1,)),
         )
-        self.whole = SegmentRoute(
+        self.whole = Recurrences(
             Rules((Variable(n.name, n, sp.S.Zero, sp.oo),), (sp.S.Zero,), events), book, "0"
         )
 

@@ -21,7 +21,7 @@ from symqueue.methods.engine.theorems import DOMINANT_POLE, INVERSION
 from symqueue.methods.inverses_of_formulas import Wanted, defined_inverse, speed_of
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.stays.rational_form import (
+from symqueue.methods.queues.waiting_times.rational_form import (
     Atom,
     atom_of,
     fraction_of,
@@ -30,8 +30,8 @@ from symqueue.methods.queues.stays.rational_form import (
     others_in,
     without,
 )
-from symqueue.methods.queues.stays.stay import Stay, on_the_right
-from symqueue.methods.queues.stays.tagged import Tagged
+from symqueue.methods.queues.waiting_times.stay import Stay, on_the_right
+from symqueue.methods.queues.waiting_times.tagged import Tagged
 from symqueue.processes.laws import General, moment_of
 from symqueue.solvers.absorption import WithinDecay
 from symqueue.solvers.roots import Root

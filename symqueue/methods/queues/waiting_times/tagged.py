@@ -15,8 +15,8 @@ from symqueue.arithmetic.algebra import tidied
 from symqueue.basics.progress import pulse
 from symqueue.events.compiled import Point
 from symqueue.events.regions import NoClosedForm
-from symqueue.methods.queues.stays.leaving import Leaving
-from symqueue.methods.queues.stays.walking import Hop
+from symqueue.methods.queues.waiting_times.leaving import Leaving
+from symqueue.methods.queues.waiting_times.walking import Hop
 
 _MOST_NODES = 6000
 OVER = 0  # the class in which the time has ended

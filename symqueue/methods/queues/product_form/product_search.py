@@ -9,10 +9,10 @@ import sympy as sp
 from symqueue.arithmetic.algebra import Field, Polynomial, Quotient
 from symqueue.basics.trees import Vector
 from symqueue.events.regions import NoClosedForm, Region
-from symqueue.methods.queues.plane.network import Network, Transfer
-from symqueue.methods.queues.segments.balances import Balance, of_cuts
-from symqueue.methods.queues.segments.flows import layout_of
-from symqueue.methods.queues.segments.ordering import Order
+from symqueue.methods.queues.product_form.network import Network, Transfer
+from symqueue.methods.queues.recurrences.balances import Balance, of_cuts
+from symqueue.methods.queues.recurrences.flows import layout_of
+from symqueue.methods.queues.recurrences.ordering import Order
 
 _MOST_FACES, _LONGEST = 5000, 3000
 _NONE = "no product form solves its balance equations"

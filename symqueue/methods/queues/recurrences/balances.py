@@ -7,8 +7,8 @@ from itertools import pairwise
 import sympy as sp
 
 from symqueue.events.regions import NoClosedForm
-from symqueue.methods.queues.segments.flows import Layout, Phase
-from symqueue.methods.queues.segments.ordering import joined
+from symqueue.methods.queues.recurrences.flows import Layout, Phase
+from symqueue.methods.queues.recurrences.ordering import joined
 
 
 @dataclass(frozen=True)

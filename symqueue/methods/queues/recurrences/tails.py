@@ -12,10 +12,10 @@ from symqueue.basics.trees import Values
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import Comparison, stable, unless_zero
 from symqueue.formulas.system import require
-from symqueue.methods.queues.segments.flows import Layout, Phase, is_evidently_positive
-from symqueue.methods.queues.segments.hypergeometric import Term
-from symqueue.methods.queues.segments.ratios import Ratios
-from symqueue.methods.queues.segments.term_field import TermField
+from symqueue.methods.queues.recurrences.flows import Layout, Phase, is_evidently_positive
+from symqueue.methods.queues.recurrences.hypergeometric import Term
+from symqueue.methods.queues.recurrences.ratios import Ratios
+from symqueue.methods.queues.recurrences.term_field import TermField
 
 _POINTS_TRIED = 400
 

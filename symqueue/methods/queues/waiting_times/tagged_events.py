@@ -7,7 +7,7 @@ import sympy as sp
 
 from symqueue.basics.symbols import Namer
 from symqueue.events.rules import TIME, Branch, Event, Guard, Rules, Variable, indicator
-from symqueue.methods.queues.stays.tagged import OVER, Link, Tagged
+from symqueue.methods.queues.waiting_times.tagged import OVER, Link, Tagged
 from symqueue.processes.laws import Law
 
 ZERO, ONE = sp.S.Zero, sp.S.One

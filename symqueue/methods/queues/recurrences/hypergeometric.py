@@ -8,7 +8,7 @@ import sympy as sp
 from symqueue.arithmetic.algebra import Quotient
 from symqueue.basics.errors import SingularError
 from symqueue.basics.trees import Vector, factorial_of, is_singular
-from symqueue.methods.queues.segments.term_field import TermField
+from symqueue.methods.queues.recurrences.term_field import TermField
 
 NEAR = 12  # a level within so many steps of another is reached from it by ratios
 

@@ -14,18 +14,18 @@ from symqueue.events.rules import Rules
 from symqueue.formulas.conditions import Comparison, Condition, RealBound
 from symqueue.formulas.sequence_rules import Telescope
 from symqueue.formulas.workbook import Result, Workbook
+from symqueue.methods.queues.recurrences import balances
+from symqueue.methods.queues.recurrences.flows import Layout, Phase, is_evidently_positive, layout_of
+from symqueue.methods.queues.recurrences.joints import Joints, Stretch, is_long, segments_of
+from symqueue.methods.queues.recurrences.modes import Recurrence
+from symqueue.methods.queues.recurrences.ordering import Order, joined, pieces
+from symqueue.methods.queues.recurrences.query_cases import by_cases, placed
+from symqueue.methods.queues.recurrences.ratios import Ratios
+from symqueue.methods.queues.recurrences.segment_steps import Steps, Summed
+from symqueue.methods.queues.recurrences.tails import Tail
+from symqueue.methods.queues.recurrences.term_field import TermField
+from symqueue.methods.queues.recurrences.term_sums import Summer
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.segments import balances
-from symqueue.methods.queues.segments.flows import Layout, Phase, is_evidently_positive, layout_of
-from symqueue.methods.queues.segments.joints import Joints, Stretch, is_long, segments_of
-from symqueue.methods.queues.segments.ordering import Order, joined, pieces
-from symqueue.methods.queues.segments.query_cases import by_cases, placed
-from symqueue.methods.queues.segments.ratios import Ratios
-from symqueue.methods.queues.segments.recurrences import Recurrence
-from symqueue.methods.queues.segments.segment_steps import Steps, Summed
-from symqueue.methods.queues.segments.tails import Tail
-from symqueue.methods.queues.segments.term_field import TermField
-from symqueue.methods.queues.segments.term_sums import Summer
 
 _WIDE = 12  # a numerical threshold below this is better treated state by state
 
@@ -38,7 +38,7 @@ def _within_limits() -> Iterator[None]:
         raise NoClosedForm(f"by segments of the level, {cause}") from None
 
 
-class SegmentRoute(Route):
+class Recurrences(Route):
     """For one level and a few phases, if between thresholds the rates are constant or give a product."""
 
     def __init__(self, rules: Rules, book: Workbook, mark: str = "") -> None:
@@ -187,7 +187,7 @@ class SegmentRoute(Route):
         return Result(load, lambda: self.steps.load(name), conditions=self.layout.order.conditions)
 
 
-class WideSegmentRoute(SegmentRoute):
+class WideRecurrences(Recurrences):
     """The same, for queues whose thresholds are symbols or large numbers, where it is the first choice."""
 
     def _layout(self) -> Layout:

@@ -18,8 +18,8 @@ from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.theorems import MATRIX_GEOMETRIC
 from symqueue.methods.queues.one_level import ByFirstPassage
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.stays.rational_form import coefficients_of, rational_in, without
-from symqueue.methods.queues.stays.walking import Walk
+from symqueue.methods.queues.waiting_times.rational_form import coefficients_of, rational_in, without
+from symqueue.methods.queues.waiting_times.walking import Walk
 from symqueue.printing.lines import Statement, Verbatim
 from symqueue.printing.notation import Transform
 from symqueue.solvers.linear import solution

@@ -18,8 +18,8 @@ from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.inverting import by_residues
 from symqueue.methods.engine.solving import stated
 from symqueue.methods.engine.theorems import DOMINANT_POLE, INVERSION
-from symqueue.methods.queues.stays.rational_form import cancelled, has_roots, rational_in, without
-from symqueue.methods.queues.stays.stay import Stay
+from symqueue.methods.queues.waiting_times.rational_form import cancelled, has_roots, rational_in, without
+from symqueue.methods.queues.waiting_times.stay import Stay
 from symqueue.methods.workload.views import quantile_conditions
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform

@@ -7,9 +7,9 @@ import sympy as sp
 
 from symqueue.events.compiled import Point
 from symqueue.events.rules import Event
-from symqueue.methods.queues.stays.leaving import Leaving
-from symqueue.methods.queues.stays.tagged import Node, Tagged
-from symqueue.methods.queues.stays.walking import Walk
+from symqueue.methods.queues.waiting_times.leaving import Leaving
+from symqueue.methods.queues.waiting_times.tagged import Node, Tagged
+from symqueue.methods.queues.waiting_times.walking import Walk
 from symqueue.processes.batches import Geometric
 
 

@@ -6,7 +6,7 @@ from symqueue.arithmetic.algebra import Polynomial, Quotient, tidied
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.workbook import Workbook
-from symqueue.methods.queues.segments.term_field import TermField
+from symqueue.methods.queues.recurrences.term_field import TermField
 
 
 class Ratios:

@@ -10,11 +10,11 @@ from symqueue.arithmetic.algebra import Quotient
 from symqueue.basics import limits
 from symqueue.basics.errors import SingularError
 from symqueue.events.regions import NoClosedForm
-from symqueue.methods.queues.segments.balances import Balance, Share
-from symqueue.methods.queues.segments.flows import Layout, Phase
-from symqueue.methods.queues.segments.hypergeometric import Form, Term, value_of
-from symqueue.methods.queues.segments.recurrences import Mode
-from symqueue.methods.queues.segments.term_field import TermField
+from symqueue.methods.queues.recurrences.balances import Balance, Share
+from symqueue.methods.queues.recurrences.flows import Layout, Phase
+from symqueue.methods.queues.recurrences.hypergeometric import Form, Term, value_of
+from symqueue.methods.queues.recurrences.modes import Mode
+from symqueue.methods.queues.recurrences.term_field import TermField
 
 LONG = 6  # a segment with more levels is solved as a recurrence
 

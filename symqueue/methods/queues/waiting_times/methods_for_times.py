@@ -8,15 +8,15 @@ from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Rules
 from symqueue.formulas.conditions import Assumption
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.stays.by_absorption import ByAbsorption, require_no_clock
-from symqueue.methods.queues.stays.by_counting import ByCounting, poisson_rate
-from symqueue.methods.queues.stays.by_offered_wait import ByOfferedWait, erlang_a_rates
-from symqueue.methods.queues.stays.by_passage import ByPassage
-from symqueue.methods.queues.stays.by_stages import ByStages, Stages
-from symqueue.methods.queues.stays.entering import tagged_chain
-from symqueue.methods.queues.stays.leaving import Leaving
-from symqueue.methods.queues.stays.stay import Stay
-from symqueue.methods.queues.stays.walking import Walk
+from symqueue.methods.queues.waiting_times.by_absorption import ByAbsorption, require_no_clock
+from symqueue.methods.queues.waiting_times.by_counting import ByCounting, poisson_rate
+from symqueue.methods.queues.waiting_times.by_offered_wait import ByOfferedWait, erlang_a_rates
+from symqueue.methods.queues.waiting_times.by_passage import ByPassage
+from symqueue.methods.queues.waiting_times.by_stages import ByStages, Stages
+from symqueue.methods.queues.waiting_times.entering import tagged_chain
+from symqueue.methods.queues.waiting_times.leaving import Leaving
+from symqueue.methods.queues.waiting_times.stay import Stay
+from symqueue.methods.queues.waiting_times.walking import Walk
 
 Maker = Callable[[Route], Stay]
 

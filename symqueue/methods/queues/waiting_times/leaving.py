@@ -14,7 +14,7 @@ from symqueue.arithmetic.algebra import tidied
 from symqueue.events.compiled import Point
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import Assumption
-from symqueue.methods.queues.stays.walking import Hop, Walk
+from symqueue.methods.queues.waiting_times.walking import Hop, Walk
 
 _REMEDY = 'if both end a service, make them one event, and mark abandonment with leaves="waiting"'
 

@@ -27,11 +27,11 @@ from symqueue.methods.queues.customers import admitted
 from symqueue.methods.queues.one_level import ByKernel
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.stays.entering import Entry
-from symqueue.methods.queues.stays.found_states import Found, Mix
-from symqueue.methods.queues.stays.rational_form import without
-from symqueue.methods.queues.stays.stay import Stay
-from symqueue.methods.queues.stays.tagged import OVER, Tagged
+from symqueue.methods.queues.waiting_times.entering import Entry
+from symqueue.methods.queues.waiting_times.found_states import Found, Mix
+from symqueue.methods.queues.waiting_times.rational_form import without
+from symqueue.methods.queues.waiting_times.stay import Stay
+from symqueue.methods.queues.waiting_times.tagged import OVER, Tagged
 from symqueue.printing.lines import Part, Statement
 from symqueue.solvers.absorption import Absorbing, PerronRate, RightOfPoles, Survival
 from symqueue.solvers.linear import solution

@@ -21,8 +21,8 @@ from symqueue.methods.engine.theorems import DOMINANT_POLE
 from symqueue.methods.queues.customers import admitted, servers
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.stays.rational_form import moving_with, without
-from symqueue.methods.queues.stays.stay import Stay, on_the_right
+from symqueue.methods.queues.waiting_times.rational_form import moving_with, without
+from symqueue.methods.queues.waiting_times.stay import Stay, on_the_right
 from symqueue.printing.lines import Statement
 from symqueue.solvers.expanded_inverse import PoissonMixture
 

@@ -23,11 +23,11 @@ from symqueue.methods.engine.moments import moment_words
 from symqueue.methods.queues.customers import admitted
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.stays.by_absorption import FIRST_STEP
-from symqueue.methods.queues.stays.by_counting import ByTransform
-from symqueue.methods.queues.stays.tagged import OVER, Node, Tagged
-from symqueue.methods.queues.stays.tagged_events import TaggedEvents
 from symqueue.methods.queues.transform_route import TransformRoute
+from symqueue.methods.queues.waiting_times.by_absorption import FIRST_STEP
+from symqueue.methods.queues.waiting_times.by_counting import ByTransform
+from symqueue.methods.queues.waiting_times.tagged import OVER, Node, Tagged
+from symqueue.methods.queues.waiting_times.tagged_events import TaggedEvents
 from symqueue.methods.transforms.law_letters import free_stem
 from symqueue.printing.notation import Transform
 from symqueue.processes.batches import Batch

@@ -13,8 +13,8 @@ from symqueue.events.exploring import Stepper
 from symqueue.events.moves import value_at
 from symqueue.events.regions import NoClosedForm, Region
 from symqueue.events.rules import Branch, Event, Rules, indicator
-from symqueue.methods.queues.plane.separating import separated
-from symqueue.methods.queues.segments.flows import Phase
+from symqueue.methods.queues.product_form.separating import separated
+from symqueue.methods.queues.recurrences.flows import Phase
 
 _STATES_SEARCHED = 300
 

@@ -11,13 +11,13 @@ from symqueue.formulas.facts import MODEL, NOTATION, Equation, Fact, Family, Pre
 from symqueue.formulas.sequence_rules import SolutionByPieces, Telescope, Telescoping
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.engine.theorems import DRIFT, NORMALISATION, ONE_STEADY_STATE
-from symqueue.methods.queues.segments.balances import Balance
-from symqueue.methods.queues.segments.flows import Layout, Phase
-from symqueue.methods.queues.segments.hypergeometric import value_of
-from symqueue.methods.queues.segments.joints import Stretch
-from symqueue.methods.queues.segments.ordering import Order
-from symqueue.methods.queues.segments.tails import Tail
-from symqueue.methods.queues.segments.term_field import TermField
+from symqueue.methods.queues.recurrences.balances import Balance
+from symqueue.methods.queues.recurrences.flows import Layout, Phase
+from symqueue.methods.queues.recurrences.hypergeometric import value_of
+from symqueue.methods.queues.recurrences.joints import Stretch
+from symqueue.methods.queues.recurrences.ordering import Order
+from symqueue.methods.queues.recurrences.tails import Tail
+from symqueue.methods.queues.recurrences.term_field import TermField
 from symqueue.printing.lines import Part, Statement
 from symqueue.printing.notation import Bracket, Transform
 

@@ -12,8 +12,8 @@ from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import Comparison, Condition, RealBound
 from symqueue.formulas.reduction import primitive
 from symqueue.formulas.sequence_rules import Remainder, Telescope
-from symqueue.methods.queues.segments.hypergeometric import NEAR, Form, Term, value_of
-from symqueue.methods.queues.segments.term_field import TermField
+from symqueue.methods.queues.recurrences.hypergeometric import NEAR, Form, Term, value_of
+from symqueue.methods.queues.recurrences.term_field import TermField
 
 Spans = tuple[tuple[Term, sp.Expr, sp.Expr], ...]
 

@@ -15,7 +15,7 @@ from symqueue.events.moves import value_at
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Rules
 from symqueue.formulas.conditions import Comparison
-from symqueue.methods.queues.segments.ordering import Order, Piece, joined, pieces
+from symqueue.methods.queues.recurrences.ordering import Order, Piece, joined, pieces
 
 Phase = Vector  # a state with its level left a symbol
 Interval = tuple[sp.Expr, sp.Expr]  # the first level, and the first one past it

@@ -10,12 +10,12 @@ import sympy as sp
 from symqueue.arithmetic.algebra import Quotient, eliminated
 from symqueue.basics.errors import SingularError
 from symqueue.events.regions import NoClosedForm
-from symqueue.methods.queues.segments.balances import Balance
-from symqueue.methods.queues.segments.flows import Layout, Phase
-from symqueue.methods.queues.segments.hypergeometric import NEAR, Factor, Term
-from symqueue.methods.queues.segments.ratios import Ratios
-from symqueue.methods.queues.segments.tails import Tail
-from symqueue.methods.queues.segments.term_field import TermField
+from symqueue.methods.queues.recurrences.balances import Balance
+from symqueue.methods.queues.recurrences.flows import Layout, Phase
+from symqueue.methods.queues.recurrences.hypergeometric import NEAR, Factor, Term
+from symqueue.methods.queues.recurrences.ratios import Ratios
+from symqueue.methods.queues.recurrences.tails import Tail
+from symqueue.methods.queues.recurrences.term_field import TermField
 
 Row = dict[tuple[Phase, int], Quotient]  # the coefficients of p(n + step) in each phase
 

@@ -8,8 +8,8 @@ import sympy as sp
 
 from symqueue.formulas.facts import NOTATION, Fact, fact
 from symqueue.formulas.workbook import Result, Workbook
-from symqueue.methods.queues.segments.joints import Stretch, is_long
-from symqueue.methods.queues.segments.ordering import Order
+from symqueue.methods.queues.recurrences.joints import Stretch, is_long
+from symqueue.methods.queues.recurrences.ordering import Order
 from symqueue.printing.lines import Statement
 
 _MOST_CASES = 8
