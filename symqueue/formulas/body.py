@@ -187,7 +187,9 @@ class Body:
         def is_at_origin(x: sp.Basic) -> bool:
             return isinstance(x, AppliedUndef) and x.args in ((0,), (1,)) and x not in calls
 
-        if any(is_at_origin(substituted(x, values)) for x in calls):
+        if arrived := [x for x in substituted(tuple(calls), values) if is_at_origin(x)]:
+            if self.origin and any(x.args == (0,) for x in arrived):
+                raise SingularError("a law's transform is 1 here")
             for base in (x.base for x in parts.atoms(sp.Pow) if x.exp.is_negative):
                 there = substituted(self.system.nested(base), values).replace(
                     is_at_origin, lambda _: sp.S.One

@@ -228,3 +228,9 @@ def test_the_equations_of_a_queue(repository):
 def test_a_query_may_be_named_equations():
     flip = [{"name": "flip", "rate": "1 + k", "then": "k = 1 - k"}]
     assert float(sq.Queue({"k": "0..1"}, flip, queries={"equations": "E[k]"}).equations()) == 1 / 3
+
+
+@pytest.mark.parametrize("question", [r"\phi(s)", r"\phi(s) h(s)", "h(s)"])
+def test_a_transform_is_1_at_0_where_a_general_law_hides_a_divisor(question):
+    equations, unknowns, laws = TAKACS
+    assert sq.Equations(equations, unknowns, laws=laws).ask(question).subs(s=0).expr == 1

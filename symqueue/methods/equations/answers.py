@@ -6,7 +6,6 @@ from dataclasses import replace
 from itertools import chain, islice
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from symqueue.arithmetic.balls import inexact
 from symqueue.basics import limits
@@ -14,7 +13,7 @@ from symqueue.basics.errors import InputError, UnstableError
 from symqueue.basics.symbols import name_of
 from symqueue.basics.trees import expressions, symbols_in
 from symqueue.events.regions import NoClosedForm
-from symqueue.formulas.conditions import Condition, Whole, unless_zero
+from symqueue.formulas.conditions import Condition, Whole
 from symqueue.formulas.facts import NOTATION, Fact, Use
 from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result, Workbook
@@ -166,13 +165,8 @@ def worked(system: Transformed) -> Working:
 def _result(working: Working, goal: Row, name: sp.Symbol, rounds: list[list[Row]]) -> Result:
     method = working.method
     found = solution(method.ring, rounds, name)
-    value, letters = found.value(), method.ring.letters
-    parts = sp.Tuple(value, *expressions(letters.book.system().behind(value)))
-    calls = [x for x in sorted(parts.atoms(AppliedUndef), key=str) if x.name in letters.laws]
-    gaps = (x.args[0] - origin_of(letters.laws[x.name]) for x in calls)
-    away = (unless_zero(gap, "a law's transform is 1 here") for gap in gaps if not gap.has(*letters.roots))
     domain = method.domain(goal, ()) if method.has_region else ()
-    return Result(value, found.steps, conditions=(*working.conditions, *domain, *away))
+    return Result(found.value(), found.steps, conditions=(*working.conditions, *domain))
 
 
 def _goal(working: Working, question: sp.Expr, name: sp.Symbol, system: Transformed | None = None) -> Row:
