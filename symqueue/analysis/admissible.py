@@ -8,20 +8,20 @@ import random
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from math import factorial, inf
+from itertools import islice
+from math import factorial
 
 import sympy as sp
 from flint import arb
 from sympy.core.function import AppliedUndef
 
-from symqueue.arithmetic.algebra import Field
+from symqueue.arithmetic.algebra import tidied
 from symqueue.arithmetic.balls import Balls, TooCoarse, inexact, precision, real
 from symqueue.basics.errors import InputError, SingularError, SymqueueError, clip, located
 from symqueue.basics.symbols import name_of, natural_order
 from symqueue.basics.trees import T, Values, expressions, has_unknown_function, symbols_in, transformed
-from symqueue.checking.clock import Clock, OutOfTime
-from symqueue.checking.problem import Problem, constant_bounds, whole_symbols
-from symqueue.checking.proofs.proving import Prover
+from symqueue.checking.problem import constant_bounds, inside, whole_symbols
+from symqueue.checking.proofs.proving import follows
 from symqueue.formulas.body import Body
 from symqueue.formulas.conditions import Comparison, Condition, Whole
 from symqueue.formulas.definitions import Definition, enclose_all, needed
@@ -50,15 +50,6 @@ def proviso(left: sp.Expr, relation: str, right: sp.Expr = sp.S.Zero) -> Compari
             left, right, relation = right, left, {"<": ">", ">": "<"}.get(relation, relation)
     complaint = f"this form needs {text(left)} {relation} {text(right)}"
     return Comparison(left, relation, right, complaint, SingularError, shown=True)
-
-
-def follows(expression: sp.Expr, relation: str, system: System, seconds: float = inf) -> bool:
-    """Whether the conditions prove this relation to 0. With no time limit, size bounds the search."""
-    try:
-        problem = Problem(expression, sp.S.Zero, relation, system)
-        return Prover(problem, Clock(seconds)).by_signs(relation) is not None
-    except (OutOfTime, SymqueueError):
-        return False
 
 
 def assumptions(body: Body, assume: object, more: set[sp.Symbol]) -> tuple[Condition, ...]:
@@ -170,12 +161,11 @@ def candidate_points(system: System, symbols: Iterable[sp.Symbol], laws: set[str
         for name in names:
             lower, upper = bounds.get(name, (-sp.oo, sp.oo))
             step = sp.S(chance.randrange(2, 9)) if name in whole else size()
-            if lower.is_finite and upper.is_finite and not (name in whole and lower + step < upper):
-                value = lower + (upper - lower) * step / (1 + step)
-            elif lower.is_finite or upper.is_finite:
-                value = lower + step if lower.is_finite else upper - step
-            else:
-                value = -step if attempt > 60 and chance.random() < 0.3 else step
+            if lower.is_infinite and upper.is_infinite and attempt > 60 and chance.random() < 0.3:
+                step = -step
+            value = inside(
+                lower, sp.oo if name in whole and lower.is_finite and lower + step < upper else upper, step
+            )
             values[name] = sp.floor(value) if name in whole else value
             for law, mean in means.items() if attempt % 4 < 3 else ():
                 if order := moment_order(name, law):
@@ -189,13 +179,12 @@ def lightest_first(
     """A few of the points. Positive values and light loads come first, as the case that an author expects."""
     loads = [c.left for c in system.conditions if isinstance(c, Comparison) and c.right == 1 and c.shown]
     loads = loads or [s for s in system.symbols if s.name == "rho"]
-    chosen = [point for point, _ in zip(points, range(most), strict=False)]
 
     def strangeness(point: Point) -> tuple[bool, float]:
         load = point.value(sp.Add(*loads), system.definitions, more)
         return not point.is_positive, round(float(load), 9)
 
-    return sorted(chosen, key=strangeness)
+    return sorted(islice(points, most), key=strangeness)
 
 
 class Region:
@@ -227,6 +216,10 @@ class Region:
     def proves(self, expression: sp.Expr, relation: str) -> bool:
         return follows(expression, relation, self.system, _SECONDS_FOR_A_SIGN)
 
+    def allows(self, condition: Condition) -> bool:
+        """Whether it holds at the witness."""
+        return self.points[0].admits(System(tuple(self.definitions), (condition,)))
+
     def seen_sign(self, expression: sp.Expr) -> int:
         """The sign at the witness, of a value that algebra could not show to be 0."""
         if (value := self.value(expression)).contains(0):
@@ -243,8 +236,7 @@ class Region:
         return [self.points[0], *filter(agrees, self.points[1:])]
 
     def _factors(self, expression: sp.Expr) -> list[tuple[sp.Expr, int]]:
-        field = Field([expression])
-        parts = (part.as_base_exp() for part in sp.Mul.make_args(field.factored(field(expression))))
+        parts = (part.as_base_exp() for part in sp.Mul.make_args(tidied(expression)))
         return [(base, int(k)) if k.is_Integer else (base**k, 1) for base, k in parts]
 
     def sign(self, expression: sp.Expr) -> int:
@@ -278,9 +270,9 @@ class Region:
             if factor not in self._signs and factor not in self._nonzero:
                 self._nonzero.add(factor)
                 sign = self.seen_sign(factor)
-                is_steady = len(self._agreeing(factor, sign)) == len(self.points)
                 if not self.system.parameters(factor):
                     continue
+                is_steady = len(self._agreeing(factor, sign)) == len(self.points)
                 # A sum of like signs is 0 on the edge of the region only, and a root is slow to bound.
                 is_mixed = len({term.could_extract_minus_sign() for term in sp.Add.make_args(factor)}) > 1
                 if is_steady and (not is_mixed or self.system.behind(factor)):

@@ -18,14 +18,13 @@ from symqueue.analysis.admissible import (
 from symqueue.analysis.branches import NEAR, root_series
 from symqueue.analysis.expression_series import Expansion, Exploding, Ramified
 from symqueue.analysis.lazy_series import DEPTH, Series
-from symqueue.analysis.varying import Question, moving_with, steadied, with_names
+from symqueue.analysis.varying import Question, require_one_value, steadied, with_names
 from symqueue.arithmetic.algebra import Field, tidied
 from symqueue.basics.errors import InputError, LimitError, SymqueueError, clip
 from symqueue.basics.symbols import Namer, name_of
-from symqueue.basics.trees import Values, is_condition, substituted, symbols_in
-from symqueue.checking.clock import Clock
-from symqueue.checking.problem import Problem, whole_symbols
-from symqueue.checking.proofs.proving import Prover
+from symqueue.basics.trees import Values, substituted, symbols_in
+from symqueue.checking.problem import whole_symbols
+from symqueue.checking.proofs.proving import follows
 from symqueue.formulas.analytic_rules import Asymptotic, Path, RootSeries
 from symqueue.formulas.body import Body, after_substitution, settled
 from symqueue.formulas.conditions import Comparison, Condition, Connected, Whole, not_negative
@@ -46,12 +45,11 @@ _ARROW = Verbatim(" → ", r"\to")
 def along(asked: Question, terms: int | None, values: Values) -> Body:
     """The first so many terms of the series, or for None the limit; with values for other parameters."""
     question = asked.given(values)
-    system, expression = question.body.system, question.body.expr
-    if question.body.is_matrix or is_condition(expression) or expression.is_infinite:
-        raise InputError("this needs a formula for a single finite value; of a vector, pick one entry")
+    require_one_value(question.body)
+    system = question.body.system
     if question.variable in whole_symbols(system) and question.point.is_finite is not False:
         raise InputError(f"{name_of(question.variable)} is a whole number, so it can only go to infinity")
-    moving = moving_with(system, question.variable)
+    moving = system.moving_with(question.variable)
     bounds = tuple(c for c in system.conditions if c.inputs.isdisjoint(moving) or not _is_no_bound(c))
     system = System(system.definitions, bounds)
     paths, points = _ways_in(question, system)
@@ -75,7 +73,7 @@ def _ways_in(question: Question, system: System) -> tuple[list[Path], list[Point
     sides = (int(sp.sign(point)),) if point.is_infinite else (1, -1)
     paths = [Path(x, point, side) for side in sides]
     symbols = system.parameters((body.expr, system.conditions, point)) - {x}
-    system = System(system.definitions, (*system.conditions, *_domain(body, x)))
+    system = system.under(*_domain(body, x))
     candidates = partial(candidate_points, system, symbols, laws_in((body.expr, system.definitions)))
     for first, path in ((p, way) for p in candidates() for way in paths):
         if first.admits(system, near := {x: path.at(NEAR)}):
@@ -91,7 +89,7 @@ def _ways_in(question: Question, system: System) -> tuple[list[Path], list[Point
 
 def _domain(body: Body, variable: sp.Symbol) -> Iterator[Comparison]:
     """Roots and logarithms are real."""
-    moving = moving_with(body.system, variable)
+    moving = body.system.moving_with(variable)
     values = (d.value for d in body.system.behind(body.expr) if isinstance(d, Explicit))
     for node in sorted({n for value in (body.expr, *values) for n in value.atoms(sp.Pow, sp.log)}, key=str):
         if not (node.is_Pow and (node.exp.is_Integer or node.exp.is_Symbol)) and node.args[0].has(*moving):
@@ -167,11 +165,8 @@ class _Side:
         body, self.path, self.expression = question.body, path, expression
         self.is_limit = count is None
         self.steady = steadied(system, path.variable)
-        moving = moving_with(self.steady, path.variable)
-        still = System(
-            tuple(d for d in self.steady.definitions if moving.isdisjoint(d.symbols)),
-            tuple(c for c in system.conditions if moving.isdisjoint(c.inputs)),
-        )
+        moving = self.steady.moving_with(path.variable)
+        still = self.steady.without(path.variable)
         self.region = Region(still, [p for p in points if p.admits(system, {path.variable: path.at(NEAR)})])
         self.namer = Namer(body.symbols | symbols_in(path.point))
         self.expansion = Expansion(
@@ -202,14 +197,14 @@ class _Side:
             return
         if not isinstance(condition, Comparison):
             raise Refusal(f"a condition on {name_of(self.path.variable)} cannot be followed to that point")
-        lead, order = self._lead(condition.left - condition.right)
+        lead, order = self._lead(condition.gap)
         if order == 0 or condition.right == 0:
             found = replace(condition, left=tidied(lead + condition.right) if order == 0 else lead)
         elif self.region.proves(lead, condition.relation):
             return
         else:
             found = proviso(lead, condition.relation)
-        if not self.region.points[0].admits(System(self.region.system.definitions, (found,))):
+        if not self.region.allows(found):
             raise InputError(f"{text(self.path.point)} is outside the admissible region, though very near it")
         if self.region.system.parameters(lead):
             yield found
@@ -222,7 +217,7 @@ class _Side:
             if order > 0 or lead.is_nonnegative:
                 continue
             found = proviso(lead, ">=" if order == 0 else ">")
-            if not self.region.points[0].admits(System(self.region.system.definitions, (found,))):
+            if not self.region.allows(found):
                 raise Refusal(
                     "whether the transform is finite there depends on the parameters; give them values"
                 )
@@ -278,7 +273,8 @@ class _Side:
         for other in others:
             system, changes = system.merged(other.region.system, Namer(body.known | system.symbols))
             theirs = substituted(other.value, changes)
-            if not _agree(value, theirs, system):
+            is_finite = not (value.is_infinite or theirs.is_infinite)
+            if value != theirs and not (is_finite and follows(value - theirs, "=", system, 30)):
                 raise InputError(
                     f"the two sides disagree: {text(value)} from above and {text(theirs)} from below;"
                     f' choose one with assume="{name_of(path.variable)} > {text(path.point)}"'
@@ -340,9 +336,3 @@ class _Side:
         if rest is None:
             return (*words, "Expanding ", last, " gives the limit")
         return (*words, "Then ", last, " is ", name, big_o(rest), ", with")
-
-
-def _agree(mine: sp.Expr, theirs: sp.Expr, system: System) -> bool:
-    if mine == theirs or mine.is_infinite or theirs.is_infinite:
-        return bool(mine == theirs)
-    return Prover(Problem(mine, theirs, "=", system), Clock(30)).identity() is not None

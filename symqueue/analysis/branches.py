@@ -115,11 +115,10 @@ class _Branch:
 
     def _zero_of(self, factor: Polynomial, unknown: sp.Symbol, order: int, guess: sp.Rational) -> Quotient:
         field, region = self.field, self.expansion.region
-        is_polynomial = [a for a in field.atoms_in(factor) if a.has(unknown)] == [unknown]
-        if is_polynomial and field.degree(factor, unknown) == 1:
-            constant, slope = field.coefficients(factor, unknown)
-            self.expansion.divisors.append(Quotient(slope))
-            return Quotient(-constant, slope)
+        if zero := field.solved_for(unknown, factor):
+            self.expansion.divisors.append(Quotient(field.coefficients(factor, unknown)[1]))
+            return zero
+        is_polynomial = not field.hides(unknown, factor)
         if is_polynomial and field.degree(factor, unknown) == 2:
             constant, middle, top = field.coefficients(factor, unknown)
             if middle.is_zero() and region.sign(square := self.expansion.shown(Quotient(-constant, top))) > 0:

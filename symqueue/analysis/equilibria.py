@@ -6,15 +6,16 @@ from functools import partial
 
 import sympy as sp
 
-from symqueue.analysis.admissible import assumptions, follows, laws_in, proviso
+from symqueue.analysis.admissible import assumptions, laws_in, proviso
 from symqueue.analysis.asymptotics import along
-from symqueue.analysis.decisions import chosen, star_of, under, with_positive_costs, without
+from symqueue.analysis.decisions import chosen, star_of, with_positive_costs
 from symqueue.analysis.targets import solved
-from symqueue.analysis.varying import Question, moving_with
+from symqueue.analysis.varying import Question
 from symqueue.arithmetic.algebra import Field, tidied
 from symqueue.basics.errors import InputError, SymqueueError, UnstableError
 from symqueue.basics.symbols import name_of
 from symqueue.basics.trees import Values, is_condition
+from symqueue.checking.proofs.proving import follows
 from symqueue.formulas.body import Body, after_substitution
 from symqueue.formulas.conditions import Comparison, settled_sign
 from symqueue.formulas.system import System
@@ -30,16 +31,16 @@ def by_cases(system: System, gain: sp.Expr, q: sp.Symbol) -> sp.Expr | None:
 
     An overloaded queue is one that nobody joins, and the root is shown to lie before that.
     """
-    gain, moving = system.expanded(gain), moving_with(system, q)
+    gain, moving = system.expanded(gain), system.moving_with(q)
     field = Field([gain, q])
     value = field(gain)
     is_linear = (field.degree(value.above, q), field.degree(value.below, q)) in ((1, 0), (1, 1))
     if not is_linear or any(atom != q and atom.has(*moving) for atom in field.atoms):
         return None
-    between, steady = (proviso(q, ">="), proviso(q, "<=", ONE)), without(system, q)
+    between, steady = (proviso(q, ">="), proviso(q, "<=", ONE)), system.without(q)
 
     def holds(value: sp.Expr, relation: str, known: System, *more: Comparison) -> bool:
-        return follows(value, relation, under(known, *more), _SECONDS)
+        return follows(value, relation, known.under(*more), _SECONDS)
 
     side = next((k for k in (1, -1) if holds(k * field.expanded(value.below), ">", system, *between)), None)
     if side is None or not holds(tidied(gain.diff(q)), "<", system, *between):
@@ -49,7 +50,7 @@ def by_cases(system: System, gain: sp.Expr, q: sp.Symbol) -> sp.Expr | None:
     for condition in (c for c in system.conditions if c.inputs & moving):
         if not isinstance(condition, Comparison):
             return None
-        gap = system.expanded(condition.left - condition.right)
+        gap = system.expanded(condition.gap)
         if condition.error is UnstableError:
             negative = (slope, gap.subs(q, root), gap.subs(q, 0))
             if gap.diff(q).has(q) or not all(holds(x, "<", steady, joins) for x in negative):
@@ -67,8 +68,8 @@ def _by_numbers(question: Question) -> Body:
     body, q = question.body, question.variable
     why, found = ("By the signs of ", body.proof.last, " at 0 and 1, the equilibrium is"), []
     if settled_sign(along(question, None, {}).values(_BITS)[0]) <= 0:
-        found.append(chosen(body, q, 0, ZERO, without(body.system, q), why))
-    inside = under(body.system, *assumptions(body, f"0 < {name_of(q)} < 1", set()))
+        found.append(chosen(body, q, 0, ZERO, body.system.without(q), why))
+    inside = body.system.under(*assumptions(body, f"0 < {name_of(q)} < 1", set()))
     try:
         found.append(solved(replace(question, body=replace(body, system=inside)), {}))
     except InputError as error:
@@ -76,7 +77,7 @@ def _by_numbers(question: Question) -> Body:
             raise InputError(f"there may be several equilibria: {error}") from None
     with suppress(UnstableError):
         if settled_sign(body.values(_BITS, {q: ONE})[0]) >= 0:
-            found.append(chosen(body, q, 0, ONE, without(body.system, q), why))
+            found.append(chosen(body, q, 0, ONE, body.system.without(q), why))
     if len(found) > 1:
         places = (text(own.expr) if own.expr.is_Rational else f"about {own.doubles():.6g}" for own in found)
         raise InputError(f"there are several equilibria: {name_of(q)} = {' and '.join(places)}")
@@ -93,7 +94,7 @@ def _found(question: Question) -> Body:
     with suppress(SymqueueError):
         if (cases := by_cases(system, body.expr, q)) is not None:
             why = ("The gain ", body.proof.last, " falls as ", q, " grows. So the one equilibrium is")
-            return chosen(body, q, 0, cases, without(system, q), why)
+            return chosen(body, q, 0, cases, system.without(q), why)
     others = tuple(s for s in body.parameters if s != q)
     if not others and not laws_in((body.expr, body.system.definitions)):
         return _by_numbers(question)
@@ -101,7 +102,7 @@ def _found(question: Question) -> Body:
         " is 0 if the gain at 0 is not positive, 1 if the gain at 1 is not negative, and otherwise its root;"
         " it is not shown to be the only equilibrium",
     )
-    system = without(body.system, q, Postponed((star_of(body, q),), wording, others))
+    system = body.system.without(q, Postponed((star_of(body, q),), wording, others))
     return chosen(body, q, 0, None, system, ("The equilibrium of ", body.proof.last, " is"))
 
 

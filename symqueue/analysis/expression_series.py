@@ -11,13 +11,14 @@ from sympy.core.function import AppliedUndef
 
 from symqueue.analysis.admissible import Refusal, Region
 from symqueue.analysis.lazy_series import Series
-from symqueue.arithmetic.algebra import Field, Quotient
+from symqueue.arithmetic.algebra import Quotient
+from symqueue.arithmetic.evaluator import Evaluator
 from symqueue.arithmetic.growing_field import GrowingField
 from symqueue.basics.errors import clip
 from symqueue.basics.symbols import Namer, name_of, symbol
-from symqueue.basics.trees import expressions, is_singular, symbols_in
+from symqueue.basics.trees import is_singular, symbols_in
 from symqueue.formulas.analytic_rules import Path, varies_in_terms_only, written_out_sum
-from symqueue.formulas.definitions import Definition, Explicit
+from symqueue.formulas.definitions import Definition
 from symqueue.formulas.system import System
 from symqueue.printing.expressions import text
 from symqueue.solvers.roots import Root
@@ -72,8 +73,8 @@ class Expansion:
         return self.field(expression)
 
     def _open(self, definition: Definition) -> None:
-        if (values := _written_out(definition)) is not None:
-            self.field.values.update({name: self.field(value) for name, value in values.items()})
+        for name, value in zip(definition.symbols, definition.written_out() or (), strict=False):
+            self.field.values[name] = self.field(value)
         for name, equation in zip(definition.symbols, definition.relations(), strict=False):
             self.field.adjoin(name, self.field(equation).above)
 
@@ -96,12 +97,12 @@ class Expansion:
         if isinstance(definition, Root):
             self.roots[name] = self.follow(self, definition)
             return self.roots[name]
-        if (values := _written_out(definition)) is None:
+        if (values := definition.written_out()) is None:
             raise Refusal(
                 f"{name_of(name)} depends on {name_of(path.variable)} and has no finite equations to expand;"
                 " evaluate the formula near the point instead"
             )
-        return self.of(values[name])
+        return self.of(values[definition.symbols.index(name)])
 
     def near(self, expression: sp.Expr, epsilon: sp.Rational) -> arb:
         """The value at the witness, on the way to the point."""
@@ -135,29 +136,14 @@ class Expansion:
         return self.field(found or symbol(name))
 
 
-def _written_out(definition: Definition) -> dict[sp.Symbol, sp.Expr] | None:
-    if isinstance(definition, Explicit):
-        return {definition.symbols[0]: definition.value}
-    if (form := definition.linear_form()) is None:
-        return None
-    field = Field(expressions(form))
-    solved = field.solve(field.rows(form[0]), [[field(b)] for b in form[1]])
-    return {name: field.factored(row[0]) for name, row in zip(definition.symbols, solved, strict=True)}
-
-
-class Expander:
+class Expander(Evaluator):
     """Turns expressions into series. `given` has trial series for some symbols."""
 
     def __init__(self, expansion: Expansion, given: Mapping[sp.Symbol, Series]) -> None:
         self.expansion, self.field, self.given = expansion, expansion.field, given
-        self._done: dict[sp.Basic, Series] = {**given}
+        super().__init__(given)
 
-    def __call__(self, node: sp.Expr) -> Series:
-        if node not in self._done:
-            self._done[node] = self._expanded(node)
-        return self._done[node]
-
-    def _expanded(self, node: sp.Expr) -> Series:
+    def _compute(self, node: sp.Expr) -> Series:
         expansion, inside = self.expansion, symbols_in(node)
         if inside.isdisjoint(self.given):
             if self.given:
@@ -167,10 +153,7 @@ class Expander:
         if node.is_Symbol:
             return expansion.named(node)
         if node.is_Add or node.is_Mul:
-            result, *rest = map(self, node.args)
-            for part in rest:
-                result = result + part if node.is_Add else result * part
-            return result
+            return super()._compute(node)
         if node.is_Pow:
             return self._power(node)
         if isinstance(node, sp.log):
@@ -178,7 +161,7 @@ class Expander:
         if isinstance(node, sp.Abs | sp.Max | sp.Min | sp.sign | sp.Heaviside):
             return self(self._piece(node))
         if isinstance(node, sp.exp):
-            return self._exponential(self(node.args[0]), node, lambda c: sp.exp(c))
+            return self._exponential(self(node.args[0]), node, sp.exp)
         if isinstance(node, sp.Subs | sp.Derivative | AppliedUndef):
             return self._transform(node)
         if isinstance(node, _SMOOTH):
@@ -263,14 +246,14 @@ class Expander:
         return ratio.composed(lambda k: self.field.rational((-1) ** (k + 1), k) if k else value)
 
     def _smooth(self, function: Callable[[sp.Expr], sp.Expr], argument: sp.Expr, node: sp.Expr) -> Series:
-        expansion, series, x = self.expansion, self(argument), sp.Dummy("x", real=True)
+        expansion, series = self.expansion, self(argument)
         if series.order(below=0) is not None:
             raise Refusal(f"the argument of {clip(text(node))} grows without bound there")
         centre = expansion.shown(series[0])
 
         @cache
         def taylor(k: int) -> Quotient:
-            value = function(x).diff(x, k).subs(x, centre) if k else function(centre)
+            value = _derivative(function, k, centre)
             value = value.replace(lambda e: isinstance(e, sp.hyper) and e.argument == 0, lambda _: sp.S.One)
             if is_singular(value):
                 raise Refusal(f"{clip(text(node))} is singular there")

@@ -17,11 +17,11 @@ from symqueue.analysis.admissible import (
     lightest_first,
     proviso,
 )
-from symqueue.analysis.varying import moving_with, steadied
+from symqueue.analysis.varying import require_one_value, steadied
 from symqueue.arithmetic.algebra import Field, Quotient, tidied
 from symqueue.basics.errors import InputError, LimitError, SingularError, SymqueueError
 from symqueue.basics.symbols import Namer, name_of
-from symqueue.basics.trees import is_condition, substituted
+from symqueue.basics.trees import substituted
 from symqueue.checking.problem import facts_of, whole_symbols
 from symqueue.formulas.body import Body
 from symqueue.formulas.conditions import Comparison, Condition
@@ -63,11 +63,6 @@ class Zero:
     is_simple: bool = True
 
 
-def require_one_value(body: Body) -> None:
-    if body.is_matrix or is_condition(body.expr) or body.expr.is_infinite:
-        raise InputError("this needs a formula for a single finite value; of a vector, pick one entry")
-
-
 def admissible_points(body: Body, variable: sp.Symbol, others: object) -> list[Point]:
     system = body.system
     require_one_value(body)
@@ -91,7 +86,7 @@ def _require_one_case(system: System, variable: sp.Symbol, points: list[Point]) 
     cases = system.cases(variable)
     region = Region(System(system.definitions, tuple(c for c in system.conditions if c not in cases)), points)
     for case in cases:
-        if not region.proves(case.left - case.right, case.relation):
+        if not region.proves(case.gap, case.relation):
             stated = f"{text(case.left)} {case.relation} {text(case.right)}"
             raise Refusal(
                 f'this form holds only for some {name_of(variable)}; keep to them with assume="{stated}"'
@@ -104,7 +99,7 @@ class Interval:
     def __init__(self, body: Body, variable: sp.Symbol, region: Region) -> None:
         self.body, self.variable, self.region = body, variable, region
         self.system = steadied(body.system, variable)
-        self.moving = moving_with(self.system, variable)
+        self.moving = self.system.moving_with(variable)
         self.others: list[Condition] = []
         self._start = len(region.conditions)
         self.namer = Namer(body.symbols | region.points[0].values.keys())
@@ -128,7 +123,7 @@ class Interval:
 
     def _narrow(self, condition: Comparison) -> None:
         """To the part on which a rational condition holds, if that is one piece."""
-        gap = Fraction(self, condition.left - condition.right)
+        gap = Fraction(self, condition.gap)
         zeros = gap.zeros()
         if gap.zeros(of_denominator=True) or not all(zero.is_simple for zero in zeros):
             return
@@ -147,7 +142,7 @@ class Interval:
         for condition in self.others:
             if isinstance(condition, Comparison) and condition.relation == "!=":
                 with suppress(Uncounted, Refusal, LimitError):
-                    zeros = Fraction(self, condition.left - condition.right).zeros()
+                    zeros = Fraction(self, condition.gap).zeros()
                     yield from (zero.value for zero in zeros if zero.root is None)
 
     def admits(self, value: sp.Expr) -> bool:
@@ -212,8 +207,8 @@ class Interval:
             self.order_ends()
         for _, side, end in self._unordered:
             self.region.sign(tidied(side * (value - end.value)))
-        still = tuple(d for d in self.system.definitions if self.moving.isdisjoint(d.symbols))
-        kept = [c for c in self.body.system.conditions if self.moving.isdisjoint(c.inputs)]
+        still = self.system.without(self.variable, *self._end_roots, *definitions)
+        kept = list(still.conditions)
         for condition in self.others:
             if isinstance(condition, Converges) or (
                 isinstance(condition, Comparison) and condition.error is not SingularError
@@ -227,10 +222,7 @@ class Interval:
                         kept[-1] = replace(kept[-1], shown=True)
         found = self.region.conditions[self._start :]
         provisos = (*found, *self._not_empty([*kept, *found]))
-        return System(
-            tuple(dict.fromkeys((*still, *self._end_roots, *definitions))),
-            tuple(dict.fromkeys((*kept, *provisos))),
-        )
+        return System(tuple(dict.fromkeys(still.definitions)), tuple(dict.fromkeys((*kept, *provisos))))
 
     def _not_empty(self, given: list[Condition]) -> Iterator[Condition]:
         """Signs were proved for an admissible value, so a result must ask that there is one."""
@@ -259,7 +251,7 @@ class Interval:
         self, system: System, wanted: object
     ) -> tuple[sp.Dummy, tuple[Definition, ...], dict[sp.Symbol, sp.Dummy]]:
         """The moving definitions behind what is wanted, in bound variables; and those variables."""
-        moving = moving_with(system, self.variable)
+        moving = system.moving_with(self.variable)
         names = {s: sp.Dummy(s.name, real=s.is_real) for s in sorted(moving, key=str)}
         inner = tuple(d for d in system.behind(wanted) if not moving.isdisjoint(d.symbols))
         return names[self.variable], substituted(inner, names), names
@@ -384,9 +376,7 @@ class Fraction:
         for index in range(degree):
             trial = Root((self.x,), polynomial, lower, upper, index)
             try:
-                Point({}, {}).value(
-                    self.x, (*self.region.system.behind(trial.inputs and tuple(trial.inputs)), trial)
-                )
+                Point({}, {}).value(self.x, (*self.region.system.behind(tuple(trial.inputs)), trial))
             except SymqueueError:
                 break
             count += 1

@@ -10,7 +10,7 @@ from symqueue.analysis.asymptotics import along
 from symqueue.analysis.decisions import best_whole
 from symqueue.analysis.intervals import End, Fraction, Interval, Uncounted, Zero, admissible_points
 from symqueue.analysis.targets import interval_for, located_at, monotony, near_zeros
-from symqueue.analysis.varying import Question
+from symqueue.analysis.varying import Question, answer
 from symqueue.basics.errors import InputError, LimitError, SingularError
 from symqueue.basics.symbols import name_of
 from symqueue.basics.trees import Values, substituted
@@ -69,8 +69,7 @@ def _label(body: Body, sense: int) -> sp.Symbol:
 
 
 def _part(part: str, question: Question, sense: int, values: Values) -> Body:
-    found = best(question, sense, values)
-    return found.at if part == "at" else found.value
+    return getattr(best(question, sense, values), part)
 
 
 class _Optimiser:
@@ -147,6 +146,9 @@ class _Optimiser:
             ". There ",
         )
         at = located_at(interval, self.slope, sp.S.Zero, chosen.value, chosen.root, words)
+        return self._attained(at, remark)
+
+    def _attained(self, at: Body, remark: str) -> Best:
         return Best(at, value_at(self.body, self.x, at, self.sense), remark)
 
     def _height(self, interval: Interval, place: Zero | End) -> sp.Expr:
@@ -176,19 +178,10 @@ class _Optimiser:
         system = interval.system_with(end.value, ())
         reason = (f"The formula is best at the {side} end of the admissible interval of ", self.x, ":")
         step = Fact(reason, (Statement(star, end.value),), Premise("the best end"), unknowns=(star,))
-        at = settled(end.value, star, system)
         proof = Proof((replace(step, definitions=system.behind(end.value)),), system.conditions)
-        at = replace(
-            at,
-            known=at.known | (self.body.known - {self.x}),
-            explain=partial(proof.with_values, {}, at.expr, at.system),
-        )
+        at = answer(self.body, self.x, end.value, star, system, lambda _: proof)
         if limit is None:
-            return Best(
-                at,
-                value_at(self.body, self.x, at, self.sense),
-                f"It lies at the {side} end of the admissible interval. {remark}",
-            )
+            return self._attained(at, f"It lies at the {side} end of the admissible interval. {remark}")
         remark = f"It is not attained: the value is the limit at the {side} end of the interval. {remark}"
         return Best(at, limit, remark)
 
@@ -209,14 +202,13 @@ class _Optimiser:
         found = Extremum((interval.star,), variable, inner, value, *ends, derivative, self.sense, count)
         still: list[Definition] = [d for d in rest if d.symbols[0] not in names]
         system = interval.system_with(interval.star, (*still, found))
-        at = settled(interval.star, interval.star, system)
+        at = answer(self.body, self.x, interval.star, interval.star, system, None)
         try:
             if not at.parameters and not laws_in(system.definitions):
                 at.values(30)
         except AtAnEnd as error:
             return self._at_end(interval, (interval.lower, interval.upper)[error.end], _SEARCHED)
-        at = replace(at, known=at.known | (self.body.known - {self.x}))
-        return Best(at, value_at(self.body, self.x, at, self.sense), _SEARCHED)
+        return self._attained(at, _SEARCHED)
 
 
 def value_at(body: Body, x: sp.Symbol, at: Body, sense: int) -> Body:

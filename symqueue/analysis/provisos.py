@@ -11,7 +11,7 @@ from itertools import islice
 
 import sympy as sp
 
-from symqueue.analysis.admissible import Point, candidate_points, follows, laws_in, proviso
+from symqueue.analysis.admissible import Point, candidate_points, laws_in, proviso
 from symqueue.arithmetic.algebra import atoms_of, tidied
 from symqueue.basics.errors import InputError, LimitError, SymqueueError, UnstableError
 from symqueue.basics.trees import (
@@ -23,6 +23,7 @@ from symqueue.basics.trees import (
     substituted,
 )
 from symqueue.checking.problem import constant_bounds, whole_symbols
+from symqueue.checking.proofs.proving import follows
 from symqueue.formulas.body import Body
 from symqueue.formulas.conditions import (
     Assumption,
@@ -122,7 +123,7 @@ class _Provisos:
                 self._add(needed)
             elif _is_exception(needed):
                 self._exclude(needed)
-            elif _is_stability(needed) or not self.follows(needed.left - needed.right, needed.relation):
+            elif _is_stability(needed) or not self.follows(needed.gap, needed.relation):
                 self._add(replace(needed, shown=True))
 
     def _add(self, condition: Condition) -> None:
@@ -147,9 +148,7 @@ class _Provisos:
 
     def follows(self, value: sp.Expr, relation: str, *more: Condition) -> bool:
         known = self._known(*more)
-        plain = (
-            c for c in known.conditions if not isinstance(c, Comparison) or self._is_plain(c.left - c.right)
-        )
+        plain = (c for c in known.conditions if not isinstance(c, Comparison) or self._is_plain(c.gap))
         return self._is_plain(value) and follows(value, relation, System(known.definitions, tuple(plain)))
 
     def _sufficient(self, condition: Condition) -> Iterator[Condition]:
@@ -192,8 +191,8 @@ class _Provisos:
             )
 
     def _exclude(self, exception: Comparison) -> None:
-        gap = exception.left - exception.right
-        stated = {sign * (c.left - c.right) for c in self._exceptions for sign in (1, -1)}
+        gap = exception.gap
+        stated = {sign * (c.gap) for c in self._exceptions for sign in (1, -1)}
         if gap in stated or not self.system.parameters(gap) or self.follows(gap, "!="):
             return
         if (
@@ -223,9 +222,7 @@ class _Provisos:
         behind = self.system.behind(thing)
         if any(part.has(sp.Integral) for part in expressions((thing, behind))):
             return False
-        return sum(len(d.symbols) for d in behind) <= _MOST_NAMES and all(
-            isinstance(d, Explicit) or d.relations() or d.linear_form() for d in behind
-        )
+        return sum(len(d.symbols) for d in behind) <= _MOST_NAMES and all(d.has_equations for d in behind)
 
     def _quickly_known(self, *more: Condition) -> System:
         return System(self.system.definitions, tuple(filter(self._is_quick, self._known(*more).conditions)))
@@ -251,7 +248,7 @@ class _Provisos:
 
     def _changes_sign(self, value: sp.Expr) -> bool:
         """Between two admissible points, with no stated exception between them."""
-        watched = (*(c.left - c.right for c in self._exceptions), value)
+        watched = (*(c.gap for c in self._exceptions), value)
         seen: dict[tuple[bool, ...], bool] = {}
         for point in self._points() if self._is_quick(watched) else ():
             with suppress(SymqueueError):

@@ -7,16 +7,16 @@ import sympy as sp
 
 from symqueue.analysis.provisos import divisors_of, is_of_the_model
 from symqueue.analysis.root_objects import root_between, roots_in_region
-from symqueue.arithmetic.algebra import Field, Quotient, shortest
+from symqueue.arithmetic.algebra import Field, shortest
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError, LimitError, UnstableError
-from symqueue.basics.trees import each_entry, expressions, is_condition, is_singular, larger_than, substituted
+from symqueue.basics.trees import each_entry, is_condition, is_singular, larger_than, substituted
 from symqueue.checking.clock import Clock, OutOfTime
 from symqueue.checking.problem import Problem
 from symqueue.checking.proofs.proving import Prover
 from symqueue.formulas.body import Body
 from symqueue.formulas.conditions import Comparison
-from symqueue.formulas.definitions import Definition, Explicit
+from symqueue.formulas.definitions import Definition
 from symqueue.formulas.system import System
 from symqueue.printing.expressions import listed
 from symqueue.solvers.roots import Root, RootsIn
@@ -46,12 +46,7 @@ def _case_of(body: Body) -> Iterator[Comparison]:
     model = System(system.definitions, tuple(filter(is_of_the_model, system.conditions)))
     divisors = {sign * divisor for divisor in divisors_of(body) for sign in (1, -1)}
     for c in system.conditions:
-        if (
-            not isinstance(c, Comparison)
-            or not c.shown
-            or c.relation == "!="
-            and c.left - c.right in divisors
-        ):
+        if not isinstance(c, Comparison) or not c.shown or c.relation == "!=" and c.gap in divisors:
             continue
         if c.bounds_a_series:
             if system.parameters(c) <= system.parameters(model.conditions):
@@ -67,22 +62,18 @@ def _fails_by_itself(whole: sp.Basic, test: sp.Basic) -> bool:
     field = Field([gap := test.lhs - test.rhs])
     above = field(gap).above
     for x in field.atoms_in(above):
-        if x.is_Symbol and field.degree(above, x) == 1:
-            constant, slope = field.coefficients(above, x)
-            return is_singular(substituted(whole, {x: field.factored(Quotient(-constant, slope))}))
+        if x.is_Symbol and (zero := field.solved_for(x, above)):
+            return is_singular(substituted(whole, {x: field.factored(zero)}))
     return False
 
 
 def _values_of(definition: Definition, system: System) -> Sequence[sp.Expr]:
-    if isinstance(definition, Explicit):
-        return [definition.value]
     if isinstance(definition, Root):
         return [_root(definition, system)]
     if isinstance(definition, RootsIn):
         return _roots(definition)
-    if form := definition.linear_form():
-        field = Field(expressions(form))
-        return [field.factored(x) for (x,) in field.solve(field.rows(form[0]), [[field(b)] for b in form[1]])]
+    if values := definition.written_out():
+        return values
     raise InputError(
         f"{listed(definition.symbols)} has no closed form, so the formula is no single expression;"
         " evalf and lambdify give its values"
@@ -105,9 +96,9 @@ def _root(root: Root, system: System) -> sp.Expr:
         return -parts[0] / parts[1]
     c, b, a = parts
     branch, radical = _branch(root, a, b, c, system), sp.sqrt(shortest(b**2 - 4 * a * c))
-    if _sign(a, system, strictly=True):
-        return (branch * radical - b) / (2 * a)
-    if _sign(c, system, strictly=True):  # this form stays finite where a is 0
+    if not _sign(a, system, strictly=True) and _sign(
+        c, system, strictly=True
+    ):  # this form stays finite where a is 0
         return 2 * c / (-b - branch * radical)
     return (branch * radical - b) / (2 * a)
 
@@ -115,7 +106,7 @@ def _root(root: Root, system: System) -> sp.Expr:
 def _needed_coefficients(root: Root) -> Sequence[sp.Expr] | None:
     """Those of the equation's numerator, without the factors whose root is a number outside the interval."""
     x, field = root.symbols[0], Field([root.equation])
-    if any(atom != x and atom.has(x) for atom in field.atoms):
+    if field.hides(x):
         return None
     kept = field.ring.constant(1)
     for factor, count in field.factors(field(root.equation).above)[1]:

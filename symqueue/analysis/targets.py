@@ -5,20 +5,19 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain, combinations, islice
-from typing import TypeVar
 
 import sympy as sp
 
 from symqueue.analysis.admissible import Point, Region, laws_in
 from symqueue.analysis.intervals import Fraction, Glance, Interval, Uncounted, Zero, admissible_points
-from symqueue.analysis.varying import Question
+from symqueue.analysis.varying import Question, answer
 from symqueue.arithmetic.algebra import tidied
 from symqueue.basics.errors import InputError, LimitError, SingularError, SymqueueError, clip
 from symqueue.basics.symbols import Namer, name_of
 from symqueue.basics.trees import Values, is_singular, substituted
 from symqueue.checking.problem import whole_symbols
 from symqueue.formulas.analytic_rules import Solving
-from symqueue.formulas.body import Body, after_substitution, settled
+from symqueue.formulas.body import Body, after_substitution
 from symqueue.formulas.conditions import Assumption
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import Fact, Words
@@ -30,7 +29,6 @@ from symqueue.solvers.roots import Root
 from symqueue.solvers.searches import Solution
 
 _POINTS_KEPT, _MOST_PAIRS, _HALVINGS = 10, 40, 24
-Found = TypeVar("Found")
 
 
 def interval_for(
@@ -224,11 +222,8 @@ def located_at(
     new = () if definition is None else (definition,)
     is_special = value in interval.exceptions()
     system = interval.system_with(value, new)
-    result = settled(value, star, system)
-    if not result.parameters and not laws_in(result.system.definitions):
-        result.values(30)  # an equation with no solution says so at once
 
-    def explain() -> Proof:
+    def steps(result: Body) -> Proof:
         there = source.substituted({x: value}) if is_special else source
         proof, rule = there.proof, Solving(x, target, earlier=there.system.conditions)
         reason = (*words, proof.last, " equals ", target, " is")
@@ -237,7 +232,9 @@ def located_at(
             step = Fact((*reason, " ", star, "."), (), rule, solves=(star,), definitions=(own,))
         else:
             step = Fact(reason, (Statement(star, value),), rule, unknowns=(star,))
-        return proof.then(step, system).with_values({}, result.expr, result.system)
+        return proof.then(step, system)
 
-    known = result.known | (interval.body.known - {x})
-    return replace(result, known=known, explain=explain)
+    result = answer(interval.body, x, value, star, system, steps)
+    if not result.parameters and not laws_in(result.system.definitions):
+        result.values(30)  # an equation with no solution says so at once
+    return result

@@ -1,5 +1,6 @@
 """What changes, and what stays, when one parameter or one named quantity varies."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,9 +11,10 @@ from symqueue.analysis.expression_series import Expansion
 from symqueue.arithmetic.algebra import Field, Quotient, tidied
 from symqueue.basics.errors import InputError, located
 from symqueue.basics.symbols import Namer, name_of, natural_order
-from symqueue.basics.trees import Values, larger_than, substituted, symbols_in
-from symqueue.formulas.body import Body, Origin
+from symqueue.basics.trees import Values, is_condition, larger_than, substituted, symbols_in
+from symqueue.formulas.body import Body, Origin, settled
 from symqueue.formulas.definitions import Definition, Explicit
+from symqueue.formulas.proofs import Proof
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Line
 from symqueue.reading.entries import read_entry
@@ -47,17 +49,30 @@ class Question:
         )
 
 
+def require_one_value(body: Body) -> None:
+    if body.is_matrix or is_condition(body.expr) or body.expr.is_infinite:
+        raise InputError("this needs a formula for a single finite value; of a vector, pick one entry")
+
+
+def answer(
+    body: Body,
+    x: sp.Symbol,
+    value: sp.Expr,
+    star: sp.Symbol,
+    system: System,
+    steps: Callable[[Body], Proof] | None,
+) -> Body:
+    """A value of x as a formula in the body's other parameters. `steps` is given that formula."""
+    result = settled(value, star, system)
+    explain = (lambda: steps(result).with_values({}, result.expr, result.system)) if steps else None
+    return replace(result, known=result.known | (body.known - {x}), explain=explain)
+
+
 def read_question(body: Body, name: object, point: object, place: str, assume: object) -> Question:
     """`place` names the point in messages. The point and the assumptions may use named quantities."""
-    if not all(map(_has_equations, body.system.behind(body.expr))):
+    if not all(d.has_equations for d in body.system.behind(body.expr)):
         body = body.shown  # it may have a closed form for what is otherwise only computed
-    word = (
-        point.strip().lower()
-        if isinstance(point, str)
-        else str(point)
-        if isinstance(point, float | sp.Expr)
-        else ""
-    )
+    word = str(point).strip().lower() if isinstance(point, str | float | sp.Expr) else ""
     if word.lstrip("+-") in _INFINITY:
         value = -sp.oo if word.startswith("-") else sp.oo
     else:
@@ -65,7 +80,7 @@ def read_question(body: Body, name: object, point: object, place: str, assume: o
             value = body.system.inlined(unified(read_entry(point), body.known | body.system.defined.keys()))
     extra = assumptions(body, assume, symbols_in(value))
     known = body.known | (symbols_in((value, extra)) - body.system.defined.keys())
-    system = System(body.system.definitions, (*body.system.conditions, *extra))
+    system = body.system.under(*extra)
     origin = body.origin and partial(_assuming, body.origin, System(system.behind(extra), extra))
     wider = replace(body, system=system, known=known, origin=origin) if extra or known != body.known else body
     found, variable, how, change = _varied(wider, name)
@@ -74,24 +89,11 @@ def read_question(body: Body, name: object, point: object, place: str, assume: o
     )
 
 
-def _has_equations(definition: Definition) -> bool:
-    return isinstance(definition, Explicit) or bool(definition.relations() or definition.linear_form())
-
-
 def _assuming(origin: Origin, assumed: System, values: Values) -> Body:
     """The formula derived afresh, under the same assumptions."""
     body = origin(values)
     system, _ = body.system.merged(assumed.substituted(values), Namer(body.symbols))
     return replace(body, system=system)
-
-
-def moving_with(system: System, variable: sp.Symbol) -> frozenset[sp.Symbol]:
-    """The variable and the quantities that depend on it."""
-    moving = {variable}
-    for definition in system.definitions:
-        if not moving.isdisjoint(definition.inputs):
-            moving.update(definition.symbols)
-    return frozenset(moving)
 
 
 def steadied(system: System, variable: sp.Symbol) -> System:
@@ -134,11 +136,14 @@ def _varied(body: Body, name: object) -> tuple[Body, sp.Symbol, Line, Values]:
         holders = [
             a for a in field.atoms_in(equation) if a != named and parameter in body.system.parameters(a)
         ]
-        if holders == [parameter] and field.degree(equation, parameter) == 1 and not is_moment(parameter):
-            constant, slope = field.coefficients(equation, parameter)
-            if (solution := field.factored(Quotient(-constant, slope))).free_symbols <= {named, *body.known}:
-                how = (" by a change in ", parameter, " alone")
-                return body.substituted({parameter: solution}), named, how, {parameter: solution}
+        if (
+            holders == [parameter]
+            and not is_moment(parameter)
+            and (found := field.solved_for(parameter, equation))
+        ):
+            change = {parameter: field.factored(found)}
+            if change[parameter].free_symbols <= {named, *body.known}:
+                return body.substituted(change), named, (" by a change in ", parameter, " alone"), change
     raise InputError(f"{name_of(named)} cannot be solved for one of its parameters; vary a parameter instead")
 
 
@@ -152,8 +157,7 @@ def with_names(coefficient: sp.Expr, expansion: Expansion) -> sp.Expr:
     candidates = [(c, q) for c, q in candidates if len(q.above) + len(q.below) > 2 and not q.above.is_zero()]
 
     def size(value: Quotient) -> int:
-        parts = (f for part in (value.above, value.below) for f, _ in field.factors(part)[1])
-        return sum(1 + sum(map(bool, powers)) for f in parts for powers in f.monoms())
+        return sum(1 + sum(map(bool, powers)) for f in field.factors_of(value) for powers in f.monoms())
 
     value, front = expansion.constant(coefficient), sp.S.One
     while options := [

@@ -98,17 +98,35 @@ class Quotient:
         return Quotient(top, bottom)
 
 
-def at_point(polynomial: Polynomial, index: int, point: Quotient) -> Quotient:
-    """The polynomial with one variable replaced."""
-    parts: list[Polynomial] = []
+def variables_of(polynomial: Polynomial) -> set[int]:
+    """The indices of those that occur."""
+    return {i for i, degree in enumerate(polynomial.degrees()) if degree > 0}
+
+
+def by_power(polynomial: Polynomial, index: int) -> list[Polynomial]:
+    """The coefficients of 1, x, x², ... for the variable x with this index."""
+    parts = []
     for k in range(max(0, polynomial.degrees()[index]) + 1):
         parts.append(polynomial.subs({index: 0}))
         polynomial = polynomial.derivative(index) / (k + 1)
-    above, below = parts.pop(), polynomial + 1
-    for part in reversed(parts):
-        below *= point.below
-        above = above * point.above + part * below
-    return Quotient(above, below)
+    return parts
+
+
+def at_ratio(
+    polynomial: Polynomial, index: int, above: Polynomial, below: Polynomial
+) -> tuple[Polynomial, Polynomial]:
+    """The polynomial with above / below for one variable, as a numerator and a power of `below`."""
+    *lower, top = by_power(polynomial, index)
+    bottom = below**0
+    for part in reversed(lower):
+        bottom *= below
+        top = top * above + part * bottom
+    return top, bottom
+
+
+def at_point(polynomial: Polynomial, index: int, point: Quotient) -> Quotient:
+    """The polynomial with one variable replaced."""
+    return Quotient(*at_ratio(polynomial, index, point.above, point.below))
 
 
 def moved(value: Quotient, index: int, point: Quotient) -> Quotient:
@@ -172,16 +190,25 @@ class Field(Evaluator):
         if atom not in self.atoms:
             return [polynomial]
         at = self.index(atom)
-        if len(polynomial) > 10 * (degree := self.degree(polynomial, atom)) > 0:  # FLINT does the sorting
-            found = []
-            for k in range(1, degree + 2):
-                found.append(polynomial.subs({at: 0}))
-                polynomial = polynomial.derivative(at) / k
-            return found
+        if len(polynomial) > 10 * self.degree(polynomial, atom) > 0:  # FLINT does the sorting
+            return by_power(polynomial, at)
         groups: list[dict[tuple[int, ...], Any]] = [{} for _ in range(self.degree(polynomial, atom) + 1)]
         for powers, coefficient in polynomial.terms():
             groups[powers[at]][(*powers[:at], 0, *powers[at + 1 :])] = coefficient
         return [self.ring.from_dict(group) for group in groups]
+
+    def hides(self, x: sp.Expr, polynomial: Polynomial | None = None) -> bool:
+        """Whether x stands inside an atom such as exp(x): one of the polynomial, or else any."""
+        return any(
+            a != x and a.has(x) for a in (self.atoms if polynomial is None else self.atoms_in(polynomial))
+        )
+
+    def solved_for(self, x: sp.Expr, polynomial: Polynomial) -> Quotient | None:
+        """The x that makes the polynomial 0, if that is linear in x."""
+        if self.degree(polynomial, x) != 1 or self.hides(x, polynomial):
+            return None
+        constant, slope = self.coefficients(polynomial, x)
+        return Quotient(-constant, slope)
 
     def remainder(self, polynomial: Polynomial, divisor: Polynomial, atom: sp.Expr) -> Quotient:
         """The remainder of a division in one variable, with the other variables as coefficients."""
@@ -217,6 +244,10 @@ class Field(Evaluator):
             return _factors(polynomial)
         monomial = polynomial.term_content()
         return fmpq(1), [(monomial, 1), (polynomial / monomial, 1)]
+
+    def factors_of(self, value: Quotient) -> list[Polynomial]:
+        """Those of the numerator and of the denominator."""
+        return [f for part in (value.above, value.below) for f, _ in self.factors(part)[1]]
 
     def factored(self, value: Quotient | Polynomial) -> sp.Expr:
         """A SymPy product, with no minus sign in front where a difference can take it."""
@@ -274,7 +305,7 @@ def _factors(polynomial: Polynomial) -> tuple[fmpq, list[tuple[Polynomial, int]]
     if ring.nvars() < 24 or polynomial.is_constant():
         constant, factors = polynomial.factor()
         return constant, [(factor, int(k)) for factor, k in factors]
-    used = [k for k, degree in enumerate(polynomial.degrees()) if degree > 0]
+    used = sorted(variables_of(polynomial))
     small = fmpq_mpoly_ctx.get(("x", len(used)), "lex")
     constant, factors = polynomial.project_to_context(small, {k: j for j, k in enumerate(used)}).factor()
     return constant, [

@@ -44,7 +44,7 @@ def certain(compute: Callable[[], list[Ball]], bits: int) -> list[Ball]:
     for working in precisions(bits):
         with precision(working):
             try:
-                values = [_without_dust(v, bits) for v in compute()]
+                values = [*map(_without_dust, compute())]
             except TooCoarse:
                 continue
         before, reached = reached, min(map(_accuracy, values), default=10**9)
@@ -55,7 +55,7 @@ def certain(compute: Callable[[], list[Ball]], bits: int) -> list[Ball]:
     raise _shortfall(values, bits)
 
 
-def _without_dust(value: Ball, bits: int) -> Ball:
+def _without_dust(value: Ball) -> Ball:
     if isinstance(value, acb) and value.imag.contains(0):
         dust = value.imag.abs_upper()
         return value.real + arb(0, dust) if not dust.is_zero() else value.real

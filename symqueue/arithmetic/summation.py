@@ -11,6 +11,7 @@ from symqueue.arithmetic.evaluator import Evaluator
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError, SingularError, clip
 from symqueue.basics.progress import pulse
+from symqueue.basics.trees import outermost
 
 _MOST_EXACT_TERMS = 60
 
@@ -61,8 +62,7 @@ def _of_index(value: sp.Expr, n: sp.Symbol, scope: Evaluator) -> Callable[[int],
 
 def finite_sum(node: sp.Sum, scope: Evaluator) -> Any:
     """Each term comes from the one before, so that a million of them take a few seconds."""
-    n, *ends = node.limits[-1]
-    summand = sp.Sum(node.function, *node.limits[:-1]) if len(node.limits) > 1 else node.function
+    summand, n, *ends = outermost(node)
     if any(end.is_infinite for end in ends) or not all(_is_count(scope(end)) for end in ends):
         raise InputError(f"{clip(node)} cannot be evaluated, since its ends are not whole numbers")
     first, last = (int(scope(end).p) for end in ends)

@@ -4,6 +4,7 @@ import dataclasses
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
+from math import inf
 from typing import Any, TypeVar
 
 import sympy as sp
@@ -121,6 +122,12 @@ def rebuilt(node: sp.Basic, parts: list[sp.Basic]) -> sp.Basic:
     return node.func(*parts)
 
 
+def outermost(node: sp.Sum | sp.Product | sp.Integral) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
+    """The term, the index and the two ends. SymPy keeps a nested sum as one with several ranges."""
+    *inner, (index, first, last) = node.limits
+    return node.func(node.function, *inner) if inner else node.function, index, first, last
+
+
 def factorial_of(*parts: sp.Expr) -> sp.Expr:
     """n! from (n), or the rising factorial from (start, n). SymPy would multiply a large one out."""
     is_large = parts[-1].is_Integer and parts[-1] > _MOST_FACTORS
@@ -193,8 +200,8 @@ def each_entry(expression: sp.Basic, change: Callable[[sp.Expr], sp.Expr]) -> sp
     return expression.applyfunc(change) if isinstance(expression, sp.MatrixBase) else change(expression)
 
 
-def summands(value: sp.Expr, variables: Iterable[sp.Symbol]) -> list[sp.Expr]:
-    """The terms of a value, multiplied out only as far as they hold the variables.
+def summands(value: sp.Expr, variables: Iterable[sp.Symbol], highest: float = inf) -> list[sp.Expr]:
+    """The terms of a value, multiplied out as far as they hold the variables, up to the `highest` power.
 
     SymPy's `expand` would also multiply exp(-x) into a denominator beside it.
     """
@@ -202,13 +209,13 @@ def summands(value: sp.Expr, variables: Iterable[sp.Symbol]) -> list[sp.Expr]:
     if not value.has(*variables):
         return [value]
     if value.is_Add:
-        return [term for part in value.args for term in summands(part, variables)]
-    is_power = value.is_Pow and value.base.is_Add and value.exp.is_Integer and value.exp > 0
+        return [term for part in value.args for term in summands(part, variables, highest)]
+    is_power = value.is_Pow and value.base.is_Add and value.exp.is_Integer and 0 < value.exp <= highest
     if not (value.is_Mul or is_power):
         return [value]
     factors = [value.base] * int(value.exp) if is_power else value.args
     terms = [sp.S.One]
-    for own in (summands(factor, variables) for factor in factors):
+    for own in (summands(factor, variables, highest) for factor in factors):
         alike = defaultdict(list)
         for constant, moving in (
             (a * b).as_independent(*variables, as_Add=False) for a in terms for b in own

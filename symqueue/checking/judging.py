@@ -151,7 +151,7 @@ class Judge:
             with clock.enforced():
                 cases = cases_of(part.condition, case, _as_it_was(setting, part))
             if (cases is None and not part.condition.shown) or (cases and case in cases):
-                stated = Statement(part.condition.left, part.condition.right, part.condition.relation)
+                stated = part.condition.statement
                 gaps.append(("The special case ", stated, " was not examined."))
             found += cases or []
         return found
@@ -159,9 +159,7 @@ class Judge:
     def _given(self, entries: Entries) -> tuple[Statement, ...]:
         """The assumptions, the model's stability, and the provisos of sums, limits and special cases."""
         conditions = (c for _, p in entries for c in p.system.conditions if isinstance(c, Comparison))
-        shown = (
-            Statement(c.left, c.right, c.relation) for c in conditions if c.shown or c.error is SingularError
-        )
+        shown = (c.statement for c in conditions if c.shown or c.error is SingularError)
         return tuple(dict.fromkeys((*self.context.assumptions, *shown)))
 
 
@@ -195,7 +193,7 @@ def _is_empty(setting: Setting) -> bool:
     if is_singular(conditions):
         return True
     return any(
-        setting.proves(c.left - c.right, OPPOSITE[c.relation])
+        setting.proves(c.gap, OPPOSITE[c.relation])
         for c in conditions
         if isinstance(c, Comparison) and c.inputs and len(conditions) <= 12
     )

@@ -1,7 +1,7 @@
 """One relation between two values, with everything that gives them meaning."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -53,10 +53,18 @@ class Problem:
     laws: tuple[GeneralLaw, ...] = ()
     fixed: frozenset[sp.Symbol] = frozenset()
 
+    def under(self, *more: Comparison) -> "Problem":
+        return replace(self, system=self.system.under(*more))
+
 
 def assumed(left: sp.Expr, relation: str, right: sp.Expr | int = 0, shown: bool = False) -> Comparison:
     """A condition that is `shown` narrows the claim, so the verdict lists it."""
     return Comparison(left, relation, sp.S(right), CONTRADICTION, shown=shown)
+
+
+def between(x: sp.Symbol, first: sp.Expr, last: sp.Expr, is_open: bool = False) -> list[Comparison]:
+    ends = zip((first, last), "><" if is_open else (">=", "<="), strict=True)
+    return [assumed(x, relation, end) for end, relation in ends if not end.is_infinite]
 
 
 def gap_of(test: sp.Basic) -> tuple[sp.Expr, str]:
@@ -89,7 +97,7 @@ def facts_of(system: System) -> Iterator[tuple[sp.Expr, str]]:
     whole = whole_symbols(system)
     for condition in system.conditions:
         if isinstance(condition, Comparison):
-            gap, relation = condition.left - condition.right, condition.relation
+            gap, relation = condition.gap, condition.relation
             if relation == "!=" and gap.is_Pow and gap.exp.is_Rational:
                 gap = gap.base
             if whole and relation in ("<", ">") and is_whole(gap, whole):
@@ -116,3 +124,10 @@ def constant_bounds(system: System) -> dict[sp.Symbol, list[sp.Expr]]:
             side = int((relation[0] == ">") != bool(slope > 0))
             ends[side] = (min if side else max)(ends[side], -constant / slope)
     return ranges
+
+
+def inside(lower: sp.Expr, upper: sp.Expr, size: sp.Expr) -> sp.Expr:
+    """A value of a range, the further from its first finite end the larger the size. With none, the size."""
+    if lower.is_finite and upper.is_finite:
+        return (lower + upper * size) / (1 + size)
+    return lower + size if lower.is_finite else upper - size if upper.is_finite else size

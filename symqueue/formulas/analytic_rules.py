@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from symqueue.basics.trees import substituted
+from symqueue.basics.trees import outermost, substituted
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import Pairs, Rule
@@ -43,10 +43,9 @@ class Path:
 
 def written_out_sum(total: sp.Sum) -> sp.Expr | None:
     """The terms of a sum whose outer ends are numbers, if they are not too many."""
-    *inner, (index, first, last) = total.limits
+    term, index, first, last = outermost(total)
     if not (first.is_Integer and last.is_Integer and -1 <= last - first < _MOST_TERMS):
         return None
-    term = sp.Sum(total.function, *inner) if inner else total.function
     return sp.Add(*(substituted(term, {index: sp.Integer(k)}) for k in range(first, last + 1)))
 
 

@@ -73,13 +73,19 @@ class Comparison(Condition):
     shown: bool = False
 
     @property
+    def gap(self) -> sp.Expr:
+        return self.left - self.right
+
+    @property
+    def statement(self) -> Statement:
+        return Statement(self.left, self.right, self.relation)
+
+    @property
     def is_idle(self) -> bool:
         """As K ≥ c is, once K has become c + 1."""
         if self.relation not in ("<=", ">=") or self.right.is_number:
             return False
-        return bool(
-            (gap := self.left - self.right).is_Rational and sp.sign(gap) in SIGNS_ALLOWED[self.relation]
-        )
+        return bool((gap := self.gap).is_Rational and sp.sign(gap) in SIGNS_ALLOWED[self.relation])
 
     def enforce(self, scope: Balls) -> None:
         difference = scope(self.left) - scope(self.right)
@@ -102,7 +108,7 @@ class Comparison(Condition):
         return good, False if self.error is SingularError else bad  # such a point has a formula of its own
 
     def caveat(self) -> Line:
-        return (Statement(self.left, self.right, self.relation),) if self.shown else ()
+        return (self.statement,) if self.shown else ()
 
 
 @dataclass(frozen=True)

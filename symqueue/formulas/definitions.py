@@ -9,10 +9,11 @@ from typing import Any, ClassVar
 import sympy as sp
 from flint import arb, fmpq
 
+from symqueue.arithmetic.algebra import Field
 from symqueue.arithmetic.balls import Ball, Balls, dyadic, inexact, working_bits
 from symqueue.arithmetic.doubles import Doubles, NotVectorised, Rough
 from symqueue.basics.progress import pulse
-from symqueue.basics.trees import Vector, substituted, symbols_in
+from symqueue.basics.trees import Vector, expressions, substituted, symbols_in
 from symqueue.printing.expressions import latex, text
 from symqueue.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.printing.sections import Displayed, Section
@@ -73,6 +74,20 @@ class Definition(Displayed):
     def linear_form(self) -> tuple[Sequence[Vector], Vector] | None:
         """(A, b), if the symbols are the solution of A x = b."""
         return None
+
+    def written_out(self) -> Vector | None:
+        """The values as expressions in the inputs, if they are explicit or solve linear equations."""
+        if (form := self.linear_form()) is None:
+            return None
+        field = Field(expressions(form))
+        return tuple(
+            field.factored(x) for (x,) in field.solve(field.rows(form[0]), [[field(b)] for b in form[1]])
+        )
+
+    @property
+    def has_equations(self) -> bool:
+        """Whether finitely many equations give the values, and not only an algorithm."""
+        return isinstance(self, Explicit) or bool(self.relations() or self.linear_form())
 
     def relations(self) -> Vector:
         """Expressions that are exactly 0 for these values, for proofs. The i-th one holds the i-th symbol."""
@@ -142,6 +157,9 @@ class Explicit(Definition):
 
     def exactly(self) -> Vector | None:
         return (self.value,) if self.value.is_Rational else None
+
+    def written_out(self) -> Vector:
+        return (self.value,)
 
     def differentiated(
         self, slope_of: Slopes, names: tuple[sp.Symbol, ...], by: sp.Symbol

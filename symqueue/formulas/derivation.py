@@ -1,6 +1,6 @@
 """The steps that lead to a formula, as users see them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -51,9 +51,6 @@ class Derivation(Displayed, Sequence[Step]):
 
     def __len__(self) -> int:
         return len(self._steps)
-
-    def __iter__(self) -> Iterator[Step]:
-        return iter(self._steps)
 
     @property
     def where(self) -> Where:

@@ -7,13 +7,14 @@ Resultants give a polynomial that it solves, and so a least size that it would h
 
 import math
 from contextlib import suppress
-from functools import cached_property, reduce
+from functools import reduce
 
 import sympy as sp
 from flint import arb, fmpq
 
-from symqueue.arithmetic.algebra import Field, Polynomial, atoms_of
+from symqueue.arithmetic.algebra import Polynomial, Quotient, atoms_of
 from symqueue.arithmetic.balls import Ball, TooCoarse, inexact, is_exact, precision, working_bits
+from symqueue.arithmetic.growing_field import GrowingField
 from symqueue.basics.errors import SymqueueError
 from symqueue.basics.progress import pulse
 from symqueue.basics.trees import (
@@ -29,6 +30,7 @@ from symqueue.formulas.system import System
 
 _MOST_QUANTITIES = 300
 _LARGEST_SYSTEM = 6
+_SPARE_ATOMS = 200
 _HIGHEST_DEGREE = 600  # of the field that all the roots span
 _HIGHEST_POWER = 200
 _MOST_BITS = 200_000
@@ -97,21 +99,25 @@ def _with_one_exponential(system: System, entry: sp.Expr) -> tuple[System, sp.Ex
     return System((Scoped((base,), (), (sp.exp(unit),)), *definitions)), changed(entry)
 
 
+class _LowPowers(GrowingField):
+    """A high power or root counts as a quantity of its own."""
+
+    def _compute(self, node: sp.Basic) -> Quotient:
+        is_high = node.is_Pow and node.exp.is_Rational and max(abs(node.exp.p), node.exp.q) > _HIGHEST_POWER
+        return self._atom(node) if is_high else super()._compute(node)
+
+
 class _Proof:
     def __init__(self, system: System, entry: sp.Expr) -> None:
         self.system, self.entry = _with_one_exponential(*system.opened(entry))
-
-    @cached_property
-    def _field(self) -> Field:
-        """Nested radicals have atoms of their own."""
-        kept = (d for d in self.system.definitions if len(d.symbols) <= _LARGEST_SYSTEM or d.relations())
-        system, inside = System(tuple(kept)), list[sp.Expr]()
-        while True:
-            field = system.in_field([self.entry, *inside], [_UNKNOWN])
-            new = [x.base for x in field.atoms if _is_radical(x) and x.base not in inside]
-            if not new:
-                return field
-            inside += new
+        self._field = field = _LowPowers(len(self.system.symbols) + _SPARE_ATOMS)
+        field.equations.append((sp.I, (field(sp.I) ** 2 + field.one).above))
+        for definition in self.system.behind(self.entry):
+            if len(definition.symbols) <= _LARGEST_SYSTEM:
+                for name, value in zip(definition.symbols, definition.written_out() or (), strict=False):
+                    field.values[name] = field(value)
+            for name, equation in zip(definition.symbols, definition.relations(), strict=False):
+                field.equations.append((name, field(equation).above))
 
     def _ball(self, polynomial: Polynomial) -> Ball:
         return inexact(self.system.evaluate(self._field.expanded(polynomial), {})[0])
@@ -121,28 +127,12 @@ class _Proof:
         factors = (factor for factor, _ in polynomial.factor()[1])
         return math.prod((f for f in factors if self._ball(f).contains(0)), start=polynomial**0)
 
-    def _relations(self) -> dict[sp.Expr, Polynomial]:
-        """For each root, a polynomial that is 0. A root comes after those that its polynomial holds."""
-        field = self._field
-        sides = {x: field(x) ** x.exp.q - field(x.base) ** x.exp.p for x in field.atoms if _is_radical(x)}
-        sides |= {sp.I: field(sp.I) ** 2 + field(sp.S.One)} if sp.I in field.atoms else {}
-        for definition in self.system.behind(tuple(field.atoms)):
-            pairs = zip(definition.symbols, definition.relations(), strict=False)
-            sides |= {
-                x: field(e) for x, e in pairs if x in field.atoms and set(atoms_of([e])) <= set(field.atoms)
-            }
-        pending = {x: self._vanishing(side.above) for x, side in sides.items()}
-        ordered: dict[sp.Expr, Polynomial] = {}
-        while pending:
-            free = [x for x, p in pending.items() if pending.keys().isdisjoint(set(field.atoms_in(p)) - {x})]
-            ordered |= {x: pending.pop(x) for x in free or list(pending)}
-        return ordered
-
     def holds(self) -> bool:
         field = self._field
         if (value := field(self.entry).above).is_zero():
             return True
-        relations, algebraic = self._relations(), dict[sp.Expr, Polynomial]()
+        relations = {root: self._vanishing(relation) for root, relation in field.equations}
+        algebraic: dict[sp.Expr, Polynomial] = {}
         for root, relation in relations.items():
             if field.degree(relation, root) > 0 and set(field.atoms_in(relation)) <= {root, *algebraic}:
                 algebraic[root] = relation
@@ -181,7 +171,3 @@ class _Proof:
                     return bool(size < arb(least))
             bits *= 2
         return False
-
-
-def _is_radical(atom: sp.Expr) -> bool:
-    return bool(atom.is_Pow and atom.exp.is_Rational and max(abs(atom.exp.p), atom.exp.q) <= _HIGHEST_POWER)

@@ -1,5 +1,6 @@
 """Arithmetic modulo the equations of roots: zero tests, and short factored forms."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations, permutations
@@ -42,7 +43,7 @@ def primitive(field: Field, polynomial: Polynomial, atom: sp.Expr) -> Polynomial
 
 def relation_of(field: Field, root: sp.Expr, equation: sp.Expr) -> Relation:
     polynomial = field(equation).above
-    if any(atom != root and atom.has(root) for atom in field.atoms_in(polynomial)):
+    if field.hides(root, polynomial):
         return Relation(root, polynomial, algebraic=False)
     return Relation(root, primitive(field, polynomial, root))
 
@@ -109,11 +110,8 @@ def landmarks(field: Field, relation: Relation, others: Iterable[Polynomial] = (
     """Points that may bracket the root: where linear factors vanish, and where its polynomial is short."""
     root, f = relation.root, relation.polynomial
     points = [field.rational(k, 1) for k in (0, 1, -1)]
-    for polynomial in others:
-        for factor, _ in field.factors(polynomial)[1]:
-            if field.degree(factor, root) == 1:
-                constant, slope = field.coefficients(factor, root)
-                points.append(Quotient(-constant, slope))
+    factors = (factor for polynomial in others for factor, _ in field.factors(polynomial)[1])
+    points += filter(None, (field.solved_for(root, factor) for factor in factors))
     parameters = [field(atom) for atom in field.atoms_in(f) if atom != root]
     if len(parameters) <= 8:
         ratios = [*parameters, *(-p for p in parameters), *(a / b for a, b in permutations(parameters, 2))]
@@ -122,8 +120,7 @@ def landmarks(field: Field, relation: Relation, others: Iterable[Polynomial] = (
 
 
 def _size(field: Field, value: Quotient, root: sp.Expr) -> int:
-    factors = [f for part in (value.above, value.below) for f, _ in field.factors(part)[1]]
-    return sum(len(f) * max(1, field.degree(f, root)) ** 2 for f in factors)
+    return sum(len(f) * max(1, field.degree(f, root)) ** 2 for f in field.factors_of(value))
 
 
 def equivalent_forms(field: Field, value: Quotient, relation: Relation) -> Iterator[Quotient]:
@@ -155,9 +152,7 @@ def equivalent_forms(field: Field, value: Quotient, relation: Relation) -> Itera
     ]
     forms = [value]
     for chosen in (c for count in range(4) for c in combinations(lines, count)):
-        multiplier = Quotient(field.ring.constant(1))
-        for line in chosen:
-            multiplier *= Quotient(line)
+        multiplier = Quotient(math.prod(chosen, start=f**0))
         forms.append(rest(times(plain.above, multiplier.above)) / Quotient(plain.below) / multiplier)
     yield from sorted(forms, key=lambda form: _size(field, form, root))
 
@@ -175,15 +170,9 @@ def shortest_product(system: System, expression: sp.Expr) -> sp.Expr:
                     value = next(equivalent_forms(field, value, relation))
     named = sp.S.One
     for margin in margins:  # 1 - ρ reads better than its numerator
+        factor = field(margin)
         for part, order in ((value.above, 1), (value.below, -1)):
-            while (
-                len(field(margin).above) > 2
-                and not part.is_zero()
-                and divmod(part, field(margin).above)[1].is_zero()
-            ):
-                part, value, named = (
-                    part / field(margin).above,
-                    value / field(margin) ** order,
-                    named * margin**order,
-                )
+            while len(factor.above) > 2 and not part.is_zero() and divmod(part, factor.above)[1].is_zero():
+                part /= factor.above
+                value, named = value / factor**order, named * margin**order
     return field.factored(value) * named

@@ -63,6 +63,25 @@ class System:
         wanted = symbols_in(thing).union(*(condition.inputs for condition in self.conditions))
         return System(needed(self.definitions, wanted), self.conditions)
 
+    def under(self, *more: Condition) -> "System":
+        return System(self.definitions, (*self.conditions, *more))
+
+    def moving_with(self, variable: sp.Symbol) -> frozenset[sp.Symbol]:
+        """The variable and the quantities that depend on it."""
+        moving = {variable}
+        for definition in self.definitions:
+            if not moving.isdisjoint(definition.inputs):
+                moving.update(definition.symbols)
+        return frozenset(moving)
+
+    def without(self, variable: sp.Symbol, *more: Definition) -> "System":
+        """The definitions and conditions that do not depend on the variable, and `more` definitions."""
+        moving = self.moving_with(variable)
+        return System(
+            (*(d for d in self.definitions if moving.isdisjoint(d.symbols)), *more),
+            tuple(c for c in self.conditions if moving.isdisjoint(c.inputs)),
+        )
+
     def substituted(self, values: Values) -> "System":
         keys = values.keys()
         if any(key.is_Function for key in keys):
@@ -83,25 +102,13 @@ class System:
         definitions = list(self.definitions)
         changes: dict[sp.Symbol, sp.Symbol] = {}
         for definition in other.definitions:
-            inputs = {changes.get(s, s) for s in definition.inputs}
-            twins = (
-                d for d in definitions if len(d.symbols) == len(definition.symbols) and d.inputs == inputs
-            )
-            names = next(
-                (
-                    d.symbols
-                    for d in twins
-                    if substituted(
-                        definition, changes | dict(zip(definition.symbols, d.symbols, strict=True))
-                    )
-                    == d
-                ),
-                None,
-            )
-            is_new = names is None
-            names = names or tuple(namer.fresh(s.name, like=s) for s in definition.symbols)
-            changes.update(zip(definition.symbols, names, strict=True))
-            if is_new:
+            inputs, names = {changes.get(s, s) for s in definition.inputs}, definition.symbols
+            for twin in (d for d in definitions if len(d.symbols) == len(names) and d.inputs == inputs):
+                changes.update(zip(names, twin.symbols, strict=True))
+                if substituted(definition, changes) == twin:
+                    break
+            else:
+                changes.update({s: namer.fresh(s.name, like=s) for s in names})
                 definitions.append(substituted(definition, changes))
         conditions = dict.fromkeys((*self.conditions, *substituted(other.conditions, changes)))
         return System(tuple(definitions), tuple(conditions)), changes
@@ -195,30 +202,24 @@ class System:
         for condition in self.conditions:
             if isinstance(condition, Connected):
                 condition.enforce_on([[rate != 0 for rate in row] for row in condition.rates])
-            elif (
-                isinstance(condition, Comparison)
-                and condition.error is SingularError
-                and not condition.right.is_number
-            ):
-                if (gap := condition.left - condition.right).is_Rational:
-                    replace(condition, left=gap, right=sp.S.Zero).enforce(Balls())
-            elif isinstance(condition, Comparison) and not self._is_plain(condition.left):
-                left = self.inlined(condition.left)
-                if (
-                    not larger_than(left, 200)
-                    and (left := tidied(left)).is_Rational
-                    and condition.right.is_Rational
-                ):
-                    replace(condition, left=left).enforce(Balls())
+            if not isinstance(condition, Comparison):
+                continue
+            left, right = condition.left, condition.right
+            if condition.error is SingularError and not right.is_number:
+                left, right = condition.gap, sp.S.Zero
+            elif left.is_Symbol and left not in self.defined or larger_than(left := self.inlined(left), 200):
+                continue
+            else:
+                left = tidied(left)
+            if left.is_Rational and right.is_Rational:
+                replace(condition, left=left, right=right).enforce(Balls())
 
-    def _is_plain(self, expression: sp.Expr) -> bool:
-        return expression.is_Symbol and expression not in self.defined
-
-    def inlined(self, expression: sp.Basic) -> sp.Basic:
-        """The expression with every explicit quantity written out, and nothing simplified."""
+    def inlined(self, expression: sp.Basic, moving: sp.Symbol | None = None) -> sp.Basic:
+        """With each explicit quantity written out, or each that depends on `moving`."""
         values: dict[sp.Symbol, sp.Expr] = {}
+        wanted = self.defined if moving is None else self.moving_with(moving)
         for definition in self.behind(expression):
-            if isinstance(definition, Explicit):
+            if isinstance(definition, Explicit) and definition.symbols[0] in wanted:
                 values[definition.symbols[0]] = substituted(definition.value, values)
         return substituted(expression, values)
 

@@ -6,7 +6,7 @@ from itertools import islice
 
 import sympy as sp
 
-from symqueue.arithmetic.algebra import Field, Quotient
+from symqueue.arithmetic.algebra import Field
 from symqueue.basics.errors import InputError, LimitError, clip
 from symqueue.basics.symbols import name_of, natural_order, symbol
 from symqueue.basics.trees import Values, substituted, symbols_in
@@ -60,9 +60,8 @@ def _solutions(equations: Values, parameters: frozenset[sp.Symbol], done: Values
     for x in sorted(
         symbols_in(meaning) & parameters, key=lambda x: (field.degree(below, x), natural_order(x))
     ):
-        if field.degree(polynomial, x) == 1 and not any(a != x and a.has(x) for a in field.atoms):
-            constant, slope = field.coefficients(polynomial, x)
-            value = {x: field.factored(Quotient(-constant, slope))}
+        if solution := field.solved_for(x, polynomial):
+            value = {x: field.factored(solution)}
             earlier = {key: substituted(old, value) for key, old in done.items()}
             yield from _solutions(dict(rest), parameters, earlier | value)
 

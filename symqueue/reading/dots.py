@@ -184,6 +184,6 @@ def dotted_value(scope: Scope, node: Node, parts: Sequence[Node], is_sum: bool) 
     if not (fit := _best(fits, k := symbol(str(index.name)))):
         raise unclear
     ends = (fit.start, fit.end)[:: fit.step]
-    whole = scope.do(node, operations.summed if is_sum else operations.multiplied, fit.term, k, *ends)
+    whole = scope.do(node, operations.iterated, sp.Sum if is_sum else sp.Product, fit.term, k, *ends)
     values = [*listed[: len(listed) - fit.before], whole, *rest[fit.after :]]
     return scope.do(node, operations.total if is_sum else operations.product, values)

@@ -168,11 +168,11 @@ def parse_display(text: str, vocabulary: Vocabulary | None = None, typeset: bool
     return Display(text, with_conditions(grammar.chains(0, grammar.scanner.end, is_claim=True)), typeset)
 
 
-def parse_conditions(text: str, vocabulary: Vocabulary | None = None, typeset: bool = False) -> Display:
+def parse_conditions(text: str, vocabulary: Vocabulary) -> Display:
     """Conditions such as ``a, b > 0`` or ``n whole``, each as a chain."""
     spelled = re.sub(r"\s+(is\s+)?(an?\s+)?(integer|whole)s?\s*$", " ∈ ℤ", text)
-    grammar = _without_layout(spelled, vocabulary or Vocabulary(), typeset)
-    return Display(spelled, tuple(grammar.chains(0, grammar.scanner.end)), typeset)
+    grammar = _without_layout(spelled, vocabulary, False)
+    return Display(spelled, tuple(grammar.chains(0, grammar.scanner.end)))
 
 
 def _without_layout(text: str, vocabulary: Vocabulary, typeset: bool) -> Grammar:

@@ -101,25 +101,20 @@ def reciprocal(value: sp.Basic) -> sp.Expr:
     return _defined(sp.Pow(scalar(value), -1))
 
 
-def summed(term: sp.Basic, index: sp.Symbol, first: sp.Expr, last: sp.Expr) -> sp.Basic:
+def iterated(
+    operator: type[sp.Sum | sp.Product], term: sp.Basic, index: sp.Symbol, first: sp.Expr, last: sp.Expr
+) -> sp.Basic:
+    """A sum or a product. It is written out if its ends are numbers."""
+    is_sum = operator is sp.Sum
+    name = "sum" if is_sum else "product"
     if any(end.is_number and not end.is_Integer for end in (first, last if last != sp.oo else first)):
-        raise InputError("the ends of a sum must be whole numbers")
+        raise InputError(f"the ends of a {name} must be whole numbers")
     if not (first.is_Integer and last.is_Integer):
-        return sp.Sum(scalar(term), (index, first, last))
-    size = (last - first + 1) * (1 + sum(len(a.args) for a in term.atoms(sp.Add)))
-    limits.at_most(size, limits.SUM_TERMS, "the number of terms in a sum")
-    terms = [substituted(term, {index: sp.Integer(k)}) for k in range(first, last + 1)]
-    return _defined(total(terms)) if terms else sp.S.Zero
-
-
-def multiplied(term: sp.Basic, index: sp.Symbol, first: sp.Expr, last: sp.Expr) -> sp.Basic:
-    if any(end.is_number and not end.is_Integer for end in (first, last if last != sp.oo else first)):
-        raise InputError("the ends of a product must be whole numbers")
-    if not (first.is_Integer and last.is_Integer):
-        return sp.Product(term, (index, first, last))
-    limits.at_most(last - first + 1, limits.SUM_TERMS, "the number of factors in a product")
-    factors = [substituted(term, {index: sp.Integer(k)}) for k in range(first, last + 1)]
-    return _defined(product(factors)) if factors else sp.S.One
+        return operator(scalar(term), (index, first, last))
+    size = (last - first + 1) * (1 + is_sum * sum(len(a.args) for a in term.atoms(sp.Add)))
+    limits.at_most(size, limits.SUM_TERMS, f"the number of {'terms' if is_sum else 'factors'} in a {name}")
+    parts = [substituted(term, {index: sp.Integer(k)}) for k in range(first, last + 1)]
+    return _defined((total if is_sum else product)(parts)) if parts else sp.Integer(not is_sum)
 
 
 def gamma(argument: sp.Expr) -> sp.Expr:

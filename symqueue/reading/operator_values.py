@@ -24,13 +24,13 @@ def iterated_value(scope: Scope, node: syntax.Iterated) -> sp.Basic:
         return opaque(scope, node)
     scope.domain += domains.throughout(asked, body, (variable, first, last), node.kind == "int")
     if node.kind == "sum":
-        total = scope.do(node, operations.summed, body, variable, first, last)
+        total = scope.do(node, operations.iterated, sp.Sum, body, variable, first, last)
         if last == sp.oo:  # it must have a value, even if it cancels
             scope.domain.append(Statement(total, total))
         return total
     body = scope.do(node, operations.scalar, body)
     if node.kind == "prod":
-        value = scope.do(node, operations.multiplied, body, variable, first, last)
+        value = scope.do(node, operations.iterated, sp.Product, body, variable, first, last)
     else:
         value = sp.Integral(body, (variable, first, last))
     if value.has(sp.Product, sp.Integral):

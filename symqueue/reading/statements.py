@@ -71,9 +71,9 @@ class Reading:
                 raise
         return [Statement(opaque(self.scope, chain), sp.S.Zero, "!=")], []
 
-    def link(self, chain: Chain, k: int, left: int | None = None) -> Link:
-        """The sign k of a chain, between the sides k and k + 1. `left` names an earlier side instead."""
-        sides, sign = (chain.sides[k if left is None else left], chain.sides[k + 1]), chain.signs[k]
+    def link(self, chain: Chain, k: int) -> Link:
+        """The sign k of a chain, between the sides k and k + 1."""
+        sides, sign = chain.sides[k : k + 2], chain.signs[k]
         (first, before), (second, after) = map(self.side, sides)
         if sign.relation not in (*COMPARISONS, "~"):
             raise self.scope.error(sign, f"the relation {self.scope.source(sign)} is not known here")

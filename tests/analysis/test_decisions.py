@@ -92,3 +92,35 @@ def test_an_equilibrium_with_two_servers():
     events = [at("join", "4*q", "n += 1"), at("leave", "min(n, 2)", "n -= 1", "n >= 1")]
     gain = "R" - sq.Queue({"n": "0.."}, events, customers="n").mean_sojourn()
     assert float(gain.equilibrium("q").subs(R=2)) == pytest.approx(2**0.5 / 4)  # W = 1/(1 - ρ²)
+
+
+def least(formula, *assumed):
+    """The best whole k for a formula that is typed in."""
+    return (sq.root("x", "x", between=(-1, 1)) + formula).minimize("k", assume=["k whole", *assumed])
+
+
+@pytest.mark.parametrize(
+    ("formula", "assumed", "right", "is_global"),
+    [
+        ("(k + 3)^2", ["k >= -10"], -3, True),
+        ("(k + 3)^2", [], -3, False),
+        ("(k + 3)^2", ["k <= 4"], -3, False),
+        ("k^3 - 30*k", ["-9 <= k <= 9"], -9, True),
+        ("k^3 - 30*k", ["-9 <= k <= 9", "k^2 < 30"], 3, True),
+        ("k*(k - 3)*(k - 7) + 10^30", ["0 <= k <= 9"], 5, True),
+    ],
+)
+def test_only_a_proved_optimum_is_called_global(formula, assumed, right, is_global):
+    best = least(formula, *assumed)
+    assert best.at.expr == right
+    assert ("not shown" not in best.remark) == is_global
+
+
+def test_a_value_that_cannot_be_computed_is_named():
+    best = least("k^3 - 30*k + 1/(k - 3)^2", "0 <= k <= 9")
+    assert best.at.expr == 4 and "not shown to be global: at k = 3" in best.remark
+
+
+def test_no_least_value_is_found_among_the_negative_numbers():
+    with pytest.raises(sq.InputError, match="still improves near k = -999"):
+        least("k^3")

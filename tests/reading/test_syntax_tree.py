@@ -37,7 +37,7 @@ def test_a_bad_side_spoils_no_other_and_each_sign_keeps_its_place():
     with pytest.raises(sq.InputError, match=r"\\oint is not known here, at character 7"):
         reading.link(chain, 0)
     assert reading.link(chain, 2).statement.left == 2 * symbol("mu")
-    assert reading.link(chain, 1, left=0).statement.left == symbol("lambda") ** 2
+    assert reading.side(chain.sides[0])[0] == symbol("lambda") ** 2
 
 
 def test_one_tree_binds_as_a_product_or_as_a_call():

@@ -5,22 +5,27 @@ from collections import defaultdict
 import sympy as sp
 
 from symqueue.arithmetic.algebra import tidied
-from symqueue.checking.binding.closed_forms import slope_of, terms_in
+from symqueue.arithmetic.telescoping import slope_of, terms_in
 
 _DEEPEST = 14
+
+
+def exponent_and_rest(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The u and the v of a product exp(u) v."""
+    exponentials, others = sp.sift(sp.Mul.make_args(term), lambda f: isinstance(f, sp.exp), binary=True)
+    return sp.Add(*(factor.exp for factor in exponentials)), sp.Mul(*others)
 
 
 def merged(term: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
     """A product as its constant, and the rest with one exponential at most."""
     constant, moving = term.as_independent(x, as_Add=False)
-    factors = sp.sift(sp.Mul.make_args(moving), lambda factor: isinstance(factor, sp.exp))
-    fixed, exponent = sp.expand_mul(sp.Add(*(f.exp for f in factors[True]))).as_independent(x, as_Add=True)
+    exponent, rest = exponent_and_rest(moving)
+    fixed, exponent = sp.expand_mul(exponent).as_independent(x, as_Add=True)
     orders: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-    for base, order in (factor.as_base_exp() for factor in factors[False]):
+    for base, order in (factor.as_base_exp() for factor in sp.Mul.make_args(rest)):
         orders[base] += order
-    return constant * sp.exp(fixed), sp.Mul(
-        *(b**k for b, k in orders.items()), sp.exp(sp.collect(exponent, x))
-    )
+    powers = (base**order for base, order in orders.items())
+    return constant * sp.exp(fixed), sp.Mul(*powers, sp.exp(sp.collect(exponent, x)))
 
 
 def antiderivative(body: sp.Expr, x: sp.Symbol, depth: int = _DEEPEST) -> sp.Expr | None:

@@ -7,8 +7,7 @@ from symqueue.basics.by_cases import ByCases
 from symqueue.basics.errors import InputError
 from symqueue.basics.symbols import name_of
 from symqueue.basics.trees import is_singular, substituted, symbols_in
-from symqueue.checking.binding.end_values import EndValue
-from symqueue.checking.binding.limit_values import Approach, exact_limit
+from symqueue.checking.binding.limit_values import Approach, ExactLimit
 from symqueue.checking.binding.name_values import Meanings
 from symqueue.checking.problem import CONTRADICTION, Unsupported, assumed
 from symqueue.formulas.conditions import Comparison
@@ -49,10 +48,10 @@ class Calculus:
         """The body in terms of x. A series in it must converge close to the point."""
         setting, before = self.setting, self.setting.system.conditions
         with setting.binding(x):
-            value = setting.in_terms_of(scalar(self.resolve(body)), x)
+            value = setting.system.inlined(scalar(self.resolve(body)), x)
         added = [c for c in setting.system.conditions if c not in before and isinstance(c, Comparison)]
         for bound in (c for c in added if c.complaint == CONTRADICTION and c.relation in ("<", ">")):
-            gap = setting.in_terms_of(bound.left - bound.right, x)
+            gap = setting.system.inlined(bound.gap, x)
             if gap.has(x):
                 there, relation = gap.subs(x, point), f"{bound.relation}="
                 if is_singular(there) or (there.is_number and not sp.Rel(there, 0, relation)):
@@ -78,20 +77,19 @@ class Calculus:
 
     def _exact(self, body: sp.Expr, x: sp.Symbol, point: sp.Expr, direction: str) -> sp.Expr | None:
         setting, earlier = self.setting, self.setting.branch()
-        if found := exact_limit(body, x, point, setting.tools(self.at_zero)):
-            value, provisos = found.value, list(found.provisos)
-        else:
-            end_value = EndValue(setting, narrows_powers=False)
-            sides = [side for side, mark in ((1, "+"), (-1, "-")) if point.is_infinite or mark in direction]
+        limit = ExactLimit(setting, narrows_powers=False, simplified=self.at_zero)
+        if (value := limit.of_quotient(body, x, point)) is None:
+            sides = (
+                [1] if point.is_infinite else [s for s, mark in ((1, "+"), (-1, "-")) if mark in direction]
+            )
             # From a side on which the body has no value, there is nothing to approach.
-            sides = [s for s in sides if not _has_no_value(body, x, point, s)][
-                : 1 if point.is_infinite else 2
-            ]
-            values, provisos = {end_value(body, x, point, side) for side in sides}, end_value.provisos
+            values = {
+                limit.by_sizes(body, x, point, s) for s in sides if not _has_no_value(body, x, point, s)
+            }
             if len(values) != 1 or (value := values.pop()) is None:
                 setting.return_to(earlier)
                 return None
-        for proviso in dict.fromkeys(p for p in provisos if not p.is_number):
+        for proviso in dict.fromkeys(p for p in limit.provisos if not p.is_number):
             setting.unless_zero(proviso, shown=True)
         return value
 

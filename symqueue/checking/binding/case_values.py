@@ -5,9 +5,9 @@ import sympy as sp
 from symqueue.basics.by_cases import ByCases
 from symqueue.basics.errors import InputError, LimitError, SingularError
 from symqueue.basics.symbols import Subscripted, name_of
-from symqueue.basics.trees import has_unknown_function, symbols_in
+from symqueue.basics.trees import has_unknown_function, outermost, symbols_in
 from symqueue.checking.binding.calculus import SetVariable
-from symqueue.checking.binding.indices import outermost, put
+from symqueue.checking.binding.indices import put
 from symqueue.checking.binding.name_values import Resolve
 from symqueue.checking.binding.ranges import Range
 from symqueue.checking.binding.setting import Setting

@@ -30,7 +30,7 @@ class Case:
 
     @property
     def statements(self) -> list[Statement]:
-        conditions = (Statement(c.left, c.right, c.relation) for c in self.conditions)
+        conditions = (c.statement for c in self.conditions)
         return sorted([*(Statement(x, value) for x, value in self.values), *conditions], key=str)
 
     def with_values(self, values: Values) -> "Case":
@@ -85,11 +85,7 @@ def _zero_of(setting: Setting, field: Field, polynomial: Polynomial, favourite: 
     atoms = field.atoms_in(polynomial)
     if symbols_in(atoms) & setting.system.defined.keys():
         return None
-    linear = [
-        x
-        for x in atoms
-        if x.is_Symbol and field.degree(polynomial, x) == 1 and not any(a != x and a.has(x) for a in atoms)
-    ]
+    linear = [x for x in atoms if x.is_Symbol and field.solved_for(x, polynomial)]
     for x in sorted(
         linear, key=lambda x: (x != favourite, not field.coefficients(polynomial, x)[1].is_constant())
     ):
@@ -104,7 +100,7 @@ def cases_of(condition: Comparison, case: Case, setting: Setting) -> list[Case] 
     """Cases that cover the part of `case` where the condition holds; None if they cannot be written down."""
     if condition.relation != "=":
         return _by_values(condition, case, setting)
-    field = setting.system.in_field([gap := condition.left - condition.right])
+    field = setting.system.in_field([gap := condition.gap])
     found = []
     for factor, _ in field.factors(field(gap).above)[1]:
         value = field.expanded(factor)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import sympy as sp
 
 from symqueue.arithmetic.algebra import is_identically_zero, tidied
-from symqueue.checking.binding.antiderivatives import merged
-from symqueue.checking.binding.closed_forms import slope_of, terms_in
+from symqueue.arithmetic.telescoping import slope_of, terms_in
+from symqueue.checking.binding.antiderivatives import exponent_and_rest, merged
 from symqueue.checking.binding.ranges import Range
 from symqueue.checking.problem import Diverges, is_whole, whole_symbols
 
@@ -20,7 +20,7 @@ def euler_integral(term: sp.Expr, over: Range) -> sp.Expr | None:
         return _beta(term, over)
     halves = [(last, -1)] if not last.is_infinite else [(first, 1)]
     if first.is_infinite and last.is_infinite:
-        slope = sp.Add(*(f.exp for f in sp.Mul.make_args(term) if isinstance(f, sp.exp))).diff(x)
+        slope = exponent_and_rest(term)[0].diff(x)
         if not (curve := slope_of(slope, x)) or not over.setting.taken_positive(-curve):
             return None
         halves = [(tidied(-slope.xreplace({x: 0}) / curve), side) for side in (1, -1)]
@@ -66,11 +66,10 @@ def _powers(term: sp.Expr, over: Range) -> tuple[sp.Expr, list[sp.Expr]] | None:
 def _gamma(term: sp.Expr, over: Range) -> sp.Expr | None:
     """xᵖ exp(-a x^q) from 0 on."""
     x, setting = over.variable, over.setting
-    factors = sp.sift(sp.Mul.make_args(term), lambda factor: isinstance(factor, sp.exp))
-    exponent = sp.Add(*(factor.exp for factor in factors[True]))
+    exponent, power = exponent_and_rest(term)
     exponent = tidied(exponent) if exponent.is_rational_function(x) else exponent
     rate, rest = (-exponent).as_independent(x, as_Add=False) if exponent != 0 else (exponent, x)
-    if not (inner := _powers(rest, over)) or not (outer := _powers(sp.Mul(*factors[False]), over)):
+    if not (inner := _powers(rest, over)) or not (outer := _powers(power, over)):
         return None
     rate, q, p = rate * inner[0], inner[1][0], outer[1][0]
     if not setting.taken_positive(q):
@@ -86,9 +85,9 @@ def _gamma(term: sp.Expr, over: Range) -> sp.Expr | None:
 def _incomplete_gamma(term: sp.Expr, over: Range) -> sp.Expr | None:
     """xⁿ exp(-a x) for a symbol n that is whole: n integrations by parts leave a Poisson sum."""
     x, setting = over.variable, over.setting
-    factors = sp.sift(sp.Mul.make_args(term), lambda factor: isinstance(factor, sp.exp))
-    rate, (base, n) = -sp.Add(*(f.exp for f in factors[True])) / x, sp.Mul(*factors[False]).as_base_exp()
-    rate, scale = tidied(rate), base / x
+    exponent, power = exponent_and_rest(term)
+    base, n = power.as_base_exp()
+    rate, scale = tidied(-exponent / x), base / x
     if over.first.is_infinite or (over.first, over.last) == (0, sp.oo) or rate == 0 or n.is_number:
         return None
     if sp.Tuple(rate, scale).has(x) or not is_whole(n, whole_symbols(setting.system)):

@@ -8,17 +8,11 @@ from sympy.core.symbol import Str
 
 from symqueue.basics.letters import Name
 from symqueue.basics.symbols import Subscripted, name_of, symbol
-from symqueue.basics.trees import Values, rebuilt, substituted, symbols_in
+from symqueue.basics.trees import Values, outermost, rebuilt, substituted, symbols_in
 
 _RUNNING = re.compile(r"(\d*)([A-Za-z]+)([+-]\d+)?")
 _INDEX_LETTERS = frozenset("ijklmnKMN")
 RANGED = (sp.Sum, sp.Product, sp.Integral)
-
-
-def outermost(node: sp.Sum | sp.Product | sp.Integral) -> tuple[sp.Expr, sp.Symbol, sp.Expr, sp.Expr]:
-    """The term, the index and the two ends. SymPy keeps a nested sum as one with several ranges."""
-    *inner, (index, first, last) = node.limits
-    return node.func(node.function, *inner) if inner else node.function, index, first, last
 
 
 def put(node: sp.Basic, values: Values) -> sp.Basic:

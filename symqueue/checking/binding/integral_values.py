@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import sympy as sp
 
+from symqueue.arithmetic.telescoping import slope_of, terms_in
 from symqueue.basics.by_cases import ByCases
 from symqueue.basics.errors import LimitError
 from symqueue.basics.symbols import name_of
-from symqueue.basics.trees import is_singular
+from symqueue.basics.trees import is_singular, outermost
 from symqueue.checking.binding.antiderivatives import antiderivative, merged
-from symqueue.checking.binding.closed_forms import divisors_of, slope_of, terms_in
-from symqueue.checking.binding.end_values import ENTIRE, EndValue
+from symqueue.checking.binding.closed_forms import divisors_of
 from symqueue.checking.binding.euler_integrals import euler_integral
-from symqueue.checking.binding.indices import outermost, put
-from symqueue.checking.binding.limit_values import exact_limit
+from symqueue.checking.binding.indices import put
+from symqueue.checking.binding.limit_values import ENTIRE, ExactLimit
 from symqueue.checking.binding.name_values import Resolve
 from symqueue.checking.binding.ranges import Range
 from symqueue.checking.binding.setting import Setting
@@ -50,7 +50,7 @@ class Integrals:
             return sp.S.Zero
         x, before = setting.namer.fresh(f"{name_of(name)}_variable"), setting.system.conditions
         with setting.binding(x, are_indices=True):
-            term = setting.in_terms_of(scalar(self.resolve(put(body, {name: x}))), x)
+            term = setting.system.inlined(scalar(self.resolve(put(body, {name: x}))), x)
         if setting.hides(term, x):
             raise Unsupported(f"the integrand has no explicit formula in {name}")
         needs = [c for c in setting.system.conditions if c not in before and setting.depends_on(c, [x])]
@@ -62,7 +62,7 @@ class Integrals:
         low, high = (first, last)[:: sign or 1]
         over = Range(setting, x, low, high, is_open=True, is_in_order=is_in_order)
         for need in (c for c in needs if sign and getattr(c, "error", None) is not LimitError):
-            if not (isinstance(need, Comparison) and self._has(over, need.left - need.right, need.relation)):
+            if not (isinstance(need, Comparison) and self._has(over, need.gap, need.relation)):
                 raise Unsupported(f"no formula for the integrand holds for every {name} in the range")
         value = sign * self._in_pieces(term, over, _MOST_PIECES) if sign else sp.S.Zero
         if not value.has(sp.Integral):
@@ -200,18 +200,16 @@ class Integrals:
             return None
         if not over.holds(guess.diff(x) - body, "="):
             return None
-        end_value, ends = EndValue(setting, narrows_powers=True), []
+        limit, ends = ExactLimit(setting, narrows_powers=True), []
         for point, side in ((over.first, 1), (over.last, -1)):
             if not point.is_infinite and all(setting.proves(g.xreplace({x: point}), r) for g, r in needs):
-                ends.append(guess.xreplace({x: point}))
-            elif (value := end_value(guess, x, point, side)) is not None:
-                ends.append(value)
-            elif not point.is_infinite and (exact := exact_limit(guess, x, point, setting.tools())):
-                ends.append(exact.value)
-                end_value.provisos += exact.provisos
-            else:
+                value = guess.xreplace({x: point})
+            elif (value := limit.by_sizes(guess, x, point, side)) is None and not point.is_infinite:
+                value = limit.of_quotient(guess, x, point)
+            if value is None:
                 return None
-        for divisor in dict.fromkeys([*divisors_of(guess), *end_value.provisos]):
+            ends.append(value)
+        for divisor in dict.fromkeys([*divisors_of(guess), *limit.provisos]):
             if not divisor.has(x):
                 setting.unless_zero(divisor)
         return None if is_singular(ends) else ends[1] - ends[0]

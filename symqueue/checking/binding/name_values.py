@@ -11,7 +11,7 @@ from sympy.core.symbol import Str
 from symqueue.basics.errors import InputError, clip, located, unknown
 from symqueue.basics.letters import LETTER_COMMANDS, Name
 from symqueue.basics.symbols import name_of, symbol
-from symqueue.basics.trees import substituted, symbols_in
+from symqueue.basics.trees import symbols_in
 from symqueue.checking.binding.context import Unanswered
 from symqueue.checking.binding.indices import put
 from symqueue.checking.binding.matrix_values import MatrixCall
@@ -151,7 +151,7 @@ class Meanings:
                 return body_of(entry).shown.expr
             if isinstance(entry, str):
                 return read_expression(entry, self.vocabulary(variables))
-            return _plainly(read_entry(entry))
+            return from_sympy(read_entry(entry))
 
         def compute() -> sp.Basic:
             with located(f"the notation '{name}'"):
@@ -242,13 +242,6 @@ def _matrix_of(raw: Sequence[Any], read: Callable[[Any], sp.Basic]) -> sp.Immuta
     if not rows or len({len(row) for row in rows}) != 1:
         raise InputError("the rows of this matrix differ in length")
     return sp.ImmutableMatrix([[scalar(read(entry)) for entry in row] for row in rows])
-
-
-def _plainly(thing: Any) -> Any:
-    """The same, with each of the user's own SymPy symbols replaced by ours of that name."""
-    return substituted(
-        thing, {s: symbol(s.name) for s in symbols_in(thing) if s.is_Symbol and s != symbol(s.name)}
-    )
 
 
 def from_sympy(expression: sp.Basic) -> sp.Basic:

@@ -3,17 +3,17 @@
 import sympy as sp
 
 from symqueue.arithmetic.algebra import tidied
-from symqueue.checking.binding.closed_forms import closed_sum, slope_of
+from symqueue.arithmetic.telescoping import slope_of
+from symqueue.checking.binding.closed_forms import closed_sum
 from symqueue.checking.binding.ranges import Range
 from symqueue.checking.binding.sum_values import Sums
 from symqueue.checking.problem import Unsupported
-from symqueue.reading.operations import multiplied
 
 
 class Products(Sums):
     """A range is cut up as that of a sum is."""
 
-    operator, joined, written_out = sp.Product, sp.Mul, staticmethod(multiplied)
+    operator, joined = sp.Product, sp.Mul
     name, method = "product", "Factor by factor, "
 
     def _closed(self, term: sp.Expr, over: Range) -> sp.Expr | None:

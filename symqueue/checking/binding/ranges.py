@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from symqueue.arithmetic.telescoping import slope_of
 from symqueue.basics.by_cases import ByCases
 from symqueue.basics.trees import rebuilt
-from symqueue.checking.binding.closed_forms import slope_of
 from symqueue.checking.binding.setting import Setting
-from symqueue.checking.problem import BINDERS, OPPOSITE, assumed, gap_of
+from symqueue.checking.problem import BINDERS, OPPOSITE, between, gap_of
 from symqueue.reading.unknowns import Unknown
 
 _MIRRORED = str.maketrans("<>", "><")
@@ -36,9 +36,7 @@ class Range:
     def holds(self, gap: sp.Expr, relation: str) -> bool:
         """Whether the relation to 0 is proved for every value."""
         setting, x = self.setting, self.variable
-        if not gap.has(x):
-            return setting.proves(gap, relation)
-        if not self.is_in_order:
+        if not (gap.has(x) and self.is_in_order):
             return setting.proves(gap, relation)
         slope = slope_of(gap, x)
         if slope is not None and slope.is_Rational and slope != 0:
@@ -47,8 +45,7 @@ class Range:
             worst = self.first if (slope > 0) == (relation[0] == ">") else self.last
             there = relation[0] + "=" if self.is_open else relation
             return not worst.is_infinite and setting.proves(sp.expand(gap.xreplace({x: worst})), there)
-        ends = zip((self.first, self.last), (">", "<") if self.is_open else (">=", "<="), strict=True)
-        return setting.proves(gap, relation, *(assumed(x, r, end) for end, r in ends if not end.is_infinite))
+        return setting.proves(gap, relation, *between(x, self.first, self.last, self.is_open))
 
     def smoothed(self, term: sp.Expr) -> tuple[sp.Expr, list[Corner]]:
         """The term without each min, max, |...| or case that keeps one form, and where the others change."""

@@ -1,22 +1,21 @@
 """The definitions and conditions that gather while a statement is worked out."""
 
 import copy
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symqueue.basics.errors import InputError, LimitError, SingularError
+from symqueue.basics.errors import InputError, SingularError
 from symqueue.basics.symbols import Namer, name_of, symbol
 from symqueue.basics.trees import Values, is_condition, substituted, symbols_in
 from symqueue.checking.binding.context import Context
-from symqueue.checking.binding.limit_values import Tools
 from symqueue.checking.clock import Clock, OutOfTime
 from symqueue.checking.problem import GeneralLaw, Problem, assumed, constant_bounds
-from symqueue.checking.proofs.proving import Prover
+from symqueue.checking.proofs.proving import follows
 from symqueue.formulas.conditions import SIGNS_ALLOWED, Comparison, Condition
-from symqueue.formulas.definitions import Definition, Explicit, explicit
+from symqueue.formulas.definitions import Definition, explicit
 from symqueue.formulas.derived import Derived, body_of
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Line, Statement
@@ -142,9 +141,6 @@ class Setting:
         bounds = constant_bounds(System((), tuple(stated)))
         return all(x in bounds and bounds[x][0].is_finite for x in symbols_in(length))
 
-    def tools(self, simplified: Callable[[sp.Expr], sp.Expr] = sp.S) -> Tools:
-        return Tools(simplified, lambda e: self.proves(e, "="), lambda e: self.proves(e, ">"))
-
     def keep(self, conditions: Collection[Condition]) -> None:
         self.system = System(self.system.definitions, tuple(dict.fromkeys(conditions)))
 
@@ -190,23 +186,12 @@ class Setting:
         """Whether some named quantity in the body depends on x."""
         return self.depends_on(tuple(symbols_in(body) & self.system.defined.keys()), [x])
 
-    def in_terms_of(self, body: sp.Expr, x: sp.Symbol) -> sp.Expr:
-        """The body, with every explicit quantity that depends on x written out."""
-        values: dict[sp.Symbol, sp.Expr] = {}
-        for definition in self.system.behind(body):
-            if isinstance(definition, Explicit) and x in self.system.parameters(definition.symbols):
-                values[definition.symbols[0]] = substituted(definition.value, values)
-        return substituted(body, values)
-
     def proves(self, expression: sp.Expr, relation: str, *more: Condition) -> bool:
         """Whether the relation to 0 follows quickly from the conditions, and these further ones."""
         if expression.is_Rational:
             return sp.sign(expression) in SIGNS_ALLOWED[relation]
-        system = System(self.system.definitions, (*self.system.conditions, *more)).pruned(expression)
-        share = self.clock.share(0.5, _SIDE_PROOF_SECONDS)
-        with suppress(OutOfTime, LimitError, SingularError), share.enforced():
-            prover = Prover(Problem(expression, sp.S.Zero, relation, system), share)
-            return bool(prover.identity() if relation == "=" else prover.by_signs(relation))
+        with suppress(OutOfTime), (share := self.clock.share(0.5, _SIDE_PROOF_SECONDS)).enforced():
+            return follows(expression, relation, self.system.under(*more).pruned(expression), share.seconds)
         return False
 
     def problem(self, statement: Statement) -> Problem:

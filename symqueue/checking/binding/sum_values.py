@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from symqueue.arithmetic.telescoping import slope_of
 from symqueue.basics.errors import LimitError, SingularError
 from symqueue.basics.symbols import name_of, natural_order
-from symqueue.basics.trees import is_singular, symbols_in
-from symqueue.checking.binding.closed_forms import closed_sum, last_ratio, slope_of
-from symqueue.checking.binding.indices import RANGED, outermost, put
+from symqueue.basics.trees import is_singular, outermost, symbols_in
+from symqueue.checking.binding.closed_forms import closed_sum, last_ratio
+from symqueue.checking.binding.indices import RANGED, put
 from symqueue.checking.binding.name_values import Resolve
 from symqueue.checking.binding.ranges import Corner, Range
 from symqueue.checking.binding.setting import Setting
@@ -18,13 +19,14 @@ from symqueue.checking.problem import (
     Diverges,
     Unsupported,
     assumed,
+    between,
     is_whole,
     varies_freely,
     whole_symbols,
 )
 from symqueue.formulas.conditions import Comparison, Condition, Whole
 from symqueue.printing.lines import Statement
-from symqueue.reading.operations import scalar, summed
+from symqueue.reading.operations import iterated, scalar
 
 _MOST_EARLY_TERMS = 500
 
@@ -34,7 +36,7 @@ class Sums:
     are those under which the term's formula is right, so they must be shown for the whole range.
     """
 
-    operator, joined, written_out = sp.Sum, sp.Add, staticmethod(summed)
+    operator, joined = sp.Sum, sp.Add
     name, method = "sum", "By telescoping, or as an exponential, binomial or logarithmic series, "
 
     def __init__(self, setting: Setting, resolve: Resolve) -> None:
@@ -77,7 +79,7 @@ class Sums:
         if (length := sp.expand(last - first)).is_Integer:
             start = sp.Dummy("k", real=True)
             shifted = put(body, {index: first + start})
-            return scalar(self.resolve(self.written_out(shifted, start, sp.S.Zero, length)))
+            return scalar(self.resolve(iterated(self.operator, shifted, start, sp.S.Zero, length)))
         if last != sp.oo and setting.proves(length, "<"):
             return self.joined()
         earlier = setting.branch()
@@ -123,7 +125,7 @@ class Sums:
         term = put(body, {index: n})
         setting.require(Whole(n, "an index"))
         with setting.binding(n, are_indices=True):
-            value = setting.in_terms_of(scalar(self.resolve(term)), n)
+            value = setting.system.inlined(scalar(self.resolve(term)), n)
         if setting.hides(value, n):
             raise Unsupported(f"the terms of the sum over {index} have no explicit formula in {index}")
         if setting.depends_on(value, [index]) and index not in symbols_in(tuple(setting.fixed.values())):
@@ -148,7 +150,7 @@ class Sums:
             return False
         if need.error is LimitError:  # it bounds the work for a number, and the formula holds beyond
             return True
-        gap, slope = need.left - need.right, slope_of(need.left - need.right, n)
+        gap, slope = need.gap, slope_of(need.gap, n)
         if need.relation != "!=" and slope is not None and slope.is_Rational and not setting.hides(gap, n):
             end = first if (slope > 0) == (need.relation[0] == ">") else last
             if end != sp.oo and setting.depends_on(worst := gap.xreplace({n: end}), setting.indices):
@@ -160,17 +162,14 @@ class Sums:
                     return True
                 if is_whole(worst, whole_symbols(setting.system)):
                     return setting.supposed(worst, sp.S.Zero)
-        inside = (
-            [assumed(n, ">=", first)] if last == sp.oo else [assumed(n, ">=", first), assumed(n, "<=", last)]
-        )
-        return setting.proves(gap, need.relation, *inside)
+        return setting.proves(gap, need.relation, *between(n, first, last))
 
     @staticmethod
     def _early_terms(need: Condition, n: sp.Symbol, first: sp.Expr) -> int:
         """How many terms come before those that meet the condition; 0 if that is not known."""
         if not isinstance(need, Comparison) or need.relation != ">=":
             return 0
-        slope = slope_of(gap := need.left - need.right, n)
+        slope = slope_of(gap := need.gap, n)
         if slope is None or not slope.is_Rational or slope <= 0:
             return 0
         count = sp.expand(-gap.xreplace({n: first}) / slope)

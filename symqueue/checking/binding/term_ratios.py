@@ -8,9 +8,10 @@ from dataclasses import dataclass, field, replace
 
 import sympy as sp
 
-from symqueue.arithmetic.algebra import Field, Quotient, is_identically_zero, tidied
+from symqueue.arithmetic.algebra import Field, is_identically_zero, tidied
+from symqueue.arithmetic.telescoping import slope_of, telescoped, terms_in
 from symqueue.basics.trees import is_singular
-from symqueue.checking.binding.closed_forms import ClosedSum, divisors_of, slope_of, terms_in
+from symqueue.checking.binding.closed_forms import ClosedSum, divisors_of
 from symqueue.checking.binding.ranges import Range
 from symqueue.checking.problem import is_whole, whole_symbols
 
@@ -107,21 +108,6 @@ class _Kernel:
         return all(over.holds(gap, relation) for gap, relation in dict.fromkeys(self.needs))
 
 
-def _telescoping(polynomial: sp.Expr, kernel: _Kernel) -> tuple[sp.Expr, sp.Expr]:
-    """x and a rest of low degree, with polynomial(n) = x(n + 1) top(n) - x(n) bottom(n - 1) + rest(n)."""
-    n = kernel.n
-    top, bottom = kernel.top(n), kernel.bottom(n - 1)
-    ring = Field([polynomial, top, bottom, n])
-    rest, x = ring(polynomial), ring(sp.S.Zero)
-    for j in reversed(range(ring.degree(rest.above, n) + 2)):
-        image = ring((n + 1) ** j * top - n**j * bottom)
-        degree = ring.degree(image.above, n)
-        if 0 <= degree <= ring.degree(rest.above, n):
-            mine, its = (Quotient(ring.coefficients(v.above, n)[degree], v.below) for v in (rest, image))
-            rest, x = rest - mine / its * image, x + mine / its * ring(n**j)
-    return ring.factored(x), ring.factored(rest)
-
-
 def _explicit(kernel: _Kernel, first: sp.Expr, last: sp.Expr) -> sp.Expr:
     """The terms from `first` to `last`; minus those between the two, if they are not in order."""
     count = sp.expand(last - first + 1)
@@ -211,7 +197,9 @@ def _one_kind(rational: sp.Expr, other: sp.Expr, over: Range) -> ClosedSum:
     polynomial = ring.expanded(quotient.above / number) * kernel.freed(over)
     if not kernel.is_valid(over):
         raise _NoForm
-    x, rest = _telescoping(polynomial, kernel)
+    parts = polynomial, kernel.top(n), kernel.bottom(n - 1)
+    ring = Field([*parts, n])
+    x, rest = map(ring.factored, telescoped(ring, n, *map(ring, parts)))
     divisors = divisors_of(x, rest, kernel.ratio, *kernel.above, *kernel.below)
     if last == sp.oo:
         value, ratios = _at_infinity(kernel, x, rest, over)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from symqueue.arithmetic.algebra import tidied
+from symqueue.basics.trees import outermost
 from symqueue.checking.problem import is_whole, whole_symbols
 from symqueue.checking.proofs.kept_operators import aligned
 from symqueue.formulas.conditions import Whole
@@ -178,8 +179,7 @@ class Atoms:
 
     def _respelled(self, node: sp.Expr, change: Callable[[sp.Expr], sp.Expr], *whole: sp.Symbol) -> sp.Expr:
         """The expression, changed while its functions are variables. These symbols are whole numbers."""
-        system = System(self.system.definitions, (*self.system.conditions, *(Whole(n, "") for n in whole)))
-        inner = Atoms(system, self.sign, self.survey)
+        inner = Atoms(self.system.under(*(Whole(n, "") for n in whole)), self.sign, self.survey)
         changed = change(inner(node))
         return changed.xreplace({name: _evaluated(original) for name, original in inner.originals.items()})
 
@@ -231,7 +231,7 @@ class Atoms:
                     if factor is not sp.E
                     else sp.exp(rest, evaluate=False)
                 )
-                if factor is sp.E and not rest.has(sp.I) and all(s.is_real for s in rest.free_symbols):
+                if factor is sp.E and is_real_valued(rest):
                     self.positive.add(name)
                 is_parity = factor == -1 and self._is_whole(rest)
                 self.parities |= {name} if is_parity else set()
@@ -310,8 +310,7 @@ class Atoms:
 
     def _ranged(self, node: sp.Sum | sp.Product | sp.Integral) -> sp.Expr:
         """Sums and integrals are linear, so constants come out and each monomial gets its own variable."""
-        *inner, (index, first, last) = node.limits
-        term = node.func(node.function, *inner) if inner else node.function
+        term, index, first, last = outermost(node)
         first, last = (end if end.is_infinite else self.system.expanded(end) for end in (first, last))
         is_integral, is_product = isinstance(node, sp.Integral), isinstance(node, sp.Product)
         is_aligned = (

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import sympy as sp
 
-from symqueue.checking.problem import assumed, is_whole
+from symqueue.checking.problem import assumed, between, is_whole
 from symqueue.formulas.conditions import Comparison
 
 # Whether an expression has this relation to 0, under these further conditions.
@@ -56,7 +56,7 @@ def bounds_on(expression: sp.Expr, proves: Proves, whole: set[sp.Symbol]) -> lis
                 found.append(assumed(node, ">=", 1 + node.exp * (u - 1)))
         elif isinstance(node, sp.Sum) and len(node.limits) == 1:
             n, first, last = node.limits[0]
-            inside = [assumed(n, ">=", first), *([] if last.is_infinite else [assumed(n, "<=", last)])]
+            inside = between(n, first, last)
             if (last.is_infinite or proves(last - first, ">=")) and proves(node.function, ">=", *inside):
                 found.append(assumed(node, ">=", node.function.subs(n, first)))
     return found

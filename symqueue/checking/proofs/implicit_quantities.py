@@ -78,9 +78,9 @@ def _without_linear(
     for k, equation in enumerate(equations):
         if not equation.is_zero() and max(map(sum, _row(field, equation, places))) == 1:
             x = next(field.atoms[i] for i in places if equation.degrees()[i] > 0)
-            constant, slope = field.coefficients(equation, x)
-            rest = (goal, *equations[:k], *equations[k + 1 :])
-            goal, *others = (substitute(field, p, x, Quotient(-constant, slope)).above for p in rest)
+            value, rest = field.solved_for(x, equation), (goal, *equations[:k], *equations[k + 1 :])
+            assert value
+            goal, *others = (substitute(field, p, x, value).above for p in rest)
             return _without_linear(field, goal, others, places)
     return goal, equations
 

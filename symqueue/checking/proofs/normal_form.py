@@ -8,7 +8,7 @@ from symqueue.arithmetic.algebra import Field, Polynomial, Quotient
 from symqueue.arithmetic.balls import Balls, inexact, precision
 from symqueue.basics.trees import transformed
 from symqueue.checking.proofs.atoms import Atoms, SignOracle, Survey
-from symqueue.formulas.definitions import Definition, Explicit
+from symqueue.formulas.definitions import Definition
 from symqueue.formulas.reduction import Relation, labels_of, reduced, relation_of, triangular
 from symqueue.formulas.system import System
 from symqueue.solvers.matrix_forms import InMatrices
@@ -31,7 +31,7 @@ class NormalForm:
                 known = len(self.atoms.radicals)
                 if isinstance(definition, InMatrices):
                     definition = definition.by_entries
-                if isinstance(definition, Explicit) or definition.linear_form() or definition.relations():
+                if definition.has_equations:
                     definition = transformed(definition, self._shallow)
                 definitions += [*self.atoms.radicals[known:], definition]
         # A radical's equation may hold roots, and a root's may hold radicals: each goes after what it uses.

@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import fmpq_mpoly_ctx
 
-from symqueue.arithmetic.algebra import Polynomial
+from symqueue.arithmetic.algebra import Polynomial, at_ratio, by_power, variables_of
 from symqueue.checking.clock import Clock
 
 _DEEPEST = 5
@@ -39,11 +39,7 @@ class Move:
 
     def applied(self, polynomial: Polynomial) -> Polynomial:
         """The polynomial after the move, times a power of `below`."""
-        parts = _by_power(polynomial, self.index)
-        result = parts[-1]
-        for k, part in enumerate(reversed(parts[:-1]), 1):
-            result = result * self.above + part * self.below**k
-        return result
+        return at_ratio(polynomial, self.index, self.above, self.below)[0]
 
 
 @dataclass(frozen=True)
@@ -55,19 +51,6 @@ class Certificate:
     moves: tuple[Move, ...]
     final: Polynomial
     lift: int = 0
-
-
-def _by_power(polynomial: Polynomial, index: int) -> list[Polynomial]:
-    parts, factorial = [], 1
-    for k in range(max(0, polynomial.degrees()[index]) + 1):
-        factorial *= max(k, 1)
-        parts.append(polynomial.subs({index: 0}) / factorial)
-        polynomial = polynomial.derivative(index)
-    return parts
-
-
-def _variables(polynomial: Polynomial) -> set[int]:
-    return {i for i, degree in enumerate(polynomial.degrees()) if degree > 0}
 
 
 @dataclass(frozen=True)
@@ -82,7 +65,7 @@ class _State:
         signs = {c > 0 for c in polynomial.coeffs()}
         if len(signs) != 1:
             return None if signs else 0
-        free = _variables(polynomial) - self.orthant
+        free = variables_of(polynomial) - self.orthant
         if free and any(powers[i] % 2 for powers in polynomial.monoms() for i in free):
             return None
         return 1 if signs.pop() else -1
@@ -138,8 +121,8 @@ class Orthant:
         """Measure a variable from its tightest constant bound, a lower one if it has any."""
         bounds = []
         for constraint in state.constraints:
-            if _variables(constraint.polynomial) == {index} and constraint.polynomial.total_degree() == 1:
-                constant, slope = (p.leading_coefficient() for p in _by_power(constraint.polynomial, index))
+            if variables_of(constraint.polynomial) == {index} and constraint.polynomial.total_degree() == 1:
+                constant, slope = (p.leading_coefficient() for p in by_power(constraint.polynomial, index))
                 bounds.append((slope > 0, -constant / abs(slope)))
         if not bounds:
             return None
@@ -183,7 +166,7 @@ class Orthant:
         """A positive form gets positive coefficients when multiplied often enough by the sum of its
         variables.
         """
-        variables = _variables(state.goal)
+        variables = variables_of(state.goal)
         if len(variables) > 4 or not variables <= state.orthant:
             return None
         total = sum((self.ring.gens()[i] for i in variables), self.ring.constant(0))
@@ -195,11 +178,11 @@ class Orthant:
         return None
 
     def _children(self, state: _State, spare: int) -> Iterator[_State]:
-        involved = _variables(state.goal)
+        involved = variables_of(state.goal)
         for constraint in state.constraints:
             if state.evident_sign(constraint.polynomial) is not None:
                 continue
-            for index in sorted(involved & _variables(constraint.polynomial)):
+            for index in sorted(involved & variables_of(constraint.polynomial)):
                 self.clock.tick()
                 if (
                     constraint.polynomial.degrees()[index] == 1
@@ -213,7 +196,7 @@ class Orthant:
 
     def _move(self, state: _State, constraint: Constraint, index: int, spare: int) -> Move | None:
         """Solve slope · x + constant ≥ 0 for x."""
-        constant, slope = _by_power(constraint.polynomial, index)
+        constant, slope = by_power(constraint.polynomial, index)
         direction = state.evident_sign(slope)
         if not direction or not state.never_zero(slope):
             return None

@@ -1,15 +1,18 @@
 """Exact proofs of a problem: identities by cancellation, and inequalities by signs."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from math import inf
 
 import sympy as sp
 
 from symqueue.arithmetic.algebra import Polynomial, Quotient, is_identically_zero
 from symqueue.arithmetic.long_sums import dot
+from symqueue.basics.errors import SymqueueError
 from symqueue.basics.trees import Vector, is_singular, larger_than, symbols_in
-from symqueue.checking.clock import Clock
+from symqueue.checking.clock import Clock, OutOfTime
 from symqueue.checking.findings import joined
 from symqueue.checking.problem import Problem, assumed, facts_of, whole_symbols
 from symqueue.checking.proofs import smt
@@ -105,7 +108,7 @@ class Prover:
         return found and list(dict.fromkeys((*self.problem.notes, *self._used, *found)))
 
     def _under(self, difference: sp.Expr, relation: str, *more: Condition, deeper: int = 0) -> "Prover":
-        system = System(self.problem.system.definitions, (*self.problem.system.conditions, *more))
+        system = self.problem.system.under(*more)
         return Prover(Problem(difference, sp.S.Zero, relation, system), self.clock, self.depth + deeper)
 
     @cached_property
@@ -127,7 +130,7 @@ class Prover:
         return prover
 
     def _with_bounds(self, lines: list[Line] | None) -> list[Line] | None:
-        known = joined([Statement(c.left, c.right, c.relation) for c in self._bounds])
+        known = joined([c.statement for c in self._bounds])
         return lines and [("It is known that ", *known, "."), *lines]
 
     def _by_equations(self) -> list[Line] | None:
@@ -312,6 +315,14 @@ class Prover:
             else:
                 return list(_numbered(lines))
         return None
+
+
+def follows(value: sp.Expr, relation: str, system: System, seconds: float = inf) -> bool:
+    """Whether the conditions prove this relation to 0. With no time limit, size bounds the search."""
+    with suppress(OutOfTime, SymqueueError):
+        prover = Prover(Problem(value, sp.S.Zero, relation, system), Clock(seconds))
+        return bool(prover.identity() if relation == "=" else prover.by_signs(relation))
+    return False
 
 
 def _equation_of(form: NormalForm, polynomial: Polynomial, root: sp.Expr) -> Line:

@@ -6,12 +6,13 @@ from typing import Any
 
 import sympy as sp
 
-from symqueue.arithmetic.algebra import Polynomial, Quotient, times
+from symqueue.arithmetic.algebra import Polynomial, Quotient, times, variables_of
 from symqueue.basics.symbols import Namer
 from symqueue.basics.trees import symbols_in
 from symqueue.checking.clock import Clock
 from symqueue.checking.proofs.normal_form import NormalForm
 from symqueue.checking.proofs.orthant import Certificate, Constraint, Orthant
+from symqueue.formulas.conditions import SIGNS_ALLOWED
 from symqueue.printing.lines import Line, Statement, Verbatim
 from symqueue.solvers.roots import Root
 
@@ -32,8 +33,7 @@ class Sign:
         return _RELATION[self.sign, self.strict] if self.sign else "="
 
     def implies(self, relation: str) -> bool:
-        allowed = {">": (">", ">=", "!="), "<": ("<", "<=", "!="), "=": ("=", ">=", "<=")}
-        return relation in allowed.get(self.relation, (self.relation,))
+        return set(SIGNS_ALLOWED[self.relation]) <= set(SIGNS_ALLOWED[relation])
 
 
 class Signs:
@@ -50,11 +50,8 @@ class Signs:
 
     def branch(self) -> "Signs":
         other = Signs(self.form, self.clock)
-        other.constraints, other.nonzero, other._reasons = (
-            list(self.constraints),
-            list(self.nonzero),
-            dict(self._reasons),
-        )
+        other.constraints, other.nonzero = [*self.constraints], [*self.nonzero]
+        other._reasons = dict(self._reasons)
         return other
 
     def assume(
@@ -78,16 +75,14 @@ class Signs:
                 rest = times(rest, factor ** (abs(order) % 2 if strict or order < 0 else abs(order)))
         if not rest.is_constant() and constant != 0:
             self.constraints.append(Constraint(rest, strict))
-            self._reasons[_key(rest)] = tuple(reason)
+            self._reasons[str(rest)] = tuple(reason)
             if source is not None and len(rest) > 3:
                 stated = Statement(
                     self.form.shown(rest, self.field.atoms_in(rest)[0]), sp.S.Zero, _RELATION[1, strict]
                 )
-                self._reasons[_key(rest)] = ((stated, " is the condition ", source, "."),)
-        self._orthant, self._known = (
-            None,
-            {key: sign for key, sign in self._known.items() if sign and sign.strict},
-        )
+                self._reasons[str(rest)] = ((stated, " is the condition ", source, "."),)
+        self._orthant = None
+        self._known = {key: sign for key, sign in self._known.items() if sign and sign.strict}
 
     def _factors(self, value: Quotient) -> tuple[Any, list[tuple[Polynomial, int]]]:
         (top, above), (bottom, below) = self.field.factors(value.above), self.field.factors(value.below)
@@ -112,7 +107,7 @@ class Signs:
         return Sign(sign, strict, tuple(dict.fromkeys(lines)))
 
     def _of_factor(self, factor: Polynomial, search: bool = True) -> Sign | None:
-        key = _key(factor)
+        key = str(factor)
         if key not in self._known:
             found = self._as_constraint(factor)
             if not (found and found.strict) and search:
@@ -147,9 +142,7 @@ class Signs:
             polynomial = constraint.polynomial
             ratio = polynomial.leading_coefficient() / factor.leading_coefficient()
             if polynomial == factor * ratio:
-                return Sign(
-                    1 if ratio > 0 else -1, constraint.strict, self._reasons.get(_key(polynomial), ())
-                )
+                return Sign(1 if ratio > 0 else -1, constraint.strict, self._reasons.get(str(polynomial), ()))
         return None
 
     def _explained(self, factor: Polynomial, certificate: Certificate) -> tuple[Line, ...]:
@@ -166,15 +159,10 @@ class Signs:
                 *(c * sp.Mul(*(names[i] ** int(k) for i, k in enumerate(powers) if k)) for c, powers in terms)
             )
 
-        involved = {i for i, degree in enumerate(factor.degrees()) if degree > 0}
-        used = set(involved)
+        used = variables_of(factor)
         for move in certificate.moves:
-            used |= {
-                i
-                for part in (move.above, move.below)
-                for i, d in enumerate(part.degrees())
-                if d > 0 and move.index in used
-            }
+            if move.index in used:
+                used |= variables_of(move.above) | variables_of(move.below)
         changes = []
         for move in certificate.moves:
             is_identity = move.below.is_one() and move.above == move.above.context().gens()[move.index]
@@ -192,16 +180,9 @@ class Signs:
             sp.S.Zero,
             _RELATION[1, certificate.strict],
         )
-        support = [
-            line
-            for c in self.constraints
-            for line in self._reasons.get(_key(c.polynomial), ())
-            if any(
-                c.polynomial.degrees()[i] > 0 and self.field.atoms[i] in self.root_names
-                for i in used
-                if i < len(atoms)
-            )
-        ]
+        roots = used & {i for i, atom in enumerate(self.field.atoms) if atom in self.root_names}
+        bounds = (c.polynomial for c in self.constraints if roots & variables_of(c.polynomial))
+        support = [line for bound in bounds for line in self._reasons.get(str(bound), ())]
         if not changes and not certificate.lift:
             return (
                 *support,
@@ -242,7 +223,3 @@ class Signs:
         return all(
             f in self.nonzero or ((known := self._of_factor(f)) is not None and known.strict) for f in factors
         )
-
-
-def _key(polynomial: Polynomial) -> str:
-    return str(polynomial)

@@ -13,12 +13,11 @@ from symqueue.basics.symbols import natural_order
 from symqueue.basics.trees import is_singular, substituted
 from symqueue.checking.clock import Clock, OutOfTime
 from symqueue.checking.findings import Witness
-from symqueue.checking.problem import STRICT, Problem
-from symqueue.checking.proofs.proving import Prover
+from symqueue.checking.problem import STRICT
+from symqueue.checking.proofs.proving import follows
 from symqueue.checking.search.points import Outcome, Point, Tester
 from symqueue.checking.search.sampling import Search
 from symqueue.checking.search.scanning import line_through, touching_point
-from symqueue.formulas.definitions import Explicit
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Line
 
@@ -42,10 +41,7 @@ class Refuted(Exception):
 def _effort(tester: Tester) -> float:
     """The plan is shorter where a point costs more: with many quantities, or one from a solver."""
     definitions = tester.system.behind(tester.sides)
-    size = len(tester.parameters) + sum(
-        1 if isinstance(d, Explicit) or d.relations() or d.linear_form() else _SOLVER_COST
-        for d in definitions
-    )
+    size = len(tester.parameters) + sum(1 if d.has_equations else _SOLVER_COST for d in definitions)
     size += _SOLVER_COST * any(side.has(sp.Integral) for side in tester.sides)
     return min(1.0, _SMALL_SIZE / max(1, size)) ** 2
 
@@ -193,8 +189,9 @@ class Hunt:
         with suppress(SymqueueError):
             sides = substituted(self.tester.unrolled(point), point)
             system = System(problem.system.definitions).substituted(point)
-            if not is_singular((sides, system)):
-                return bool(Prover(Problem(sides[0], sides[1], "=", system), self.clock).identity())
+            return not is_singular((sides, system)) and follows(
+                sides[0] - sides[1], "=", system, self.clock.remaining
+            )
         return False
 
     def _test(self, points: Iterable[Point], enough: float = math.inf) -> None:

@@ -20,14 +20,14 @@ from symqueue.arithmetic.balls import (
 from symqueue.arithmetic.digits import decimal_string
 from symqueue.basics.errors import InputError, SymqueueError
 from symqueue.basics.symbols import Subscripted, natural_order
-from symqueue.basics.trees import expressions, substituted, symbols_in
-from symqueue.checking.binding.indices import member_at, outermost
+from symqueue.basics.trees import expressions, outermost, substituted, symbols_in
+from symqueue.checking.binding.indices import member_at
 from symqueue.checking.findings import Witness
 from symqueue.checking.problem import Problem, whole_symbols
 from symqueue.formulas.conditions import SIGNS_ALLOWED, Comparison, Condition
 from symqueue.formulas.definitions import Explicit, enclose_all
 from symqueue.printing.lines import Statement
-from symqueue.reading.operations import multiplied, summed
+from symqueue.reading.operations import iterated
 from symqueue.solvers.polynomials import real_roots
 
 Point = Mapping[sp.Symbol, sp.Rational]
@@ -103,7 +103,7 @@ class Tester:
             first, last = (written_out(end.xreplace(point)) for end in ends)
             if not (first.is_Integer and last.is_Integer):
                 raise InputError("the ends of a sum must be whole numbers")
-            return written_out((summed if isinstance(node, sp.Sum) else multiplied)(term, index, first, last))
+            return written_out(iterated(node.func, term, index, first, last))
 
         whole = {x: value for x, value in point.items() if x in self.whole}
         sides = map(written_out, self.sides)

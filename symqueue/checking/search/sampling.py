@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations, pairwise, product
 
 import sympy as sp
@@ -16,7 +16,7 @@ from symqueue.basics.errors import SymqueueError
 from symqueue.basics.symbols import natural_order
 from symqueue.basics.trees import expressions, symbols_in
 from symqueue.checking.clock import Clock
-from symqueue.checking.problem import constant_bounds, facts_of
+from symqueue.checking.problem import constant_bounds, facts_of, inside
 from symqueue.checking.search.points import Point, Tester
 from symqueue.solvers.polynomials import real_roots
 
@@ -54,8 +54,7 @@ class Search:
     def __init__(self, tester: Tester, clock: Clock) -> None:
         self.tester, self.clock, self.random = tester, clock, random.Random(0)
         self.found: list[Point] = []
-        self._walls: list[tuple[Field, Polynomial]] | None = None
-        self._suspects: list[tuple[Field, Polynomial]] | None = None
+        self._relevant = [x for x in tester.parameters if x in tester.relevant]
         self._ranges = constant_bounds(tester.system)
 
     def range_of(self, x: sp.Symbol) -> Sequence[sp.Expr]:
@@ -71,18 +70,17 @@ class Search:
                 return min(sp.ceiling(lower) + step, sp.floor(upper))
             return sp.floor(upper) - step if upper < 3 else sp.Integer(step if style == "small" else step - 2)
         if style == "small":
-            inside = _small_between(lower, upper)
-            if len(inside) > 2:
-                return inside[min(draw.randrange(len(inside)), draw.randrange(len(inside)))]
+            small = _small_between(lower, upper)
+            if len(small) > 2:
+                return small[min(draw.randrange(len(small)), draw.randrange(len(small)))]
         size = R(draw.randint(1, 40), draw.randint(1, 40)) if style != "small" else draw.choice(_SMALL[:10])
         if style == "extreme" and draw.random() < 0.5:
             size = draw.choice([R(0), *(size * near ** draw.choice((1, -1)) for near in _NEAR[:4])])
         if lower.is_finite and upper.is_finite:
             lower, upper = draw.sample([lower, upper], 2)
-            return (lower + upper * size) / (1 + size)
-        if lower.is_finite or upper.is_finite:
-            return lower + size if lower.is_finite else upper - size
-        return -size if style != "small" and draw.random() < 0.35 else size
+        elif lower.is_infinite and upper.is_infinite and style != "small" and draw.random() < 0.35:
+            size = -size
+        return inside(lower, upper, size)
 
     def completed(self, point: Point, style: str = "small") -> Point | None:
         """The point if it is admissible, with values for the symbols that its sums bring in."""
@@ -143,40 +141,33 @@ class Search:
                 value = field(expression)
             except SymqueueError:
                 continue
-            factors = [f for part in (value.above, value.below) for f, _ in field.factors(part)[1]]
-            found += [(field, f) for f in factors if set(field.atoms_in(f)) <= set(self.tester.parameters)]
+            found += [
+                (field, f)
+                for f in field.factors_of(value)
+                if set(field.atoms_in(f)) <= set(self.tester.parameters)
+            ]
         return found
 
-    @property
+    @cached_property
     def walls(self) -> list[tuple[Field, Polynomial]]:
-        if self._walls is None:
-            facts = [e for e, _ in facts_of(self.tester.system) if not e.is_Symbol]
-            self._walls = self._polynomials(facts) if len(self.tester.parameters) <= 16 else []
-        return self._walls
+        """Polynomials along whose zeros the admissible region may end."""
+        facts = [e for e, _ in facts_of(self.tester.system) if not e.is_Symbol]
+        return self._polynomials(facts) if len(self.tester.parameters) <= 16 else []
 
-    @property
+    @cached_property
     def suspects(self) -> list[tuple[Field, Polynomial]]:
         """Polynomials along whose zeros the claim may change from true to false."""
-        if self._suspects is None:
-            tester = self.tester
-            everything = list(expressions((tester.sides, tester.system.behind(tester.sides))))
-            corners = [
-                n.args[0] - (n.args[1] if n.args[1:] else 0)
-                for e in everything
-                for n in e.atoms(sp.Abs, sp.Max, sp.Min, sp.sign)
-            ]
-            brackets = [n for side in tester.sides for n in side.atoms(sp.Add) if len(n.args) <= 3]
-            wanted = [
-                tester.sides[0] - tester.sides[1],
-                *corners,
-                *sorted(brackets, key=sp.default_sort_key)[:12],
-            ]
-            self._suspects = (
-                self._polynomials([e for e in wanted if symbols_in(e)])
-                if len(tester.parameters) <= 12
-                else []
-            )
-        return self._suspects
+        sides = self.tester.sides
+        parts = expressions((sides, self.tester.system.behind(sides)))
+        corners = (n.args for e in parts for n in e.atoms(sp.Abs, sp.Max, sp.Min, sp.sign))
+        brackets = (n for side in sides for n in side.atoms(sp.Add) if len(n.args) <= 3)
+        wanted = [a - sum(others[:1]) for a, *others in (sides, *corners)]
+        wanted += sorted(brackets, key=sp.default_sort_key)[:12]
+        return (
+            self._polynomials([e for e in wanted if symbols_in(e)])
+            if len(self.tester.parameters) <= 12
+            else []
+        )
 
     def _places(
         self, point: Point, x: sp.Symbol, polynomials: list[tuple[Field, Polynomial]]
@@ -216,8 +207,7 @@ class Search:
     def along_lines(self) -> Iterator[Point]:
         """From one admissible point, each symbol in turn moves to the walls and to the suspect places."""
         start = self.random.choice(self.found)
-        relevant = [x for x in self.tester.parameters if x in self.tester.relevant]
-        for x in self.random.sample(relevant, min(4, len(relevant))):
+        for x in self.random.sample(self._relevant, min(4, len(self._relevant))):
             places = [
                 *self._places(start, x, self.walls + self.suspects),
                 *(end for end in self.range_of(x) if end.is_finite),
@@ -228,8 +218,7 @@ class Search:
 
     def coincidences(self) -> Iterator[Point]:
         """Two symbols with one range made equal, where a strict inequality often becomes an equation."""
-        relevant = [x for x in self.tester.parameters if x in self.tester.relevant]
-        pairs = [(x, y) for x, y in combinations(relevant, 2) if self.range_of(x) == self.range_of(y)]
+        pairs = [(x, y) for x, y in combinations(self._relevant, 2) if self.range_of(x) == self.range_of(y)]
         for x, y in pairs[:_MOST_PAIRS]:
             tries = ({**start, x: start[z], y: start[z]} for start in self.found[:4] for z in (x, y))
             if (point := next(filter(None, map(self.completed, tries)), None)) is not None:
@@ -237,14 +226,13 @@ class Search:
 
     def small_grid(self, most: int) -> Iterator[Point]:
         """Every choice of the plainest values, if there are few enough."""
-        relevant = [x for x in self.tester.parameters if x in self.tester.relevant]
         options = []
-        for x in relevant:
+        for x in self._relevant:
             lower, upper = self.range_of(x)
             start = sp.ceiling(lower) if x in self.tester.whole and lower.is_finite else R(-1)
             options.append([start + k for k in range(4) if lower <= start + k <= upper] or [self.found[0][x]])
         if math.prod(map(len, options)) <= most:
-            choices = (dict(zip(relevant, values, strict=True)) for values in product(*options))
+            choices = (dict(zip(self._relevant, values, strict=True)) for values in product(*options))
             yield from filter(None, (self.completed({**self.found[0], **choice}) for choice in choices))
 
     def neighbour(self, point: Point) -> Point | None:

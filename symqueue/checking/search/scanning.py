@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import sympy as sp
 
 from symqueue.basics.symbols import Subscripted
+from symqueue.checking.problem import inside
 from symqueue.checking.search.points import Point, Tester
 from symqueue.checking.search.sampling import Search, shortened
 
@@ -45,7 +46,7 @@ def line_through(search: Search, start: Point, x: sp.Symbol) -> Iterator[Point]:
         anchor = sp.ceiling(lower) if lower.is_finite else sp.floor(upper) if upper.is_finite else sp.S.Zero
         values = [anchor + side * k for k in steps for side in (1, -1)]
     elif lower.is_finite and upper.is_finite:
-        values = [(lower + upper * k) / (1 + k) for k in _REAL_STEPS]
+        values = [inside(lower, upper, k) for k in _REAL_STEPS]
     else:
         anchor = next((end for end in (lower, upper) if end.is_finite), sp.S.Zero)
         values = [anchor + side * k for k in (0, *_REAL_STEPS) for side in (1, -1)]

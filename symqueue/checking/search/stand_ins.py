@@ -1,7 +1,7 @@
 """Particular functions that stand in for unknown ones, and particular laws for general ones."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import sympy as sp
@@ -13,7 +13,6 @@ from symqueue.checking.problem import GeneralLaw, Problem, assumed
 from symqueue.checking.search.points import Tester
 from symqueue.checking.search.unknown_values import valued
 from symqueue.formulas.conditions import Comparison
-from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
 
 Symbols = Sequence[sp.Symbol]
@@ -113,7 +112,7 @@ def _testers(problem: Problem) -> list[Tester]:
     ]
     if laws and names.isdisjoint(h.name for h in laws) and all(symbols.isdisjoint(_own(h)[4:]) for h in laws):
         inside = [c for h in laws for c in _of_some_law(h, symbols)]
-        testers.insert(0, _tester(_requiring(problem, inside), functions, _polynomial, [], _mixture))
+        testers.insert(0, _tester(problem.under(*inside), functions, _polynomial, [], _mixture))
     return testers
 
 
@@ -128,11 +127,6 @@ def _of_some_law(law: GeneralLaw, used: set[sp.Symbol]) -> list[Comparison]:
     if _own(law)[3] in used or d != _own(law)[3]:
         found.append(assumed(d * (b - a**2), ">", c**2 - 2 * a * b * c + b**3))
     return found
-
-
-def _requiring(problem: Problem, conditions: Sequence[Comparison]) -> Problem:
-    system = problem.system
-    return replace(problem, system=System(system.definitions, (*system.conditions, *conditions)))
 
 
 def _tester(
@@ -160,7 +154,7 @@ def _tester(
             *(Statement(m, value) for m, value in moments.items()),
             Statement(function(s), particular.transform),
         ]
-        problem = _requiring(problem, [*particular.conditions, *inside])
+        problem = problem.under(*particular.conditions, *inside)
         problem = substituted(transformed(problem, partial(_with_function, chosen[-1])), moments)
     return Tester(problem, chosen)
 

@@ -10,7 +10,6 @@ from symqueue.basics.letters import Name
 from symqueue.basics.symbols import Namer, Subscripted, SubscriptedCall, name_of
 from symqueue.basics.trees import expressions, symbols_in, transformed
 from symqueue.checking.problem import UNKNOWNS, Problem, assumed
-from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
 from symqueue.reading.unknowns import Expectation, Random, Unknown
 
@@ -53,9 +52,9 @@ def _outermost(problem: Problem, kinds: tuple[type, ...]) -> list[sp.Expr]:
 
 
 def _with(problem: Problem, values: dict[sp.Expr, sp.Expr], positive: list[sp.Symbol]) -> Problem:
-    problem = transformed(problem, lambda part: part.xreplace(values))
-    conditions = (*problem.system.conditions, *(assumed(x, ">") for x in positive))
-    return replace(problem, system=System(problem.system.definitions, conditions))
+    return transformed(problem, lambda part: part.xreplace(values)).under(
+        *(assumed(x, ">") for x in positive)
+    )
 
 
 def _is_moment(node: sp.Expr, symbols: set[str]) -> bool:

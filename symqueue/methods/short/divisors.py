@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symqueue.analysis.admissible import follows
 from symqueue.arithmetic.algebra import Polynomial, Quotient
 from symqueue.basics.errors import SingularError
 from symqueue.basics.trees import divisors_in, entries, substituted
 from symqueue.checking.problem import facts_of
+from symqueue.checking.proofs.proving import follows
 from symqueue.formulas.conditions import Comparison
 from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.system import System
