@@ -196,6 +196,8 @@ class Balls(Evaluator):
             if sign(x) == 0:
                 raise SingularError("the formula has a corner here, so it has no derivative")
             return fmpq(int(name == "Heaviside" and sign(x) > 0))
+        if name == "besseli":
+            return inexact(arguments[1]).bessel_i(x)
         if name == "RisingFactorial":
             return rising_factorial(*arguments)
         if name == "factorial":

@@ -26,7 +26,7 @@ _CONSTANTS = {
 _UNEVALUATED = [
     sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan, sp.sinh,
     sp.cosh, sp.tanh, sp.gamma, sp.factorial, sp.binomial, sp.RisingFactorial, sp.FallingFactorial, sp.Abs,
-    sp.sign, sp.re,
+    sp.sign, sp.re, sp.besseli,
     sp.im, sp.Max, sp.Min, sp.floor, sp.ceiling, sp.Mod, sp.Heaviside, sp.DiracDelta, sp.LambertW, sp.hyper,
     sp.lowergamma, sp.uppergamma, sp.Piecewise, sp.Derivative, sp.Equality, sp.Unequality, sp.StrictLessThan,
     sp.StrictGreaterThan, sp.LessThan, sp.GreaterThan,

@@ -232,6 +232,8 @@ class _Writer:
                 return call("larger", x, sp.Max(*rest))
             case sp.Min(args=(x, *rest)):
                 return call("minus", call("larger", -x, -sp.Min(*rest)))
+            case sp.besseli(args=(k, x)):
+                return text((x / 2) ** k * sp.hyper([], [k + 1], x**2 / 4) / sp.factorial(k))
             case sp.hyper():
                 return call("hyper", node.ap, node.bq, node.argument)
             case sp.Sum() | sp.Integral():

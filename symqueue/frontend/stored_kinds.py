@@ -102,6 +102,7 @@ STORED_KINDS = (
     ("LongRun", "methods.queues.numeric.long_run:LongRun"),
     ("BusyExponent", "methods.transients.exponent:BusyExponent"),
     ("BusyMoments", "methods.transients.exponent:BusyMoments"),
+    ("BoundaryConstants", "solvers.boundary_constants:BoundaryConstants"),
     ("InTime", "methods.transients.in_time:InTime"),
     ("SinceArrival", "methods.workload.age_ticks:SinceArrival"),
     ("Statement", "printing.lines:Statement"),

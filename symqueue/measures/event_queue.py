@@ -32,7 +32,7 @@ from symqueue.measures.mean_values import MeanValues
 from symqueue.measures.model import measure
 from symqueue.measures.timed_queries import answered
 from symqueue.methods.queues.customers import per_customer, require_seen_arrivals, servers
-from symqueue.methods.queues.numeric.long_run import UNLISTED, Numbers
+from symqueue.methods.queues.numeric.long_run import Numbers
 from symqueue.methods.queues.queries import PARTS, answer, below_one
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.routes import ROUTES
@@ -192,7 +192,7 @@ class EventQueue(MeanValues):
 
         `rules` are those that a query was reduced to.
         """
-        reasons, name = [], self._name(label, own)
+        reasons, name = list[str](), self._name(label, own)
         rules = rules or reduced(self._rules, Query("E", sp.S.One))[0]
         if rules.discount == 0:
             if (inspection := inspected(self._rules)).objection:
@@ -200,21 +200,18 @@ class EventQueue(MeanValues):
             conditions += inspection.steady
         for kind in (kind for kind in ROUTES if kind.takes(rules)):
             try:
-                route = self._route(kind, rules, own)
+                if kind is Numbers:
+                    route: Route = Numbers(rules, self._new_book(rules, own), reasons)
+                else:
+                    route = self._route(kind, rules, own)
                 result = derive(route, name)
                 steady = route.conditions if inquiry.kind != "load" else ()
                 found = self._formula_in(route.book, name, result, *conditions, *steady)
-                return formula_of(answering(body_of(found), lambda: inquiry))
+                asked = Inquiry(self._rules) if kind is Numbers else inquiry
+                return formula_of(answering(body_of(found), lambda: asked))  # noqa: B023
             except (NoClosedForm, SingularError) as reason:
                 reasons.append(str(reason))
-        route = Numbers(rules, self._new_book(rules, own), reasons)
-        try:
-            if not Numbers.takes(rules):
-                raise NoClosedForm(f"{route.reason}{UNLISTED * (rules.discount == 0)}")
-            found = self._formula_in(route.book, name, derive(route, name), *conditions)
-            return formula_of(answering(body_of(found), lambda: Inquiry(self._rules)))
-        except NoClosedForm as reason:
-            raise NoFormula(str(reason)) from None
+        raise NoFormula("; ".join(dict.fromkeys(filter(None, reasons))) or "no method applies")
 
     measures = _Measures()
 

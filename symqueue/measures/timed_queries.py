@@ -23,13 +23,16 @@ from symqueue.events.stages import phases_of
 from symqueue.formulas.body import Body, settled
 from symqueue.formulas.combining import calculated
 from symqueue.formulas.conditions import Comparison, Condition, Whole, not_negative, unless_zero
-from symqueue.formulas.facts import Fact
+from symqueue.formulas.facts import NOTATION, Fact
 from symqueue.formulas.proofs import proof_of_fact
 from symqueue.formulas.system import System
+from symqueue.formulas.workbook import Result, Workbook
 from symqueue.measures.inquiries import answering
-from symqueue.methods.inverses_of_formulas import Wanted, inverse_of, speed_of
+from symqueue.methods.inverses_of_formulas import Wanted, in_powers_of_the_slot, inverse_of, speed_of
 from symqueue.methods.queues.numeric.at_horizon import at_horizon
 from symqueue.methods.short.shortening import Shortening
+from symqueue.methods.transients.from_events import WorkloadInTime
+from symqueue.printing.lines import Statement
 from symqueue.processes.laws import Deterministic, moment_of
 
 ByRoutes = Callable[[Query, str], Body]  # from a query and a label
@@ -187,6 +190,9 @@ class _Asking:
             parts.append(
                 (factor, self.mean(own) if level is sp.oo else self._up_to(own, x, level, is_strict))
             )
+        return self._sum(parts)
+
+    def _sum(self, parts: list[Part]) -> Body:
         if not parts:
             return settled(sp.S.Zero, self.name.fresh("m"), System())
         if len(parts) == 1 and parts[0][0] == 1:
@@ -211,16 +217,24 @@ class _Asking:
         is_in_time, chain, reason = x in (None, self.time), None, ""
         deadline = sp.oo if x is None else wanted.point
         with suppress(NoClosedForm):
+            return self._as_a_workload(query, wanted, x)
+        with suppress(NoClosedForm):
             chain = at_horizon(self.rules, query, s, "", deadline) if is_in_time else None
-        if self.reason or (is_in_time and self.rules.is_discrete):
+        in_slots = is_in_time and self.rules.is_discrete
+        if self.reason or (in_slots and (self.rules.unbounded or wanted.point.is_number)):
             reason = self.reason or "it is found slot by slot"
         elif chain and _has_more_states(chain.rules, chain.horizon, _MOST_POLES):
             reason = _TOO_MANY
         else:
             try:
+                if in_slots:  # a slot passes with the chance 1/(1 + s)
+                    transform = substituted(transform, {s: sp.log(1 + s)})
+                    transform = replace(transform, value=transform.value.rewrite(sp.exp, sp.Pow))
                 inner = _Asking(self.rules, transform, self.by_routes, {*self.name.taken, s.name})
                 body = inner.mean(transform)
                 body = _with(body, *inner.conditions) if inner.conditions else body
+                if in_slots:
+                    return in_powers_of_the_slot(body, s, sp.floor(wanted.point), self.known)
                 return inverse_of(
                     body, s, replace(wanted, speed=speed_of(self.rules), chain=chain), self.known
                 )
@@ -230,6 +244,30 @@ class _Asking:
             raise NoFormula(reason)
         return self._numbers(query, reason, deadline)
 
+    def _as_a_workload(self, query: Query, wanted: Wanted, x: sp.Symbol | None) -> Body:
+        """Where one inverse of a scalar transform will not do."""
+        horizon, book = query.horizon, Workbook(self.name.taken)
+        if not horizon or x not in (None, self.time) or wanted.order or wanted.is_strict or query.density:
+            raise NoClosedForm
+        workload = WorkloadInTime(self.rules, horizon, book)
+        tests = self._thresholds(query.value, workload.x)
+        if (len(workload.states) == 1 and not tests) or query.value.has(*(m.symbol for m in query.marks)):
+            raise NoClosedForm
+        if x is None:
+            parts = list(workload.parts(query.value, tests, wanted.point))
+        elif query.value == 1:
+            parts = [(sp.S.One, workload.emptied_by(horizon, wanted.point))]
+            self.conditions.append(unless_zero(workload.idle.first, "it starts empty"))
+        else:
+            raise NoClosedForm
+
+        def body(result: Result | None) -> Body:
+            result, name = result or Result(sp.S.One), self.name.fresh("m")
+            system = book.system(result.definitions, result.conditions).pruned(result.expression)
+            return self._without_steps(result.expression, name, system)
+
+        return self._sum([(factor, body(result)) for factor, result in parts if factor != 0])
+
     def _numbers(self, query: Query, reason: str, deadline: sp.Expr = sp.oo) -> Body:
         if self.is_for_a_transform or not query.horizon:
             raise NoFormula(reason)
@@ -238,8 +276,15 @@ class _Asking:
             system = System((at_horizon(self.rules, query, name, reason, deadline),))
         except NoClosedForm as why:
             raise NoFormula(f"{reason}; {why}") from None
-        step = Fact(("No closed form is known for this mean.",), (), solves=(name,))
-        body = Body(name, name, system, self.known, lambda: proof_of_fact(step, name, system, {}))
+        return self._without_steps(name, name, system)
+
+    def _without_steps(self, value: sp.Expr, name: sp.Symbol, system: System) -> Body:
+        step = Fact(("No closed form is known for this mean.",), (), solves=tuple(system.defined))
+        if value != name:
+            step = Fact(
+                ("With the values in ", step, ","), (Statement(name, value),), NOTATION, unknowns=(name,)
+            )
+        body = Body(value, name, system, self.known, lambda: proof_of_fact(step, value, system, {}))
         return answering(body, lambda: Inquiry(self.rules))
 
 

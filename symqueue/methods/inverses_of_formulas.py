@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symqueue.arithmetic.algebra import Quotient
-from symqueue.basics.errors import LimitError
+from symqueue.arithmetic.algebra import Field, Quotient
+from symqueue.basics.errors import LimitError, SingularError
 from symqueue.basics.symbols import Namer
-from symqueue.basics.trees import expressions, substituted
+from symqueue.basics.trees import expressions, is_singular, larger_than, substituted
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Rules
 from symqueue.formulas.body import Body
-from symqueue.formulas.conditions import Condition
+from symqueue.formulas.conditions import Condition, unless_zero
 from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.derivatives import differentiated
 from symqueue.formulas.facts import Fact, Residues
@@ -21,15 +21,18 @@ from symqueue.formulas.proofs import Proof
 from symqueue.formulas.reduction import primitive
 from symqueue.formulas.system import System
 from symqueue.formulas.workbook import Result, Workbook
+from symqueue.methods.bessel_forms import in_bessel_functions
+from symqueue.methods.engine.expansions import laurent
 from symqueue.methods.engine.theorems import INVERSION
 from symqueue.methods.queues.waiting_times.rational_form import cancelled, rational_in
 from symqueue.printing.lines import Statement
 from symqueue.processes.laws import Erlang, Gamma
+from symqueue.solvers.boundary_constants import BoundaryConstants
 from symqueue.solvers.inverse_laplace import Inverse
 from symqueue.solvers.residues import sum_of_residues
 from symqueue.solvers.roots import Root
 
-_MOST_POLES, _MOST_TERMS = 12, 300
+_MOST_POLES, _MOST_TERMS, _LONGEST_SERIES = 12, 300, 160
 _NOT_ANALYTIC = (sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.floor, sp.re)
 
 
@@ -76,11 +79,15 @@ def _apart(proof: Proof, ours: Iterable[sp.Symbol], shared: frozenset[sp.Symbol]
     return proof.renamed({x: namer.fresh(x.name, like=x) for x in clashing})
 
 
-def _by_residues(transform: Body, s: sp.Symbol, wanted: Wanted, name: Namer) -> Body:
-    system, point = transform.system, wanted.point
+def _as_a_fraction(transform: Body, s: sp.Symbol) -> tuple[Field, Quotient]:
+    system = transform.system
     if not (form := rational_in(Result(transform.expr, definitions=system.definitions), s, Workbook(()))):
-        raise NoClosedForm
-    field, value = form[0], cancelled(*form, s, system)
+        raise NoClosedForm("its transform is not rational")
+    return form[0], cancelled(*form, s, system)
+
+
+def _by_residues(transform: Body, s: sp.Symbol, wanted: Wanted, name: Namer) -> Body:
+    system, point, (field, value) = transform.system, wanted.point, _as_a_fraction(transform, s)
     whole = value / field(s)
     groups = [(f, int(k), field.degree(f, s)) for f, k in primitive(field, whole.below, s).factor()[1]]
     if field.degree(whole.below, s) > _MOST_POLES or len(whole.above) + len(whole.below) > _MOST_TERMS:
@@ -119,6 +126,29 @@ def _by_residues(transform: Body, s: sp.Symbol, wanted: Wanted, name: Namer) -> 
     return body
 
 
+def in_powers_of_the_slot(transform: Body, s: sp.Symbol, slot: sp.Expr, taken: Iterable[sp.Symbol]) -> Body:
+    """The f(n) for which the transform is s Σ f(n)/(1 + s)ⁿ⁺¹, if its poles are rational."""
+    transform = transform.renamed(transform.giving_way(taken))
+    field, value = _as_a_fraction(transform, s)
+    whole, terms = value / field(s), []
+    for factor in (f for f, _ in field.factors(whole.below)[1] if field.degree(f, s) > 0):
+        constant, slope, *higher = field.coefficients(factor, s)
+        if higher or (ratio := field.factored(Quotient(slope - constant, slope))) == 0:
+            raise NoClosedForm("it is found slot by slot")
+        for k, weight in laurent(field, whole, s, Quotient(-constant, slope), -1).items():
+            growth = sp.expand_func(sp.binomial(slot, -k - 1))
+            terms.append(field.factored(weight) * growth * ratio ** (slot + k + 1))
+    found, label = sp.Add(*terms), Namer([*transform.symbols, *taken]).fresh("F")
+    after = _moving(transform.system, s)[1].pruned(found)
+
+    def explain() -> Proof:
+        proof = _apart(transform.proof, [label], transform.symbols)
+        reason = ("Each partial fraction of ", proof.last, " generates a sequence of powers:")
+        return proof.then(Fact(reason, (Statement(label, found),), INVERSION, unknowns=(label,)), after)
+
+    return Body(found, label, after, transform.known - {s} | after.parameters(found), explain)
+
+
 def speed_of(rules: Rules) -> sp.Expr:
     """The rates of the events and of the stages of the laws, added up."""
     rates = [law.rate for law in rules.laws if isinstance(law, Erlang | Gamma)]
@@ -136,7 +166,7 @@ def defined_inverse(
     moving = _moving(system, s)[0]
     names = {s, *moving.defined}
     for d in moving.definitions:
-        if not (isinstance(d, Explicit | Root) or d.linear_form()):
+        if not (isinstance(d, Explicit | Root | BoundaryConstants) or d.linear_form()):
             raise NoClosedForm(f"{d.symbols[0]} is not known for complex s")
     parts = sp.Tuple(value, *expressions(moving.definitions))
     if any(part.free_symbols & names for part in parts.atoms(*_NOT_ANALYTIC)):
@@ -149,13 +179,22 @@ def defined_inverse(
 
 def _as_such(transform: Body, s: sp.Symbol, wanted: Wanted, taken: Iterable[sp.Symbol]) -> Body:
     label, fixed = Namer([*transform.symbols, *taken]).fresh("F"), _moving(transform.system, s)[1]
-    inverse = defined_inverse(label, transform.expr, transform.system, s, wanted)
-    after = System((*fixed.definitions, inverse), fixed.conditions).pruned(label)
+    inverse, value = defined_inverse(label, transform.expr, transform.system, s, wanted), label
+    with suppress(NoClosedForm, LimitError, SingularError):
+        whole = transform.expr / s ** (1 - wanted.order)
+        series = in_bessel_functions(whole, _moving(transform.system, s)[0], s, wanted.point)
+        if not (is_singular(series) or larger_than(series, _LONGEST_SERIES)):
+            inverse, value = replace(inverse, series=series), label if series.has(sp.Sum) else series
+    apart = () if value == label else (unless_zero(wanted.point, "the formula is 0/0 at the time 0"),)
+    after = System((*fixed.definitions, inverse), (*fixed.conditions, *apart)).pruned(value)
 
     def explain() -> Proof:
         proof = _apart(transform.proof, [label], transform.symbols)
+        if value != label:
+            reason = ("Each power of the root in ", proof.last, " is the transform of a Bessel function:")
+            return proof.then(Fact(reason, (Statement(label, value),), INVERSION, unknowns=(label,)), after)
         reason = ("The inverse of ", proof.last, " has no short form:")
         step = Fact(reason, (), INVERSION, unknowns=(label,), solves=(label,), definitions=(inverse,))
         return proof.then(step, after)
 
-    return Body(label, label, after, transform.known - {s} | after.parameters(label), explain)
+    return Body(value, label, after, transform.known - {s} | after.parameters(value), explain)

@@ -20,7 +20,8 @@ from symqueue.basics.errors import InputError, PrecisionError
 from symqueue.basics.trees import expressions
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.definitions import Definition, Explicit
-from symqueue.printing.lines import Line
+from symqueue.printing.lines import Line, Statement
+from symqueue.solvers.boundary_constants import BoundaryConstants
 from symqueue.solvers.delayed_laws import rounded_up
 from symqueue.solvers.inversion_fourier import inverted, terms_up_to
 from symqueue.solvers.large_s import Expansion, NoExpansion, expanded
@@ -39,7 +40,7 @@ class Inverse(Definition):
 
     With `is_strict` it is the limit from the left. `inner` defines what else depends on s, and `conditions`
     hold where the transform is finite. No part of the queue is faster than `speed`. A `chain` has the same
-    value, with a proven bound.
+    value, with a proven bound, and so has a `series`, which is only shown.
     """
 
     transform: sp.Expr
@@ -51,6 +52,7 @@ class Inverse(Definition):
     is_strict: bool = False
     speed: sp.Expr = sp.S.Zero
     chain: Definition | None = None
+    series: sp.Expr | None = None
 
     def lines(self) -> list[Line]:
         words = f" is the inverse Laplace transform, {'just before' if self.is_strict else 'at'} "
@@ -62,7 +64,8 @@ class Inverse(Definition):
             self.transform / self.variable ** (1 - self.order),
         )
         inner = [("    ", *line) for definition in self.inner for line in definition.lines()]
-        return [(*head, ", with"), *inner] if inner else [head]
+        series = [] if self.series is None else [("    so that ", Statement(self.symbols[0], self.series))]
+        return [(*head, ", with"), *inner, *series] if inner else [head]
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
         if scope(self.time) < 0:
@@ -76,7 +79,7 @@ class Inverse(Definition):
         return second(scope)
 
     def _from_the_transform(self, scope: Balls) -> Sequence[Ball]:
-        timeless = replace(self, time=sp.S.Zero, chain=None, is_strict=False)
+        timeless = replace(self, time=sp.S.Zero, chain=None, is_strict=False, series=None)
         used = {x for part in expressions(timeless) for x in part.free_symbols}
         given = {x: scope(x) for x in used if x in timeless.inputs or x in scope.values}
         given.pop(self.symbols[0], None)
@@ -121,6 +124,7 @@ class _Function:
         large = [
             inverse.variable,
             *(d.symbols[0] for d in inverse.inner if isinstance(d, Root) and d.upper is sp.oo),
+            *(d.variable for d in inverse.inner if isinstance(d, BoundaryConstants) and not d.is_whole),
         ]
         for d in inverse.inner:
             opened |= {d.symbols[0]: d.value.xreplace(opened)} if isinstance(d, Explicit) else {}
@@ -234,7 +238,7 @@ class _Line:
 
     def at(self, s: acb) -> acb:
         if (key := dyadic(s.imag)) not in self._known:
-            self._known[key] = self._moved_to(s, _MOST_HALVINGS)
+            self._known[key] = self._moved_to(s.mid(), _MOST_HALVINGS)
         return self._known[key]
 
     def _moved_to(self, s: acb, halvings: int) -> acb:
@@ -246,9 +250,10 @@ class _Line:
         scope.before, scope.logs = logs, {}
         try:
             for d in self.inverse.inner:
-                found = (
-                    [self._root(d, scope, roots[d.symbols[0]])] if isinstance(d, Root) else d.enclose(scope)
-                )
+                if isinstance(d, Root):
+                    found: Sequence[Ball] = [self._root(d, scope, roots[d.symbols[0]])]
+                else:  # within the region of its zeros, a kernel has no cut to cross
+                    found = d.enclose(Balls(scope.values) if isinstance(d, BoundaryConstants) else scope)
                 scope.values.update(zip(d.symbols, found, strict=True))
             value = acb(scope(self.inverse.transform))
         except _TooFar:

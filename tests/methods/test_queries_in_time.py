@@ -7,9 +7,11 @@ import mpmath
 import numpy as np
 import prism_chains
 import pytest
+import sympy as sp
 from scipy import linalg, special, stats
 
 import symqueue as sq
+from symqueue.formulas.derived import body_of
 from symqueue.frontend.cli import main
 
 
@@ -280,3 +282,47 @@ def test_the_command_takes_a_query_in_time(tmp_path, capsys):
     )
     assert main(["solve", str(path), "P[n == 0 at time t]", "--set", "a=2", "t=1/2"]) == 0
     assert "0.367879441171442" in capsys.readouterr().out
+
+
+def test_the_busy_period_of_m_m_1_has_a_bessel_density():
+    density = birth_death("lambda", "mu").ask("pdf[time == t at first n == 0 from n = i]")
+    assert density.to_sympy().has(sp.besseli)
+    expected = 3 / 2 * math.exp(-6) * 2**1.5 * special.iv(3, 4 * math.sqrt(2))
+    assert float(density.subs(lambda_=1, mu=2, i=3, t=2)) == near(expected)
+    assert float(density.subs(lambda_=1, mu=2, i=1, t=0)) == near(2)
+
+
+@pytest.mark.parametrize(("value", "weights"), [("P[n == 0", np.eye(60)[0]), ("E[n", np.arange(60))])
+@pytest.mark.parametrize("up", [1, 2])
+def test_the_bessel_series_that_is_shown_has_the_value(value, weights, up):
+    generator = up * np.eye(60, k=1) + 2 * np.eye(60, k=-1)
+    expected = linalg.expm(2 * (generator - np.diag(generator.sum(1))))[0] @ weights
+    found = birth_death("lambda", "mu").ask(f"{value} at time t]").subs(lambda_=up, mu=2, t=2)
+    (series,) = (d.series for d in body_of(found).system.definitions if hasattr(d, "chain"))
+    assert float(series.subs(sp.oo, 60).doit()) == near(expected) == float(found)
+
+
+def test_births_and_deaths_have_exponential_moments():
+    births = birth_death("n*lambda", "n*mu", start={"n": 1})
+    variance = births.ask("Var[n at time t]")
+    assert variance.expr.has(sp.exp)
+    assert float(variance.subs(lambda_=3, mu=1, t=1)) == near(2 * math.exp(2) * (math.exp(2) - 1))
+    assert float(variance.subs(lambda_=1, mu=1, t=3)) == near(6)
+    with pytest.raises(sq.SymqueueError):
+        births.ask("E[n at time exponential(1)]").subs(lambda_=3, mu=1).evalf()
+
+
+@pytest.mark.parametrize(("p", "q"), [(0.3, 0.2), (0.5, 0.5), (0.9, 0.8)])
+def test_a_value_in_slots_is_a_sum_of_powers(p, q):
+    moves = [("up", "n < 2", "p", "n += 1"), ("down", "n == 2", "q", "n = 1")]
+    events = [dict(zip(("name", "when", "probability", "then"), move, strict=True)) for move in moves]
+    queue, step = (
+        sq.Queue({"n": "0..2"}, events, time="discrete"),
+        [[1 - p, p, 0], [0, 1 - p, p], [0, q, 1 - q]],
+    )
+    mean, reached = queue.ask("E[n at time t]"), queue.ask("P[time <= t at first n == 2]")
+    assert all(found.expr.has(sp.floor) for found in (mean, reached))
+    for t in (0, 1, 4.5):
+        law = np.linalg.matrix_power(step, int(t))[0]
+        assert float(mean.subs(p=p, q=q, t=t)) == near(law @ [0, 1, 2])
+        assert float(reached.subs(p=p, t=t)) == near(stats.binom.sf(1, int(t), p))

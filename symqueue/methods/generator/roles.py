@@ -162,10 +162,12 @@ class Setting:
         )
         return BalanceEquations(generator, ring, self._names, self.marks)
 
-    def solver(self, sample: Sample) -> tuple[BalanceEquations, KernelMethod]:
+    def solver(
+        self, sample: Sample, kind: type[KernelMethod] = KernelMethod
+    ) -> tuple[BalanceEquations, KernelMethod]:
         arguments = list(dict.fromkeys(self.arguments.values()))
         equations = self.equations(AnalyticField(self.letters, (own.symbol for own in arguments), sample))
-        method = KernelMethod(equations.ring, arguments, equations.functions, equations.entire)
+        method = kind(equations.ring, arguments, equations.functions, equations.entire)
         method.at_zero = equations.at_zero
         return equations, method
 

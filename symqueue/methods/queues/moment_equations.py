@@ -6,6 +6,7 @@ processes").
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from itertools import combinations_with_replacement
 from math import comb
@@ -68,6 +69,11 @@ class MomentEquations(Route):
         slopes = {tidied(rate.diff(n)) for rate in rates for n in counts} - {0}
         self._slopes = positive_conditions(sorted(slopes, key=str), "a rate does not grow with a count")
 
+    @classmethod
+    def takes(cls, rules: Rules) -> bool:
+        """An exponential time only adds its rate to the diagonal of each matrix."""
+        return not rules.discount.has(*rules.symbols) and super().takes(replace(rules, discount=sp.S.Zero))
+
     @property
     def conditions(self) -> tuple[Condition, ...]:
         return self._slopes
@@ -85,7 +91,10 @@ class MomentEquations(Route):
             for by in combinations_with_replacement(origin, degree):
                 moment = function.at(*origin.values(), orders=list(map(by.count, function.point)))
                 rows[moment] = differentiated_at(method.ring, stated.row, origin, by).form
-        unknowns, complaint = {x for form in rows.values() for x in form}, "its moment equations do not close"
+        unknowns, complaint = (
+            {x for form in rows.values() for x in form if x != 1},
+            "its moment equations do not close",
+        )
         _require_moments(equations, unknowns, complaint)
         if any(sum(x.orders) > degree for x in unknowns):
             raise NoClosedForm(complaint)
@@ -97,7 +106,9 @@ class MomentEquations(Route):
         matrix = self._matrix(max(degree, 1))
         if matrix.rows > _MOST_MINORS:
             raise NoClosedForm("customers multiply, and too many moments would have to be shown finite")
-        error = UnstableError if degree and len(self.counts) == 1 else SingularError
+        error = (
+            UnstableError if degree and len(self.counts) == 1 and self.rules.discount == 0 else SingularError
+        )
         complaint = f"the moment of order {max(degree, 1)} is infinite, since customers multiply too fast"
         for size in range(1, matrix.rows + 1):
             minor = tidied(matrix[:size, :size].det(method="berkowitz"))
@@ -106,7 +117,8 @@ class MomentEquations(Route):
     def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
         with at_sample_point():
             equations, method = self._solver(self._setting(cuts_for(self.rules, {}, value)))
-            goal, finite = equations.goal(name, value, None), tuple[Condition, ...]()
+            weight = value if self.rules.discount == 0 else value * self.rules.discount
+            goal, finite = equations.goal(name, weight, None), tuple[Condition, ...]()
             if self.own.multiplying or len(self.counts) > 1:
                 _require_moments(equations, goal.form.keys() - {name}, "it is not the mean of a polynomial")
             if self.own.multiplying:

@@ -1,12 +1,13 @@
 """The routes, in the order in which they are tried. Each one tests the structure that it needs."""
 
 from symqueue.methods.queues.moment_equations import MomentEquations
+from symqueue.methods.queues.numeric.long_run import Numbers
 from symqueue.methods.queues.one_level import ByFirstPassage, ByKernel
 from symqueue.methods.queues.product_form.product_route import ProductRoute
 from symqueue.methods.queues.product_form.station_routes import BoundedNetworkRoute, SharedServerRoute
 from symqueue.methods.queues.recurrences.by_recurrences import Recurrences, WideRecurrences
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.transform_route import TransformRoute
+from symqueue.methods.queues.transform_route import AllZerosRoute, TransformRoute
 
 ROUTES: tuple[type[Route], ...] = (
     WideRecurrences,
@@ -18,4 +19,6 @@ ROUTES: tuple[type[Route], ...] = (
     TransformRoute,
     BoundedNetworkRoute,
     SharedServerRoute,
+    Numbers,
+    AllZerosRoute,
 )  # fmt: skip

@@ -26,7 +26,7 @@ from symqueue.methods.generator.traps import refuse_hidden_traps
 from symqueue.methods.queues.queries import combined, dies_away
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.several_levels import Stability, by_foster
-from symqueue.methods.transforms.in_blocks import solution
+from symqueue.methods.transforms.by_all_zeros import ByAllZeros
 from symqueue.methods.transforms.kernel_method import Contradiction, KernelMethod
 from symqueue.methods.transforms.law_letters import LawLetters
 from symqueue.methods.transforms.relations import Stated, ancestry
@@ -54,6 +54,7 @@ class TransformRoute(Route):
     """In a queue with a discount, an average is that at its end."""
 
     knows_time_left = True
+    method: type[KernelMethod] = KernelMethod
 
     def __init__(self, rules: Rules, book: Workbook, letters: LawLetters | None = None) -> None:
         super().__init__(rules, book)
@@ -131,13 +132,13 @@ class TransformRoute(Route):
     ) -> tuple[BalanceEquations, KernelMethod, tuple[Condition, ...]]:
         """The `regime` is "stable", "returning" or "escaping" by the load, or "any" if the end comes soon."""
         if regime == "any" or not self.own.levels:
-            return *setting.solver(setting.sample()), ()
+            return *setting.solver(setting.sample(), self.method), ()
         if len(self.own.levels) > 1:
             conditions = self._foster.conditions(self.letters)
-            return *setting.solver(setting.sample(self._foster.holds_at)), conditions
+            return *setting.solver(setting.sample(self._foster.holds_at), self.method), conditions
         load = self._load(self.book.name("R")).expression
         if load == 0:
-            return *setting.solver(setting.sample()), ()
+            return *setting.solver(setting.sample(), self.method), ()
         rho = self.letters.load("rho", load)
         condition = {
             "stable": stable(rho),
@@ -150,7 +151,7 @@ class TransformRoute(Route):
             )
         require([replace(condition, left=self.letters.plain(load))])
         sample = setting.sample(lambda point: (inexact(point(load)) > 1) == (regime == "escaping"))
-        return *setting.solver(sample), (condition,)
+        return *setting.solver(sample, self.method), (condition,)
 
     def stated(self) -> tuple[KernelMethod, list[Stated], list[Condition]]:
         """All the equations of the steady state, with their solver and their conditions."""
@@ -233,7 +234,7 @@ class TransformRoute(Route):
             own = self.own.equations(method.ring)
             own.functions = method.functions
             rounds = GeometricTails(own, equations, method, self.own.levels[0]).needed(goal.row, name)
-        found = solution(method.ring, rounds, name)
+        found = method.solution(rounds, name)
         stated, rows = ancestry(found.last)
         gaps = [*self.own.partition.assumed, *setting.partition.sizes.gaps]
         gaps += (gap for own in stated for gap in equations.assumed.get(own, ()))
@@ -243,6 +244,18 @@ class TransformRoute(Route):
             found.steps,
             conditions=(*conditions, *_orders(gaps), *self._flow_cases, *method.domain(goal.row, rows)),
         )
+
+
+class AllZerosRoute(TransformRoute):
+    """For queues whose states cannot be listed. Its formulas hold constants that have only numbers."""
+
+    method = ByAllZeros
+    _falls_on_a_clock = False
+
+    @classmethod
+    def takes(cls, rules: Rules) -> bool:
+        has_real = any(variable.is_real and variable.symbol != TIME for variable in rules.variables)
+        return has_real or not all(phases_of(event.clock) for event in rules.clocks)
 
 
 def _orders(gaps: list[sp.Expr]) -> Iterator[Condition]:

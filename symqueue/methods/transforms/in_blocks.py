@@ -20,11 +20,13 @@ from symqueue.methods.short.length import LETTER, LINE, length, printed_length
 from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.methods.transforms.echelon import Echelon, exact_form, rows_in, unknowns_in
 from symqueue.methods.transforms.gathering import gathered, with_margin, with_repeats_named
+from symqueue.methods.transforms.law_letters import free_stem
 from symqueue.methods.transforms.relations import Row, Stated, Step, fact_of
 from symqueue.methods.transforms.sample_point import BITS
 from symqueue.methods.transforms.wording_of_steps import by_elimination
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
+from symqueue.solvers.linear import LinearSystem
 
 _SHORT, _MOST_STATED, _MOST_TERMS, _MOST_WORK = 160, 40, 400, 300_000
 
@@ -173,3 +175,18 @@ def _in_blocks(writer: _Writer, rounds: Sequence[Sequence[Row]], name: sp.Symbol
     return Solution(
         last, lambda: values()[1][name], writer.length([x.xreplace(hidden) for x in needed.values()])
     )
+
+
+def as_a_system(ring: AnalyticField, rows: Sequence[Row], name: sp.Symbol) -> Solution:
+    """The rows are left unsolved. The result does not depend on the unknowns that they leave open."""
+    echelon, letters = Echelon(ring), ring.letters
+    rows = [row for row in rows if not echelon.eliminate([echelon.line(row)])]
+    names = letters.book.name.several(free_stem(letters.book, "y", "w"), len(rows))
+    matrix, right = (
+        tuple(tuple(letters.plain(ring.factored(row.form.get(x, ring.zero))) for x in own) for row in rows)
+        for own in (echelon.solved, [ONE])
+    )
+    letters.book.add(LinearSystem(names, matrix, tuple(-b for (b,) in right)))
+    value = names[list(echelon.solved).index(name)]
+    step = by_elimination(ring, lambda _: Statement(name, value), "Solving gives")
+    return Solution(Stated(step, {}, tuple(rows)), lambda: value, 0)

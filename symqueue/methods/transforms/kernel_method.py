@@ -22,6 +22,7 @@ from symqueue.formulas.facts import Pairs
 from symqueue.methods.engine.linear_forms import ONE, as_equation, bounded, common_factor, terms_in
 from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.methods.transforms.echelon import Echelon, Line, exact_form, rows_in, unknowns_in
+from symqueue.methods.transforms.in_blocks import Solution, solution
 from symqueue.methods.transforms.kernel_roots import (
     Argument,
     blocks,
@@ -311,6 +312,9 @@ class KernelMethod:
                 used = set(rows_in(echelon.lightened(echelon.solved[name], identities, cache(self._weight))))
                 return [[row for row in dict.fromkeys(own) if row in used] for own in (*seen[1:], last)]
         return None
+
+    def solution(self, rounds: Sequence[Sequence[Row]], name: sp.Symbol) -> Solution:
+        return solution(self.ring, rounds, name)
 
     def _weight(self, row: Row) -> int:
         """A law's value away from the origin lengthens a formula most."""

@@ -76,8 +76,9 @@ class Sample(Balls):
             return self._drawn(str(node), False)
         if not node.is_Symbol:
             return super()._compute(node)
-        if node in letters.roots:
-            return letters.roots[node].enclose(self)[0]
+        if own := letters.roots.get(node):
+            self.values.update(zip(own.symbols, own.enclose(self), strict=True))
+            return self.values[node]
         if node in letters.in_letters:
             return self(letters.in_letters[node])
         if node in letters.meanings:

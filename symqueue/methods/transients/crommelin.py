@@ -140,7 +140,9 @@ class Lattice:
         steps = int(((time + self.level - self.first) / self.unit).floor())
         rest = time + self.level - self.first - steps * self.unit
         if self.query == "busy":
-            found = self._value(self._served, steps)
+            found = self._value(
+                self._served if self.first == 0 else self._mixed(self._chances(self.first)), steps
+            )
         elif self.query != "idle":
             found = self._value(self._mixed(self._chances(self.first + rest)), steps)
         else:

@@ -25,6 +25,7 @@ _EMPTY = Verbatim("E[exp(-σ I(t)); V(t) = 0]", r"\mathrm{E}[e^{-\sigma I(t)};\,
 _JOINT = Verbatim("E[exp(-θ V(t) - σ I(t))]", r"\mathrm{E}[e^{-\theta V(t) - \sigma I(t)}]")
 _V, _I = Verbatim("V(t)", "V(t)"), Verbatim("I(t)", "I(t)")
 _INVERTED = {
+    "busy": "Inverting it in time gives the law of the first time that it is empty:",
     "cdf": "With the balance of work, that gives the transform of the workload. Inverting it twice,",
     "empty": "Inverting it in time gives the probabilities of an empty queue:",
     "idle": "The mean idle time is its integral over time. Inverting that,",

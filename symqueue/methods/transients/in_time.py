@@ -49,6 +49,7 @@ class InTime(Definition):
     """`start` is the law of the first state. `arguments` are those of the workload and of the idle time.
 
     For the distribution function of the workload, the first is the level that it must not pass.
+    A busy period starts with the first `workload` or, if that is 0, with one service.
     """
 
     kernel: Kernel
@@ -141,10 +142,10 @@ class InTime(Definition):
 
         def transform(s: acb) -> list[acb]:
             roots, vectors = pairs = eigenpairs(kernel, s)
-            if self.query == "busy":
+            if self.query == "busy" and first == 0:
                 return [(start * served(kernel, pairs) * balls.solve(vectors, ones))[0, 0] / s]
             scaled = [
-                x * (first * (s - root)).exp() / (sigma + root)
+                x * (first * (s - root)).exp() / (1 if self.query == "busy" else sigma + root)
                 for x, root in zip((start * vectors).entries(), roots, strict=True)
             ]
             idle = balls.solve(vectors.transpose(), acb_mat([[x] for x in scaled])).transpose()
@@ -176,7 +177,7 @@ class InTime(Definition):
         """The values, if it is too early for the queue to have been empty for any time."""
         time, first, theta = scope(self.time), scope(self.workload), scope(self.arguments[0])
         start = arb_mat(scope.rows([self.start]))
-        if self.query == "busy":
+        if self.query == "busy" and first == 0:
             laws = (
                 law
                 for law, weight in zip(self.kernel.pieces, start.entries(), strict=True)

@@ -99,10 +99,11 @@ class Returns:
         growth = self._constant(generator - jumps) + self._constant(jumps) * served
         tick = unit + growth.scaled(1 / clock)
         crossings = by_ticks(powers(unit, tick), clock, 1).without_first_atom()
-        if self.query == "busy":
-            return by_ticks(powers(start * served, tick), clock, 1).over(crossings, unit, 2) * ones
         delay = arb_poly([arb(-clock * self.first).exp()])
         start = Delayed(horizon, {(horizon.on_grid(self.first), 0): {(0, 0): delay}}) * start
+        if self.query == "busy":
+            start = start * served if self.first == 0 else start
+            return by_ticks(powers(start, tick), clock, 1).over(crossings, unit, 2) * ones
         start += start * (growth - unit.scaled(self.sigma)) * horizon.resolvent(-eye * (clock + self.sigma))
         size = 1 + (2 * clock + self.sigma) * horizon.end
         empty = by_ticks(powers(start, tick), clock, size).over(crossings, unit, 2)
