@@ -302,6 +302,14 @@ def test_the_bessel_series_that_is_shown_has_the_value(value, weights, up):
     assert float(series.subs(sp.oo, 60).doit()) == near(expected) == float(found)
 
 
+@pytest.mark.parametrize(("up", "down"), [(1, 3), (3, 1)])
+def test_a_busy_period_given_that_it_ends(up, down):
+    """Given that it ends, an overloaded queue moves like the one with its two rates exchanged."""
+    queue = birth_death("lambda", "mu")
+    mean, variance = (queue.ask(f"{kind}[time | n == 0 {BUSY}") for kind in ("E", "Var"))
+    assert mean.subs(lambda_=up, mu=down).evalf() == 0.5 == variance.subs(lambda_=up, mu=down).evalf()
+
+
 def test_births_and_deaths_have_exponential_moments():
     births = birth_death("n*lambda", "n*mu", start={"n": 1})
     variance = births.ask("Var[n at time t]")

@@ -30,6 +30,7 @@ def answer(route: Route, query: Query, name: sp.Symbol, parts: Sequence[sp.Symbo
         and not dies_away(query.value, [m.symbol for m in query.marks])
     ):
         route.require_end()
+    route = route if weight == 1 else route.for_a_ratio()
 
     def mean(value: sp.Expr, label: sp.Symbol) -> Result:
         if query.event is None:

@@ -44,6 +44,10 @@ class Route:
             raise NoClosedForm(f"the states in which the clock of '{event.name}' ends are not known")
         return self.average(event.intensity * value, name)
 
+    def for_a_ratio(self) -> "Route":
+        """The same route, for a mean under a condition: its averages must all hold in one case."""
+        return self
+
     def require_end(self) -> None:
         """Refuse unless a queue with a discount is sure to end."""
 

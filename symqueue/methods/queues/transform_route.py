@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import cache, cached_property, partial
 
@@ -53,7 +54,7 @@ def _case(left: sp.Expr, relation: str, right: sp.Expr, is_shown: bool = True) -
 class TransformRoute(Route):
     """In a queue with a discount, an average is that at its end."""
 
-    knows_time_left = True
+    knows_time_left, _is_for_a_ratio = True, False
     method: type[KernelMethod] = KernelMethod
 
     def __init__(self, rules: Rules, book: Workbook, letters: LawLetters | None = None) -> None:
@@ -79,6 +80,11 @@ class TransformRoute(Route):
         if setting.multiplying:
             raise NoClosedForm(setting.multiplying)
         return setting
+
+    def for_a_ratio(self) -> Route:
+        view = copy(self)
+        view._is_for_a_ratio = True
+        return view
 
     def require_end(self) -> None:
         if self.own.partition.lost:
@@ -130,7 +136,7 @@ class TransformRoute(Route):
     def _solver_for(
         self, setting: Setting, regime: str
     ) -> tuple[BalanceEquations, KernelMethod, tuple[Condition, ...]]:
-        """The `regime` is "stable", "returning" or "escaping" by the load, or "any" if the end comes soon."""
+        """The `regime` says where the load is, or is "any" if the end comes soon."""
         if regime == "any" or not self.own.levels:
             return *setting.solver(setting.sample(), self.method), ()
         if len(self.own.levels) > 1:
@@ -142,6 +148,7 @@ class TransformRoute(Route):
         rho = self.letters.load("rho", load)
         condition = {
             "stable": stable(rho),
+            "below 1": _case(rho, "<", ONE),
             "returning": _case(rho, "<=", ONE),
             "escaping": _case(rho, ">", ONE),
         }[regime]
@@ -187,14 +194,16 @@ class TransformRoute(Route):
             for factor in sp.Mul.make_args(value)
         )
         if (
-            not is_chance
+            not (is_chance or self._is_for_a_ratio)
             or len(self.own.levels) != 1
             or (load := self._load(self.book.name("R")).expression) == 0
         ):
             return solved("stable")
         # A queue that may escape has one formula for each side of the load 1. A constant tells the least.
         if (load := self.book.system().expanded(load)).is_number:
-            return solved("escaping" if load > 1 else "returning")
+            return solved("escaping" if load > 1 else "returning" if is_chance else "stable")
+        if self._is_for_a_ratio:
+            return solved("below 1")
         returning = solved("returning")
         return returning if symbols_in(returning.expression) else solved("escaping")
 
