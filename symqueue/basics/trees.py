@@ -157,9 +157,13 @@ def _holds(thing: object, test: Callable[[sp.Basic], bool]) -> bool:
     return False
 
 
-def larger_than(expression: sp.Basic, nodes: int) -> bool:
-    """Whether the tree has more than this many nodes; it stops counting there."""
-    return any(seen >= nodes for seen, _ in enumerate(sp.preorder_traversal(expression)))
+def larger_than(thing: object, nodes: int) -> bool:
+    """Whether its expressions have more than this many nodes; it stops counting there."""
+    pending = list(expressions(thing))
+    while pending and nodes >= 0:
+        pending += pending.pop().args
+        nodes -= 1
+    return nodes < 0
 
 
 def entries(expression: sp.Basic) -> list[sp.Expr]:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -16,7 +15,7 @@ from symqueue.formulas.body import Body
 from symqueue.formulas.proofs import Proof
 from symqueue.formulas.series_form import SeriesForm
 from symqueue.formulas.system import System
-from symqueue.printing.expressions import text
+from symqueue.printing.lines import as_text
 
 FORMAT, VERSION = "symqueue formula", 1
 
@@ -37,13 +36,8 @@ def save(body: Body, path: object, overwrite: bool) -> None:
         "series": body.series,
     }
     content = {"parts": {key: writer.value(part) for key, part in parts.items()}, "nodes": writer.nodes}
-    head = {
-        "format": FORMAT,
-        "version": VERSION,
-        "formula": clip(text(body.expr), 300),
-        "sha256": _digest(content),
-    }
-    data = (json.dumps(head | content, separators=(",", ":")) + "\n").encode()
+    head = {"format": FORMAT, "version": VERSION, "formula": clip(as_text((body.expr,), True, False), 300)}
+    data = (json.dumps(head | {"sha256": _digest(content)} | content, separators=(",", ":")) + "\n").encode()
     limits.at_most(len(data), limits.FILE_BYTES, "the size of the saved formula in bytes")
     write_file(path, data, overwrite)
 
@@ -79,18 +73,6 @@ def _body(parts: Mapping[str, Any]) -> Body:
         raise TypeError(f"its {wrong[0]} is of the wrong kind")
     if not isinstance(series := parts.get("series"), SeriesForm | None):
         raise TypeError("its series is of the wrong kind")
-    explain = partial(_itself, parts["proof"])
+    expression, label, measure, system, proof = (parts[key] for key in wanted)
     known = frozenset(parts["parameters"])
-    return Body(
-        parts["expression"],
-        parts["label"],
-        parts["system"],
-        known,
-        explain,
-        measure=parts["measure"],
-        series=series,
-    )
-
-
-def _itself(proof: Proof) -> Proof:
-    return proof
+    return Body(expression, label, system, known, lambda: proof, measure=measure, series=series)

@@ -43,14 +43,8 @@ def run(options: Namespace) -> tuple[str, int]:
     for warning in result.warnings:
         warn(plain(warning))
     if options.json:
-        steps = [asdict(step) for step in result]
-        found = {
-            "steps": steps,
-            "counts": result.counts,
-            "warnings": result.warnings,
-            "missing": result.missing,
-        }
-        return json.dumps(found, indent=2), status
+        found = {key: getattr(result, key) for key in ("counts", "warnings", "missing")}
+        return json.dumps({"steps": [*map(asdict, result)]} | found, indent=2), status
     if options.html is not None:
         write_file(options.html, result.html().encode(errors="replace"), overwrite=True)
     return str(result), status

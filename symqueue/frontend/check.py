@@ -12,6 +12,7 @@ from symqueue.basics.argument_types import Assumptions, Entries
 from symqueue.basics.errors import InputError, clip, located
 from symqueue.basics.progress import working
 from symqueue.basics.symbols import name_of
+from symqueue.basics.trees import symbols_in
 from symqueue.checking.binding.context import Notation, Unanswered
 from symqueue.checking.checker import Checker
 from symqueue.checking.verdict import Report, Verdict
@@ -35,13 +36,10 @@ class ModelSubject:
         self.model, self.measures = model, tuple(self._spellings)
         self._laws = {law.name: law for law in Interior(model).general_laws}
         self.laws = tuple(self._laws)
-        moments = [
-            s for law in self._laws.values() for k in range(1, 5) for s in moment_of(law, k).free_symbols
-        ]
-        self.parameters: Collection[sp.Symbol] = (*model.parameters, *moments)
-        self.variables: Collection[str] = (
-            [name_of(x) for x in rules_of(model).symbols] if isinstance(model, EventQueue) else []
-        )
+        moments = symbols_in([moment_of(law, k) for law in self._laws.values() for k in range(1, 5)])
+        self.parameters: Collection[sp.Symbol] = (*model.parameters, *sorted(moments, key=str))
+        states = rules_of(model).symbols if isinstance(model, EventQueue) else ()
+        self.variables: Collection[str] = [*map(name_of, states)]
         self._names = {*self.measures, *Interior(model).quantities} - {"stability_condition"}
 
     def names(self) -> Collection[str]:
@@ -91,15 +89,13 @@ def _with_queries_asked(where: Mapping[Any, Any], queue: EventQueue) -> dict[Any
             if isinstance(meaning, str) and _QUERY.fullmatch(meaning.strip()) and meaning not in where:
                 meaning = _answer(queue, meaning)
             elif isinstance(meaning, str):
-                call = re.fullmatch(r"[^()\[]+(\([^()]+\))\s*", str(key))
+                call = re.fullmatch(r"[^()\[]+\(([^()]+)\)\s*", str(key))
+                variables = call[1].split(",") if call else []
                 for query in (q for q in _QUERY.findall(meaning) if q == key or q not in where):
-                    formula = _answer(queue, query)
-                    own = {name_of(x) for x in formula.parameters} if isinstance(formula, Formula) else None
-                    variables = (
-                        [x for x in call[1][1:-1].split(",") if name_of(x) in own] if call and own else []
-                    )
-                    name = f"query_{len(found)}" + (f"({','.join(variables)})" if variables else "")
-                    found[name], meaning = formula, meaning.replace(query, f" {name} ")
+                    answer = _answer(queue, query)
+                    own = [x for x in variables if any(name_of(x) == y for y in _names(answer))]
+                    name = _call(f"query_{len(found)}", own)
+                    found[name], meaning = answer, meaning.replace(query, f" {name} ")
             found[key] = meaning
     return found
 
@@ -108,15 +104,18 @@ def _with_queries_named(claim: str, queue: EventQueue) -> tuple[str, dict[str, F
     """The grammar of claims has no `at`, so each query with one gets a name, as a function of its symbols."""
     found: dict[str, Formula | Unanswered] = {}
     for text in dict.fromkeys(q for q in _QUERY.findall(claim) if re.search(r"\sat\s", q)):
-        formula = _answer(queue, text)
-        own = (
-            [x for x in formula.parameters if x not in queue.parameters]
-            if isinstance(formula, Formula)
-            else []
-        )
-        name = f"asked_{len(found) + 1}" + (f"({', '.join(map(name_of, own))})" if own else "")
-        found[name], claim = formula, claim.replace(text, f" {name} ")
+        answer = _answer(queue, text)
+        name = _call(f"asked_{len(found) + 1}", [x for x in _names(answer) if x not in _names(queue)])
+        found[name], claim = answer, claim.replace(text, f" {name} ")
     return claim, found
+
+
+def _names(thing: Formula | Model | Unanswered) -> list[str]:
+    return [name_of(x) for x in getattr(thing, "parameters", ())]
+
+
+def _call(name: str, variables: Sequence[str]) -> str:
+    return f"{name}({','.join(variables)})" if variables else name
 
 
 def notation_of(where: Mapping[Any, Any] | None, functions: Any, model: Model | None) -> Notation:

@@ -33,10 +33,10 @@ def run(options: Namespace) -> tuple[str, int]:
             time_limit=seconds,
         )
     if not options.json:
-        return document(result).rstrip() if options.latex else str(result), _STATUS[result.verdict]
-    if isinstance(result, Report):
+        output = document(result).rstrip() if options.latex else str(result)
+    elif isinstance(result, Report):
         claims = {label: as_json(result[label]) for label in result}
-        return json.dumps(
-            {"verdict": result.verdict, "title": result.title, "claims": claims}, indent=2
-        ), _STATUS[result.verdict]
-    return json.dumps(as_json(result), indent=2), _STATUS[result.verdict]
+        output = json.dumps({"verdict": result.verdict, "title": result.title, "claims": claims}, indent=2)
+    else:
+        output = json.dumps(as_json(result), indent=2)
+    return output, _STATUS[result.verdict]

@@ -1,7 +1,8 @@
 """Claims files: a model, a paper's notation, assumptions, and numbered claims."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -39,14 +40,21 @@ def check_claims(
     >>> sq.check_claims({"claims": ["(a + b)^2 = a^2 + b^2"]})["(1)"].verdict
     'refuted'
     """
-    if isinstance(claims, Mapping):
-        return _report(claims, Path(), "Claims", time_limit)
-    with table_in(claims) as table:
-        return _report(table, Path(claims).parent, Path(claims).stem, time_limit)
+    with _opened(claims) as (table, folder):
+        return _report(
+            table, folder, "Claims" if isinstance(claims, Mapping) else Path(claims).stem, time_limit
+        )
 
 
-def _report(raw: Mapping[str, Any], folder: Path, name: str, seconds: float) -> Report:
-    table = with_known_keys(raw, ("title", *_SHARED, "claims"))
+@contextmanager
+def _opened(claims: str | os.PathLike[str] | Mapping[str, Any]) -> Iterator[tuple[Mapping[str, Any], Path]]:
+    """The table, and the folder from which its model files are found."""
+    with nullcontext(claims) if isinstance(claims, Mapping) else table_in(claims) as raw:
+        folder = Path() if isinstance(claims, Mapping) else Path(claims).parent
+        yield with_known_keys(raw, ("title", *_SHARED, "claims")), folder
+
+
+def _report(table: Mapping[str, Any], folder: Path, name: str, seconds: float) -> Report:
     listed = table.get("claims")
     if not isinstance(listed, list | tuple) or not listed:
         raise InputError("the key 'claims' must hold a list with at least one claim")
@@ -81,14 +89,11 @@ def _report(raw: Mapping[str, Any], folder: Path, name: str, seconds: float) -> 
 
 def given_in(claims: str | os.PathLike[str] | Mapping[str, Any]) -> Given:
     """The model, the notation and the assumptions, for an audit. The list of claims may be left out."""
-    if isinstance(claims, Mapping):
-        return _given(claims, Path())
-    with table_in(claims) as table:
-        return _given(table, Path(claims).parent)
+    with _opened(claims) as (table, folder):
+        return _given(table, folder)
 
 
-def _given(raw: Mapping[str, Any], folder: Path) -> Given:
-    table = with_known_keys(raw, ("title", *_SHARED, "claims"))
+def _given(table: Mapping[str, Any], folder: Path) -> Given:
     model = _model(table.get("model"), folder)
     where, functions = _notation(table), _texts(table, "functions")
     given = Given(ModelSubject(model) if model else None, assumptions=tuple(_texts(table, "assume")))

@@ -19,7 +19,7 @@ from symqueue.measures.model import Interior, Model
 from symqueue.measures.requests import Request
 from symqueue.measures.steady_state import SteadyQueue
 from symqueue.printing.expressions import listed
-from symqueue.printing.lines import Line, Verbatim
+from symqueue.printing.lines import Line, Verbatim, joined
 from symqueue.printing.sections import Displayed, Section
 from symqueue.reading.entries import read_count
 from symqueue.results.formula import Formula
@@ -55,16 +55,9 @@ def simulated_line(row: Row) -> Line:
     if row.estimate is None:
         return ("not simulated",)
     pairs = zip(np.atleast_1d(row.estimate), np.atleast_1d(row.half_width), strict=True)
-    parts = [
-        part
-        for value, width in pairs
-        for part in (", ", f"{value:.5g}", Verbatim(" ± ", r"\pm"), f"{width:.2g}")
-    ]
-    return (
-        "simulated ",
-        *parts[1:],
-        *(" (the derived value is outside this interval)",) * (row.agrees is False),
-    )
+    intervals = joined((f"{x:.5g}", Verbatim(" ± ", r"\pm"), f"{width:.2g}") for x, width in pairs)
+    remark = " (the derived value is outside this interval)"
+    return ("simulated ", *intervals, *[remark] * (row.agrees is False))
 
 
 @dataclass(frozen=True, repr=False)
@@ -84,16 +77,14 @@ class Comparison(Displayed, Mapping[str, Row]):
         return len(self._rows)
 
     def _sections(self, brief: bool = False) -> list[Section]:
-        lines = [
-            (
-                f"{request}: not derived ({row.reason}); "
-                if row.derived is None
-                else f"{request}: derived {', '.join(f'{x:.6g}' for x in np.ravel(row.derived))}; ",
-                *simulated_line(row),
-            )
-            for request, row in self._rows.items()
-        ]
+        lines = [(f"{request}: {_derived(row)}; ", *simulated_line(row)) for request, row in self.items()]
         return [Section((self._heading,), lines, whole=True)]
+
+
+def _derived(row: Row) -> str:
+    if row.derived is None:
+        return f"not derived ({row.reason})"
+    return "derived " + ", ".join(f"{x:.6g}" for x in np.ravel(row.derived))
 
 
 def _estimates(
@@ -188,11 +179,8 @@ def compared(
         if isinstance(formula, InputError):
             rows[request] = _alone(request, found[request], formula)
             continue
-        derived = (
-            float(bool(formula.evalf()))
-            if is_condition(formula.expr)
-            else np.array(formula.evalf(8), dtype=float).squeeze()[()]
-        )
+        value = formula.evalf(8)
+        derived = np.array(bool(value) if is_condition(formula.expr) else value, dtype=float).squeeze()[()]
         is_seen = any(np.any(weight) for _, weight in found.get(request, ()))
         estimate = Estimate.of(found[request]) if is_seen else Estimate(None, None)
         rows[request] = Row(derived, estimate.value, estimate.half_width)

@@ -5,42 +5,21 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import symqueue
 from symqueue.basics.errors import InputError, clip, located
-from symqueue.basics.kinds import kind_of
 from symqueue.exporting.saving import FORMAT, is_saved_formula, opened
 from symqueue.frontend.stored_kinds import readers_of
 from symqueue.frontend.tables import table_in, text_of
 from symqueue.measures.model import Model
-from symqueue.models.bmap_g_1 import BMAP_G_1
-from symqueue.models.breakdowns import Breakdowns
-from symqueue.models.level_queue import LevelQueue
-from symqueue.models.m_g_1 import M_G_1
-from symqueue.models.m_mmpp_1 import M_MMPP_1
-from symqueue.models.m_sm_1 import M_SM_1
-from symqueue.models.mmpp_g_1 import MMPP_G_1
-from symqueue.models.modulated_m_m_1 import Modulated_M_M_1
-from symqueue.models.priority import Priority
-from symqueue.models.queue import Queue
-from symqueue.models.sm_m_1 import SM_M_1
 from symqueue.reading.keywords import read_choice, spelled, with_known_keys
 from symqueue.results.formula import formula_of
 
-MODELS: dict[str, type[Model]] = {
-    kind_of(model): model
-    for model in (
-        Queue,
-        M_G_1,
-        MMPP_G_1,
-        M_MMPP_1,
-        Modulated_M_M_1,
-        Breakdowns,
-        Priority,
-        LevelQueue,
-        BMAP_G_1,
-        SM_M_1,
-        M_SM_1,
-    )
-}
+# The public class of each kind, by name, so that only the one that a file asks for is imported.
+MODELS = {
+    "Queue": "Queue", "M/G/1": "M_G_1", "MMPP/G/1": "MMPP_G_1", "M/MMPP/1": "M_MMPP_1",
+    "modulated M/M/1": "Modulated_M_M_1", "breakdowns": "Breakdowns", "priority": "Priority",
+    "levels": "LevelQueue", "BMAP/G/1": "BMAP_G_1", "SM/M/1": "SM_M_1", "M/SM/1": "M_SM_1",
+}  # fmt: skip
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -68,10 +47,11 @@ def model_of(table: Mapping[str, Any]) -> Model:
     if not kinds:
         raise InputError(f"the key 'model' is missing; it names the kind: {', '.join(MODELS)}")
     kind = read_choice(kinds[0], "model", MODELS)
-    parameters = dict(list(inspect.signature(MODELS[kind].__init__).parameters.items())[1:])
+    model: type[Model] = getattr(symqueue, MODELS[kind])
+    parameters = dict(list(inspect.signature(model.__init__).parameters.items())[1:])
     values = with_known_keys(table, ["model", *parameters])
     del values["model"]
     for key, parameter in parameters.items():
         if key not in values and parameter.default is parameter.empty:
             raise InputError(f"the key '{key}' is missing; {kind} needs it")
-    return MODELS[kind](**values)
+    return model(**values)

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symqueue.basics.argument_types import Entries, ListsByName
-from symqueue.basics.errors import InputError, unknown
+from symqueue.basics.errors import InputError
 from symqueue.basics.symbols import name_of, symbol
 from symqueue.formulas.conditions import Whole
 from symqueue.formulas.derived import body_of
+from symqueue.frontend.value_tables import by_label, laws_among, refuse_unknown, with_laws
 from symqueue.printing.expressions import latex, listed
-from symqueue.processes.particular_laws import general_laws_in
 from symqueue.reading.values import by_name
 from symqueue.results.formula import Formula
 
@@ -55,47 +55,27 @@ def plot(
         from matplotlib.ticker import MaxNLocator
     except ImportError:
         raise ImportError('plots need matplotlib: in symqueue\'s folder, run pip install ".[plot]"') from None
-    curves = {"": formulas} if isinstance(formulas, Formula) else formulas
-    if (
-        not isinstance(curves, Mapping)
-        or not curves
-        or not all(isinstance(f, Formula) for f in curves.values())
-    ):
-        raise InputError("plot takes a formula, or a dict from labels to formulas")
-    given = by_name(values, named)
-    laws = {
-        label: [law.name for law in general_laws_in(body_of(formula), given)]
-        for label, formula in curves.items()
-    }
-    if several := [name for own in laws.values() for name in own if np.ndim(given[name])]:
+    curves, given = by_label(formulas, "", "plot"), dict(by_name(values, named))
+    laws = {name: given.pop(name) for name in laws_among(given, curves.values())}
+    if several := [name for name, law in laws.items() if np.ndim(law)]:
         raise InputError(f"{several[0]} takes one law here; for several, plot a dict of formulas")
-    curves = {
-        label: f.subs({x: given[x] for x in laws[label]}) if laws[label] else f for label, f in curves.items()
-    }
-    given = {name: value for name, value in given.items() if all(name not in own for own in laws.values())}
-    known = {name_of(s) for formula in curves.values() for s in body_of(formula).known}
-    for name in given.keys() - known:
-        raise unknown("symbol", name, sorted(known))
+    curves = {label: with_laws(formula, laws) for label, formula in curves.items()}
+    refuse_unknown(given, curves.values())
     swept = [name for name, value in given.items() if np.ndim(value)]
     if len(swept) != 1 or np.ndim(given[swept[0]]) != 1:
+        arrays = listed(swept) or "none"
         raise InputError(
-            "give exactly one parameter a one-dimensional array; arrays were given for:"
-            f" {listed(swept) or 'none'}"
+            f"give exactly one parameter a one-dimensional array; arrays were given for: {arrays}"
         )
-    x = np.asarray(given[swept[0]])
-    heights = {}
+    x, heights = np.asarray(given[swept[0]]), {}
     for label, formula in curves.items():
         own = {name: value for name, value in given.items() if name in map(name_of, body_of(formula).known)}
-        y = formula.lambdify("numpy", executor=executor)(own)
-        heights[label] = np.broadcast_to(
-            np.reshape(y, (len(x) if swept[0] in own else 1, -1)),
-            (len(x), len(formula.expr) if body_of(formula).is_matrix else 1),
+        y = np.reshape(
+            formula.lambdify("numpy", executor=executor)(own), (len(x) if swept[0] in own else 1, -1)
         )
-    is_count = any(
-        isinstance(c, Whole) and c.value.is_Symbol and name_of(c.value) == swept[0]
-        for f in curves.values()
-        for c in body_of(f).system.conditions
-    )
+        heights[label] = np.broadcast_to(y, (len(x), y.shape[1]))
+    counts = (c.value for f in curves.values() for c in body_of(f).system.conditions if isinstance(c, Whole))
+    is_count = any(count.is_Symbol and name_of(count) == swept[0] for count in counts)
     axes = ax or plt.subplots(figsize=(6, 3.8), layout="constrained")[1]
     for label, columns in heights.items():
         for i, y in enumerate(columns.T):

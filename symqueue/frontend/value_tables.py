@@ -6,9 +6,9 @@ import io
 import itertools
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -24,13 +24,14 @@ from symqueue.basics.trees import entries
 from symqueue.formulas.body import Body
 from symqueue.formulas.derived import body_of
 from symqueue.printing.expressions import latex, listed, text
-from symqueue.printing.lines import escaped
+from symqueue.printing.lines import decimal_latex, escaped
 from symqueue.processes.particular_laws import general_laws_in
 from symqueue.reading.entries import read_count, read_entry
 from symqueue.reading.values import by_name
 from symqueue.results.formula import Formula
 
 _MOST_ROWS = 10_000
+_LISTS = list, tuple, range, np.ndarray
 
 
 class _Words(str):
@@ -51,18 +52,10 @@ class Table:
 
     def latex(self) -> str:
         """A ``tabular``, which needs no package. The labels stay text."""
-        heads = [
-            *(f"${latex(s)}$" for s in self._parameters),
-            *(f"{{{escaped(label)}}}" for label in self._labels),
-        ]
-        rows = [" & ".join(map(_typeset, row)) + r" \\" for row in self._rows]
-        lines = [
-            f"\\begin{{tabular}}{{{'r' * len(heads)}}}",
-            r"\hline",
-            " & ".join(heads) + r" \\",
-            r"\hline",
-        ]
-        return "\n".join([*lines, *rows, r"\hline", r"\end{tabular}"])
+        heads = [*(f"${latex(s)}$" for s in self._parameters), *(_typeset(_Words(x)) for x in self._labels)]
+        head, *rows = (" & ".join(row) + r" \\" for row in (heads, *(map(_typeset, x) for x in self._rows)))
+        opening, rule = f"\\begin{{tabular}}{{{'r' * len(heads)}}}", r"\hline"
+        return "\n".join([opening, rule, head, rule, *rows, rule, r"\end{tabular}"])
 
     def csv(self) -> str:
         """Comma-separated text. A label that a spreadsheet would run as a formula gets an apostrophe."""
@@ -82,11 +75,9 @@ class Table:
         def line(tag: str, cells: Sequence[str]) -> str:
             return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-        body = "".join(line("td", row) for row in self._rows)
-        head = line("th", self._heads)
-        return (
-            f'<table class="tex2jax_ignore mathjax_ignore"><thead>{head}</thead><tbody>{body}</tbody></table>'
-        )
+        head, body = line("th", self._heads), "".join(line("td", row) for row in self._rows)
+        inside = f"<thead>{head}</thead><tbody>{body}</tbody>"
+        return f'<table class="tex2jax_ignore mathjax_ignore">{inside}</table>'
 
 
 def _inert(words: str) -> str:
@@ -96,8 +87,32 @@ def _inert(words: str) -> str:
 def _typeset(cell: str) -> str:
     if isinstance(cell, _Words):
         return f"{{{escaped(cell)}}}"
-    number = re.sub(r"e\+?(-?\d+)", r" \\cdot 10^{\1}", cell)
-    return "--" if not cell else cell if cell.isalpha() else f"${number}$"
+    return "--" if not cell else cell if cell.isalpha() else f"${decimal_latex(cell)}$"
+
+
+def by_label(formulas: Formula | Mapping[str, Formula], label: str, caller: str) -> Mapping[str, Formula]:
+    """A single formula gets the `label`."""
+    found = {label: formulas} if isinstance(formulas, Formula) else formulas
+    if not (isinstance(found, Mapping) and found and all(isinstance(f, Formula) for f in found.values())):
+        raise InputError(f"{caller} takes a formula, or a dict from labels to formulas")
+    return found
+
+
+def laws_among(given: Mapping[str, object], formulas: Iterable[Formula]) -> list[str]:
+    """The names that are the letters of general laws."""
+    letters = {law.name for formula in formulas for law in general_laws_in(body_of(formula), given)}
+    return [name for name in given if name in letters]
+
+
+def with_laws(formula: Formula, laws: Mapping[str, Any]) -> Formula:
+    own = laws_among(laws, [formula])
+    return formula.subs({name: laws[name] for name in own}) if own else formula
+
+
+def refuse_unknown(names: Iterable[str], formulas: Iterable[Formula]) -> None:
+    known = {name_of(s) for formula in formulas for s in body_of(formula).known}
+    for name in set(names) - known:
+        raise unknown("symbol", name, sorted(known))
 
 
 def table(
@@ -125,48 +140,33 @@ def table(
     0.5   1.00
     0.9   9.00
     """
-    columns = {text(body_of(formulas).label, True): formulas} if isinstance(formulas, Formula) else formulas
-    if not (
-        isinstance(columns, Mapping) and columns and all(isinstance(f, Formula) for f in columns.values())
-    ):
-        raise InputError("table takes a formula, or a dict from labels to formulas")
-    bodies, digits = list(map(body_of, columns.values())), read_count(digits, "digits", 1, limits.DIGITS)
-    given = by_name(values, named)
-    lists = {
-        name: raw
-        for name, raw in given.items()
-        if isinstance(raw, list | tuple | range | np.ndarray) and np.ndim(raw)
-    }
+    label = text(body_of(formulas).label, True) if isinstance(formulas, Formula) else ""
+    columns, given = by_label(formulas, label, "table"), by_name(values, named)
+    digits, laws = read_count(digits, "digits", 1, limits.DIGITS), laws_among(given, columns.values())
+    lists = {x: raw for x, raw in given.items() if isinstance(raw, _LISTS) and np.ndim(raw)}
     size = math.prod(map(len, lists.values()))
     limits.at_most(size, _MOST_ROWS, "the number of rows")
-    letters = [[law.name for law in general_laws_in(body, given)] for body in bodies]
     grid = {name: list(lists.get(name, [raw])) for name, raw in given.items()}
-    laws = [name for name in given if any(name in own for own in letters)]
-
-    @cache
-    def with_laws(*chosen: object) -> list[Body]:
-        named = dict(zip(laws, chosen, strict=True))
-        pairs = zip(columns.values(), letters, strict=True)
-        return [body_of(f.subs({x: named[x] for x in own}) if own else f) for f, own in pairs]
-
-    every = [body for chosen in itertools.product(*(grid[x] for x in laws)) for body in with_laws(*chosen)]
-    known = {name_of(s) for body in every or bodies for s in body.known}
-    for name in given.keys() - known - set(laws):
-        raise unknown("symbol", name, sorted(known))
-    if missing := {s for body in every for s in body.parameters if name_of(s) not in given}:
+    particular = {
+        chosen: [with_laws(f, dict(zip(laws, chosen, strict=True))) for f in columns.values()]
+        for chosen in itertools.product(*(grid[name] for name in laws))
+    }
+    every = [*itertools.chain(*particular.values())]
+    refuse_unknown(given.keys() - laws, every or columns.values())
+    if missing := {s for formula in every for s in formula.parameters if name_of(s) not in given}:
         raise InputError(f"no value is given for {listed(missing)}")
     grid |= {name: [_number(x, name) for x in raw] for name, raw in grid.items() if name not in laws}
     rows, causes = [], list[str]()
     with working("tabulating", size) as progress:
         for numbers in itertools.product(*grid.values()):
             point = dict(zip(grid, numbers, strict=True))
-            particular = with_laws(*(point[name] for name in laws))
-            cells = [cell for body in particular for cell in _cells(body, point, digits, causes)]
+            bodies = map(body_of, particular[tuple(point[name] for name in laws)])
+            cells = [cell for body in bodies for cell in _cells(body, point, digits, causes)]
             heads = (_Words(point[name]) if name in laws else _as_given(point[name]) for name in lists)
             rows.append((*heads, *cells))
             progress.advance()
     if causes:
-        warn(f"{len(causes)} of {size * len(bodies)} values are left empty; at the first, {causes[0]}")
+        warn(f"{len(causes)} of {size * len(columns)} values are left empty; at the first, {causes[0]}")
     return Table(tuple(map(symbol, lists)), tuple(_labels(columns)), tuple(rows))
 
 
@@ -191,10 +191,9 @@ def _as_given(value: sp.Expr) -> str:
 
 
 def _cells(body: Body, point: Mapping[str, sp.Expr], digits: int, causes: list[str]) -> list[str]:
+    values = {s: point[name_of(s)] for s in body.known if name_of(s) in point}
     try:
-        decimals = body.substituted(
-            {s: point[name_of(s)] for s in body.known if name_of(s) in point}
-        ).decimals(digits)
+        decimals = body.substituted(values).decimals(digits)
     except LimitError:
         raise
     except (InputError, PrecisionError) as error:

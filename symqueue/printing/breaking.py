@@ -51,12 +51,15 @@ def width(source: str) -> float:
     return until("\0")
 
 
+def has_matrices_by_name(expression: sp.Basic) -> bool:
+    """Such an expression is short in print, however many entries it carries."""
+    return isinstance(expression, sp.Expr) and not expression.is_Matrix and expression.is_commutative is False
+
+
 def pieces(expression: sp.Basic) -> list[str]:
     """The LaTeX of an expression, cut where a line may break."""
-    by_name = (
-        isinstance(expression, sp.Expr) and not expression.is_Matrix and expression.is_commutative is False
-    )
-    if (by_name or not larger_than(expression, 600)) and width(whole := latex(expression)) <= _PIECE_WIDTH:
+    is_short = has_matrices_by_name(expression) or not larger_than(expression, 600)
+    if is_short and width(whole := latex(expression)) <= _PIECE_WIDTH:
         return [whole]
     if isinstance(expression, sp.MatrixBase):
         rows = [_joined([pieces(e) for e in row], ",") for row in expression.tolist()]

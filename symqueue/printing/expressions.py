@@ -1,5 +1,6 @@
 """Printers for single expressions. They leave SymPy's own printers as they are."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
 from sympy.printing.latex import LatexPrinter
 from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
 from symqueue.arithmetic.unevaluated import product_as_given
@@ -17,8 +19,6 @@ from symqueue.basics.operation_names import operation_latex, operation_text
 from symqueue.basics.symbols import canonical, name_of, natural_order
 
 _MOST_SORTED_TERMS = 300
-# Plain \pi, e and i are symbols here.
-_CONSTANTS = ((sp.pi, r"\mathrm{\pi}"), (sp.E, r"\exp(1)"), (sp.I, r"\mathrm{i}"))
 _SIGNS_IN_SCRIPTS = {"ast": "*", "infty": r"\infty"}
 _COMBINING = {"bar": "\u0304", "hat": "\u0302", "tilde": "\u0303"}
 
@@ -95,26 +95,55 @@ def _scripts(parts: list[str]) -> tuple[str, str]:
     return lower and f"_{{{lower}}}", upper and f"^{{({upper})}}"
 
 
-def _matrix_product(printer: Any, product: sp.Mul, sign: str) -> str:
-    """The scalars, and then the matrices in their order, an inverse among them."""
-    scalars, matrices = product.args_cnc()
-    factors = [factor for factor in (sp.Mul(*scalars), *matrices) if factor != 1]
-    return sign.join(printer.parenthesize(factor, PRECEDENCE["Mul"], strict=True) for factor in factors)
+class _Printer(Printer):
+    """What text and LaTeX share. Plain π, e and i are symbols here, so the constants are spelled out."""
 
+    constants: dict[sp.Basic, str]
 
-class _Latex(LatexPrinter):
+    def _print(self, expr: Any, **options: Any) -> str:
+        if isinstance(expr, sp.Atom) and expr in self.constants:
+            return self.constants[expr]
+        return super()._print(_primed(expr), **options)
+
     def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
         return ordered_terms(expr)
+
+    def _listed(self, parts: Iterable[sp.Basic]) -> str:
+        return ", ".join(map(self._print, parts))
+
+    def _factor(self, expr: sp.Expr) -> str:
+        return self.parenthesize(expr, PRECEDENCE["Mul"], strict=True)
+
+    def _matrix_product(self, product: sp.Mul, sign: str) -> str:
+        """The scalars, and then the matrices in their order, an inverse among them."""
+        scalars, matrices = product.args_cnc()
+        return sign.join(self._factor(x) for x in (sp.Mul(*scalars), *matrices) if x != 1)
+
+    def _approach(self, limit: sp.Limit, arrow: str, raised: str) -> str:
+        _, variable, point, side = limit.args
+        mark = "" if str(side) == "+-" or point.is_infinite else f"{raised}{side}"
+        return f"{self._print(variable)} {arrow} {self._print(point)}{mark}"
+
+    def _print_Juxtaposed(self, expr: sp.Expr, exp: str | None = None) -> str:
+        return "".join(map(str, expr.args))
+
+
+class _Latex(_Printer, LatexPrinter):
+    constants = {sp.pi: r"\mathrm{\pi}", sp.E: r"\exp(1)", sp.I: r"\mathrm{i}"}
+
+    def _call(self, head: str, arguments: Iterable[sp.Basic], exp: str | None = None) -> str:
+        call = f"{head}\\left({self._listed(arguments)}\\right)"
+        return call if exp is None else f"{{{call}}}^{{{exp}}}"
 
     def _print_Mul(self, expr: sp.Expr) -> str:
         if not expr.is_Mul:  # SymPy sends negative powers here too
             return super()._print_Mul(expr)
         coefficient, rest = expr.as_coeff_Mul()
         if coefficient > 0 and expr.is_commutative is False:
-            return _matrix_product(self, expr, " ")
+            return self._matrix_product(expr, " ")
         if coefficient < 0:  # SymPy would put the factors back in its own order
             size = rest if coefficient == -1 else product_as_given((-coefficient, *sp.Mul.make_args(rest)))
-            return "- " + self.parenthesize(size, PRECEDENCE["Mul"], strict=True)
+            return "- " + self._factor(size)
         return super()._print_Mul(in_reading_order(expr))
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
@@ -140,18 +169,12 @@ class _Latex(LatexPrinter):
             return _digits(expr.p)
         return f"{'- ' * (expr.p < 0)}\\frac{{{_digits(abs(expr.p))}}}{{{_digits(expr.q)}}}"
 
-    def _print(self, expr: Any, **options: Any) -> str:
-        for constant, spelling in _CONSTANTS:
-            if expr is constant:
-                return spelling
-        return super()._print(expr, **options)
-
     def _print_RisingFactorial(self, expr: sp.Expr, exp: str | None = None) -> str:
         start, count = map(self._print, expr.args)
         return f"\\left({start}\\right)_{{{count}}}" + (f"^{{{exp}}}" if exp else "")
 
     def _print_hyper(self, expr: sp.hyper, exp: str | None = None) -> str:
-        parts = (", ".join(map(self._print, part)) for part in (expr.ap, expr.bq, [expr.argument]))
+        parts = map(self._listed, (expr.ap, expr.bq, [expr.argument]))
         call = f"{{}}_{{{len(expr.ap)}}}F_{{{len(expr.bq)}}}\\left({'; '.join(parts)}\\right)"
         return f"{call}^{{{exp}}}" if exp else call
 
@@ -164,9 +187,7 @@ class _Latex(LatexPrinter):
         else:
             known = name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "log")
             head = f"\\{name}" if known else f"\\operatorname{{{name}}}"
-        arguments = getattr(expr, "pargs", expr.args)
-        call = f"{head}\\left({', '.join(map(self._print, arguments))}\\right)"
-        return call if exp is None else f"{{{call}}}^{{{exp}}}"
+        return self._call(head, getattr(expr, "pargs", expr.args), exp)
 
     _print_log = _print_re = _print_Heaviside = _print_DiracDelta = _print_Function
 
@@ -175,68 +196,50 @@ class _Latex(LatexPrinter):
         name = latex_name(str(expr.args[0]), parts)
         return name if exp is None else f"{{{name}}}^{{{exp}}}" if "^" in name else f"{name}^{{{exp}}}"
 
-    def _print_Juxtaposed(self, expr: sp.Expr, exp: str | None = None) -> str:
-        return "".join(map(str, expr.args))
-
     def _print_SubscriptedCall(self, expr: sp.Expr, exp: str | None = None) -> str:
-        call = f"{self._print(expr.args[0])}\\left({', '.join(map(self._print, expr.args[1:]))}\\right)"
-        return call if exp is None else f"{{{call}}}^{{{exp}}}"
+        return self._call(self._print(expr.args[0]), expr.args[1:], exp)
 
-    def _print_Subs(self, expr: sp.Subs) -> str:
-        if primed := _primed(expr):
-            return self._print(primed)
-        return super()._print_Subs(expr)
-
-    def _print_Derivative(self, expr: sp.Derivative) -> str:
-        if primed := _primed(expr):
-            return self._print(primed)
-        return super()._print_Derivative(expr)
+    def _print_ExpBase(self, expr: sp.exp, exp: str | None = None) -> str:
+        is_tall = expr.has(sp.Integral)  # as a superscript it would be too small to read
+        return self._call(r"\exp", expr.args, exp) if is_tall else super()._print_ExpBase(expr, exp)
 
     def _print_Limit(self, expr: sp.Limit) -> str:
-        body, variable, point, side = expr.args
-        mark = "" if str(side) == "+-" or point.is_infinite else f"^{side}"
-        shown = self.parenthesize(body, PRECEDENCE["Mul"], strict=True)
-        return f"\\lim_{{{self._print(variable)} \\to {self._print(point)}{mark}}} {shown}"
+        approach = self._approach(expr, r"\to", "^")
+        return f"\\lim_{{{approach}}} {self._factor(expr.args[0])}"
 
     def _print_Determinant(self, expr: sp.Expr) -> str:
-        return f"\\det\\left({self._print(expr.arg)}\\right)"
+        return self._call(r"\det", expr.args)
 
 
-def _primed(expr: sp.Expr) -> sp.Expr | None:
-    """A derivative of a function of one variable, as h'(x)."""
+def _primed(expr: Any) -> Any:
+    """A derivative of a function of one variable, as h'(x). Anything else stays as it is."""
     slope = expr.expr if isinstance(expr, sp.Subs) else expr
-    if not (isinstance(slope, sp.Derivative) and isinstance(slope.expr, AppliedUndef)):
-        return None
-    if slope.expr.args != (slope.variables[0],):
-        return None
+    is_slope = isinstance(slope, sp.Derivative) and isinstance(slope.expr, AppliedUndef)
+    if not is_slope or slope.expr.args != (slope.variables[0],):
+        return expr
     at = expr.point[0] if isinstance(expr, sp.Subs) else slope.variables[0]
     return sp.Function(type(slope.expr).__name__ + "_prime" * slope.derivative_count)(at)
 
 
-class _Text(StrPrinter):
+class _Text(_Printer, StrPrinter):
     def __init__(self, unicode: bool) -> None:
         super().__init__({"order": "none"})
         self.unicode = unicode
-
-    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
-        return ordered_terms(expr)
+        self.constants = {
+            sp.E: "exp(1)",
+            sp.pi: "acos(-1)",
+            sp.I: "sqrt(-1)",
+            sp.oo: "∞" if unicode else "oo",
+        }
 
     def _print_Mul(self, expr: sp.Mul) -> str:
         coefficient, rest = expr.as_coeff_Mul()
         if expr.is_commutative is False:
-            return (
-                _matrix_product(self, expr, "*")
-                if coefficient > 0
-                else f"-{self.parenthesize(-expr, PRECEDENCE['Mul'], strict=True)}"
-            )
-        if coefficient < 0:
-            positive = in_reading_order(product_as_given((-coefficient, *sp.Mul.make_args(rest))))
-            return "-" + (
-                self.parenthesize(rest, PRECEDENCE["Mul"], strict=True)
-                if coefficient == -1
-                else super()._print_Mul(positive)
-            )
-        return super()._print_Mul(in_reading_order(expr))
+            return self._matrix_product(expr, "*") if coefficient > 0 else f"-{self._factor(-expr)}"
+        if coefficient == -1:
+            return f"-{self._factor(rest)}"
+        size = product_as_given((-coefficient, *sp.Mul.make_args(rest))) if coefficient < 0 else expr
+        return "-" * bool(coefficient < 0) + super()._print_Mul(in_reading_order(size))
 
     def _name(self, text: str) -> str:
         if spelling := operation_text(text, self.unicode):
@@ -266,18 +269,6 @@ class _Text(StrPrinter):
             return f"{self.parenthesize(expr.base, PRECEDENCE['Pow'])}^{self._print(expr.exp)}"
         return super()._print_Pow(expr, rational)
 
-    def _print_Exp1(self, expr: sp.Expr) -> str:
-        return "exp(1)"
-
-    def _print_Pi(self, expr: sp.Expr) -> str:
-        return "acos(-1)"
-
-    def _print_ImaginaryUnit(self, expr: sp.Expr) -> str:
-        return "sqrt(-1)"
-
-    def _print_Infinity(self, expr: sp.Expr) -> str:
-        return "∞" if self.unicode else "oo"
-
     def _print_UnevaluatedExpr(self, expr: sp.Expr) -> str:
         return f"({self._print(expr.args[0])})"
 
@@ -292,23 +283,15 @@ class _Text(StrPrinter):
         return f"rising({self.stringify(expr.args, ', ')})"
 
     def _print_hyper(self, expr: sp.hyper) -> str:
-        parts = (self.stringify(part, ", ") for part in (expr.ap, expr.bq, [expr.argument]))
+        parts = map(self._listed, (expr.ap, expr.bq, [expr.argument]))
         return f"{len(expr.ap)}F{len(expr.bq)}({'; '.join(parts)})"
 
     def _print_Subscripted(self, expr: sp.Expr) -> str:
         return self._name(str(expr.args[0])) + "".join(_scripts([self._print(a) for a in expr.args[1:]]))
 
     def _print_Subs(self, expr: sp.Subs) -> str:
-        if primed := _primed(expr):
-            return self._print(primed)
         at = ", ".join(f"{self._print(x)} = {self._print(p)}" for x, p in zip(*expr.args[1:], strict=True))
         return f"at[{at}]({self._print(expr.expr)})"
-
-    def _print_Derivative(self, expr: sp.Derivative) -> str:
-        return self._print(primed) if (primed := _primed(expr)) else super()._print_Derivative(expr)
-
-    def _print_Juxtaposed(self, expr: sp.Expr) -> str:
-        return "".join(map(str, expr.args))
 
     def _print_SubscriptedCall(self, expr: sp.Expr) -> str:
         return f"{self._print(expr.args[0])}({self.stringify(expr.args[1:], ', ')})"
@@ -343,12 +326,10 @@ class _Text(StrPrinter):
         return f"{self._print(expr.lhs)}={self._print(expr.rhs)}"
 
     def _print_MatMul(self, expr: sp.MatMul) -> str:
-        return "*".join(self.parenthesize(part, PRECEDENCE["Mul"], strict=True) for part in expr.args)
+        return "*".join(map(self._factor, expr.args))
 
     def _print_Limit(self, expr: sp.Limit) -> str:
-        body, variable, point, side = expr.args
-        mark = "" if str(side) == "+-" or point.is_infinite else str(side)
-        return f"lim[{self._print(variable)} -> {self._print(point)}{mark}]({self._print(body)})"
+        return f"lim[{self._approach(expr, '->', '')}]({self._print(expr.args[0])})"
 
     def _print_Determinant(self, expr: sp.Expr) -> str:
         return f"det({self._print(expr.arg)})"
@@ -360,9 +341,8 @@ class _Text(StrPrinter):
 
 def latex(expression: sp.Basic) -> str:
     wide = isinstance(expression, sp.MatrixBase) and expression.cols > 10  # amsmath's limit for matrix
-    return _Latex({"order": "none", "mat_delim": "(", "mat_str": "array" if wide else "matrix"}).doprint(
-        expression
-    )
+    settings = {"order": "none", "mat_delim": "(", "mat_str": "array" if wide else "matrix"}
+    return _Latex(settings).doprint(expression)
 
 
 def text(expression: sp.Basic, unicode: bool = False) -> str:

@@ -64,16 +64,18 @@ def sequence(items: Sequence[sp.Basic]) -> Line:
 
 def _shortened(expression: sp.Basic, budget: int = _NODES_IN_VIEW) -> tuple[sp.Basic, int]:
     """A view that fits a screen, with a stand-in for the tail of each long sum, and the terms left out."""
-    if expression.is_commutative is False and isinstance(expression, sp.Expr) and not expression.is_Matrix:
-        return expression, 0  # matrices by name are short
-    if not larger_than(expression, budget) or not expression.args:
+    if (
+        breaking.has_matrices_by_name(expression)
+        or not larger_than(expression, budget)
+        or not expression.args
+    ):
         return expression, 0
     if isinstance(expression, sp.MatrixBase) and min(expression.shape) > 6:
-        return _Omitted(len(expression)), len(expression)
+        return _Omitted(sp.S(len(expression))), len(expression)
     if expression.is_Add and len(expression.args) > 4:
         views = [_shortened(term, budget // 3) for term in expression.args[:3]]
         omitted = len(expression.args) - 3 + sum(n for _, n in views)
-        return sp.Add(*(v for v, _ in views), _Omitted(len(expression.args) - 3)), omitted
+        return sp.Add(*(v for v, _ in views), _Omitted(sp.S(len(expression.args) - 3))), omitted
     parts = list(expression) if isinstance(expression, sp.MatrixBase) else expression.args
     views = [_shortened(part, max(30, budget // len(parts))) for part in parts]
     shown, omitted = [v for v, _ in views], sum(n for _, n in views)
@@ -85,9 +87,6 @@ def _shortened(expression: sp.Basic, budget: int = _NODES_IN_VIEW) -> tuple[sp.B
 class _Omitted(sp.Expr):
     is_commutative = True
     is_number = False
-
-    def __new__(cls, count: int) -> "_Omitted":
-        return super().__new__(cls, sp.Integer(count))
 
     def _latex(self, printer: object) -> str:
         return f"\\langle\\text{{{self.args[0]} more terms}}\\rangle"
@@ -161,8 +160,8 @@ def inline_latex(line: Line) -> str:
     def show(part: Part) -> str:
         if isinstance(part, str):
             return escaped(part)
-        if isinstance(part, sp.Basic) and not larger_than(part, 30):
-            return f"${latex(part)}$"
+        if isinstance(part, sp.Basic | Statement) and not larger_than(part, 30):
+            return f"${statement_latex(part) if isinstance(part, Statement) else latex(part)}$"
         return "$" + r" \allowbreak ".join(_latex_pieces(part, False)) + "$"
 
     return "".join(map(show, line))
@@ -179,13 +178,14 @@ def first_of(lines: Sequence[Line], most: int) -> list[Line]:
     return [*lines[:most], (f"... and {len(lines) - most} more lines",)]
 
 
+def decimal_latex(number: str) -> str:
+    return re.sub(r"e\+?(-?\d+)", r" \\cdot 10^{\1}", number)
+
+
 def approximately(decimals: Sequence[str], is_vector: bool) -> Line:
     """The " ≈ 0.275" that follows a formula."""
-    parts: list[Part] = []
-    for number in decimals:
-        typeset = re.sub(r"e\+?(-?\d+)", r" \\cdot 10^{\1}", number)
-        parts += [Verbatim(", ", r",\;"), Verbatim(number, typeset)]
-    body = [Verbatim("[", "("), *parts[1:], Verbatim("]", ")")] if is_vector else parts[1:]
+    parts = joined(((Verbatim(x, decimal_latex(x)),) for x in decimals), Verbatim(", ", r",\;"))
+    body = (Verbatim("[", "("), *parts, Verbatim("]", ")")) if is_vector else parts
     return (Verbatim(" ≈ ", r"\approx"), *body)
 
 

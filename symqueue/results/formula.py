@@ -24,11 +24,7 @@ from symqueue.basics.errors import InputError, unknown
 from symqueue.basics.parallel import read_executor
 from symqueue.basics.progress import working
 from symqueue.basics.symbols import name_of, natural_order, symbol
-from symqueue.basics.trees import (
-    expressions,
-    is_condition,
-    substituted,
-)
+from symqueue.basics.trees import expressions, is_condition, substituted
 from symqueue.exporting.saving import save
 from symqueue.exporting.source_code import source_of
 from symqueue.formulas.body import Body
@@ -238,10 +234,7 @@ class Formula(Displayed, Derived):
         >>> (wait * "1 - rho").limit("rho", 1).expr
         1/mu
         """
-        with working("expanding"):
-            return formula_of(
-                along(read_question(self._body, parameter, point, "the point", assume), None, {})
-            )
+        return self._along(parameter, point, None, assume)
 
     def series(
         self, parameter: Name, point: Entry, terms: int = 3, *, assume: Assumptions | None = None
@@ -254,11 +247,12 @@ class Formula(Displayed, Derived):
         >>> print(sq.M_G_1("lambda", "exponential(1)").mean_wait().series("lambda", 0, 2))
         W = λ + λ^2 + O(λ^3)
         """
-        count = read_count(terms, "the number of terms", 1, _MOST_TERMS)
+        return self._along(parameter, point, read_count(terms, "the number of terms", 1, _MOST_TERMS), assume)
+
+    def _along(self, parameter: object, point: object, terms: int | None, assume: object) -> "Formula":
         with working("expanding"):
-            return formula_of(
-                along(read_question(self._body, parameter, point, "the point", assume), count, {})
-            )
+            question = read_question(self._body, parameter, point, "the point", assume)
+            return formula_of(along(question, terms, {}))
 
     def solve(self, parameter: Name, equals: Entry = 0, *, assume: Assumptions | None = None) -> "Formula":
         """The admissible value of `parameter` at which the formula `equals` a number or an expression.
@@ -476,10 +470,9 @@ class Formula(Displayed, Derived):
         return float(self.evalf(17))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Formula) and (self._body.expr, self._body.system) == (
-            other._body.expr,
-            other._body.system,
-        )
+        if not isinstance(other, Formula):
+            return False
+        return (self._body.expr, self._body.system) == (other._body.expr, other._body.system)
 
     def __hash__(self) -> int:
         return hash(self._body.expr)
@@ -499,27 +492,19 @@ class Optimum(Displayed):
     def _sections(self, brief: bool = False) -> list[Section]:
         place, (head, *_) = printed(self.at), sections_of(self.value, brief)
         value = body_of(self.value).shown
-        own = [
-            d
-            for d in value.shown_definitions
-            if d not in place.shown_definitions and place.label not in d.symbols
-        ]
+        known = place.shown_definitions
+        own = [d for d in value.shown_definitions if d not in known and place.label not in d.symbols]
         where = [Section(("where",), definition_lines(own, brief))] if own else []
-        return [
-            *sections_of(self.at, brief),
-            replace(head, heading=("and there",)),
-            *where,
-            Section((self.remark,)),
-        ]
+        there = replace(head, heading=("and there",))
+        return [*sections_of(self.at, brief), there, *where, Section((self.remark,))]
 
 
 Operand: TypeAlias = Formula | sp.Expr | str | SupportsFloat
 
 
 def _calculated(operation: Callable[[sp.Expr, sp.Expr], sp.Expr], *operands: Operand) -> Formula:
-    return formula_of(
-        calculated(operation, *(body_of(x).shown if isinstance(x, Formula) else x for x in operands))
-    )
+    parts = (body_of(x).shown if isinstance(x, Formula) else x for x in operands)
+    return formula_of(calculated(operation, *parts))
 
 
 def combine(expression: str, formulas: Mapping[Any, Formula] | None = None, /, **named: Formula) -> Formula:

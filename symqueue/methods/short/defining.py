@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import sympy as sp
 
@@ -19,30 +19,21 @@ from symqueue.solvers.roots import Root
 
 class Definer:
     def __init__(self, survey: Survey) -> None:
-        self.survey = survey
-        self._defined: dict[sp.Symbol, list[Definition]] = {}
+        self.survey, self._ways = survey, cache(self._ways_to_define)
 
     def _ways_to_define(self, definition: Definition) -> list[Definition]:
-        name = definition.symbols[0]
-        if name not in self._defined:
-            found = [definition]
-            if isinstance(definition, Explicit) and size(self.survey.openings[-1].opened[name]) < 100:
-                field = self.survey.openings[-1]
-                known = self.survey.known(field, name)
-                pinned = [k for k in known if symbols_in(k[0]) & self.survey.names <= self.survey.pinned]
-                for usable in (known, pinned) if len(pinned) < len(known) else (known,):
-                    value = self.survey.writer(usable, self.survey.divisors.polynomials).written(
-                        field.opened[name], 1
-                    )
-                    found.append(explicit(name, joined_powers(value)))
-                if any(
-                    self.survey.rank.get(x, -1) >= self.survey.rank[name] for d in found for x in d.inputs
-                ):
-                    del found[1:]
-            elif isinstance(definition, Root) and definition.coefficients:
-                found.insert(0, replace(definition, equation=self._by_powers(definition)))
-            self._defined[name] = list(dict.fromkeys(found))
-        return self._defined[name]
+        survey, name, field = self.survey, definition.symbols[0], self.survey.openings[-1]
+        if isinstance(definition, Root) and definition.coefficients:
+            return [replace(definition, equation=self._by_powers(definition)), definition]
+        if not isinstance(definition, Explicit) or size(field.opened[name]) >= 100:
+            return [definition]
+        known, found = survey.known(field, name), list[Definition]([definition])
+        pinned = [k for k in known if symbols_in(k[0]) & survey.names <= survey.pinned]
+        for usable in (known, pinned) if len(pinned) < len(known) else (known,):
+            value = survey.writer(usable, survey.divisors.polynomials).written(field.opened[name], 1)
+            found.append(explicit(name, joined_powers(value)))
+        is_circular = any(survey.rank.get(x, -1) >= survey.rank[name] for d in found for x in d.inputs)
+        return found[:1] if is_circular else found
 
     def _by_powers(self, root: Root) -> sp.Expr:
         """The same polynomial, with each coefficient gathered."""
@@ -57,8 +48,9 @@ class Definer:
         wanted, chosen = symbols_in(expression) | pinned, {}
         for definition in sorted(self.survey.used, key=lambda d: -self.survey.rank[d.symbols[0]]):
             if not wanted.isdisjoint(definition.symbols):
-                ways = self._ways_to_define(definition)
-                chosen[definition.symbols[0]] = way = min(ways, key=partial(self._cost, wanted))
+                chosen[definition.symbols[0]] = way = min(
+                    self._ways(definition), key=partial(self._cost, wanted)
+                )
                 wanted |= way.inputs
         new = [explicit(name, ratio) for name, ratio in ratios.items()]
         definitions = in_order([*new, *(chosen.get(d.symbols[0], d) for d in self.survey.all)])

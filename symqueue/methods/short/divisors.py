@@ -1,20 +1,18 @@
 """What a short form may divide by: what the derived form divides by, and what cannot be 0."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
 from symqueue.arithmetic.algebra import Polynomial, Quotient
 from symqueue.basics.errors import SingularError
-from symqueue.basics.trees import divisors_in, entries, substituted
+from symqueue.basics.trees import Values, divisors_in, entries, substituted
 from symqueue.checking.problem import facts_of
 from symqueue.checking.proofs.proving import follows
-from symqueue.formulas.conditions import Comparison
 from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.system import System
 from symqueue.methods.short.naming import Draft
 from symqueue.methods.short.opening import Opening
-from symqueue.methods.short.trades import Chart
 from symqueue.methods.short.writing import Factor, Factoring
 from symqueue.solvers.roots import Root
 
@@ -49,25 +47,28 @@ class Divisors:
         for e in (e for e, relation in facts if relation in ("<", ">") and field.holds(e)):
             self._proved |= dict.fromkeys(factoring.of(field(e))[1], True)
         found += [field(target).below for target in targets]
-        self._factors = dict.fromkeys(f for p in found if len(p) for f in factoring.of_polynomial(p)[1])
+        self._factors = self._factors_of(found)
         self.polynomials = [f.polynomial for f in self._factors]
         # The derived form divides by these too. They need no proviso, but are not brought in on purpose.
         trusted = [field(e).above for line in lines for e in divisors_in(line) if field.holds(e)]
         trusted += [value.below for value in field.opened.values()]
-        self._factors |= dict.fromkeys(f for p in trusted if len(p) for f in factoring.of_polynomial(p)[1])
+        self._factors |= self._factors_of(trusted)
         self._signed = {e for e, relation in facts if e.is_Symbol and relation in (">", ">=")}
         lone = (a for p in self.polynomials if len(p) == 1 for a in field.atoms_in(p))
         self.positive = [a for a in lone if a in self._signed]
 
-    def learn(self, chart: Chart, nonzero: Sequence[Polynomial]) -> None:
-        """What a divisor becomes under a trade for a root is not 0 either."""
-        if all(len(t.point.below) == 1 or self._is_safe(t.point.below) for t in chart.trades):
-            for polynomial in (p for p in nonzero if len(p) < 60):
-                for factor in self.factoring.of_polynomial(polynomial)[1]:
-                    if len(factor.polynomial) > 1:
-                        written = substituted(self.field.expanded(factor.polynomial), chart.ratios)
-                        opened = self.factoring.of_polynomial(self.field(written).above)[1]
-                        self._factors |= dict.fromkeys(f for f in opened if len(f.polynomial) > 1)
+    def learn(self, points: Iterable[Quotient], ratios: Values, nonzero: Sequence[Polynomial]) -> None:
+        """What a divisor becomes when variables are traded for these `points` is not 0 either."""
+        if all(len(point.below) == 1 or self._is_safe(point.below) for point in points):
+            for factor in self._sums_in(p for p in nonzero if len(p) < 60):
+                written = substituted(self.field.expanded(factor.polynomial), ratios)
+                self._factors |= dict.fromkeys(self._sums_in([self.field(written).above]))
+
+    def _factors_of(self, polynomials: Iterable[Polynomial]) -> dict[Factor, None]:
+        return dict.fromkeys(f for p in polynomials if len(p) for f in self.factoring.of_polynomial(p)[1])
+
+    def _sums_in(self, polynomials: Iterable[Polynomial]) -> list[Factor]:
+        return [factor for factor in self._factors_of(polynomials) if len(factor.polynomial) > 1]
 
     def _is_safe(self, polynomial: Polynomial) -> bool:
         factors = self.factoring.of_polynomial(polynomial)[1]
@@ -108,9 +109,3 @@ class Divisors:
                 self.field.expanded(polynomial), "!=", self._system
             )
         return not self._proved[factor]
-
-    @staticmethod
-    def proviso(divisor: sp.Expr) -> Comparison:
-        return Comparison(
-            divisor, "!=", sp.S.Zero, "this form divides by zero here", SingularError, shown=True
-        )

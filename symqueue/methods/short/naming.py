@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from graphlib import TopologicalSorter
 
 import sympy as sp
@@ -23,7 +24,7 @@ class Draft:
     definitions: tuple[Definition, ...]
     pinned: frozenset[sp.Symbol]
 
-    @property
+    @cached_property
     def shown(self) -> tuple[Definition, ...]:
         return needed(self.definitions, symbols_in(self.expression) | self.pinned)
 

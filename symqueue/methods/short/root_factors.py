@@ -1,6 +1,7 @@
 """A root of a polynomial that factors is the root of one factor, if the others have none in its interval."""
 
 from dataclasses import replace
+from math import prod
 
 from symqueue.formulas.body import Body
 from symqueue.formulas.definitions import Definition, explicit
@@ -17,14 +18,8 @@ def with_least_polynomials(body: Body) -> Body:
         root = body.system.defined[name]
         if isinstance(root, Root) and root.index is None and (least := _least(root, body.system)):
             definitions = tuple(least if d is root else d for d in body.system.definitions)
-            reason = (
-                "The equation of ",
-                name,
-                " factors, and only one factor has a root in its interval. So ",
-            )
-            body = body.restated(
-                reason, body.expr, System(definitions, body.system.conditions), is_regional=True
-            )
+            reason = "The equation of ", name, " factors, and only one factor has a root in its interval. So "
+            body = body.restated(reason, body.expr, System(definitions, body.system.conditions), True)
     return body
 
 
@@ -41,13 +36,10 @@ def _least(root: Root, system: System) -> Definition | None:
     for factor in list(factors):
         if len(factors) > 1 and is_never_zero(field.expanded(factor), system):
             factors.remove(factor)
-    rest = factors[0]
-    for factor in factors[1:]:
-        rest *= factor
+    rest = prod(factors)
     slope = rest.derivative(field.index(x))
     if field.degree(rest, x) == 1 and is_never_zero(field.expanded(slope), system):
         return explicit(x, field.factored(zero_of(rest, field.index(x))))
     if field.degree(rest, x) == field.degree(polynomial, x):
         return None
-
     return replace(root, equation=field.collected(rest, x), rank=None)

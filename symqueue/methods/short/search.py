@@ -13,13 +13,14 @@ import sympy as sp
 
 from symqueue.arithmetic.algebra import Polynomial, Quotient, tidied
 from symqueue.basics.errors import LimitError, SingularError
-from symqueue.basics.trees import entries, substituted, symbols_in
+from symqueue.basics.trees import entries, larger_than, substituted, symbols_in
 from symqueue.formulas.body import Body
+from symqueue.formulas.conditions import Comparison
 from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.reduction import Relation, equivalent_forms
 from symqueue.formulas.system import System
 from symqueue.methods.short.defining import Definer
-from symqueue.methods.short.length import LETTER, exceeds, length, printed_length
+from symqueue.methods.short.length import LETTER, length, printed_length
 from symqueue.methods.short.naming import Draft
 from symqueue.methods.short.opening import Opening, size
 from symqueue.methods.short.root_factors import with_least_polynomials
@@ -48,7 +49,7 @@ def _without_aliases(body: Body) -> Body:
     system = body.system
     used = system.behind(body.caveats)
     values = {x: system.inlined(x) for d in used if isinstance(d, Explicit) for x in d.symbols}
-    small = {x: tidied(value) for x, value in values.items() if not exceeds(value, 100)}
+    small = {x: tidied(value) for x, value in values.items() if not larger_than(value, 100)}
     aliases = {x: value for x, value in small.items() if value.is_Symbol}
     if not aliases:
         return body
@@ -60,19 +61,15 @@ class _Search:
         self.survey, self.definer = survey, Definer(survey)
 
     def _starts(self, target: sp.Expr) -> Iterator[tuple[Opening, Quotient]]:
-        survey = self.survey
-        for field in survey.openings:
-            value = field(target)
-            if field is survey.field or not (value - survey.field(target)).above.is_zero():
-                yield field, value
-        value = survey.field(target)
-        held = survey.field.atoms_in(value.above) + survey.field.atoms_in(value.below)
-        for root, polynomial in survey.field.relations.items():
-            is_quadratic = (
-                survey.field.is_algebraic(polynomial, root) and survey.field.degree(polynomial, root) == 2
-            )
+        whole, value = self.survey.field, self.survey.field(target)
+        for field in self.survey.openings:
+            if field is whole or not (field(target) - value).above.is_zero():
+                yield field, field(target)
+        held = whole.atoms_in(value.above) + whole.atoms_in(value.below)
+        for root, polynomial in whole.relations.items():
+            is_quadratic = whole.is_algebraic(polynomial, root) and whole.degree(polynomial, root) == 2
             if is_quadratic and root in held and size(value) < _MOST_REDUCED_TERMS:
-                yield survey.field, next(equivalent_forms(survey.field, value, Relation(root, polynomial)))
+                yield whole, next(equivalent_forms(whole, value, Relation(root, polynomial)))
 
     def _forms(self, target: sp.Expr, depth: int) -> Iterator[tuple[sp.Expr, Ratios]]:
         """Equal forms, each with the new ratios that it uses. Only the likeliest are written with care."""
@@ -80,22 +77,15 @@ class _Search:
         pinned = {x: x for x in sorted(survey.pinned & survey.names, key=str)}
         options: list[tuple[int, int, Chart, Writer, list[Polynomial]]] = []
         for field, value in self._starts(target):
-            known, held = survey.known(field), field.atoms_in(value.above) + field.atoms_in(value.below)
-            behind = printed_length(
-                sp.S.One, (d for d in survey.used if d.symbols[0] in survey.closed & set(held))
-            )
+            known = survey.known(field)
+            closed = survey.closed & {*field.atoms_in(value.above), *field.atoms_in(value.below)}
+            behind = printed_length(sp.S.One, (d for d in survey.used if d.symbols[0] in closed))
             relations = [(x, (field.variables[x] - v).above) for x, _, v in known if x in survey.free]
             start = Chart(value, (*field.relations.items(), *relations))
-            trader = Trader(
-                field,
-                survey.factoring,
-                survey.parameters,
-                survey.divisors.positive,
-                survey.spare[:2],
-                survey.load,
-            )
             # A reference is there to be recognised, which a trade would prevent.
-            for chart in (start,) if target is survey.reference else (start, *trader.charts(start)):
+            for chart in (
+                (start,) if target is survey.reference else (start, *Trader(field, survey).charts(start))
+            ):
                 with suppress(SingularError):
                     nonzero = chart.nonzero(survey.divisors.polynomials)
                     writer = survey.writer(chart.known(field, known), nonzero)
@@ -106,7 +96,7 @@ class _Search:
                 form = writer.written(chart.value, depth)
                 with suppress(LimitError):
                     if survey.field.is_zero(substituted(form, chart.ratios) - target):
-                        survey.divisors.learn(chart, nonzero)
+                        survey.divisors.learn((t.point for t in chart.trades), chart.ratios, nonzero)
                         named = named_inside(form, survey.field, chart.ratios | pinned)
                         yield joined_powers(named), chart.ratios
 
@@ -130,28 +120,25 @@ class _Search:
         visible = survey.writer((), ()).written(kept, 0)
         return [(reference, 0, sp.S.One), ((whole - reference) / visible, 0, visible)]
 
-    def _assembled(self, parts: Sequence[sp.Expr]) -> sp.Basic:
-        if not self.survey.body.is_matrix:
-            return sp.Add(*parts)
-        return sp.ImmutableMatrix(*self.survey.body.expr.shape, list(parts))
-
     def result(self) -> Body:
-        survey = self.survey
-        pieces = self._pieces()
+        survey, body, pieces = self.survey, self.survey.body, self._pieces()
         parts, ratios = [sp.S.Zero] * len(pieces), dict[sp.Symbol, sp.Expr]()
         for k, (target, depth, factor) in enumerate(pieces):
-            forms = [(factor * form, new) for form, new in self._forms(target, depth) if _agree(new, ratios)]
+            forms = [
+                (factor * x, new) for x, new in self._forms(target, depth) if new | ratios == ratios | new
+            ]
             if depth or not forms or target is survey.reference:
                 forms.append((factor * target, {}))
             options: list[tuple[int, int, sp.Expr, Ratios, Draft]] = []
             for form, new in dict(forms).items():
                 parts[k] = form
+                whole = sp.ImmutableMatrix(*body.expr.shape, parts) if body.is_matrix else sp.Add(*parts)
                 kept = symbols_in(survey.reference if k == 0 or survey.reference is None else parts[0])
-                draft = self.definer.finished(self._assembled(parts), ratios | new, kept)
+                draft = self.definer.finished(whole, ratios | new, kept)
                 options.append((self._score(draft), len(options), form, new, draft))
             _, _, parts[k], new, draft = min(options)
             ratios |= new
-        return self._restated(draft, len(pieces) > len(entries(survey.body.expr)))
+        return self._restated(draft, len(pieces) > len(entries(body.expr)))
 
     def _restated(self, draft: Draft, has_reference: bool) -> Body:
         survey, body = self.survey, self.survey.body
@@ -160,15 +147,9 @@ class _Search:
             wholes = [(self._score(draft) + LETTER, 0, draft), (self._score(derived), 1, derived)]
             plain = self.definer.finished(body.expr, {})
             draft = min(*wholes, (self._score(plain) + LETTER, 2, plain))[-1]
-        provisos = tuple(map(survey.divisors.proviso, survey.divisors.doubtful(draft)))
-        conditions = (*body.system.conditions, *provisos)
-        reason = ("Written out and gathered", *self._roots_used(draft), ", ")
-        return body.restated(reason, draft.expression, System(draft.definitions, conditions))
-
-    def _roots_used(self, draft: Draft) -> tuple[object, ...]:
-        roots = [d.symbols[0] for d in self.survey.used if isinstance(d, Root)]
-        return (", with the equation of ", roots[0]) if len(roots) == 1 else ()
-
-
-def _agree(new: dict[sp.Symbol, sp.Expr], old: dict[sp.Symbol, sp.Expr]) -> bool:
-    return all(old.get(name, value) == value for name, value in new.items())
+        complaint, doubtful = "this form divides by zero here", survey.divisors.doubtful(draft)
+        provisos = (Comparison(x, "!=", sp.S.Zero, complaint, SingularError, shown=True) for x in doubtful)
+        roots = [d.symbols[0] for d in survey.used if isinstance(d, Root)]
+        reason = ("Written out and gathered", *(", with the equation of ", *roots) * (len(roots) == 1), ", ")
+        system = System(draft.definitions, (*body.system.conditions, *provisos))
+        return body.restated(reason, draft.expression, system)

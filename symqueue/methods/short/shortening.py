@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symqueue.basics.symbols import symbol
-from symqueue.basics.trees import entries, is_condition
+from symqueue.basics.trees import entries, is_condition, larger_than
 from symqueue.formulas.body import Body
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.system import System
 from symqueue.formulas.workbook import Result
-from symqueue.methods.short.length import exceeds
 
 _MOST_PARAMETERS, _MOST_NAMES, _MOST_ENTRIES, _MOST_NODES = 10, 60, 6, 20_000
 _SPARE = ("kappa", "omega", "psi", "chi")
@@ -31,11 +30,8 @@ class Shortening:
 
     @classmethod
     def of(cls, label: sp.Symbol, result: Result, system: System) -> "Shortening":
-        return (
-            cls()
-            if result.reference is None
-            else cls(label, result.reference, system.behind(result.reference))
-        )
+        reference = result.reference
+        return cls() if reference is None else cls(label, reference, system.behind(reference))
 
     def __call__(self, body: Body) -> Body:
         if _is_left_alone(body):
@@ -52,6 +48,6 @@ def _is_left_alone(body: Body) -> bool:
     shown = body.shown_definitions
     if len(entries(body.expr)) > _MOST_ENTRIES or sum(len(d.symbols) for d in shown) > _MOST_NAMES:
         return True
-    if not shown and not exceeds(body.expr, 20) and all(e.is_polynomial() for e in entries(body.expr)):
+    if not shown and not larger_than(body.expr, 20) and all(e.is_polynomial() for e in entries(body.expr)):
         return True  # a short polynomial reads best term by term
-    return exceeds((body.expr, shown), _MOST_NODES)
+    return larger_than((body.expr, shown), _MOST_NODES)

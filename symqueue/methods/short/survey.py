@@ -16,8 +16,7 @@ from symqueue.methods.short.divisors import Divisors
 from symqueue.methods.short.length import LETTER, LINE, length
 from symqueue.methods.short.naming import in_order
 from symqueue.methods.short.opening import Opening, size
-from symqueue.methods.short.trades import Known
-from symqueue.methods.short.writing import Factoring, Writer
+from symqueue.methods.short.writing import Factoring, Known, Writer
 
 _MOST_KNOWN_TERMS = 12
 _WORK_FOR_A_FORM, _MOST_WORK = 2000, 30_000
@@ -73,11 +72,8 @@ class Survey:
 
         def weight(d: Definition) -> tuple[int, object]:
             value = self.field.opened.get(d.symbols[0])
-            flat = (
-                0
-                if value is None
-                else min(size(value), 99) + value.above.total_degree() + value.below.total_degree()
-            )
+            degree = value and value.above.total_degree() + value.below.total_degree()
+            flat = min(size(value), 99) + degree if value else 0
             return flat, natural_order(d.symbols[0])
 
         ordered = in_order(sorted(self.used, key=weight))

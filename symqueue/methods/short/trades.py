@@ -10,7 +10,8 @@ from symqueue.arithmetic.algebra import Polynomial, Quotient, at_point, moved
 from symqueue.basics.errors import SingularError
 from symqueue.methods.short.length import LETTER, LINE
 from symqueue.methods.short.opening import Opening, size, zero_of
-from symqueue.methods.short.writing import Factoring, Writer
+from symqueue.methods.short.survey import Survey
+from symqueue.methods.short.writing import Known, Writer
 
 _MOST_TRADES = 3
 _KEPT = 2
@@ -18,7 +19,6 @@ _MOST_RELATION_TERMS = 60
 _MOST_WORK = 5000
 
 Relations = Sequence[tuple[sp.Expr, Polynomial]]
-Known = tuple[sp.Expr, int, Quotient]  # an expression, its length and its value
 
 
 @dataclass(frozen=True)
@@ -59,20 +59,11 @@ class Chart:
 
 
 class Trader:
-    """`spare` are names for ratios, whose denominators are among `positive`."""
+    """The `survey` has the names for new ratios, and the rates that may be their denominators."""
 
-    def __init__(
-        self,
-        field: Opening,
-        factoring: Factoring,
-        parameters: Sequence[sp.Symbol],
-        positive: Sequence[sp.Symbol],
-        spare: Sequence[sp.Symbol],
-        load: sp.Symbol | None,
-    ) -> None:
-        self.field, self.factoring, self._plain = field, factoring, Writer(factoring)
-        self._indices = [field.index(x) for x in parameters if x in field.variables]
-        self._positive, self._spare, self._load = positive, spare, load
+    def __init__(self, field: Opening, survey: Survey) -> None:
+        self.field, self.survey, self.factoring = field, survey, survey.factoring
+        self._indices = [field.index(x) for x in survey.parameters if x in field.variables]
 
     def charts(self, start: Chart) -> list[Chart]:
         """The most promising, by a beam search on the length as a plain product."""
@@ -109,7 +100,7 @@ class Trader:
         return found
 
     def _estimate(self, chart: Chart) -> int:
-        return self._plain.product(chart.value).length + (LINE + 2 * LETTER) * len(chart.ratios)
+        return Writer(self.factoring).product(chart.value).length + (LINE + 2 * LETTER) * len(chart.ratios)
 
     def _children(self, chart: Chart) -> Iterator[Chart]:
         for trade in self._trades(chart):
@@ -128,9 +119,11 @@ class Trader:
             for i in (i for i in present if degrees[i] == 1):
                 yield Trade(name, i, zero_of(polynomial, i))
         for i, j in permutations(present, 2):
-            is_load = self._load is not None and (atoms[i].name, atoms[j].name) == ("lambda", "mu")
-            names = [self._load] if is_load else [x for x in self._spare if x not in chart.ratios]
-            if names and atoms[j] in self._positive:
+            is_load = self.survey.load is not None and (atoms[i].name, atoms[j].name) == ("lambda", "mu")
+            names = (
+                [self.survey.load] if is_load else [x for x in self.survey.spare[:2] if x not in chart.ratios]
+            )
+            if names and atoms[j] in self.survey.divisors.positive:
                 point = self.field.variables[names[0]] * self.field.variables[atoms[j]]
                 if self._scale_together(chart.value, i, j):
                     yield Trade(names[0], i, point, atoms[i] / atoms[j])

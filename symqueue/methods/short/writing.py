@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import lcm
 
 import sympy as sp
 from flint import fmpq
@@ -25,6 +26,7 @@ class Factor:
 
 
 Powers = dict[Factor, int]
+Known = tuple[sp.Expr, int, Quotient]  # an expression, its length and its value
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +75,7 @@ class Factoring:
         key = str(polynomial)
         if key not in self._products:
             self.work += 4 + len(polynomial)
-            number, parts = polynomial.factor()
-            powers = {}
+            (number, parts), powers = _factorisation(polynomial), {}
             for part, k in parts:
                 factor, sign = self._factor(part)
                 number, powers[factor] = number * sign**k, int(k)
@@ -107,6 +108,18 @@ class Factoring:
         return self._factors[key]
 
 
+def _factorisation(polynomial: Polynomial) -> tuple[fmpq, list[tuple[Polynomial, int]]]:
+    """That of FLINT. Most sums here are a·x + b with a and b coprime, which is far quicker to see."""
+    monomial = polynomial.term_content()
+    rest = polynomial / monomial if len(polynomial) > 1 else monomial
+    i = next((i for i, degree in enumerate(rest.degrees()) if degree == 1), None)
+    if i is None or len(rest) < 2 or not rest.derivative(i).gcd(rest.subs({i: 0})).is_one():
+        return polynomial.factor()
+    number = (lead := rest.leading_coefficient()) / lcm(*(int((c / lead).q) for c in rest.coeffs()))
+    variables = [(monomial.context().gen(i), k) for i, k in enumerate(monomial.degrees()) if k]
+    return number, [*reversed(variables), (rest / number, 1)]
+
+
 def _power_length(own: int, k: int) -> int:
     return 0 if k == 0 else own if abs(k) == 1 else own + LETTER
 
@@ -119,7 +132,7 @@ class Writer:
     def __init__(
         self,
         factoring: Factoring,
-        known: Sequence[tuple[sp.Expr, int, Quotient]] = (),
+        known: Sequence[Known] = (),
         nonzero: Sequence[Polynomial] = (),
         budget: int = 0,
     ) -> None:
@@ -155,11 +168,7 @@ class Writer:
         return Form(total + (0 if has_top else LETTER), number, tuple(parts))
 
     def _best_name(
-        self,
-        number: fmpq,
-        powers: Powers,
-        names: Mapping[_Name, int],
-        spelled: Mapping[Factor, Form | Factor],
+        self, number: fmpq, powers: Powers, names: dict[_Name, int], spelled: dict[Factor, Form | Factor]
     ) -> tuple[_Name, int] | None:
         """The power of a known expression whose taking out saves the most."""
         best, gained = None, 0
@@ -186,11 +195,8 @@ class Writer:
         """A factor with its terms gathered."""
         if factor not in self._sums:
             self._sums[factor] = factor
-            if (
-                len(factor.polynomial) > 1
-                and factor.length > 4 * LETTER
-                and (found := self._split(Quotient(factor.polynomial), 1, 1))
-            ):
+            is_long = len(factor.polynomial) > 1 and factor.length > 4 * LETTER
+            if is_long and (found := self._split(Quotient(factor.polynomial), 1, 1)):
                 self._sums[factor] = found if found.length + 3 < factor.length else factor
         return self._sums[factor]
 
