@@ -91,3 +91,23 @@ def test_a_modulated_workload_at_a_time():
     queue = cycle(2, "deterministic(1/4)")
     for query in ("P[x > 1/2 at time 2 from x = 1]", "E[3*x + (x == 0)*k at time 1 from k = 1]"):
         assert sq.simulate(queue, query, seed=1)[query].agrees
+
+
+def test_a_clock_of_phase_type_beside_three_phases():
+    """The server rests for an Erlang time, and the same queue is stated with a variable for its stage."""
+    common = [
+        ("turn", "k >= 0", 2, "k = mod(k + 1, 3)"),
+        ("arrival", "k >= 0", "k + 1", "x += exponential(4)"),
+    ]
+    common.append(("leave", "x == 0 and v == 0", 2, "v = 1"))
+    events = [dict(zip(("name", "when", "rate", "then"), event, strict=True)) for event in common]
+    ends = [{"after": "erlang(2, 3)", "then": "v = 0"}, {"rate": 3, "then": "v = mod(v + 1, 3)"}]
+    timed, staged = (
+        sq.Queue(
+            {"v": "0..2", "k": "0..2", "x": "real"},
+            [*events, {"name": "back", "when": "v >= 1", **end}],
+            flows={"x": "-1*(v == 0)"},
+        )
+        for end in ends
+    )
+    assert float(timed.ask("E[x]")) == near(staged.ask("E[x]"))

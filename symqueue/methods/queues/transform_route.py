@@ -13,7 +13,7 @@ from symqueue.basics.errors import InputError, LimitError, SingularError
 from symqueue.basics.trees import symbols_in
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import TIME, Event, Rules
-from symqueue.events.stages import phases_of
+from symqueue.events.stages import in_phases, phases_of
 from symqueue.formulas.conditions import Comparison, Condition, stable
 from symqueue.formulas.facts import Fact
 from symqueue.formulas.system import require
@@ -260,6 +260,11 @@ class AllZerosRoute(TransformRoute):
 
     method = ByAllZeros
     _falls_on_a_clock = False
+
+    def __init__(self, rules: Rules, book: Workbook) -> None:
+        """A clock beside three phases cannot be eliminated, but its stages can."""
+        super().__init__(in_phases(rules) or rules, book)
+        self.knows_time_left = self.rules is rules
 
     @classmethod
     def takes(cls, rules: Rules) -> bool:
