@@ -50,11 +50,9 @@ def calculated(operation: Callable[[sp.Expr, sp.Expr], sp.Expr], *operands: Body
     parts: dict[str, Body] = {}
 
     def as_part(body: Body) -> sp.Symbol:
-        name = (
-            next((n for n, part in parts.items() if part is body), None) or namer.fresh(body.label.name).name
-        )
-        parts[name] = body
-        return symbol(name)
+        if body not in parts.values():
+            parts[namer.fresh(body.label.name).name] = body
+        return next(symbol(name) for name, part in parts.items() if part is body)
 
     named = {name_of(s): s for d in bodies[0].shown_definitions for s in d.symbols}
     entry = unified(plain[0], named.values()) if plain else None

@@ -13,6 +13,7 @@ from symqueue.arithmetic.digits import decimal_string
 from symqueue.arithmetic.doubles import Doubles
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError, LimitError, SingularError, UnstableError
+from symqueue.basics.graphs import reached
 from symqueue.basics.trees import Rows, symbols_in
 from symqueue.printing.lines import Line, Statement
 
@@ -223,11 +224,8 @@ class Connected(Condition):
 
 
 def unreached(links: Sequence[Sequence[bool]], starts: Sequence[int]) -> list[int]:
-    seen, pending = set(starts), list(starts)
-    while pending:
-        found = {j for j, linked in enumerate(links[pending.pop()]) if linked} - seen
-        seen |= found
-        pending += found
+    moves = {i: [j for j, linked in enumerate(row) if linked] for i, row in enumerate(links)}
+    seen = set(reached({**moves, -1: starts}, -1))
     return [state for state in range(len(links)) if state not in seen]
 
 

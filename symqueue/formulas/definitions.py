@@ -13,7 +13,7 @@ from symqueue.arithmetic.algebra import Field
 from symqueue.arithmetic.balls import Ball, Balls, dyadic, inexact, working_bits
 from symqueue.arithmetic.doubles import Doubles, NotVectorised, Rough
 from symqueue.basics.progress import pulse
-from symqueue.basics.trees import Vector, expressions, substituted, symbols_in
+from symqueue.basics.trees import Values, Vector, expressions, substituted, symbols_in
 from symqueue.printing.expressions import latex, text
 from symqueue.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.printing.sections import Displayed, Section
@@ -218,18 +218,10 @@ class Scoped(Definition):
         return list(map(enclose_all(self.inner, scope), self.values))
 
 
-def slope_across(
-    names: tuple[sp.Symbol, ...],
-    values: Vector,
-    inner: tuple[Definition, ...],
-    by: sp.Symbol,
-    caption: Verbatim,
-) -> Definition:
-    """The derivatives of some values, for a point at which their own formula is 0/0."""
-    step = sp.Dummy("epsilon")
+def scoped(inner: tuple[Definition, ...], values: Vector, moved: Values) -> Scoped:
+    """The values where some parameters have moved, with the names of the `inner` definitions hidden."""
     hidden = {s: sp.Dummy(s.name) for definition in inner for s in definition.symbols}
-    moved = substituted(Scoped((), inner, values), hidden | {by: by + step})
-    return DifferenceQuotient(names, moved, step, (caption,) * len(names), by)
+    return substituted(Scoped((), inner, values), {**hidden, **moved})
 
 
 def needed(definitions: Sequence[Definition], wanted: Iterable[sp.Symbol]) -> tuple[Definition, ...]:

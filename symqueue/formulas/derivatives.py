@@ -9,7 +9,7 @@ from symqueue.basics.errors import InputError, SingularError
 from symqueue.basics.symbols import Namer
 from symqueue.basics.trees import Values, entries, symbols_in
 from symqueue.formulas.body import Body, Origin
-from symqueue.formulas.definitions import derivative_caption, slope_across
+from symqueue.formulas.definitions import DifferenceQuotient, derivative_caption, scoped
 from symqueue.formulas.facts import Fact, Slope
 from symqueue.formulas.proofs import Proof, names_for
 from symqueue.formulas.system import System
@@ -61,9 +61,9 @@ def _derived_again(origin: Origin, by: sp.Symbol, values: Values) -> Body:
     names = tuple(
         namer.fresh(f"{slope.label.name}_{i}") if slope.is_matrix else slope.label for i in range(len(parts))
     )
-    across = slope_across(
-        names, parts, general.system.behind(parts), held, derivative_caption(general.label, by)
-    )
+    step, caption = sp.Dummy("epsilon"), derivative_caption(general.label, by)
+    moved = scoped(general.system.behind(parts), parts, {held: held + step})
+    across = DifferenceQuotient(names, moved, step, (caption,) * len(names), held)
     expression = sp.ImmutableMatrix(*slope.expr.shape, names) if slope.is_matrix else names[0]
     return Body(expression, slope.label, System((across,)), frozenset([held, *general.known])).substituted(
         point

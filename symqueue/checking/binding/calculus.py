@@ -6,12 +6,12 @@ from sympy.core.function import AppliedUndef
 from symqueue.basics.by_cases import ByCases
 from symqueue.basics.errors import InputError
 from symqueue.basics.symbols import name_of
-from symqueue.basics.trees import is_singular, substituted, symbols_in
+from symqueue.basics.trees import is_singular, symbols_in
 from symqueue.checking.binding.limit_values import Approach, ExactLimit
 from symqueue.checking.binding.name_values import Meanings
 from symqueue.checking.problem import CONTRADICTION, Unsupported, assumed
 from symqueue.formulas.conditions import Comparison
-from symqueue.formulas.definitions import Scoped
+from symqueue.formulas.definitions import scoped
 from symqueue.printing.lines import Statement
 from symqueue.reading.operations import scalar
 
@@ -96,9 +96,8 @@ class Calculus:
     def _estimate(self, body: sp.Expr, x: sp.Symbol, point: sp.Expr, direction: str) -> sp.Symbol:
         gap, system = sp.Dummy("epsilon"), self.setting.system
         inner = tuple(d for d in system.behind(body) if x in system.parameters(d.symbols))
-        hidden = {s: sp.Dummy(s.name) for definition in inner for s in definition.symbols}
         close = sp.sign(point) / gap if point.is_infinite else point + gap
-        near = substituted(Scoped((), inner, (body,)), hidden | {x: close})
+        near = scoped(inner, (body,), {x: close})
         sides = (1,) if point.is_infinite else {"+": (1,), "-": (-1,), "+-": (-1, 1)}[direction]
         name = self.setting.namer.fresh("ell")
         self.setting.define(Approach((name,), near, gap, sides))
