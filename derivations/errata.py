@@ -16,13 +16,9 @@ PAGE = Path(__file__).parent.parent / "docs" / "errata.md"
 SCRIPTS = (dimitrov, zhou_gans, prabhu_zhu, kazimirsky, lind)
 _OPENING = """# Errata
 
-The statements of the source papers that fail, each with a counterexample and a correction. Equation numbers
-and notation are each paper's own. `make errata` writes this page from the scripts in `derivations/`, and a
-test keeps the two equal.
-
-A verdict holds for the model that the script gives to that claim: two or three states, with symbols for the
-rates unless the section says otherwise. "Proved" means that the statement follows by algebra from symqueue's
-own solution of that model.
+These statements fail in the papers behind the [ready-made models](models.md). Equation numbers and notation are
+each paper's own. The scripts in `derivations/` check them on models with two or three states, whose rates are symbols
+unless a section says otherwise. "Proved" means that a statement follows by algebra from symqueue's solution of that model.
 """
 
 
@@ -39,8 +35,8 @@ def _erratum(label: str, erratum: Any, report: Any) -> list[str]:
     point = r",\ ".join(f"{sp.latex(sp.Symbol(name))} = {sp.latex(x)}" for name, x in found.values.items())
     says = f"${_number(found.left)} {erratum.relation} {_number(found.right)}$"
     opening = f" At ${point}$, the" if point else " The"
-    fault = erratum.fault + f"{opening} printed statement would mean {says}." * bool(erratum.relation)
-    printed, corrected = (f"$$\n{statement}\n$$" for statement in (erratum.printed, erratum.corrected))
+    fault = erratum.fault + f"{opening} printed form gives {says}." * bool(erratum.relation)
+    printed, corrected = (f"$${statement}$$" for statement in (erratum.printed, erratum.corrected))
     return [f"### {label}", "Printed:", printed, f"Corrected, and {status}:", corrected, fault]
 
 

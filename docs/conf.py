@@ -53,6 +53,13 @@ def add_contents(app: object, name: str, source: list[str]) -> None:
         source[0] += contents("Classes and functions", [f"docs/reference/{x}" for x in symqueue.__all__])
 
 
+def show_gallery_files(app: object, name: str, source: list[str]) -> None:
+    """Print each queue's file under its link, without the two comments that the page already has."""
+    if name == "docs/gallery":
+        include = r"\g<0>\n\n```{literalinclude} \1\n:language: toml\n:lines: 3-\n```"
+        source[0] = re.sub(r"(?m)^\[\w+\.toml\]\((.*)\)$", include, source[0])
+
+
 def write_inline_math(writer, node: nodes.math) -> None:
     writer.body.append(convert(node.astext()))
     raise nodes.SkipNode
@@ -74,4 +81,5 @@ def setup(app) -> None:
     write_reference()
     app.add_html_math_renderer("mathml", (write_inline_math, None), (write_display_math, None))
     app.connect("source-read", add_contents)
+    app.connect("source-read", show_gallery_files)
     app.connect("build-finished", add_front_page)

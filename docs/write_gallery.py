@@ -18,18 +18,16 @@ SECTIONS = {
     "Two queues": ["tandem", "jackson", "preemptive_priority", "nonpreemptive_priority", "preemptive_resume"],
 }
 DRAWN_SIZES = {"c": 3, "K": 4, "M": 4, "N": 3}
-OPENING = """# A gallery of queues
+OPENING = """# Gallery
 
-Find the queue that is closest to yours, copy its file from `examples/queues/`, and change
-the events. Every diagram and formula here is derived from the file above it. To see the steps:
+Find the queue that is closest to yours, copy its file, and [change the events](your-own-queue.md). Every diagram and
+formula here is derived from its file. To see the steps:
 
 ```sh
 symqueue solve examples/queues/working_vacations.toml L --steps
 ```
 
-Under each diagram are the variables of its states. A dashed arrow is the end of a time with a general law,
-and dots stand for the states further on.
-[Your own queue](your-own-queue.md) explains the keys. `make gallery` writes this page.
+A dashed arrow is the end of a time that is not exponential.
 """
 
 
@@ -43,9 +41,9 @@ def entry(name):
     drawn = " and ".join(f"{x} = {size}" for x, size in sizes.items())
     parts = [
         f"### {title}",
-        f"{about} The file is [{path.name}](../examples/queues/{path.name}).",
-        f"```toml\n{source}```",
-        f"![The states and moves of this queue](gallery/{name}.svg)",
+        about,
+        f"[{path.name}](../examples/queues/{path.name})",  # conf.py puts the file's text under this link
+        f"![Transition diagram](gallery/{name}.svg)",
         *([f"The diagram has {drawn}."] if sizes else []),
         *(f"`{query}` gives\n\n```math\n{x.latex(where=True)}\n```" for query, x in formulas.items()),
     ]
@@ -54,12 +52,10 @@ def entry(name):
 
 def files(entries):
     """The text of each file, by its path."""
-    contents, body = [], []
+    body = []
     for heading, names in SECTIONS.items():
-        anchor = heading.lower().replace(",", "").replace(" ", "-")
-        contents.append(f"- [{heading}](#{anchor}): {'; '.join(entries[name][0] for name in names)}")
         body += [f"## {heading}", *(entries[name][1] for name in names)]
-    page = "\n".join([OPENING, *contents]) + "\n\n" + "\n\n".join(body) + "\n"
+    page = OPENING + "\n" + "\n\n".join(body) + "\n"
     return {DOCS / "gallery.md": page} | {
         DOCS / "gallery" / f"{name}.svg": x[2] for name, x in entries.items()
     }
