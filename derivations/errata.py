@@ -16,9 +16,10 @@ PAGE = Path(__file__).parent.parent / "docs" / "errata.md"
 SCRIPTS = (dimitrov, zhou_gans, prabhu_zhu, kazimirsky, lind)
 _OPENING = """# Errata
 
-These statements fail in the papers behind the [ready-made models](models.md). Equation numbers and notation are
-each paper's own. The scripts in `derivations/` check them on models with two or three states, whose rates are symbols
-unless a section says otherwise. "Proved" means that a statement follows by algebra from symqueue's solution of that model.
+These statements fail in the papers behind the [ready-made models](models.md). Equation numbers and notation
+are each paper's own. The scripts in `derivations/` check them on models with two or three states, whose
+rates are symbols unless a section says otherwise. "Proved" means that a statement follows by algebra from
+symqueue's solution of that model.
 """
 
 

@@ -20,8 +20,8 @@ SECTIONS = {
 DRAWN_SIZES = {"c": 3, "K": 4, "M": 4, "N": 3}
 OPENING = """# Gallery
 
-Find the queue that is closest to yours, copy its file, and [change the events](your-own-queue.md). Every diagram and
-formula here is derived from its file. To see the steps:
+Find the queue that is closest to yours, copy its file, and [change the events](your-own-queue.md). Every
+diagram and formula here is derived from its file. To see the steps:
 
 ```sh
 symqueue solve examples/queues/working_vacations.toml L --steps
