@@ -9,15 +9,16 @@ from symqueue.basics.argument_types import Entry
 from symqueue.basics.errors import InputError, SingularError
 from symqueue.basics.trees import Vector
 from symqueue.formulas.derived import body_of
-from symqueue.formulas.facts import NOTATION, fact
+from symqueue.formulas.facts import NOTATION
 from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result
 from symqueue.measures.model import measure, read_state
 from symqueue.measures.steady_state import SteadyQueue
+from symqueue.methods.engine.citing import asserted
 from symqueue.methods.engine.solving import concluded
 from symqueue.methods.engine.theorems import CONDITIONING, INDEPENDENCE, LITTLE, NORMALISATION
 from symqueue.methods.workload.views import View, quantile_conditions
-from symqueue.printing.lines import Line, Statement
+from symqueue.printing.lines import Line
 from symqueue.reading.entries import read_count
 from symqueue.results.formula import Formula, formula_of
 
@@ -32,34 +33,25 @@ class Times(Protocol):
 
 def view_by_type(letter: str, state: object, shares: Vector) -> View:
     """For Poisson arrivals of jobs that have types. `state` is a job's own type."""
-    index = read_state(state, len(shares))
-    reason: Line = ("The customer's own service is added.",) if letter == "T" else ()
+    index, with_service = read_state(state, len(shares)), letter == "T"
+    reason: Line = ("The customer's own service is added.",) if with_service else ()
     if index is None:
-        return View(
-            letter,
-            (sp.S.One,) * len(shares),
-            letter == "T",
-            None,
-            reason,
-            theorem=INDEPENDENCE if reason else NOTATION,
-        )
+        theorem = INDEPENDENCE if with_service else NOTATION
+        return View(letter, (sp.S.One,) * len(shares), with_service, None, reason, theorem=theorem)
     if letter == "V":
-        raise InputError(
-            "the workload of this model has no version by state; the wait has one, by the job's type"
-        )
+        raise InputError("this model's workload has no version by state; the wait has one, by the job's type")
     weights = tuple(1 / pi if i == index else sp.S.Zero for i, pi in enumerate(shares))
-    return View(
-        letter,
-        weights,
-        letter == "T",
-        index,
-        (f"Condition on a job of type {index}. ", *reason),
-        theorem=CONDITIONING,
-    )
+    reason = (f"Condition on a job of type {index}. ", *reason)
+    return View(letter, weights, with_service, index, reason, theorem=CONDITIONING)
 
 
 class CustomerTimes(SteadyQueue):
     """With `state`, each measure is conditional on that state of the chain."""
+
+    @property
+    def _counts_come_first(self) -> bool:
+        """Whether Little's law gives the mean times from the mean numbers, and not the other way round."""
+        return False
 
     @property
     def _times(self) -> Times:
@@ -68,6 +60,10 @@ class CustomerTimes(SteadyQueue):
     def _view(self, letter: str, state: object) -> View:
         """V is the workload, W the wait and T the sojourn time."""
         raise NotImplementedError
+
+    def _time_moment(self, view: View, order: int) -> Result:
+        is_by_little = self._counts_come_first and order == 1 and view.state is None and view.letter != "V"
+        return self._mean_time(view.letter) if is_by_little else self._times.moment(view, order)
 
     def _by_little(self, name: str, letter: str, served: sp.Expr = sp.S.Zero, unfold: bool = False) -> Result:
         """A mean number, for a model that turns nobody away and derives its times first.
@@ -84,20 +80,20 @@ class CustomerTimes(SteadyQueue):
         return self._by_little("L", "W", self._load)
 
     def _waiting(self) -> Result:
-        return self._by_little("L_q", "W")
+        return super()._waiting() if self._counts_come_first else self._by_little("L_q", "W")
 
     def _certain(self, view: View, label: str) -> Formula:
         """The moment of order 0, or the transform at 0."""
-        name, reason = self._book.name(label), f"The {view.noun} has a law, whose total is"
-        total = fact(reason, [Statement(name, sp.S.One)], rule=NORMALISATION, unknowns=[name])
-        return self._formula(label, Result(sp.S.One, lambda: total), *self._steady, *view.conditions)
+        reason = f"The {view.noun} has a law, whose total is"
+        total = asserted(NORMALISATION, reason, self._book.name(label), sp.S.One)
+        return self._formula(label, total, *self._steady, *view.conditions)
 
     def _moment(self, letter: str, order: object, state: object) -> Formula:
         k = read_count(order, "the order of a moment", 0, limits.MOMENT_ORDER)
         view = self._view(letter, state)
         if k == 0:
             return self._certain(view, view.moment_name(0))
-        return self._formula(view.moment_name(k), self._times.moment(view, k), *self._steady)
+        return self._formula(view.moment_name(k), self._time_moment(view, k), *self._steady)
 
     def _transform(self, letter: str, s: sp.Expr, state: object) -> Formula:
         view = self._view(letter, state)

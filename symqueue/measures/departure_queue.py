@@ -12,11 +12,10 @@ from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result
 from symqueue.measures.model import measure, read_state
 from symqueue.measures.number_present import NumberPresent, at_most_one, is_a_level
-from symqueue.methods.embedded_chain.at_departures import EmbeddedChain
-from symqueue.methods.embedded_chain.number_law import NumberLaw
-from symqueue.methods.embedded_chain.offspring import Offspring
-from symqueue.methods.embedded_chain.waiting_times import WaitingTimes
 from symqueue.methods.engine.theorems import CONDITIONING, PASTA
+from symqueue.methods.matrix_analytic.number_law import NumberLaw
+from symqueue.methods.matrix_analytic.offspring import Offspring
+from symqueue.methods.matrix_analytic.waiting_times import BatchTimes, WaitingTimes
 from symqueue.methods.workload.views import View
 from symqueue.processes.laws import continued_transform, law_at
 from symqueue.results.formula import Formula
@@ -25,22 +24,23 @@ from symqueue.solvers.convergence import Converges
 
 class DepartureQueue(NumberPresent):
     _function_letter = "P"
+    _counts_come_first = True
 
     @property
     def _offspring(self) -> Offspring:
         raise NotImplementedError
 
     @cached_property
-    def _departures(self) -> EmbeddedChain:
-        return EmbeddedChain(self._offspring)
-
-    @property
     def _law(self) -> NumberLaw:
-        return NumberLaw(self._departures)
+        return NumberLaw(self._offspring)
+
+    @cached_property
+    def _times(self) -> WaitingTimes:
+        return (WaitingTimes if self._offspring.size > 1 else BatchTimes)(self._law)
 
     @property
-    def _times(self) -> WaitingTimes:
-        return WaitingTimes(self._departures)
+    def _throughput(self) -> sp.Expr:
+        return self._offspring.throughput
 
     def _view(self, letter: str, state: object) -> View:
         """A `state` is that which a customer finds, just before its batch arrives."""
@@ -78,13 +78,10 @@ class DepartureQueue(NumberPresent):
         return (offspring.throughput, *offspring.stationary, *near_one)
 
     def _busy(self) -> Result:
-        return self._departures.utilization()
+        return self._law.utilization()
 
     def _number(self) -> Result:
-        return self._departures.moment(1)
-
-    def _waiting(self) -> Result:
-        return self._departures.queue_length()
+        return self._law.moment(1)
 
     def _domain(self, z: sp.Expr) -> tuple[Condition, ...]:
         """Where the generating function of the arrivals during a service has its formula."""
@@ -103,7 +100,7 @@ class DepartureQueue(NumberPresent):
         return Converges((z,), (x,), growths, (law_at(sp.S.One, law, point),), counts=True)
 
     def _empty_row(self) -> Result:
-        return self._departures.empty_row()
+        return self._law.empty_row()
 
     @measure
     def state_probabilities(self, n: Entry = None) -> Formula:

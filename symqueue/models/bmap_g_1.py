@@ -20,7 +20,7 @@ from symqueue.measures.mmpp_input import laws_by_state
 from symqueue.measures.model import measure
 from symqueue.measures.number_present import at_most_one, is_a_level
 from symqueue.methods import general_service, in_doubles
-from symqueue.methods.embedded_chain.offspring import Offspring, rates_near_one
+from symqueue.methods.matrix_analytic.offspring import Offspring, rates_near_one
 from symqueue.printing.lines import Line
 from symqueue.processes.chains import generator_conditions
 from symqueue.processes.laws import Law, Laws, law_conditions, read_laws

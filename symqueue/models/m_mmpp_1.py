@@ -1,7 +1,7 @@
 """The M/MMPP/1 model and its measures."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -20,21 +20,24 @@ from symqueue.formulas.conditions import (
     is_a_count,
     positive,
     stable,
+    unless_zero,
 )
+from symqueue.formulas.facts import MODEL
 from symqueue.formulas.workbook import Result
 from symqueue.measures import stated_queues
 from symqueue.measures.customer_times import CustomerTimes, Times, view_by_type
 from symqueue.measures.large_queue import LargeQueue
 from symqueue.measures.model import measure
 from symqueue.methods import in_doubles, without_formula
+from symqueue.methods.engine.solving import concluded
+from symqueue.methods.modulated_service import spectrum
 from symqueue.methods.modulated_service.completions import ModulatedService
-from symqueue.methods.modulated_service.construction import PARTS, Construction, Parts
 from symqueue.methods.modulated_service.counts import RoomCounts, UnlimitedCounts
 from symqueue.methods.modulated_service.geometric_laws import TwoTypesInRoom
 from symqueue.methods.modulated_service.rooms import require_small
 from symqueue.methods.modulated_service.row_balance import RowBalance
-from symqueue.methods.modulated_service.spectrum import all_roots_by_name, rate_matrix_by_name, three_roots
 from symqueue.methods.workload.views import View
+from symqueue.models.papers.zhou_gans import PARTS, Construction, Parts
 from symqueue.processes.chains import Chain, read_switching, switching_conditions
 from symqueue.processes.laws import Exponential
 from symqueue.reading.entries import read_entry
@@ -110,15 +113,11 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
             *switching_conditions(self.switching),
         ]
         if self.capacity is not None:
+            too_small = "capacity is {}, but it counts the job in service, so it must be at least 1"
             too_large = f"capacity is past the limit of {limits.CAPACITY:,}"
             found += [
                 Whole(self.capacity, "capacity"),
-                Comparison(
-                    self.capacity,
-                    ">=",
-                    sp.S.One,
-                    "capacity is {}, but it counts the job in service, so it must be at least 1",
-                ),
+                Comparison(self.capacity, ">=", sp.S.One, too_small),
                 Comparison(self.capacity, "<=", sp.Integer(limits.CAPACITY), too_large, LimitError),
             ]
         return found
@@ -146,21 +145,25 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
 
     @property
     def _twins(self) -> tuple[Rules, ...]:
+        if self.capacity is not None:
+            return ()
         laws = [Exponential(rate) for rate in self.service_rates]
-        return (
-            (stated_queues.typed_workload(self.arrival_rate, laws, self.switching),)
-            if self.capacity is None
-            else ()
-        )
+        return (stated_queues.typed_workload(self.arrival_rate, laws, self.switching),)
 
     @cached_property
     def _counts(self) -> UnlimitedCounts | RoomCounts:
-        balance = RowBalance(self._queue, lambda: self._stated, lambda: self._twins[0])
-        return (
-            UnlimitedCounts(balance)
-            if self.capacity is None
-            else RoomCounts(balance, self._is_data_processor)
-        )
+        balance = RowBalance(self._queue, lambda: self._stated)
+        if self.capacity is None:
+            return UnlimitedCounts(balance, lambda: self._twins[0])
+        return RoomCounts(balance, self._is_data_processor)
+
+    @property
+    def _counts_come_first(self) -> bool:
+        return self.capacity is not None
+
+    @property
+    def _throughput(self) -> sp.Expr:
+        return self.arrival_rate * (1 - self._counts.loss.expression)
 
     @property
     def _load(self) -> sp.Symbol:
@@ -193,16 +196,19 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
         return self._by_little("L", "W", self._load, unfold=True)
 
     def _waiting(self) -> Result:
-        return (
-            self._counts.waiting
-            if isinstance(self._counts, RoomCounts)
-            else self._by_little("L_q", "W", unfold=True)
-        )
+        if self.capacity is None:
+            return self._by_little("L_q", "W", unfold=True)
+        if self.capacity == 1:
+            return concluded(
+                self._book, "L_q", sp.S.Zero, MODEL, "With a capacity of 1, the mean number waiting is"
+            )
+        found, somebody = super()._waiting(), unless_zero(self.capacity - 1, "nobody waits")
+        return replace(found, conditions=(*found.conditions, somebody))
 
     def _write_usual_quantities(self) -> None:
         _ = self._waiting(), self._number(), self._busy()
         for letter in "WT":
-            self._times.moment(self._view(letter, None), 1)
+            self._time_moment(self._view(letter, None), 1)
         if self._counts.two_types:
             self._counts.row(sp.S.One)
 
@@ -287,7 +293,7 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
         z**3 - 7*z**2 + 25*z/2 - 4
         """
         self._require_levels("characteristic polynomial")
-        return self._formula("chi", self._counts.balance.characteristic_at(z))
+        return self._formula("chi", spectrum.characteristic_at(self._counts.balance, z))
 
     @measure
     def characteristic_roots(self, form: str = "named") -> Formula:
@@ -300,11 +306,14 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
         """
         self._require_levels("characteristic roots")
         form = read_choice(form, "value of form", ("named", "trigonometric", "radical"))
-        if two := self._counts.two_types:
-            return self._derived("z", three_roots(two, form))
-        if form != "named":
+        balance, two = self._counts.balance, self._counts.two_types
+        if form != "named" and not two:
             raise InputError("only the cubic of two states has its roots in explicit form")
-        return self._formula("z", all_roots_by_name(self._counts.balance))
+        if form != "named":
+            return self._derived("z", spectrum.roots_of_the_cubic(balance, form))
+        if two:
+            return self._derived("z", spectrum.all_roots(balance, two.roots))
+        return self._formula("z", spectrum.all_roots(balance))
 
     @measure
     def rate_matrix(self) -> Formula:
@@ -318,7 +327,7 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
         self._require_levels("rate matrix")
         if self._counts.two_types:
             return self._derived("R", self._parts.neuts_for_rows())
-        return self._formula("R", rate_matrix_by_name(self._counts.balance), stable(self._load))
+        return self._formula("R", spectrum.rate_matrix_by_name(self._counts.balance), stable(self._load))
 
     @cached_property
     def _parts(self) -> Parts:

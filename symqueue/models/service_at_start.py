@@ -18,8 +18,8 @@ from symqueue.measures.departure_queue import DepartureQueue
 from symqueue.measures.mmpp_input import MMPPInput
 from symqueue.measures.model import measure, read_state
 from symqueue.measures.number_present import at_most_one, is_a_level
-from symqueue.methods.embedded_chain.branching import Branching
-from symqueue.methods.embedded_chain.offspring import Offspring
+from symqueue.methods.matrix_analytic.branching import Branching
+from symqueue.methods.matrix_analytic.offspring import Offspring
 from symqueue.reading.entries import read_count
 from symqueue.results.formula import Formula
 
@@ -43,7 +43,7 @@ class ServiceAtStart(MMPPInput, DepartureQueue):
         size = len(self.generator)
         if (index := read_state(state, size)) is not None or size == 1:
             return tuple(sp.S(int(i == (index or 0))) for i in range(size)), ()
-        empty = self._departures.empty
+        empty = self._law.empty
         return tuple(p * rate for p, rate in zip(empty, self.arrival_rates, strict=True)), self._steady
 
     @measure

@@ -11,14 +11,16 @@ from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Rows, Vector, rows_of
 from symqueue.events.rules import Rules
 from symqueue.formulas.conditions import Comparison, Condition, is_a_count, positive, stable, unless_zero
+from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result
 from symqueue.measures import stated_queues
 from symqueue.measures.customer_times import CustomerTimes
 from symqueue.measures.model import measure
-from symqueue.methods.semi_markov_arrivals.arrivals import ArrivalChain
-from symqueue.methods.semi_markov_arrivals.quadrature import Quadrature
-from symqueue.methods.semi_markov_arrivals.times import GeometricTimes
+from symqueue.methods.matrix_analytic.at_arrivals import ArrivalChain
+from symqueue.methods.matrix_analytic.geometric_times import GeometricTimes
 from symqueue.methods.workload.views import View
+from symqueue.models.papers import lind
+from symqueue.models.papers.quadrature import Quadrature
 from symqueue.processes.chains import Chain, read_switching, switching_conditions
 from symqueue.processes.laws import Deterministic, Law, Laws, law_conditions, read_laws
 from symqueue.reading.entries import read_entry
@@ -102,11 +104,9 @@ class MarkovGaps(CustomerTimes):
         >>> queue.number_probability(1).evalf(6)
         0.198647
         """
-        level = sp.S(n)
-        if level == 0 or (level.is_number and not (level.is_Integer and level > 0)):
-            return self._formula("P", self._chain.idle(), *self._steady, *is_a_count(n))
-        busy = replace(unless_zero(n, "level 0 has a formula of its own"), shown=True)
-        return self._formula("P", self._chain.in_time(n), *self._steady, busy, *is_a_count(n))
+        require(is_a_count(n))
+        busy = [] if n == 0 else [replace(unless_zero(n, "level 0 has a formula of its own"), shown=True)]
+        return self._formula("P", self._chain.in_time(n), *self._steady, *busy, *is_a_count(n))
 
     @measure
     def lind_mean_wait(self) -> Formula:
@@ -117,7 +117,7 @@ class MarkovGaps(CustomerTimes):
         >>> queue.lind_mean_wait().evalf(6)
         0.265971
         """
-        return self._formula("W_Lind", self._chain.by_lind(None), *self._steady)
+        return self._formula("W_Lind", lind.mean_wait(self._chain), *self._steady)
 
     @measure
     def lind_arrival_number_probability(self, n: Entry = None) -> Formula:
@@ -131,7 +131,7 @@ class MarkovGaps(CustomerTimes):
         >>> queue.lind_arrival_number_probability(0).evalf(6)
         0.533473
         """
-        return self._formula("P_Lind", self._chain.by_lind(n), *self._steady, *is_a_count(n))
+        return self._formula("P_Lind", lind.number_found(self._chain, n), *self._steady, *is_a_count(n))
 
 
 @dataclass(frozen=True, init=False, repr=False)

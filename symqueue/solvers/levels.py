@@ -14,10 +14,8 @@ from flint import arb_mat, fmpq, fmpq_mat
 
 from symqueue.arithmetic import balls
 from symqueue.arithmetic.balls import Ball, Balls
-from symqueue.arithmetic.long_sums import dot
 from symqueue.basics.progress import pulse
-from symqueue.basics.trees import Rows, Vector, transposed
-from symqueue.printing.lines import Statement
+from symqueue.basics.trees import Rows
 from symqueue.solvers.first_passage import identity, passage_matrix
 
 Matrix = Any  # an fmpq_mat or an arb_mat
@@ -38,24 +36,6 @@ class Level:
             tuple(up * z**2 + local * z + down for down, local, up in zip(*rows, strict=True))
             for rows in zip(self.down, self.local, self.up, strict=True)
         )
-
-    def balance(
-        self, below: "tuple[Vector, Level] | None", here: Vector, above: "tuple[Vector, Level] | None"
-    ) -> tuple[Statement, ...]:
-        """Flow out equals flow in, for each phase, given the probabilities here and next door."""
-        inflows = [
-            (here, self.local),
-            *([(below[0], below[1].up)] if below else []),
-            *([(above[0], above[1].down)] if above else []),
-        ]
-        found = []
-        for j, own in enumerate(here):
-            outflow = own * -self.local[j][j]
-            total = (
-                sp.Add(*(dot(row, transposed(block)[j]) for row, block in inflows)) - own * self.local[j][j]
-            )
-            found.append(Statement(outflow, total))
-        return tuple(found)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import sympy as sp
 import symqueue as sq
 from symqueue.arithmetic.balls import Balls, precision
 from symqueue.formulas.derived import body_of
-from symqueue.methods.embedded_chain.service_matrices import ServiceMatrix
+from symqueue.methods.matrix_analytic.service_matrices import ServiceMatrix
 
 D = [[[-1, "1/2"], [1, -3]], [["1/4", 0], ["1/2", 1]], [[0, "1/4"], [0, "1/2"]]]
 LAWS = ["erlang(2, 9)", "exponential(6)"]

@@ -24,6 +24,7 @@ from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.solving import listed_facts
 from symqueue.methods.engine.theorems import ONE_STEADY_STATE
 from symqueue.methods.modulated_service.row_balance import RowBalance
+from symqueue.methods.modulated_service.spectrum import named_roots
 from symqueue.printing.lines import Statement, sequence
 from symqueue.solvers.linear import solution
 from symqueue.solvers.roots import Root
@@ -177,7 +178,7 @@ class TwoTypes(GeometricLaw):
 
     @cached_property
     def roots_fact(self) -> Fact:
-        return self.balance.roots(self.roots)
+        return named_roots(self.balance, self.roots)
 
 
 class TwoTypesUnlimited(TwoTypes):

@@ -3,14 +3,16 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from math import factorial, prod
+from functools import lru_cache, reduce
+from itertools import accumulate
+from math import factorial
 
 import sympy as sp
-from flint import arb, arb_poly, fmpq, fmpq_poly
+from flint import arb, arb_poly, fmpq
 
 from symqueue.arithmetic import balls
 from symqueue.arithmetic.balls import Ball, Balls, inexact, is_exact, working_bits
+from symqueue.arithmetic.truncated_series import product
 from symqueue.basics import limits
 from symqueue.basics.errors import LimitError
 from symqueue.basics.trees import Rows, Vector
@@ -46,11 +48,16 @@ class Room:
     def mean_number(self, scope: Balls) -> Ball:
         raise NotImplementedError
 
-    def moment(self, scope: Balls, customer: Customer, order: int) -> Ball:
+    def _series(self, scope: Balls, customer: Customer, terms: list[list[Ball]]) -> Ball:
+        """The last coefficient of the customer's transform, given `terms[k][i]` of each service's."""
         raise NotImplementedError
 
+    def moment(self, scope: Balls, customer: Customer, order: int) -> Ball:
+        terms = [[scope(speed) ** -k for speed in self.speeds] for k in range(order + 1)]
+        return factorial(order) * self._series(scope, customer, terms)
+
     def transform(self, scope: Balls, customer: Customer, s: Ball) -> Ball:
-        raise NotImplementedError
+        return self._series(scope, customer, [[scope(speed) / (scope(speed) + s) for speed in self.speeds]])
 
     def cdf(self, scope: Balls, customer: Customer, time: Ball) -> Ball:
         raise NotImplementedError
@@ -75,7 +82,6 @@ class HumanServer(Room):
         return LevelSolution(self.process, scope, weights=[level_number()]).weighted_sum(0)
 
     def _series(self, scope: Balls, customer: Customer, terms: list[list[Ball]]) -> Ball:
-        """The last coefficient of the customer's transform, given `terms[k][i]` of each service's."""
         switching, size, length = scope.rows(self.switching), len(self.speeds), len(terms)
         limits.at_most(
             size * length, 400, "the number of states times the order of a moment, with finite room,"
@@ -89,13 +95,6 @@ class HumanServer(Room):
         first = [[fmpq(int(place == (0, i))) for place in places] for i in range(size)]
         weight = Weight(*map(balls.matrix, (shift, start, first)))
         return LevelSolution(self.process, scope, weights=[weight]).weighted_sum(0, not customer.virtual)
-
-    def moment(self, scope: Balls, customer: Customer, order: int) -> Ball:
-        terms = [[scope(speed) ** -k for speed in self.speeds] for k in range(order + 1)]
-        return factorial(order) * self._series(scope, customer, terms)
-
-    def transform(self, scope: Balls, customer: Customer, s: Ball) -> Ball:
-        return self._series(scope, customer, [[scope(speed) / (scope(speed) + s) for speed in self.speeds]])
 
     def cdf(self, scope: Balls, customer: Customer, time: Ball) -> Ball:
         rate, chances = self._clock(scope)
@@ -137,18 +136,13 @@ Counts = tuple[int, ...]
 
 def require_small(states: int, capacity: int) -> None:
     """The data processor has Σ states^(n+1) states over n ≤ capacity."""
-    fits = max(
-        n for n in range(limits.TYPED_STATES) if n < 14 and _typed_states(states, n) <= limits.TYPED_STATES
-    )
+    totals = accumulate(states ** (n + 1) for n in range(14))
+    fits = sum(total <= limits.TYPED_STATES for total in totals) - 1
     if capacity > fits:
         raise LimitError(
             f"capacity: with switches_at = 'arrival' the order of the types in the room matters, and {states}"
             f" types allow a capacity of at most {fits} (the limit is {limits.TYPED_STATES:,} states)"
         )
-
-
-def _typed_states(states: int, capacity: int) -> int:
-    return sum(states ** (n + 1) for n in range(capacity + 1))
 
 
 @dataclass(frozen=True)
@@ -181,21 +175,12 @@ class DataProcessor(Room):
                 found[tuple(map(served.count, range(len(self.speeds))))] += mass
         return found
 
-    def moment(self, scope: Balls, customer: Customer, order: int) -> Ball:
-        means = [1 / scope(speed) for speed in self.speeds]
-        kind = fmpq_poly if all(map(is_exact, means)) else arb_poly
-        stages = [kind([mean**k for k in range(order + 1)]) for mean in means]
-        return factorial(order) * sum(
-            mass * prod(map(pow, stages, counts), start=kind([1]))[order]
-            for counts, mass in self._work_found(scope, customer).items()
-        )
-
-    def transform(self, scope: Balls, customer: Customer, s: Ball) -> Ball:
-        stages = [scope(speed) / (scope(speed) + s) for speed in self.speeds]
-        return sum(
-            mass * prod(stage**count for stage, count in zip(stages, counts, strict=True))
-            for counts, mass in self._work_found(scope, customer).items()
-        )
+    def _series(self, scope: Balls, customer: Customer, terms: list[list[Ball]]) -> Ball:
+        services, total = list(zip(*terms, strict=True)), fmpq(0)
+        for counts, mass in self._work_found(scope, customer).items():
+            stages = (service for service, count in zip(services, counts, strict=True) for _ in range(count))
+            total += reduce(product, stages, [mass, *[fmpq(0)] * (len(terms) - 1)])[-1]
+        return total
 
     def cdf(self, scope: Balls, customer: Customer, time: Ball) -> Ball:
         rate, chances = self._clock(scope)

@@ -1,7 +1,7 @@
 """The balance equations as facts, and what they say about rows that fall off geometrically."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import sympy as sp
@@ -9,36 +9,25 @@ import sympy as sp
 from symqueue.basics.trees import Rows, Vector, diagonal
 from symqueue.events import premises
 from symqueue.events.rules import Rules
-from symqueue.formulas.facts import MODEL, NOTATION, Equation, Fact, Family, Premise, Span, Words, fact
-from symqueue.formulas.workbook import Result
+from symqueue.formulas.facts import MODEL, Equation, Fact, Family, Premise, Span, fact
 from symqueue.methods.engine.equations import MOST_WRITTEN_OUT
 from symqueue.methods.engine.solving import listed_facts
 from symqueue.methods.engine.theorems import NEUTS, NORMALISATION
 from symqueue.methods.modulated_service.completions import ModulatedService
 from symqueue.printing.lines import Statement
-from symqueue.printing.notation import Determinant, Named, Transform
+from symqueue.printing.notation import Named, Transform, written_out
 from symqueue.solvers.levels import Level
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 
 
-@dataclass(frozen=True)
 class RowBalance:
-    queue: ModulatedService
-    events: Callable[[], Rules | None]
-    as_workload: Callable[[], Rules]  # with unlimited room, the same queue by the work in it
+    """`events` give the queue's own statement, if it has one."""
 
-    @cached_property
-    def index(self) -> sp.Dummy:
-        return self.queue.book.dummy("k")
-
-    @property
-    def last(self) -> sp.Expr:
-        return sp.oo if self.queue.capacity is None else self.queue.capacity
-
-    @property
-    def in_matrix_form(self) -> bool:
-        return self.queue.size > MOST_WRITTEN_OUT
+    def __init__(self, queue: ModulatedService, events: Callable[[], Rules | None]) -> None:
+        self.queue, self.events, self.index = queue, events, queue.book.dummy("k")
+        self.last = sp.oo if queue.capacity is None else queue.capacity
+        self._middle = (Span(self.index, ONE, self.last - 1),)
 
     def probabilities(self, n: sp.Expr | int) -> Vector:
         """The entries of X(n)."""
@@ -49,20 +38,17 @@ class RowBalance:
         return Named.row(Transform.of("X", n), self.probabilities(n))
 
     def _flows(self, n: sp.Expr, level: Level) -> Sequence[Statement]:
-        busy, at = self.queue.process.repeating, self.probabilities
-        if not self.in_matrix_form:
-            return level.balance(
-                (at(n - 1), busy) if level.down else None, at(n), (at(n + 1), busy) if level.up else None
-            )
         arrival, size = self.queue.arrival, self.queue.size
-        speeds, switching = Named.of("M", diagonal(self.queue.speeds)), self.queue.named_switching
-        leaving, entering = ZERO, ZERO
+        speeds, leaving, entering = Named.of("M", diagonal(self.queue.speeds)), ZERO, ZERO
         if level.up:
             leaving += arrival * Named.identity(size) if level.down else arrival
-            entering += self.row(n + 1) * speeds * switching
+            entering += self.row(n + 1) * speeds * self.queue.named_switching
         if level.down:
             leaving, entering = leaving + speeds, entering + arrival * self.row(n - 1)
-        return [Statement(self.row(n) * leaving, entering)]
+        sides = self.row(n) * leaving, entering
+        return (
+            [Statement(*sides)] if size > MOST_WRITTEN_OUT else list(map(Statement, *map(written_out, sides)))
+        )
 
     def _premise(self, *levels: sp.Expr) -> Premise:
         """The premise that the states of these levels are in balance."""
@@ -75,25 +61,21 @@ class RowBalance:
             MODEL.name, rules=rules, meanings=tuple(map(premises.Meaning, calls, states)), tests=tests
         )
 
-    @property
-    def _middle(self) -> tuple[Span]:
-        return (Span(self.index, ONE, self.last - 1),)
-
     @cached_property
     def between(self) -> Fact:
         """The levels between the ends. With a capacity of 1 there are none."""
-        k, queue = self.index, self.queue
-        first = self.row(k) if self.in_matrix_form else self.probabilities(k)[0]
-        meaning: Words = (
-            ("Let ", first, " be the probability of ", k, " jobs."),
-            ("Let ", first, " be the probability of ", k, " jobs with one of type 0 in service, or next to",
-             " be served, and likewise for type 1."),
-            ("Let ", first, " hold the probabilities of ", k, " jobs, by the type in service or next to be",
-             " served."),
-        )[min(queue.size, 3) - 1]  # fmt: skip
-        flows = (Family(flow, self._middle) for flow in self._flows(k, queue.process.repeating))
-        reason = (*meaning, " The flow out of each state equals the flow into it:")
-        return fact(reason, flows, rule=self._premise(k))
+        k, size = self.index, self.queue.size
+        first = self.row(k) if size > MOST_WRITTEN_OUT else self.probabilities(k)[0]
+        by_type = (
+            "",
+            " with one of type 0 in service, or next to be served, and likewise for type 1",
+            ", by the type in service or next to be served",
+        )[min(size, 3) - 1]
+        flows = (Family(flow, self._middle) for flow in self._flows(k, self.queue.process.repeating))
+        meaning = ("Let ", first, " be the probability of ", k, f" jobs{by_type}.")
+        return fact(
+            (*meaning, " The flow out of each state equals the flow into it:"), flows, rule=self._premise(k)
+        )
 
     @cached_property
     def ends(self) -> Fact:
@@ -137,50 +119,3 @@ class RowBalance:
         flows = self.between, self.ends
         reason = ("By Neuts's theorem the solution of ", *listed_facts(flows), " is matrix-geometric:")
         return fact(reason, equations, *flows, rule=self.citing(NEUTS), unknowns=names, solves=names)
-
-    def added_up(self, n: sp.Expr, row: Result, value: sp.Expr) -> Result:
-        """The probability of a level, whose `row` ends in X(n)."""
-
-        def steps() -> Fact:
-            source, total = row.steps(), Statement(sp.Add(*self.probabilities(n)), value)
-            opening = "Adding the entries of " if self.queue.size > 1 else "By "
-            return fact((opening, source, ","), [total], source)
-
-        return replace(row, expression=value, steps=steps)
-
-    @cached_property
-    def polynomial(self) -> Transform:
-        book = self.queue.book
-        return Transform.of(book.name.free_name("chi"), book.name("z"))
-
-    @cached_property
-    def characteristic(self) -> Fact:
-        """The fact that writes χ(z) out."""
-        (z,), queue = self.polynomial.point, self.queue
-        kernel = Named.of(Transform.of("K", z), queue.pencil(z))
-        reason = (
-            "Probabilities proportional to ", z**-self.index, " solve ", self.between, " only if the matrix ",
-            kernel, " is singular. Its rows add up to 0 at ", Statement(z, ONE), ", so write",
-        )  # fmt: skip
-        divided = Statement(Determinant(kernel), (z - 1) * self.polynomial)
-        meaning = fact(reason, [divided], self.between, rule=self.citing(NOTATION, with_ends=False))
-        expanded = Statement(self.polynomial, queue.characteristic(z))
-        return fact(("Expanding ", meaning, ","), [expanded], meaning)
-
-    def characteristic_at(self, point: sp.Expr) -> Result:
-        (z,) = self.polynomial.point
-        value = self.queue.characteristic(z).xreplace({z: point})
-
-        def steps() -> Fact:
-            general, there = self.characteristic, Statement(self.polynomial.at(point), value)
-            reason = ("At ", Statement(z, point), ", ", general, " is")
-            return general if point == z else fact(reason, [there], general.at({z: point}))
-
-        return Result(value, steps)
-
-    def roots(self, names: Vector) -> Fact:
-        source, (z,) = self.characteristic, self.polynomial.point
-        zeros = (Statement(self.polynomial.at(root), ZERO) for root in names)
-        order = "are real and distinct; in increasing order" if len(names) == 3 else "by their real parts"
-        reason = ("The roots of ", source, " ", order, ", they are" if len(names) == 3 else " are")
-        return fact(reason, zeros, *(source.at({z: root}) for root in names))

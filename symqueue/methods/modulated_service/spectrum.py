@@ -6,15 +6,15 @@ import sympy as sp
 
 from symqueue.arithmetic.algebra import Field, Quotient, eliminated
 from symqueue.arithmetic.long_sums import dot
-from symqueue.basics.trees import symbols_in, transposed
-from symqueue.formulas.facts import Fact, fact
+from symqueue.basics.trees import Vector, symbols_in, transposed
+from symqueue.formulas.facts import NOTATION, Fact, fact
 from symqueue.formulas.proofs import names_for
 from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.solving import listed_facts, stated
 from symqueue.methods.engine.theorems import COEFFICIENTS, NEUTS, ROOTS_BY_RADICALS
-from symqueue.methods.modulated_service.geometric_laws import TwoTypes
 from symqueue.methods.modulated_service.row_balance import RowBalance
 from symqueue.printing.lines import Statement
+from symqueue.printing.notation import Determinant, Named, Transform
 from symqueue.solvers.cubic import explicit_roots
 from symqueue.solvers.kernel import LARGEST_EXACT_STATES
 from symqueue.solvers.matrices import MatrixGeometric, flat
@@ -23,20 +23,72 @@ from symqueue.solvers.roots import EachOf, RootsIn
 _MOST_PARAMETERS = 40  # times the number of types, for partial fractions
 
 
-def _as_row(roots: Fact, names: tuple[sp.Symbol, ...]) -> Fact:
-    return Fact(("The result is the row of the roots in ", roots, "."), (), solves=names)
+def _polynomial(balance: RowBalance) -> Transform:
+    name = balance.queue.book.name
+    return Transform.of(name.free_name("chi"), name("z"))
 
 
-def three_roots(two: TwoTypes, form: str) -> Result:
-    if form == "named":
-        return Result(sp.ImmutableMatrix([two.roots]), lambda: _as_row(two.roots_fact, two.roots))
-    found = explicit_roots(two.cubic, two.variable, form, two.book.name)
+def _characteristic(balance: RowBalance) -> Fact:
+    """The fact that writes χ(z) out."""
+    chi, queue = _polynomial(balance), balance.queue
+    (z,) = chi.point
+    kernel = Named.of(Transform.of("K", z), queue.pencil(z))
+    reason = (
+        "Probabilities proportional to ", z**-balance.index, " solve ", balance.between, " only if the"
+        " matrix ", kernel, " is singular. Its rows add up to 0 at ", Statement(z, sp.S.One), ", so write",
+    )  # fmt: skip
+    divided = Statement(Determinant(kernel), (z - 1) * chi)
+    meaning = fact(reason, [divided], balance.between, rule=balance.citing(NOTATION, with_ends=False))
+    return fact(("Expanding ", meaning, ","), [Statement(chi, queue.characteristic(z))], meaning)
+
+
+def characteristic_at(balance: RowBalance, point: sp.Expr) -> Result:
+    (z,) = (chi := _polynomial(balance)).point
+    value = balance.queue.characteristic(z).xreplace({z: point})
+
+    def steps() -> Fact:
+        general = _characteristic(balance)
+        reason = ("At ", Statement(z, point), ", ", general, " is")
+        return (
+            general if point == z else fact(reason, [Statement(chi.at(point), value)], general.at({z: point}))
+        )
+
+    return Result(value, steps)
+
+
+def named_roots(balance: RowBalance, names: Vector) -> Fact:
+    source, chi = _characteristic(balance), _polynomial(balance)
+    order = "are real and distinct; in increasing order, they" if len(names) == 3 else "by their real parts"
+    zeros = (Statement(chi.at(root), sp.S.Zero) for root in names)
+    return fact(
+        ("The roots of ", source, f" {order} are"), zeros, *(source.at({chi.point[0]: x}) for x in names)
+    )
+
+
+def all_roots(balance: RowBalance, names: Vector = ()) -> Result:
+    """The row of the roots. It defines them, unless the workbook has them under these `names`."""
+    queue, z, definitions = balance.queue, balance.queue.book.dummy("z"), []
+    if not names:
+        names = tuple(sp.Symbol(queue.book.name.free_name(f"z_{j}")) for j in range(2 * queue.size - 1))
+        definitions.append(RootsIn(names, queue.characteristic(z), z, "plane"))
+
+    def steps() -> Fact:
+        return Fact(
+            ("The result is the row of the roots in ", named_roots(balance, names), "."), (), solves=names
+        )
+
+    return Result(sp.ImmutableMatrix([names]), steps, tuple(definitions))
+
+
+def roots_of_the_cubic(balance: RowBalance, form: str) -> Result:
+    (z,), name = _polynomial(balance).point, balance.queue.book.name
+    found = explicit_roots(balance.queue.characteristic(z), z, form, name)
     row = sp.ImmutableMatrix([found.roots])
 
     def steps() -> Fact:
-        source, names = two.balance.characteristic, two.book.name.several("zeta", 3)
+        source, names = _characteristic(balance), name.several("zeta", 3)
         opening = "Shifting the variable removes the square from " if found.definitions else "0 is a root of "
-        reduced = fact((opening, source, ":"), [Statement(two.balance.polynomial, found.reduced)], source)
+        reduced = fact((opening, source, ":"), [Statement(source.result.left, found.reduced)], source)
         own = [d for d in found.definitions if not found.reduced.has(d.symbols[0])]
         formula = {"trigonometric": "Viète's", "radical": "Cardano's"}[form] if own else "the quadratic"
         unknowns = [d.symbols[0] for d in own]
@@ -49,14 +101,6 @@ def three_roots(two: TwoTypes, form: str) -> Result:
         )
 
     return Result(row, steps, found.definitions, found.conditions)
-
-
-def all_roots_by_name(balance: RowBalance) -> Result:
-    queue, book = balance.queue, balance.queue.book
-    z = book.dummy("z")
-    names = tuple(sp.Symbol(book.name.free_name(f"z_{j}")) for j in range(2 * queue.size - 1))
-    roots = RootsIn(names, queue.characteristic(z), z, "plane")
-    return Result(sp.ImmutableMatrix([names]), lambda: _as_row(balance.roots(names), names), (roots,))
 
 
 def sum_over_poles(balance: RowBalance, empty: Result, n: sp.Expr) -> Result | None:

@@ -7,6 +7,7 @@ With φ_i(s) the transform of the wait of jobs of type i, Lindley's recursion gi
 By PASTA, p is also the row X(0) of the balance equations. So their roots, or Neuts's theorem, give it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +15,7 @@ import sympy as sp
 
 from symqueue.arithmetic.long_sums import multiplied
 from symqueue.basics.trees import Vector
+from symqueue.events.rules import Rules
 from symqueue.formulas.facts import Fact, fact
 from symqueue.methods.engine.cancelling import Cancellation
 from symqueue.methods.engine.stationary import solvers_of
@@ -32,7 +34,7 @@ class WaitByType(Workload):
     two: TwoTypes | None
 
     @classmethod
-    def of(cls, balance: RowBalance, two: TwoTypes | None) -> "WaitByType":
+    def of(cls, balance: RowBalance, two: TwoTypes | None, events: Callable[[], Rules]) -> "WaitByType":
         queue, s = balance.queue, balance.queue.book.dummy("s")
 
         def law_moment(state: int, order: int) -> sp.Expr:
@@ -49,15 +51,7 @@ class WaitByType(Workload):
             queue.stationary, queue.load, lambda: solvers_of(queue.book, queue.stationary[0], queue.load)
         )
         return cls(
-            queue.book,
-            kernel,
-            law_moment,
-            WAIT_BY_TYPE,
-            is_plain,
-            known,
-            balance.as_workload,
-            balance=balance,
-            two=two,
+            queue.book, kernel, law_moment, WAIT_BY_TYPE, is_plain, known, events, balance=balance, two=two
         )
 
     @cached_property

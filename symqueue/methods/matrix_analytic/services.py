@@ -7,7 +7,7 @@ from sympy import ImmutableMatrix as Matrix
 
 from symqueue.arithmetic.algebra import tidied
 from symqueue.basics.trees import Rows, Vector, diagonal
-from symqueue.methods.embedded_chain.feedback import whole_service
+from symqueue.methods.matrix_analytic.feedback import whole_service
 from symqueue.solvers.kernel import Piece
 from symqueue.solvers.matrix_arguments import NotRational, at_matrix, equations_for, inverse
 

@@ -9,7 +9,7 @@ multiple of a stationary law, and derivative k + 1, summed over the states, fixe
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from math import comb, factorial
 from typing import Any
@@ -21,34 +21,26 @@ from sympy.functions.combinatorial.numbers import stirling
 from symqueue.basics import limits
 from symqueue.basics.trees import Vector
 from symqueue.formulas.definitions import explicit
-from symqueue.formulas.facts import MODEL, NOTATION, Fact, Premise, Use, fact
-from symqueue.formulas.workbook import Result, Workbook
-from symqueue.methods.embedded_chain.offspring import Offspring
+from symqueue.formulas.facts import MODEL, NOTATION, Fact, Use, Words, fact
+from symqueue.formulas.workbook import Result
 from symqueue.methods.engine import theorems
 from symqueue.methods.engine.by_matrices import balanced_row, entry_names, named_value
+from symqueue.methods.engine.citing import asserted
 from symqueue.methods.engine.equations import times_in_words
 from symqueue.methods.engine.moments import by_order
-from symqueue.methods.engine.shapes import identity, named, ones, row, transforms
-from symqueue.methods.engine.solving import by_theorem
+from symqueue.methods.engine.shapes import as_matrix, identity, named, ones, row, transforms
 from symqueue.methods.engine.stationary import solvers_of
+from symqueue.methods.matrix_analytic.offspring import Offspring
 from symqueue.printing.lines import Statement
 from symqueue.solvers.skip_free import require_few_states
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 
 
-@dataclass(frozen=True, eq=False)
 class EmbeddedChain:
-    offspring: Offspring
-    found: dict[tuple[str, int], Any] = field(default_factory=dict, init=False)
-
-    @property
-    def book(self) -> Workbook:
-        return self.offspring.book
-
-    @property
-    def size(self) -> int:
-        return self.offspring.size
+    def __init__(self, offspring: Offspring) -> None:
+        self.offspring, self.book, self.size, self.z = offspring, offspring.book, offspring.size, offspring.z
+        self.found: dict[tuple[str, int], Any] = {}
 
     def unknown(self, letter: str, z: sp.Expr, order: int = 0) -> sp.Expr:
         return transforms(self.book.name.free_name(letter), 1, self.size, z, orders=[order])
@@ -64,7 +56,7 @@ class EmbeddedChain:
         """The law g of the state while the queue is empty."""
         if self.size == 1:
             return (ONE,)
-        passage, offspring = named("G", self.passage), self.offspring
+        passage, offspring, column = named("G", self.passage), self.offspring, ones(self.size)
         moves = sp.Add(*(offspring.batch(k) * passage**k for k in range(len(offspring.batches))))
 
         def reasoning(equations: Sequence[Statement]) -> Fact:
@@ -74,15 +66,10 @@ class EmbeddedChain:
                 *solvers_of(self.book, self.passage[0]),
                 " to clear, which surely ends. So the state of an empty queue has a law with",
             )  # fmt: skip
-            return fact(
-                reason,
-                [Statement(passage * ones(self.size), ones(self.size)), *equations],
-                rule=MODEL,
-                unknowns=names,
-            )
+            return fact(reason, [Statement(passage * column, column), *equations], rule=MODEL, unknowns=names)
 
         return balanced_row(
-            self.book, "g", self.size, Statement(moves, ZERO), Statement(ones(self.size), ONE), reasoning
+            self.book, "g", self.size, Statement(moves, ZERO), Statement(column, ONE), reasoning
         )
 
     @cached_property
@@ -92,7 +79,7 @@ class EmbeddedChain:
         reason = (
             "Let ", x, f" generate the number that a departure leaves{by_state}, per unit of idle time."
             " The next service starts then, or when a batch ends an idle time. One customer leaves, and those"
-            " of ", offspring.meaning(), " arrive:",
+            " of ", offspring.meaning, " arrive:",
         )  # fmt: skip
         entering = row("g", self.when_empty) * offspring.shown_rates(z)
         return fact(reason, [Statement(z * x, (x + entering) * offspring.unknown(z))], rule=MODEL)
@@ -187,13 +174,7 @@ class EmbeddedChain:
         def explain() -> Fact:
             source, named_sums = self.over_time, solvers_of(self.book, offspring.throughput, total)
             uses: list[Fact | Use] = [source.at({z: 1}, [z]), source.at({z: 1}), self._naming("x", 0)]
-            reason = (
-                "Differentiating ",
-                source,
-                " at ",
-                Statement(z, ONE),
-                " shows that all who arrive leave:",
-            )
+            reason = ("Differentiating ", source, " at 1 shows that all who arrive leave:")
             return fact(reason, self.book.stated(name), *uses, *named_sums, solves=[name])
 
         self.book.solved_by(explain, name)
@@ -209,74 +190,38 @@ class EmbeddedChain:
     def _short(self, value: sp.Expr) -> sp.Expr:
         return self.book.shortened(value) if self.size == 1 else value
 
-    def _found(self, name: str, value: sp.Expr, reason: str, rule: Premise = NOTATION) -> Result:
+    def _found(self, name: str, value: sp.Expr, reason: str) -> Result:
         """A quantity that `reason` gives in terms of earlier ones, in the parameters if that is short."""
-        if not value.is_commutative:
-            return Result(
-                symbol := named_value(self.book, name, value, reason, rule), self.book.solvers[symbol]
-            )
-        earlier = partial(solvers_of, self.book, *sorted(value.free_symbols, key=str))
-        found = by_theorem(self.book, name, value, rule, lambda _: (reason,), earlier)
-        return replace(found, expression=self._short(found.expression))
+        symbol = named_value(self.book, name, value, reason)
+        return Result(self._short(symbol), self.book.solvers[symbol])
 
     @cached_property
     def empty(self) -> Vector:
         names = self.book.name.several("p", self.size)
         self.book.add(*(explicit(p, self.idle * g) for p, g in zip(names, self.when_empty, strict=True)))
 
-        @cache
-        def explain() -> Fact:
-            equation = Statement(row("p", names), self.idle * row("g", self.when_empty))
-            reason = ("By ", *solvers_of(self.book, self.idle), ", an empty queue has the probabilities")
-            return fact(reason, [equation], rule=NOTATION, unknowns=names, solves=names)
+        def reason() -> Words:
+            return "By ", *solvers_of(self.book, self.idle), ", an empty queue has the probabilities"
 
-        self.book.solved_by(explain, *names)
+        product = asserted(NOTATION, reason, row("p", names), self.idle * row("g", self.when_empty))
+        self.book.solved_by(cache(lambda: replace(product.steps(), unknowns=names, solves=names)), *names)
         return names
 
     def empty_row(self) -> Result:
-        value = Matrix([[self._short(p) for p in self.empty]])
-
-        def steps() -> Fact:
-            (source,) = solvers_of(self.book, self.empty[0])
-            return fact(
-                ("From ", source, ", the result is"),
-                [Statement(self.unknown("m", ZERO), Matrix([self.empty]))],
-                rule=NOTATION,
-            )
-
-        return Result(value, steps)
+        row, left = Matrix([self.empty]), self.unknown("m", ZERO)
+        return Result(
+            row.applyfunc(self._short), lambda: as_matrix(left, row, *solvers_of(self.book, row[0]))
+        )
 
     @by_order
     def moment(self, order: int) -> Result:
         """E[N^order]."""
         self._present(order)
-        value = sp.Add(*(stirling(order, k) * self._row("m", k) for k in range(1, order + 1))) * ones(
-            self.size
-        )
+        value = sp.Add(*(stirling(order, k) * self._row("m", k) for k in range(1, order + 1)))
         if order == 1:
-            return self._found("L", value, "So the mean number of customers is")
-        reason = (
-            f"Stirling's numbers turn the factorial moments into moment {order} of the number of customers:"
-        )
-        return self._found(f"L_{order}", value, reason)
+            return self._found("L", value * ones(self.size), "So the mean number of customers is")
+        reason = f"Stirling's numbers turn the factorial moments into moment {order} of the number:"
+        return self._found(f"L_{order}", value * ones(self.size), reason)
 
     def utilization(self) -> Result:
         return self._found("U", 1 - self.idle, "The server is busy unless the queue is empty:")
-
-    @property
-    def _number(self) -> sp.Expr:
-        self._present(1)
-        return self.moment(1).expression if self.size > 1 else self._row("m", 1)
-
-    def queue_length(self) -> Result:
-        reason = "All customers wait, but for one while the queue is not empty:"
-        return self._found("L_q", self._number - 1 + self.idle, reason)
-
-    def mean_wait(self) -> Result:
-        reason = "All wait but one, while the queue is not empty. So by Little's law the mean wait is"
-        value = (self._number - 1 + self.idle) / self.offspring.throughput
-        return self._found("W", value, reason, theorems.LITTLE)
-
-    def mean_sojourn(self) -> Result:
-        value = self._number / self.offspring.throughput
-        return self._found("T", value, "By Little's law the mean sojourn time is", theorems.LITTLE)

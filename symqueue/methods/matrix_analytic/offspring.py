@@ -1,7 +1,7 @@
 """Batch Markovian arrivals D(z), the arrivals Y(z) during one customer's service, and so the load."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from math import comb, factorial
 from typing import Any
@@ -14,11 +14,9 @@ from symqueue.basics.trees import Rows, Vector, diagonal
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import MODEL, NOTATION, Fact, Use, Words, fact
 from symqueue.formulas.workbook import Result, Workbook
-from symqueue.methods.embedded_chain.feedback import whole_service
-from symqueue.methods.embedded_chain.service_matrices import ServiceMatrix
-from symqueue.methods.embedded_chain.services import Services
 from symqueue.methods.engine import theorems
 from symqueue.methods.engine.by_matrices import balanced_row, matrix_value, named_value
+from symqueue.methods.engine.citing import arranged, asserted, defined
 from symqueue.methods.engine.equations import times_in_words
 from symqueue.methods.engine.moments import by_order
 from symqueue.methods.engine.shapes import (
@@ -32,6 +30,9 @@ from symqueue.methods.engine.shapes import (
 )
 from symqueue.methods.engine.solving import listed_facts
 from symqueue.methods.engine.stationary import stationary_law
+from symqueue.methods.matrix_analytic.feedback import whole_service
+from symqueue.methods.matrix_analytic.service_matrices import ServiceMatrix
+from symqueue.methods.matrix_analytic.services import Services
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform, written_out
 from symqueue.processes.laws import Law, continued_transform, kernel_of
@@ -44,24 +45,26 @@ def rates_near_one(batches: Sequence[Rows], order: int) -> Matrix:
     return sum(terms, Matrix.zeros(len(batches[0]))).applyfunc(tidied)
 
 
-@dataclass(frozen=True, eq=False)
 class Offspring:
     """`batches[k]` holds the rates with k arrivals. `feedback` and `allowed` are as in `Services`."""
 
-    book: Workbook
-    batches: tuple[Rows, ...]
-    laws: tuple[Law, ...]
-    feedback: Vector = ()
-    allowed: Vector | None = None
-    found: dict[tuple[str, int], Any] = field(default_factory=dict, init=False)
-
-    @property
-    def size(self) -> int:
-        return len(self.laws)
-
-    @cached_property
-    def z(self) -> sp.Dummy:
-        return self.book.dummy("z")
+    def __init__(
+        self,
+        book: Workbook,
+        batches: tuple[Rows, ...],
+        laws: tuple[Law, ...],
+        feedback: Vector = (),
+        allowed: Vector | None = None,
+    ) -> None:
+        self.book, self.batches, self.laws, self.feedback, self.allowed = (
+            book,
+            batches,
+            laws,
+            feedback,
+            allowed,
+        )
+        self.size, self.z, self.rates = len(laws), book.dummy("z"), cache(partial(rates_near_one, batches))
+        self.found: dict[tuple[str, int], Any] = {}
 
     @cached_property
     def services(self) -> Services:
@@ -79,10 +82,6 @@ class Offspring:
             moments = tuple(tuple(law.moment(k) for law in self.laws) for k in orders)
             services = replace(services, moments=moments)
         return Matrix(names), ServiceMatrix(flat(names), services, query, tuple(map(sp.S, arguments)), shown)
-
-    @by_order
-    def rates(self, order: int) -> Matrix:
-        return rates_near_one(self.batches, order)
 
     def shown_rates(self, z: sp.Expr) -> sp.Expr:
         return named(Transform.of("D", z), self.services.rates_at(z))
@@ -145,28 +144,21 @@ class Offspring:
         return self._law("alpha", moves, lambda: (subject, self.coefficient_facts(0)[0], ", and"), True)
 
     @cached_property
-    def _has_plain_load(self) -> bool:
-        return len({law.moment(1) for law in self.laws}) == 1 and not self.feedback
-
-    @cached_property
     def load(self) -> sp.Symbol:
-        if self._has_plain_load:
+        if len({law.moment(1) for law in self.laws}) == 1 and not self.feedback:
             reason = "The load is the arrival rate times the mean service:"
             return named_value(self.book, "rho", self.throughput * self.laws[0].moment(1), reason)
         law, column = row("alpha", self.starts), ones(self.size)
 
         def reasoning(equations: Sequence[Statement]) -> Fact:
-            meaning = fact(
-                "The load is the mean number of arrivals during a service, in a queue that never empties:",
-                [Statement(load, law * self.unknown(sp.S.One, 1) * column)],
-                rule=NOTATION,
-                unknowns=[load],
-            )
-            slope = self.coefficient_facts(1)
-            return fact(("By ", slope[0], ", ", meaning, " is"), equations, slope[0], meaning)
+            words = "The load is the mean number of arrivals during a service, in a queue that never empties:"
+            meaning = asserted(
+                NOTATION, words, self.book.name("rho"), law * self.unknown(sp.S.One, 1) * column
+            ).steps()
+            slope = self.coefficient_facts(1)[0]
+            return fact(("By ", slope, ", ", meaning, " is"), equations, slope, meaning)
 
-        load = matrix_value(self.book, "rho", law * named("Y_1", self.coefficient(1)) * column, reasoning)
-        return load
+        return matrix_value(self.book, "rho", law * named("Y_1", self.coefficient(1)) * column, reasoning)
 
     def with_repeats(self, one_pass: Sequence[sp.Expr]) -> list[sp.Expr]:
         if not self.feedback:
@@ -181,25 +173,25 @@ class Offspring:
     @cached_property
     def _model(self) -> tuple[Fact, ...]:
         """What gives Y(z): one pass, and then the repeats. With several states that is said in words."""
-        z, is_single = self.z, self.size == 1
-        one_pass = self.unknown(z, letter="H" if self.feedback else "Y")
-        opening = (
-            "Let ",
-            one_pass,
-            f" generate the arrivals during one {'pass' if self.feedback else 'service'}",
+        z, is_single, t = self.z, self.size == 1, self.book.dummy("t")
+        one_pass, what = (
+            self.unknown(z, letter="H" if self.feedback else "Y"),
+            "pass" if self.feedback else "service",
         )
+        opening = ("Let ", one_pass, f" generate the arrivals during one {what}")
         if is_single:
-            reason = (*opening, ". Over a time ", t := self.book.dummy("t"), " they are generated by ")
-            first = fact(
-                (*reason, sp.exp(t * self.services.rates_at(z)[0]), ", so"),
-                [Statement(one_pass, self._one_pass(z))],
-                rule=MODEL,
+            over_time = (
+                ". Over a time ",
+                t,
+                " they are generated by ",
+                sp.exp(t * self.shown_rates(z)),
+                ", so",
             )
+            first = fact((*opening, *over_time), [Statement(one_pass, self._one_pass(z))], rule=MODEL)
         else:
             reason = (
                 *opening, ", by first and last state. Each of its rows is the mean of that row of the"
-                " exponential of ", self.book.dummy("t") * self.shown_rates(z), ", over the first state's"
-                " law of the time.",
+                " exponential of ", t * self.shown_rates(z), ", over the first state's law of the time.",
             )  # fmt: skip
             first = Fact(reason, (), MODEL)
         if not self.feedback:
@@ -208,15 +200,15 @@ class Offspring:
         summed = (
             "Summing over the repeats of ",
             first,
-            " that the feedback and its limit allow, a whole service has",
+            " that the feedback's limit allows, a whole service has",
         )
-        return first, fact(summed, [whole], rule=MODEL) if is_single else Fact(
-            (*summed, " ", whole, "."), (), MODEL
-        )
+        second = Fact(summed, (whole,), MODEL) if is_single else Fact((*summed, " ", whole, "."), (), MODEL)
+        return first, second
 
-    def meaning(self, whole: bool = True) -> Fact:
-        """The fact that says what Y(z) is, or H(z) for one pass."""
-        return self._model[-1 if whole else 0]
+    @property
+    def meaning(self) -> Fact:
+        """The fact that says what Y(z) is."""
+        return self._model[-1]
 
     @by_order
     def coefficient(self, order: int) -> Matrix:
@@ -246,19 +238,16 @@ class Offspring:
     @by_order
     def coefficient_facts(self, order: int) -> tuple[Fact, ...]:
         """The first says what the coefficient is, and the last solves it."""
-        value, slope, sources = (
-            self.coefficient(order),
-            self.unknown(sp.S.One, order),
-            listed_facts(self._model),
-        )
+        value, slope = self.coefficient(order), self.unknown(sp.S.One, order)
+        sources = listed_facts(self._model)
         if self.size == 1 and order == 0:
             return (fact(("By ", *sources, " at 1,"), [Statement(slope, sp.S.One)], *self._at_one(0)),)
         name = named(f"Y_{order}", value)
         equations = [Statement(name, slope / factorial(order))]
-        reason: Words = ("For short, in ", self.meaning(), " write")
+        reason: Words = ("For short, in ", self.meaning, " write")
         if self.size > 1:
             if order == 0:
-                reason = ("At 1, ", self.meaning(), " holds the moves of the state over a service:")
+                reason = ("At 1, ", self.meaning, " holds the moves of the state over a service:")
                 equations.append(Statement(name * ones(self.size), ones(self.size)))
             return (fact(reason, equations, rule=NOTATION, unknowns=value, solves=value),)
         meaning = fact(reason, equations, rule=NOTATION, unknowns=value)
@@ -268,23 +257,21 @@ class Offspring:
     def during(self, query: str, z: sp.Expr) -> Result:
         """The generating function of the arrivals during a "pass" or a whole "service"."""
         is_whole = query == "service"
+        sources = cache(lambda: self._model if is_whole else self._model[:1])
         left = self.unknown(z, letter="Y" if is_whole or not self.feedback else "H")
         if self.size > 1:
             matrix, definition = self.computed("Y_z" if is_whole else "H", query, z)
-
-            def naming() -> Fact:
-                reason = ("Name the entries of ", self.meaning(is_whole), ":")
-                return fact(reason, [Statement(left, matrix)], rule=NOTATION, unknowns=matrix, solves=matrix)
-
-            return Result(matrix, naming, (definition,))
+            named_entries = defined(
+                NOTATION, lambda: ("Name the entries of ", sources()[-1], ":"), definition
+            )
+            return arranged(named_entries, left, matrix)
         one_pass = self._one_pass(z)
         value = Matrix([self.with_repeats([one_pass]) if is_whole else [one_pass]])
 
         def steps() -> Fact:
-            sources = self._model if is_whole else self._model[:1]
-            uses = [source.at({self.z: z}) for source in sources]
-            whole = law_moments(self.laws, [0], sources[0]) if z == 1 else []
-            return fact(("By ", *listed_facts(sources), ","), [Statement(left, value)], *uses, *whole)
+            uses = [source.at({self.z: z}) for source in sources()]
+            whole = law_moments(self.laws, [0], sources()[0]) if z == 1 else []
+            return fact(("By ", *listed_facts(sources()), ","), [Statement(left, value)], *uses, *whole)
 
         return Result(value, steps)
 
@@ -294,13 +281,11 @@ class Offspring:
         matrix, definition = self.computed("G", "passage", 1)
         self.book.add(definition)
 
-        @cache
-        def explain() -> Fact:
-            reason = (
+        def reason() -> Words:
+            return (
                 "Let ", named("G", matrix), " hold the moves of the state until the number of customers"
-                " first falls by one. Each arrival of ", self.meaning(), " adds one such passage, so",
+                " first falls by one. Each arrival of ", self.meaning, " adds one such passage, so",
             )  # fmt: skip
-            return fact(reason, [], rule=theorems.NEUTS, unknowns=matrix, solves=matrix)
 
-        self.book.solved_by(explain, *matrix)
+        self.book.solved_by(defined(theorems.NEUTS, reason, definition).steps, *matrix)
         return matrix

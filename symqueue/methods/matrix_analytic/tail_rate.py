@@ -13,7 +13,7 @@ from flint import arb, arb_mat
 from symqueue.arithmetic.balls import Ball, TooCoarse, inexact, sign
 from symqueue.arithmetic.taylor import taylor
 from symqueue.basics.errors import InputError
-from symqueue.methods.embedded_chain.service_matrices import ArrivalCounts
+from symqueue.methods.matrix_analytic.service_matrices import ArrivalCounts
 from symqueue.solvers.bracketing import rising_crossing
 from symqueue.solvers.convergence import last_pivot, poles_of
 from symqueue.solvers.first_passage import as_doubles

@@ -25,8 +25,8 @@ from symqueue.arithmetic.truncated_series import product
 from symqueue.basics import limits
 from symqueue.basics.errors import PrecisionError
 from symqueue.basics.progress import pulse
-from symqueue.methods.embedded_chain.feedback import geometric_sum
-from symqueue.methods.embedded_chain.service_matrices import ArrivalCounts, PassClock
+from symqueue.methods.matrix_analytic.feedback import geometric_sum
+from symqueue.methods.matrix_analytic.service_matrices import ArrivalCounts, PassClock
 from symqueue.solvers.delayed import Delayed, Horizon, by_ticks, powers
 from symqueue.solvers.delayed_laws import DelayedLaws, rounded_up
 from symqueue.solvers.first_passage import identity

@@ -17,8 +17,8 @@ from symqueue.basics import limits
 from symqueue.basics.progress import pulse
 from symqueue.basics.trees import Vector, diagonal, expressions, symbols_in
 from symqueue.formulas.definitions import Definition
-from symqueue.methods.embedded_chain.feedback import whole_service
-from symqueue.methods.embedded_chain.services import Services
+from symqueue.methods.matrix_analytic.feedback import whole_service
+from symqueue.methods.matrix_analytic.services import Services
 from symqueue.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.printing.notation import Named, Transform
 from symqueue.solvers.first_passage import as_doubles, identity

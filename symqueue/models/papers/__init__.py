@@ -1,0 +1,1 @@
+"""Objects that belong to one paper, and that the measures of its model do not need."""
