@@ -60,6 +60,13 @@ def conditions_in_time(rules: Rules, query: Query) -> list[Condition]:
     )
 
 
+def renewed(rules: Rules) -> Rules:
+    """A queue with a discount starts afresh when it ends. One run is then a cycle of its steady state."""
+    clocks, back = tuple(event.name for event in rules.clocks), (Branch(sp.true, ONE, rules.start),)
+    afresh = Event("(afresh)", sp.true, rules.discount, None, back, restarts=clocks)
+    return replace(rules, events=(*rules.events, afresh), discount=ZERO)
+
+
 def _with_idle_slots(rules: Rules) -> Rules:
     """A slot lasts an exponential time of mean 1, and something marks its end."""
     rest = 1 - sp.Add(*(event.intensity for event in rules.events))

@@ -16,7 +16,7 @@ from symqueue.basics.symbols import Namer, natural_order
 from symqueue.basics.trees import substituted, symbols_in
 from symqueue.events.exploring import Stepper, explored
 from symqueue.events.premises import Inquiry
-from symqueue.events.reducing import conditions_in_time
+from symqueue.events.reducing import conditions_in_time, reduced, renewed
 from symqueue.events.regions import NoClosedForm, NoFormula
 from symqueue.events.rules import Horizon, Query, Rules, indicator
 from symqueue.events.stages import phases_of
@@ -30,6 +30,7 @@ from symqueue.formulas.workbook import Result, Workbook
 from symqueue.measures.inquiries import answering
 from symqueue.methods.inverses_of_formulas import Wanted, in_powers_of_the_slot, inverse_of, speed_of
 from symqueue.methods.queues.numeric.at_horizon import at_horizon
+from symqueue.methods.queues.numeric.long_run import Numbers
 from symqueue.methods.short.shortening import Shortening
 from symqueue.methods.transients.from_events import WorkloadInTime
 from symqueue.printing.lines import Statement
@@ -275,8 +276,31 @@ class _Asking:
         try:
             system = System((at_horizon(self.rules, query, name, reason, deadline),))
         except NoClosedForm as why:
+            with suppress(NoClosedForm):
+                return self._over_cycles(query, reason, deadline)
             raise NoFormula(f"{reason}; {why}") from None
         return self._without_steps(name, name, system)
+
+    def _over_cycles(self, query: Query, reason: str, deadline: sp.Expr) -> Body:
+        """By the renewal-reward theorem, which serves any law of a clock. Of the time it gives the mean."""
+        horizon, total = query.horizon, next((m for m in query.marks if m.symbol == query.value), None)
+        if self.rules.is_discrete or deadline is not sp.oo or not horizon or horizon.kind == "time":
+            raise NoClosedForm
+        is_total = total is not None and total.kind in ("time", "count")
+        rules = reduced(self.rules, _with_its_marks(replace(query, value=sp.S.One) if is_total else query))[0]
+        cycles, ends, name = renewed(rules), rules.discount, self.name.fresh("m")
+        if not Numbers.takes(cycles) or any(variable.is_real for variable in rules.variables):
+            raise NoClosedForm
+        route = Numbers(cycles, Workbook(()), [reason])
+        if not (total and is_total):
+            reward = route.average(query.value * ends, name)
+        elif total.kind == "count":
+            reward = route.firings(cycles.event(total.event), sp.S.One, name)
+        else:
+            reward = route.average(1 - ends if horizon.kind == "first" else sp.S.One, name)
+        rate = route.average(ends, self.name.fresh("m"))
+        system = System((*reward.definitions, *rate.definitions))
+        return self._without_steps(reward.expression / rate.expression, self.name.fresh("m"), system)
 
     def _without_steps(self, value: sp.Expr, name: sp.Symbol, system: System) -> Body:
         step = Fact(("No closed form is known for this mean.",), (), solves=tuple(system.defined))

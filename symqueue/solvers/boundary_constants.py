@@ -13,7 +13,7 @@ import sympy as sp
 from flint import acb, acb_mat, arb
 
 from symqueue.arithmetic import balls
-from symqueue.arithmetic.balls import Ball, Balls, is_exact, precision, working_bits
+from symqueue.arithmetic.balls import Ball, Balls, TooCoarse, is_exact, precision, working_bits
 from symqueue.basics.errors import PrecisionError
 from symqueue.basics.trees import Rows
 from symqueue.formulas.definitions import Definition
@@ -22,7 +22,8 @@ from symqueue.solvers.analytic_zeros import Zero, ZeroSearch
 
 ONE = sp.S.One
 Equation = dict[int, acb]  # a sum that is 0: each unknown's coefficient by its number, and the constant at -1
-_SPARE_BITS = 48
+_SPARE_BITS, _ENOUGH_BITS = 48, 300
+_OPEN = "the zeros of the kernel that were found do not fix its constants"
 
 
 @dataclass(frozen=True, repr=False)
@@ -62,7 +63,7 @@ class BoundaryConstants(Definition):
             zeros = search.zeros([2 * a - b for a, b in zip(*hints, strict=False)])
             while (values := _values(solved, len(self.symbols))) is None:
                 if (zero := next(zeros, None)) is None:
-                    raise PrecisionError("the zeros of the kernel that were found do not fix its constants")
+                    raise TooCoarse if bits < _ENOUGH_BITS else PrecisionError(_OPEN)
                 found.append(zero.point)
                 _eliminate(solved, self._conditions(centres, zero, bits))
         hints[:] = found, hints[0] if len(hints[0]) == len(found) else found

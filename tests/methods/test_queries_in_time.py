@@ -334,3 +334,18 @@ def test_a_value_in_slots_is_a_sum_of_powers(p, q):
         law = np.linalg.matrix_power(step, int(t))[0]
         assert float(mean.subs(p=p, q=q, t=t)) == near(law @ [0, 1, 2])
         assert float(reached.subs(p=p, t=t)) == near(stats.binom.sf(1, int(t), p))
+
+
+def test_a_passage_with_a_fixed_clock_and_three_phases():
+    """The phases change nothing, so this is the busy period of M/D/1."""
+    events = [
+        {"name": "arrival", "rate": 1, "then": "n += 1"},
+        {"name": "turn", "rate": 2, "then": "k = mod(k + 1, 3)"},
+        {"name": "service", "when": "n >= 1", "after": "deterministic(1/4)", "then": "n -= 1"},
+    ]
+    queue = sq.Queue({"n": "0..", "k": "0..2"}, events)
+    assert float(queue.ask(f"E[time {BUSY}")) == near(1 / 3)
+    assert float(queue.ask(f"E[count[service] {BUSY}")) == near(4 / 3)
+    plain = birth_death(1, None, after="deterministic(1/4)")
+    for query in ("E[n at time exponential(2) from n = 1]", "E[time at first n == 3]"):
+        assert float(queue.ask(query).evalf(8)) == near(plain.ask(query), 7)
