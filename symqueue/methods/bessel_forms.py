@@ -6,11 +6,11 @@ inverted term by term (Feller, "An introduction to probability theory and its ap
 
 import sympy as sp
 
-from symqueue.arithmetic.algebra import Field, Quotient, shortest
+from symqueue.arithmetic.algebra import Field, shortest
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.definitions import Explicit
 from symqueue.formulas.system import System
-from symqueue.methods.engine.expansions import divided, laurent
+from symqueue.methods.engine.expansions import general_term
 from symqueue.solvers.roots import Root
 
 K = sp.Dummy("k", dummy_index=0, integer=True)
@@ -33,24 +33,11 @@ def in_bessel_functions(transform: sp.Expr, moving: System, s: sp.Symbol, t: sp.
         *(x.exp for x in sp.Mul.make_args(whole) if x.is_Pow and x.base == g and not x.exp.is_number)
     )
     field = Field([whole := sp.powsimp(whole / g**shift, combine="exp"), g])
-    if any(atom != g and atom.has(g) for atom in field.atoms):
-        raise NoClosedForm
+    general, first = general_term(field, field(whole), g, K)
 
     def inverse(k: sp.Expr) -> sp.Expr:
         return (k + shift) * (c / a) ** ((k + shift) / 2) * sp.besseli(k + shift, 2 * t * sp.sqrt(a * c))
 
-    value, general = field(whole), sp.S.Zero
-    for factor in (f for f, _ in field.factors(value.below)[1] if field.degree(f, g) > 0):
-        constant, slope, *higher = field.coefficients(factor, g)
-        if higher or constant.is_zero():
-            raise NoClosedForm
-        for order, weight in laurent(field, value, g, pole := Quotient(-constant, slope), -1).items():
-            growth = sp.expand_func(sp.binomial(K - order - 1, -order - 1)) * field.factored(pole**-1) ** K
-            general += field.factored(weight * (-pole) ** order) * growth
-    polynomial = divided(field, value.above, Quotient(value.below), g)[0]
-    terms = [
-        field.factored(Quotient(x, polynomial.below)) * inverse(sp.Integer(k))
-        for k, x in enumerate(field.coefficients(polynomial.above, g))
-    ]
+    terms = [x * inverse(sp.Integer(k)) for k, x in enumerate(first)]
     terms += [sp.Sum(sp.factor_terms(general) * inverse(K), (K, int(shift == 0), sp.oo))] * (general != 0)
     return sp.Add(*terms) * sp.exp(-b * t) / t

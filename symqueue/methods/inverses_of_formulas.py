@@ -18,11 +18,11 @@ from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.derivatives import differentiated
 from symqueue.formulas.facts import Fact, Residues
 from symqueue.formulas.proofs import Proof
-from symqueue.formulas.reduction import primitive
+from symqueue.formulas.reduction import primitive, quotient_at
 from symqueue.formulas.system import System
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.bessel_forms import in_bessel_functions
-from symqueue.methods.engine.expansions import laurent
+from symqueue.methods.engine.expansions import general_term
 from symqueue.methods.engine.theorems import INVERSION
 from symqueue.methods.queues.waiting_times.rational_form import cancelled, rational_in
 from symqueue.printing.lines import Statement
@@ -130,15 +130,13 @@ def in_powers_of_the_slot(transform: Body, s: sp.Symbol, slot: sp.Expr, taken: I
     """The f(n) for which the transform is s Σ f(n)/(1 + s)ⁿ⁺¹, if its poles are rational."""
     transform = transform.renamed(transform.giving_way(taken))
     field, value = _as_a_fraction(transform, s)
-    whole, terms = value / field(s), []
-    for factor in (f for f, _ in field.factors(whole.below)[1] if field.degree(f, s) > 0):
-        constant, slope, *higher = field.coefficients(factor, s)
-        if higher or (ratio := field.factored(Quotient(slope - constant, slope))) == 0:
-            raise NoClosedForm("it is found slot by slot")
-        for k, weight in laurent(field, whole, s, Quotient(-constant, slope), -1).items():
-            growth = sp.expand_func(sp.binomial(slot, -k - 1))
-            terms.append(field.factored(weight) * growth * ratio ** (slot + k + 1))
-    found, label = sp.Add(*terms), Namer([*transform.symbols, *taken]).fresh("F")
+    generating = quotient_at(field, value, s, field(1 / s - 1)) / field(1 - s)
+    (found, first), label = (
+        general_term(field, generating, s, slot),
+        Namer([*transform.symbols, *taken]).fresh("F"),
+    )
+    if first:
+        raise NoClosedForm("it is found slot by slot")
     after = _moving(transform.system, s)[1].pruned(found)
 
     def explain() -> Proof:

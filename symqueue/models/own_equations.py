@@ -136,7 +136,7 @@ class Equations(Displayed):
         r"""The value of a linear expression in the unknowns, with the conditions that it needs.
 
         Args:
-            question: Such as ``"q_0"``, ``"\sum_{k=0}^\infty k q_k"``, ``"G(z)"`` or ``"-\phi'(0)"``.
+            question: Such as ``"q_0"``, ``"q_k"``, ``"\sum_{k=0}^\infty k q_k"`` or ``"-\phi'(0)"``.
 
         >>> geometric = Equations(["q_{k+1} = r q_k, k >= 0", r"\sum_{k=0}^\infty q_k = 1"], "q_k")
         >>> geometric.ask("q_2").expr

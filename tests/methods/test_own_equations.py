@@ -109,6 +109,21 @@ def test_bulk_service_against_a_finite_chain(tmp_path):
     assert value(sq.load(tmp_path / "mean.json"), a="5/4") == pytest.approx(expected)
 
 
+def test_complex_zeros_give_numbers():
+    """With service in threes the law is geometric, and its ratio r solves r + r² + r³ = a."""
+    mean = bulk(3).ask(MEAN)
+    assert mean.subs(a="7/8").evalf(30) == sp.Float(1, 30)
+    with pytest.raises(sq.UnstableError):
+        mean.subs(a=3).evalf()
+
+
+def test_the_general_member_of_a_sequence():
+    recurrence = "(a + 2) q_k = a q_{k-1} + 2 q_{k+1}, k >= 2"
+    member = law("a q_0 = q_1", "(a + 1) q_1 = a q_0 + 2 q_2", recurrence).ask("q_j")
+    expected = [1 / 3, 1 / 3, 1 / 6, 1 / 12]  # M/M/2 at the load 1/2
+    assert [value(member, a=1, j=j) for j in range(4)] == pytest.approx(expected)
+
+
 def test_coefficients_that_grow_and_two_sequences():
     retrials = sq.Equations(
         [
@@ -168,7 +183,6 @@ def test_a_heavy_tail_has_a_mean_only_if_it_is_light_enough():
         (lambda: sq.Equations(["x + y = 1", "x + y = 2", "u = 1"], [*"xyu"]).ask("u"), "conflict"),
         (lambda: law("q_1 = 2 a q_0", "q_{k+1} = a q_k, k >= 0").ask(MEAN), "conflict"),
         (lambda: sq.Equations("q_{k+1} = a q_k, k >= 0", "q_k").ask(MEAN), "do not fix"),
-        (lambda: bulk(3).ask(MEAN), "complex"),
         (lambda: sq.Equations("x y = 1", ["x", "y"]), "equation 1: it is not linear"),
         (lambda: m_m_1().ask("q_0/q_1"), "not linear"),
         (lambda: m_m_1().ask(r"\sum_{k=0}^\infty 2^k q_k"), "may not be finite"),

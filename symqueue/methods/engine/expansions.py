@@ -7,6 +7,7 @@ import sympy as sp
 
 from symqueue.arithmetic.algebra import Field, Polynomial, Quotient
 from symqueue.arithmetic.truncated_series import quotient
+from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.reduction import substitute
 from symqueue.methods.engine.linear_forms import bounded
 
@@ -23,6 +24,24 @@ def laurent(field: Field, value: Quotient, x: sp.Expr, point: Quotient, last: in
     order = next(k for k, c in enumerate(below) if not c.above.is_zero())
     above = islice(_taylor(field, value.above, x, point), max(0, last + order + 1))
     return dict(enumerate(quotient(above, below[order:], lambda c: bounded(c / below[order])), -order))
+
+
+def general_term(field: Field, value: Quotient, x: sp.Expr, n: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
+    """The coefficient of xⁿ by partial fractions, and what the first coefficients have beside it."""
+    terms = []
+    factors = [factor for factor, _ in field.factors(value.below)[1]]
+    if field.hides(x) or any(field.degree(factor, x) > 1 for factor in factors):
+        raise NoClosedForm("its generating function is no fraction with rational poles")
+    for pole in (field.solved_for(x, factor) for factor in factors):
+        if pole is not None:
+            if pole.above.is_zero():
+                raise NoClosedForm("its generating function has a pole at 0")
+            for k, weight in laurent(field, value, x, pole, -1).items():
+                growth = sp.expand_func(sp.binomial(n - k - 1, -k - 1)) * field.factored(pole**-1) ** n
+                terms.append(field.factored(weight * (-pole) ** k) * growth)
+    whole = divided(field, value.above, Quotient(value.below), x)[0]
+    parts = () if whole.above.is_zero() else field.coefficients(whole.above, x)
+    return sp.Add(*terms), [field.factored(Quotient(c, whole.below)) for c in parts]
 
 
 def in_powers(field: Field, value: Quotient, x: sp.Expr) -> sp.Expr:

@@ -10,21 +10,24 @@ import sympy as sp
 from symqueue.arithmetic.balls import inexact
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError, UnstableError
-from symqueue.basics.symbols import name_of
+from symqueue.basics.symbols import Namer, Subscripted, name_of, symbol
 from symqueue.basics.trees import expressions, symbols_in
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import Condition, Whole
-from symqueue.formulas.facts import NOTATION, Fact, Use
+from symqueue.formulas.facts import NOTATION, Fact, Use, fact
 from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result, Workbook
+from symqueue.methods.engine.members import member_of
 from symqueue.methods.equations.generating import Transformed
 from symqueue.methods.equations.given_equations import ONE, Given, with_region
 from symqueue.methods.equations.kernel_cases import Case, Kernel
 from symqueue.methods.equations.working import Solver, Working, as_stated, fact_with
 from symqueue.methods.queues.transform_route import TransformRoute
 from symqueue.methods.transforms.analytic_field import AnalyticField
+from symqueue.methods.transforms.by_all_zeros import ByAllZeros
 from symqueue.methods.transforms.echelon import Echelon, unknowns_in
 from symqueue.methods.transforms.in_blocks import solution
+from symqueue.methods.transforms.kernel_method import KernelMethod
 from symqueue.methods.transforms.kernel_roots import Argument
 from symqueue.methods.transforms.law_letters import LawLetters, origin_of
 from symqueue.methods.transforms.relations import Row, Stated, Step, form_of, free_in, unknowns_of
@@ -83,7 +86,7 @@ class _Attempt:
         calls = {call for row in (goal, *(own.row for own in self.stated)) for call in row.calls}
         return sorted((call for call in calls if not call.atoms(sp.Dummy)), key=str)
 
-    def rounds(self, goal: Row, name: sp.Symbol, more: Sequence[Stated] = ()) -> list[list[Row]]:
+    def rounds(self, goal: Row, name: sp.Symbol, more: Sequence[Stated], by: KernelMethod) -> list[list[Row]]:
         """Where a function is evaluated its kernel may vanish, so the goal asks for spare derivatives."""
         origin, calls = (self.kernel.argument.origin,), self.evaluated(goal)
         spare = [x.at(*x.point, orders=[x.orders[0] + 2 * (x.point != origin)]) for x in calls]
@@ -91,14 +94,14 @@ class _Attempt:
             spare += (f.at(0, orders=[self.kernel.order_at_0]) for f in self.given.functions.values())
         padded = replace(goal, form=dict.fromkeys(spare, self.ring.zero) | dict(goal.form))
         has_moments = self.method.has_region or any(x.point == origin for x in calls)
-        return self.method.needed(padded, name, [lambda: [*self.stated, *more]], has_moments)
+        return by.needed(padded, name, [lambda: [*self.stated, *more]], has_moments)
 
     def with_members(self, mentioned: object) -> list[Stated]:
         def write(stated: Sequence[Stated], _: Sequence[Use]) -> Fact:
             equations, uses = zip(*(own.note for own in stated), strict=True)
             return Fact(("At single indices, ", self.system.premise, " says"), equations, uses=uses)
 
-        step, own = Step(write), [fact.statements[i] for fact, i in self.system.equations]
+        step, own = Step(write), [source.statements[i] for source, i in self.system.equations]
         return [
             Stated(step, form_of(self.ring, self.given.terms(s.left - s.right)), note=(s, use))
             for s, use in self.system.members((mentioned, own))
@@ -106,7 +109,7 @@ class _Attempt:
 
     def objection(self, zeros: Sequence[bool]) -> InputError | None:
         """Why there is no solution. Each zero that the solver does not find needs a free constant."""
-        rows = list(chain(*self.rounds(Row(self.stated[0], {}), ONE, self.with_members(()))))
+        rows = list(chain(*self.rounds(Row(self.stated[0], {}), ONE, self.with_members(()), self.method)))
         constants = {x for row in self.moving for x in unknowns_of(row.form) if not x.atoms(sp.Dummy)}
         echelon = Echelon(self.ring)
         left = []
@@ -128,7 +131,7 @@ class _Attempt:
         return None
 
 
-def _usual_case(system: Transformed, asked: set[sp.Symbol]) -> tuple[_Attempt, Working, list[bool]]:
+def _usual_case(system: Transformed, asked: set[sp.Symbol]) -> tuple[_Attempt, Working]:
     given, first = system.given, _Attempt(system, asked, 0)
     require(given.conditions)
     points: dict[Case, Sample] = {}
@@ -151,11 +154,7 @@ def _usual_case(system: Transformed, asked: set[sp.Symbol]) -> tuple[_Attempt, W
         *law_conditions(given.laws, "laws"),
         *chosen.kernel.conditions(case, others, is_only),
     )
-    return (
-        chosen,
-        Working(given, chosen.method, tuple(chosen.stated), tuple(system.facts), conditions),
-        zeros[case],
-    )
+    return chosen, Working(given, chosen.method, tuple(chosen.stated), tuple(system.facts), conditions)
 
 
 def worked(system: Transformed) -> Working:
@@ -174,8 +173,8 @@ def _goal(working: Working, question: sp.Expr, name: sp.Symbol, system: Transfor
     if name == question:
         return Row(working.stated[0], {})
     source = working.facts[bool(system and system.series)]
-    fact = Fact(("Let",), (Statement(name, question),), NOTATION, unknowns=(name,), after=(source,))
-    (equation,) = system.plain(fact, [0]) if system else [(fact, 0)]
+    meaning = Fact(("Let",), (Statement(name, question),), NOTATION, unknowns=(name,), after=(source,))
+    (equation,) = system.plain(meaning, [0]) if system else [(meaning, 0)]
     return as_stated(
         working.ring, replace(working.given, unknowns=(*working.given.unknowns, name)), equation
     ).row
@@ -183,14 +182,49 @@ def _goal(working: Working, question: sp.Expr, name: sp.Symbol, system: Transfor
 
 def answer(given: Given, names: Sequence[str], question: sp.Expr) -> tuple[Workbook, sp.Symbol, Result]:
     system = Transformed(with_region(given, question), names)
-    chosen, working, zeros = _usual_case(system, symbols_in(question))
+    return _member(system, question) if isinstance(question, Subscripted) else _linear(system, question)
+
+
+def _member(system: Transformed, member: Subscripted) -> tuple[Workbook, sp.Symbol, Result]:
+    """One whose index is a letter. Its generating function is asked for at a symbol that stands for z."""
+    (n,), (function, series) = member.free_symbols, system.series_of(member)
+    x = Namer([n, *symbols_in(system.given.equations)]).fresh("x")
+    book, name, found = _linear(system, function.at(x), n)
+    value, series = book.system().inlined(found.expression, x), series.xreplace({system.z: x})
+
+    def sources() -> list[Fact]:
+        last = found.steps()
+        meaning = next(own for own in _ancestors(last) if name in own.unknowns)
+        equations = [Statement(function.at(x), side) for side in (series, value)]
+        defined = system.definition.at({system.z: x})
+        return [fact(("By ", system.definition, " and ", last, ","), equations, defined, meaning, last)]
+
+    result = member_of(series, x, value, n, sources)
+    kept = (*book.system(conditions=found.conditions).without(x).conditions, *result.conditions)
+    label = symbol("_".join(map(str, member.args)))
+    return book, label, replace(result, conditions=(*kept, Whole(n, n.name)))
+
+
+def _ancestors(last: Fact) -> Iterator[Fact]:
+    yield last
+    yield from (x for source in last.sources if isinstance(source, Fact) for x in _ancestors(source))
+
+
+def _linear(system: Transformed, question: sp.Expr, *more: sp.Symbol) -> tuple[Workbook, sp.Symbol, Result]:
+    given = system.given
+    chosen, working = _usual_case(system, {*symbols_in(question), *more})
     book = chosen.ring.letters.book
     name = question if question.is_Symbol and given.is_unknown(question) else book.name.fresh("X")
     goal = _goal(working, question, name, system)
-    try:
-        rounds = chosen.rounds(goal, name, chosen.with_members((question, list(goal.form))))
-    except NoClosedForm:
-        raise InputError(_not_fixed(chosen, zeros)) from None
+    members, solvers = chosen.with_members((question, list(goal.form))), list[KernelMethod]([chosen.method])
+    if chosen.method.cancels and chosen.kernel.is_algebraic:
+        solvers.append(ByAllZeros(chosen.ring, [chosen.kernel.argument], given.functions, set()))
+    for solver in solvers:
+        with suppress(NoClosedForm):
+            rounds = chosen.rounds(goal, name, members, solver)
+            break
+    else:
+        raise InputError(_not_fixed(chosen))
     order = max((call.orders[0] for call in chosen.evaluated(goal)), default=0)
     working = replace(working, conditions=(*working.conditions, *chosen.kernel.for_moments(order)))
     return book, name, _result(working, goal, name, rounds)
@@ -213,14 +247,10 @@ def answer_for_queue(working: Working, question: sp.Expr, name: sp.Symbol) -> Re
     return _result(working, goal, name, working.method.needed(goal, name, [lambda: working.stated]))
 
 
-def _not_fixed(chosen: _Attempt, zeros: Iterable[bool]) -> str:
+def _not_fixed(chosen: _Attempt) -> str:
     opening = "the equations do not fix the answer"
     if not chosen.kernel.is_algebraic:
         return f"{opening}, as far as their derivatives at a point show"
     if chosen.moving and not chosen.given.is_declared:
         return f'{opening}; if zeros must cancel, say where, as in finite="Re s >= 0" or "|z| <= 1"'
-    return (
-        opening
-        if all(zeros)
-        else f"{opening} without zeros of their kernel that are complex or not told apart"
-    )
+    return opening

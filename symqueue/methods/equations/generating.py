@@ -123,9 +123,7 @@ class Transformed:
     def _summed(self) -> Iterator[Numbered]:
         if not self.series:
             return
-        sums = (
-            Statement(f, sp.Sum(x * self.z**_K, (_K, self.firsts[x], sp.oo))) for x, f in self.series.items()
-        )
+        sums = (Statement(*self.series_of(x)) for x in self.series)
         self.definition = self._add(
             ("Define",), sums, Use(self.premise, only=()), rule=NOTATION, unknowns=tuple(self.series.values())
         )
@@ -175,6 +173,12 @@ class Transformed:
             reason = ("So ", fact, " says")
         new = self._add(reason, changed.values(), *uses) if changed else fact
         return kept + [(new, i) for i in range(len(changed))]
+
+    def series_of(self, member: Subscripted) -> tuple[Transform, sp.Sum]:
+        """The generating function of the sequence that it belongs to, and the sum that defines it."""
+        if (sequence := member.xreplace(dict.fromkeys(member.free_symbols, _K))) not in self.series:
+            raise InputError(f"no equation holds all the members of {as_text((member,))}")
+        return self.series[sequence], sp.Sum(sequence * self.z**_K, (_K, self.firsts[sequence], sp.oo))
 
     def at_zero(self, function: Transform) -> Iterator[Numbered]:
         """The constant term of a generating function."""

@@ -114,8 +114,9 @@ class Given:
 
     def expression(self, text: str) -> sp.Expr:
         value = self.tidied(_value(text, self.vocabulary))
-        if any(x.has(Subscripted) and not isinstance(x, sp.Sum) for x in self.terms(value)):
-            raise InputError("a subscript must be a number here; for all members, ask for the sum of z^k q_k")
+        members = [x for x in self.terms(value) if x.has(Subscripted) and not isinstance(x, sp.Sum)]
+        if members and not (members == [value] and sum(x.is_Symbol for x in value.args) == 1):
+            raise InputError("a member whose subscript is a letter must be asked for alone, as in q_k")
         return value
 
 
@@ -136,7 +137,10 @@ def _value(text: str, vocabulary: Vocabulary) -> sp.Basic:
 
 def _between(first: sp.Expr, last: sp.Expr) -> list[sp.Integer]:
     if not (first.is_Integer and (last.is_Integer or last is sp.oo)):
-        raise InputError("the ends of a range must be whole numbers; for symbols, state the queue by events")
+        raise InputError(
+            "the ends of a range must be whole numbers; for a symbolic size or a convolution, state the queue"
+            " by events"
+        )
     limits.at_most(abs(first) if last is sp.oo else last - first, MOST_EQUATIONS, "the range of an index")
     return [] if last is sp.oo else list(map(sp.Integer, range(first, last + 1)))
 

@@ -4,6 +4,7 @@ In order of arrival, those present are the one in service and all who came after
 the distributional form of Little's law: E[z^N] is the transform of the sojourn time at λ (1 - z).
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import factorial
 
@@ -12,14 +13,15 @@ from sympy import ImmutableMatrix as Matrix
 from sympy.core.symbol import Str
 from sympy.functions.combinatorial.numbers import stirling
 
-from symqueue.arithmetic.algebra import Field, Quotient, shortest
+from symqueue.arithmetic.algebra import Field, shortest
 from symqueue.basics.symbols import Subscripted
 from symqueue.basics.trees import has_unknown_function, substituted, symbols_in
+from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import Condition, unless_zero
-from symqueue.formulas.facts import NOTATION, Fact, Family, Span, fact
-from symqueue.formulas.series_rules import Coefficients
+from symqueue.formulas.facts import NOTATION, Fact, fact
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine import theorems
+from symqueue.methods.engine.members import member_of
 from symqueue.methods.engine.shapes import as_matrix, named, transforms
 from symqueue.methods.engine.solving import by_theorem
 from symqueue.methods.workload.age_ticks import SinceArrival
@@ -107,8 +109,9 @@ class PoissonCount:
     def probability(self, n: sp.Expr) -> Result:
         z = self._book.dummy("z")
         value, name = self._value(z), self._book.name("P")
-        if not n.is_number and (term := self._geometric_term(value, z, n)) is not None:
-            return Result(term, lambda: self._geometric_fact(value, z, n))
+        if not n.is_number:
+            with suppress(NoClosedForm):
+                return self._by_partial_fractions(value, z, n)
         if n == 0 or (n in range(_MOST_WRITTEN_OUT + 1) and self._is_symbolic(value)):
             return self._derivative(value, z, int(n))
 
@@ -140,32 +143,16 @@ class PoissonCount:
 
         return Result(value, steps)
 
-    def _geometric_term(self, function: sp.Expr, z: sp.Dummy, n: sp.Expr) -> sp.Expr | None:
-        """Coefficient n, if the function is a constant over a line."""
-        field = Field([function, z])
-        ratio = field(function)
-        is_rational = not any(atom != z and atom.has(z) for atom in field.atoms)
-        if not is_rational or (field.degree(ratio.above, z), field.degree(ratio.below, z)) != (0, 1):
-            return None
-        constant, slope = field.coefficients(ratio.below, z)
-        return (
-            field.factored(Quotient(ratio.above, constant)) * field.factored(Quotient(-slope, constant)) ** n
-        )
+    def _by_partial_fractions(self, function: sp.Expr, z: sp.Dummy, n: sp.Expr) -> Result:
+        member = Subscripted(Str(self._book.stem("q")), k := self._book.dummy("k"))
+        series = sp.Sum(member * z**k, (k, 0, sp.oo))
 
-    def _geometric_fact(self, function: sp.Expr, z: sp.Dummy, n: sp.Expr) -> Fact:
-        source, k = self._function_fact(z), self._book.dummy("k")
-        member = Subscripted(Str(self._book.stem("q")), k)
-        series = fact(
-            ("Write ", member, " for the probability of ", k, " customers, so that ", source, " is"),
-            [Statement(self._call(z), sp.Sum(member * z**k, (k, 0, sp.oo)))],
-            rule=NOTATION,
-            unknowns=[member],
-        )
-        terms = Family(Statement(member, self._geometric_term(function, z, k)), (Span(k, ZERO),))
-        expanded = fact(
-            ("Expanding ", source, " as in ", series, ","), [terms], source, series, rule=Coefficients(z)
-        )
-        return fact(("So by ", expanded, ","), [substituted(terms.statement, {k: n})], expanded.at({k: n}))
+        def sources() -> tuple[Fact, Fact]:
+            source, equation = self._function_fact(z), Statement(self._call(z), series)
+            reason = ("Write ", member, " for the probability of ", k, " customers, so that ", source, " is")
+            return source, fact(reason, [equation], rule=NOTATION, unknowns=[member])
+
+        return member_of(series, z, function, n, sources)
 
 
 @dataclass(frozen=True)
