@@ -71,11 +71,11 @@ def _value(text: str, job: Job) -> sp.Expr | None:
 def is_off_by_a_factor(attempt: Attempt) -> bool:
     """Whether two formulas have one simple ratio. That shows a slip, but not where it is."""
     found = list(islice(samples(attempt.assertion), 3))
-    ratios = [float(s.left / s.right) for s in found if not s.right.contains(0)]
+    ratios = [s.left / s.right for s in found if s.right]
     if not attempt.assertion.keys or len(ratios) < 3 or not 0 < abs(ratios[0]) < 100:
         return False
     near = sp.Rational(ratios[0]).limit_denominator(24)
-    return all(abs(near - ratio) < 1e-9 for ratio in ratios)
+    return near != 0 and all(abs(near - ratio) < 1e-9 for ratio in ratios)
 
 
 def mended(
@@ -121,7 +121,6 @@ def _holds(edited: Assertion, attempt: Attempt) -> bool:
     """Most edits are dismissed at the point where the step failed."""
     said = attempt.on(edited).assertion
     point = screened(attempt.assertion)[1][-1].point
-    point.work = 0
     if said.keys <= attempt.assertion.keys and not ((sample := sample_at(said, point)) and sample.holds):
         return False
     return screened(said)[0] == HOLDS

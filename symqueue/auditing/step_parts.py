@@ -190,7 +190,7 @@ class _Parts:
         said = attempt.on(Assertion(_limit((part.left - part.right) / size, self.unfolded), sp.S.One))
         sample = sample_at(said.assertion, screened(attempt.assertion)[1][0].point)
         unit = "" if size == 1 else f", divided by the {'right side' if size == part.right else 'order'},"
-        return f"the difference{unit} " + (f"tends to {float(sample.left):.7g}" if sample else "has no bound")
+        return f"the difference{unit} " + (f"tends to {sample.left:.7g}" if sample else "has no bound")
 
     def _is_closed(self, full: Attempt) -> bool:
         """Whether the left side alone fixes the right, and no letter may have a meaning that was not read."""

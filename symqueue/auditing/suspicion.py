@@ -9,11 +9,9 @@ from typing import Any
 
 import sympy as sp
 
-from symqueue.arithmetic.balls import precision
 from symqueue.auditing.context.assertions import Assertion, Premise
 from symqueue.auditing.context.attempts import DEFINITIONS, EQUATIONS, VALUES, WRITTEN, Attempt, Search
 from symqueue.auditing.context.cues import DENIES, FOLLOWS, GIVES
-from symqueue.auditing.context.estimating import BITS, Point
 from symqueue.auditing.context.quantities import (
     OPERATORS,
     Named,
@@ -37,6 +35,7 @@ from symqueue.auditing.context.screening import (
     screened,
     whole_symbols_of,
 )
+from symqueue.auditing.context.usual_points import Point
 from symqueue.auditing.jobs import Job, JudgedStep
 from symqueue.auditing.mending import is_off_by_a_factor, mended
 from symqueue.auditing.outcomes import SUSPECT, UNCHECKED, AuditedStep
@@ -138,9 +137,8 @@ def _shown(sample: Sample, attempt: Attempt) -> str:
     values = [f"{text(x, True)} = {float(v):g}" for x, v in sorted(point.exact.items(), key=str)]
     for part in quantities_in(said.left, said.right):
         if not part.is_Symbol and not isinstance(part, OPERATORS):
-            point.work = 0
-            values.append(f"{text(restored(part), True)} = {float(point.value(part)):.6g}")
-    sides = f"the left side is {float(sample.left):.7g} and the right side {float(sample.right):.7g}"
+            values.append(f"{text(restored(part), True)} = {point.real(part):.6g}")
+    sides = f"the left side is {sample.left:.7g} and the right side {sample.right:.7g}"
     return f"at {', '.join(values)}, {sides}" if values else sides
 
 
@@ -203,7 +201,7 @@ class Suspicion:
         if attempt is None or not self._is_worked_out(attempt):
             return None
         sample = screened(attempt.assertion)[1][0]
-        left, right = float(sample.left), float(sample.right)
+        left, right = sample.left, sample.right
         rounding = job.rounding + sum(premise.rounding for premise in attempt.premises)
         slack = float(step.slack or 0)
         slack = max(slack, 0.5) if job.sources[2].isdigit() and right > 2 else slack
@@ -336,8 +334,7 @@ def _needs_a_tie(said: Assertion, untied: set[sp.Symbol]) -> bool:
     for x, value in _ties(free):
         if len(value.free_symbols) == 1 and {x, *value.free_symbols} & untied:
             continue
-        with precision(BITS):
-            point = Point({**start.point.exact, x: value.xreplace(start.point.exact)}, start.point.seed)
+        point = Point({**start.point.exact, x: value.xreplace(start.point.exact)}, start.point.seed)
         if (sample := sample_at(said, point)) and sample.holds:
             return True
     return False

@@ -115,7 +115,8 @@ def _indices_near(value: sp.Expr) -> set[sp.Expr]:
 
 
 def _goes_forward(length: sp.Expr) -> bool:
-    counts = {s: sp.Dummy(integer=True, positive=True) for s in length.free_symbols}
+    """Dots stand for many terms, so a length such as 2 - k does not."""
+    counts = {s: sp.Dummy(positive=True) + _MOST_LISTED for s in length.free_symbols}
     return not length.xreplace(counts).is_nonpositive
 
 

@@ -38,6 +38,8 @@ REARRANGED = [
     r"We need $\lambda(1+a) < \mu$, or equivalently $\lambda «<¦>» \mu/(1+a)$.",
 ]
 INNOCENT = [
+    r"\[ x = \frac{n! \, (n/a)^k}{n^k (n-k)!} = (n/a)^k \frac{n}{n}\frac{n-1}{n}\cdots\frac{n-k+1}{n} \]",
+    r"\[ x = M_{N(t)}(s) M_{K(t)}(s) = \exp(90 t (2^s + 1)) \]",
     r"As $\rho \to 1$, $\frac{\lambda}{\mu^2(1-\rho)} \sim \frac{1}{\mu(1-\rho)}$.",
     r"As $\lambda \to 0$, let $X \sim \exp(\lambda)$.",
     r"\[ P_n(t+h) = P_n(t)(1-\lambda h) + o(h) \]",

@@ -7,11 +7,11 @@ import pytest
 import sympy as sp
 
 import symqueue as sq
+from symqueue.auditing.calculator import Calculator, Coefficient, LeastRoot, Original
 from symqueue.auditing.chains_read import chains_of
 from symqueue.auditing.given import Given
 from symqueue.auditing.source.paper import read_paper
 from symqueue.auditing.steps import possible_units
-from symqueue.auditing.values.on_points import Calculator, Coefficient, LeastRoot, Original
 from symqueue.auditing.values.valuing import valued
 from symqueue.basics.symbols import Subscripted
 from symqueue.frontend.claims import given_in

@@ -1,30 +1,29 @@
-"""Testing an assertion at a few usual points: positive values, and small whole numbers for what counts."""
+"""Testing an assertion at a few usual points."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import sympy as sp
-from flint import arb
 from sympy.core.relational import Relational
 
-from symqueue.arithmetic.balls import precision
+from symqueue.auditing.calculator import RELATIONS, NoValue
 from symqueue.auditing.context.assertions import Assertion
-from symqueue.auditing.context.estimating import BITS, NoValue, Point, share
 from symqueue.auditing.context.quantities import COUNTERS, Named, keys_in
+from symqueue.auditing.context.usual_points import Point, usual_value
 from symqueue.basics.by_cases import ByCases
 
 HOLDS, FAILS, MIXED, UNKNOWN = "holds", "fails", "mixed", "unknown"
 _CORNERS = (sp.Abs, sp.Min, sp.Max, sp.floor, sp.ceiling, ByCases)
 _SEEDS = 120
-_MOST_WORK = 3_000  # since the last point that served
+_MOST_WORK = 3_000_000  # since the last point that served
 
 
 @dataclass(frozen=True)
 class Sample:
     point: Point
-    left: arb
-    right: arb
+    left: float
+    right: float
     holds: bool
 
 
@@ -62,53 +61,43 @@ def has_corners(assertion: Assertion) -> bool:
     return assertion.relation != "=" or has_root or sides.has(*_CORNERS)
 
 
-@lru_cache(maxsize=16384)
-def _usual_value(name: str, seed: int, is_whole: bool) -> sp.Rational:
-    size, digits = share(name, seed), share(seed, name)
-    if is_whole:
-        return sp.Integer(2 + int(digits * (6 if seed < 60 else 14)))
-    if size < 0.6:
-        return sp.Rational(11 + int(digits * 62), 100)
-    return sp.Rational(111 + int(digits * (250 if size < 0.9 else 800)), 100)
-
-
-def agree(left: arb, right: arb) -> bool | None:
+def agree(left: float, right: float) -> bool | None:
+    """None if rounding may be the cause of their gap."""
     gap, size = abs(left - right), abs(left) + abs(right)
-    if gap.contains(0) and gap < 1e-30 or gap <= 1e-8 * size:
+    if gap <= 1e-8 * size:
         return True
-    if gap < 1e-11 and (left.is_zero() or right.is_zero()):
+    if gap < 1e-11 and 0 in (left, right):
         return True if gap < 1e-13 else None
     return False if gap > 1e-6 * size else None
 
 
 def sample_at(assertion: Assertion, point: Point) -> Sample | None:
     """None if the point is not admissible, or does not decide."""
-    with precision(BITS):
-        try:
-            if not all(point.meets(c.left, c.relation, c.right) for c in assertion.conditions):
+    try:
+        for c in assertion.conditions:
+            if not RELATIONS[c.relation](round(point.real(c.left) - point.real(c.right), 12), 0):
                 return None
-            left, right = point.value(assertion.left), point.value(assertion.right)
-        except (NoValue, KeyError, ZeroDivisionError, OverflowError):
-            return None
-        holds, relation = agree(left, right), assertion.relation
-        if relation == "=" and assertion.slack is not None:
-            holds = holds or bool(abs(left - right) <= float(assertion.slack) * (1 + 1e-9))
-        elif relation != "=" and holds is not None:
-            holds = (
-                relation in ("<=", ">=") if holds else relation == "!=" or (left < right) == ("<" in relation)
-            )
-        return None if holds is None else Sample(point, left, right, holds)
+        left, right = point.real(assertion.left), point.real(assertion.right)
+    except NoValue:
+        return None
+    holds, relation = agree(left, right), assertion.relation
+    if not holds and assertion.keys and abs(left - right) < 1e-13:  # larger terms may have cancelled
+        return None
+    if relation == "=" and assertion.slack is not None:
+        holds = holds or abs(left - right) <= float(assertion.slack) * (1 + 1e-9)
+    elif relation != "=" and holds is not None:
+        holds = RELATIONS[relation](0 if holds else left - right, 0)
+    return None if holds is None else Sample(point, left, right, holds)
 
 
 def samples(assertion: Assertion) -> Iterator[Sample]:
     symbols = {x for side in assertion.parts for x in keys_in(side) if isinstance(x, sp.Symbol)}
     whole, work = whole_symbols_of(assertion), 0
     for seed in range(_SEEDS if assertion.keys else 1):
-        with precision(BITS):
-            point = Point({x: _usual_value(x.name, seed, x in whole) for x in symbols}, seed)
+        point = Point({x: usual_value(x.name, seed, x in whole) for x in symbols}, seed)
         if sample := sample_at(assertion, point):
             yield sample
-        if (work := 0 if sample else work + point.work + 10) > _MOST_WORK:
+        if (work := 0 if sample else work + point.work) > _MOST_WORK:
             return
 
 

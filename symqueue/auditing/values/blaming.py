@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import sympy as sp
 
+from symqueue.auditing.calculator import Parameter
 from symqueue.auditing.values.equalities import Equality
 from symqueue.auditing.values.model_means import REFUSALS, Point
-from symqueue.auditing.values.on_points import Parameter
 from symqueue.auditing.values.one_form import key_of, quantities_in, slots_of
 from symqueue.auditing.values.sources import GUESSED, MODEL, ROOT, STATED, Plan, Source
 from symqueue.auditing.values.trials import FAILS, HOLDS, OPEN, Trial, Valuation, is_met, tried

@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
+from symqueue.auditing.calculator import NoValue
 from symqueue.auditing.context.quantities import restored
 from symqueue.auditing.grids import Grid
 from symqueue.auditing.outcomes import SUPPORTED, SUSPECT, UNCHECKED, AuditedStep, carrying, unchecked_at
 from symqueue.auditing.table_values import Headings
 from symqueue.auditing.values.blaming import Inquest
 from symqueue.auditing.values.model_means import REFUSALS
-from symqueue.auditing.values.on_points import NoValue
 from symqueue.auditing.values.one_form import Speller, shown
 from symqueue.auditing.values.sources import MODEL, Plan
 from symqueue.auditing.values.trials import Valuation

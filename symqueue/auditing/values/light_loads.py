@@ -8,9 +8,9 @@ from itertools import cycle
 
 import sympy as sp
 
+from symqueue.auditing.calculator import Parameter
 from symqueue.auditing.values.equalities import Equality
 from symqueue.auditing.values.model_means import REFUSALS, Point
-from symqueue.auditing.values.on_points import Parameter
 from symqueue.auditing.values.one_form import quantities_in
 from symqueue.auditing.values.sources import (
     Plan,

@@ -11,8 +11,8 @@ import sympy as sp
 from scipy import sparse
 
 from symqueue.arithmetic.doubles import NotVectorised
-from symqueue.auditing.values.array_calculus import on_axis, weighted
-from symqueue.auditing.values.on_points import Bound, Calculator, NoValue, depth_of
+from symqueue.auditing.array_calculus import on_axis, weighted
+from symqueue.auditing.calculator import Bound, Calculator, NoValue, depth_of
 from symqueue.auditing.values.one_chain import Duration, Truncated
 from symqueue.auditing.values.stand_in_laws import parameter
 from symqueue.basics.errors import SymqueueError

@@ -9,7 +9,7 @@ import sympy as sp
 from scipy import sparse, special
 from scipy.sparse.linalg import splu
 
-from symqueue.auditing.values.on_points import NoValue
+from symqueue.auditing.calculator import NoValue
 from symqueue.events.compiled import compiled
 from symqueue.events.exploring import Stepper, explored
 from symqueue.events.mistakes import recurrent_states

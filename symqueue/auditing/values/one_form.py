@@ -9,9 +9,9 @@ from functools import lru_cache
 import sympy as sp
 from sympy.core.symbol import Str
 
+from symqueue.auditing.calculator import ONES, Ordered, Rows
 from symqueue.auditing.context.attempts import SYMPY_REFUSALS
 from symqueue.auditing.context.quantities import OPERATORS, Named, bound_by, restored, uniform
-from symqueue.auditing.values.on_points import ONES, Ordered, Rows
 from symqueue.basics.letters import Name
 from symqueue.basics.symbols import name_of, symbol
 from symqueue.basics.trees import rebuilt

@@ -10,10 +10,10 @@ from itertools import count
 
 import sympy as sp
 
+from symqueue.auditing.calculator import Coefficient, Entry, LeastRoot, Ordered, Original, Rows
 from symqueue.auditing.context.attempts import SYMPY_REFUSALS
 from symqueue.auditing.context.quantities import OPERATORS, Named
 from symqueue.auditing.values.equalities import Equality, base_of
-from symqueue.auditing.values.on_points import Coefficient, Entry, LeastRoot, Ordered, Original, Rows
 from symqueue.auditing.values.one_form import indices_of, key_of, quantities_in, slots_of
 
 GIVEN, MODEL, STATED, SOLVED, ROOT, GUESSED = "given", "model", "stated", "solved", "root", "guessed"

@@ -3,7 +3,7 @@
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symqueue.auditing.values.on_points import Parameter
+from symqueue.auditing.calculator import Parameter
 from symqueue.basics.symbols import name_of
 from symqueue.processes.batches import Batch, Binomial, Shifted
 from symqueue.processes.laws import Law, PhaseType, moment_of, transform_of

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symqueue.auditing.array_calculus import on_axis
+from symqueue.auditing.calculator import Bound, NoValue, Value
 from symqueue.auditing.context.quantities import Named
-from symqueue.auditing.values.array_calculus import on_axis
 from symqueue.auditing.values.equalities import Equality
 from symqueue.auditing.values.model_means import Point
-from symqueue.auditing.values.on_points import Bound, NoValue, Value
 from symqueue.auditing.values.one_form import INDICES, in_general, indices_of, key_of, quantities_in, slots_of
 from symqueue.auditing.values.sources import SOLVED, Plan, Source
 from symqueue.auditing.values.trials import Setup, Valuation

@@ -10,11 +10,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symqueue.auditing.context.quantities import Named
-from symqueue.auditing.values import array_calculus
-from symqueue.auditing.values.model_means import REFUSALS, Mean, Point
-from symqueue.auditing.values.model_sources import Modelled
-from symqueue.auditing.values.on_points import (
+from symqueue.auditing import array_calculus
+from symqueue.auditing.calculator import (
     Bound,
     Calculator,
     Grid,
@@ -25,6 +22,9 @@ from symqueue.auditing.values.on_points import (
     chosen,
     depth_of,
 )
+from symqueue.auditing.context.quantities import Named
+from symqueue.auditing.values.model_means import REFUSALS, Mean, Point
+from symqueue.auditing.values.model_sources import Modelled
 from symqueue.auditing.values.one_form import indices_of, key_of, shown, slots_of
 from symqueue.auditing.values.sources import GUESSED, MODEL, ROOT, SOLVED, Plan, Source
 from symqueue.auditing.values.stand_in_laws import STAND_IN

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
+from symqueue.auditing.calculator import Coefficient, Ordered, Parameter, Rows
 from symqueue.auditing.chains_read import ReadChain
 from symqueue.auditing.context.quantities import Named
 from symqueue.auditing.source.passages import Passage
@@ -16,7 +17,6 @@ from symqueue.auditing.values.guesses import by_custom, laws_in, mentions, stand
 from symqueue.auditing.values.light_loads import Sampler
 from symqueue.auditing.values.model_means import REFUSALS
 from symqueue.auditing.values.model_sources import Modelled
-from symqueue.auditing.values.on_points import Coefficient, Ordered, Parameter, Rows
 from symqueue.auditing.values.one_form import INDICES, indices_of, key_of, quantities_in, shown, slots_of
 from symqueue.auditing.values.sources import (
     GIVEN,

@@ -6,12 +6,12 @@ from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 import sympy as sp
-from scipy import optimize, special
 
+from symqueue.auditing import array_calculus
+from symqueue.auditing.array_calculus import on_axis
 from symqueue.auditing.context.quantities import Named
-from symqueue.auditing.values import array_calculus
-from symqueue.auditing.values.array_calculus import on_axis
 from symqueue.basics.by_cases import ByCases
 
 Bound = Mapping[sp.Basic, np.ndarray]
@@ -22,16 +22,20 @@ Coefficient, Original = map(sp.Function, ("Coefficient", "Original"))  # (transf
 LeastRoot = sp.Function("LeastRoot")  # (what vanishes, its variable)
 ONES = sp.Dummy("ones")
 _MOST_WORK = 8_000_000
-_RELATIONS = {
-    "==": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt,
-    ">=": operator.ge,
+RELATIONS = {
+    "=": operator.eq, "==": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le,
+    ">": operator.gt, ">=": operator.ge,
 }  # fmt: skip
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
-    sp.exp: np.exp, sp.log: np.log, sp.sin: np.sin, sp.cos: np.cos, sp.sinh: np.sinh, sp.cosh: np.cosh,
-    sp.Abs: np.abs, sp.gamma: special.gamma, sp.Not: np.logical_not,
-    sp.factorial: lambda n: np.where(n.real < 0, np.inf, special.gamma(n.real + 1)),
-    sp.binomial: lambda n, k: special.binom(n.real, k.real),
-    sp.besseli: lambda n, x: special.iv(n.real, x),
+    sp.exp: np.exp, sp.sin: np.sin, sp.cos: np.cos, sp.tan: np.tan, sp.atan: np.arctan,
+    sp.sinh: np.sinh, sp.cosh: np.cosh, sp.tanh: np.tanh, sp.Not: np.logical_not,
+    sp.log: lambda x: np.log(_off_the_cut(x)),
+    sp.Abs: lambda x: x * np.sign(x.real),  # analytic beside the real line, so it has a derivative
+    sp.gamma: lambda x: _gamma(x),
+    sp.factorial: lambda n: _gamma(n + 1),
+    sp.RisingFactorial: lambda x, n: scipy.special.poch(x.real, n.real),
+    sp.binomial: lambda n, k: _binomial(n.real, k.real),
+    sp.besseli: lambda n, x: scipy.special.iv(n.real, x),
     sp.floor: lambda x: np.floor(x.real + 1e-9),
     sp.ceiling: lambda x: np.ceil(x.real - 1e-9),
     sp.Mod: lambda a, b: a.real % b.real,
@@ -65,6 +69,20 @@ class Grid(NamedTuple):
     rows: np.ndarray
 
 
+def _off_the_cut(x: np.ndarray) -> np.ndarray:
+    """A negative number has no real logarithm or root."""
+    return np.where((x.real < 0) & (x.imag == 0), np.nan, x)
+
+
+def _gamma(x: np.ndarray) -> np.ndarray:
+    return scipy.special.gamma(x if x.imag.any() else x.real)
+
+
+def _binomial(n: np.ndarray, k: np.ndarray) -> np.ndarray:
+    binom = scipy.special.binom
+    return np.where((n < 0) & (k % 1 == 0), np.cos(np.pi * k) * binom(k - n - 1, k), binom(n, k))
+
+
 def depth_of(bound: Bound, *others: Any) -> int:
     return max((x.ndim for x in (*bound.values(), *others) if not isinstance(x, Grid)), default=0)
 
@@ -90,7 +108,7 @@ def _total(terms: list[Value]) -> Value:
     if grids := [term for term in terms if isinstance(term, Grid)]:
         return Grid(_total([as_rows(term, grids[0]) for term in terms]))
     total = sum(terms)
-    return np.where(abs(total) < 1e-12 * sum(map(abs, terms)), 0, total)
+    return total * (abs(total) >= 1e-12 * sum(map(abs, terms)))
 
 
 def _times(first: Value, second: Value) -> Value:
@@ -106,6 +124,7 @@ def _times(first: Value, second: Value) -> Value:
 
 def _power(base: Value, exponent: np.ndarray) -> Value:
     if not isinstance(base, Grid):
+        base = np.where(exponent.real % 1 == 0, base, _off_the_cut(base))
         return np.where(exponent == 0, 1, base**exponent)
     found: Value = np.array(np.nan)
     for k in np.unique(exponent):
@@ -115,15 +134,17 @@ def _power(base: Value, exponent: np.ndarray) -> Value:
 
 
 class Calculator:
-    """A subclass gives the values of the names."""
+    """A subclass gives the values of the names. A series ends where its terms are `negligible`."""
+
+    negligible = 1e-9
 
     def __init__(self, fine: bool) -> None:
-        self.fine, self._work = fine, 0
+        self.fine, self.work = fine, 0
 
     def spend(self, elements: int) -> None:
         """Nested sums and integrals multiply their nodes, so some are too dear."""
-        self._work += elements + 1000
-        if self._work > _MOST_WORK * (1 + 2 * self.fine):
+        self.work += elements + 1000
+        if self.work > _MOST_WORK * (1 + 2 * self.fine):
             raise NoValue
 
     def named(self, node: sp.Basic, bound: Bound) -> Value:
@@ -140,21 +161,23 @@ class Calculator:
     def value(self, node: sp.Basic, bound: Bound) -> Value:
         if node.is_Symbol:
             return bound[node] if node in bound else self.named(node, bound)
-        if not node.args:
-            return np.array(
-                complex(node.p / node.q if node.is_Rational else bool(node) if node.is_Boolean else node)
-            )
-        if isinstance(node, Named) or node.func is Parameter:
-            return self.named(node, bound)
+        if node.is_Rational:
+            return np.complex128(node.p / node.q)
         if node.is_Add:
             return _total([self.value(term, bound) for term in node.args])
-        if node.is_Mul or node.func is Ordered:
+        if node.is_Mul or type(node) is Ordered:
             return self._product(node, bound)
         if node.is_Pow:
-            return _power(self.value(node.base, bound), self.number(node.exp, bound))
+            base = self.value(node.base, bound)
+            is_plain = node.exp.is_Integer and not isinstance(base, Grid)
+            return base**node.exp.p if is_plain else _power(base, self.number(node.exp, bound))
+        if isinstance(node, Named) or node.func is Parameter:
+            return self.named(node, bound)
+        if not node.args:
+            return np.complex128(bool(node) if node.is_Boolean else complex(node))
         if node.is_Relational:
             gap = (self.number(node.lhs, bound) - self.number(node.rhs, bound)).real
-            return _RELATIONS[node.rel_op](gap.round(10), 0) & ~np.isnan(gap)
+            return RELATIONS[node.rel_op](gap.round(10), 0) & ~np.isnan(gap)
         if node.func in _FUNCTIONS:
             return np.asarray(_FUNCTIONS[node.func](*(self.number(x, bound) for x in node.args)), complex)
         if isinstance(node, ByCases | sp.Piecewise):
@@ -163,24 +186,24 @@ class Calculator:
                 if (holds := self.number(test, bound) != 0).any():
                     found = chosen(holds, self.value(value, bound), found)
             return found
-        return self._bound_by(node, bound)
+        return self.bound_by(node, bound)
 
     def _product(self, node: sp.Basic, bound: Bound) -> Value:
-        factors = [self.value(factor, bound) for factor in node.args if factor != ONES]
-        shapes = [np.shape(f.rows)[-2:] for f in factors if isinstance(f, Grid)]
+        factors = [self.value(factor, bound) for factor in node.args if factor is not ONES]
+        shapes = [f.rows.shape[-2:] for f in factors if isinstance(f, Grid)]
         if node.is_Mul and len(shapes) > 1:  # the order was not kept, so the shapes must show it
             if sum(rows == columns for rows, columns in shapes) > 1:
                 raise NoValue
             factors.sort(key=lambda f: f.rows.shape[-2] - f.rows.shape[-1] if isinstance(f, Grid) else 0)
-        self.spend(np.broadcast(0, *(f for f in factors[:30] if not isinstance(f, Grid))).size)
-        found = reduce(_times, factors)
-        if ONES not in node.args:
+        found = reduce(_times if shapes else operator.mul, factors)
+        self.spend(0 if isinstance(found, Grid) else found.size)
+        if len(factors) == len(node.args):
             return found
         if not isinstance(found, Grid) or (not node.is_Mul and node.args[-1] != ONES):
             raise NoValue
         return _times(found, Grid(np.ones((found.rows.shape[-1], 1))))
 
-    def _bound_by(self, node: sp.Basic, bound: Bound) -> Value:
+    def bound_by(self, node: sp.Basic, bound: Bound) -> Value:
         """Operators that bind a variable, and matrices."""
         depth, number = depth_of(bound), partial(self.number, bound=bound)
         if isinstance(node, sp.Sum | sp.Product | sp.Integral) and len(node.limits[-1]) == 3:
@@ -189,7 +212,7 @@ class Calculator:
             ends = number(low), None if high is sp.oo else number(high)
             if isinstance(node, sp.Integral):
                 return array_calculus.integral(self.function(body, x, bound), *ends, depth, self.fine)
-            return self._series(isinstance(node, sp.Sum), body, x, *ends, bound)
+            return self.series(isinstance(node, sp.Sum), body, x, *ends, bound)
         if isinstance(node, sp.Derivative):
             *inner, (x, order) = node.variable_count
             f = self.function(sp.Derivative(node.expr, *inner) if inner else node.expr, x, bound)
@@ -214,6 +237,8 @@ class Calculator:
             )
         if node.func is LeastRoot:
             return self._root(node.args[0], node.args[1], bound)
+        if isinstance(node, sp.Determinant):
+            return np.asarray(np.linalg.det(self.value(Rows(node.arg.cols, *node.arg), bound).rows))
         if node.func is Rows:
             entries = np.stack(np.broadcast_arrays(*map(number, node.args[1:])), axis=-1)
             return Grid(entries.reshape(*entries.shape[:-1], -1, int(node.args[0])))
@@ -221,7 +246,7 @@ class Calculator:
             return whole.rows[..., int(node.args[1]), int(node.args[2])]
         return self.named(node, bound)
 
-    def _series(self, adds: bool, body: sp.Basic, x: sp.Basic, low: Any, high: Any, bound: Bound) -> Value:
+    def series(self, adds: bool, body: sp.Basic, x: sp.Basic, low: Any, high: Any, bound: Bound) -> Value:
         if high is None:
             counts = [80, 600] if self.fine else [72, 500]
         elif (longest := (high - low).real.max()) < 2000:
@@ -234,9 +259,9 @@ class Calculator:
             terms = chosen(is_in, self.value(body, {**bound, x: index}), np.array(0 if adds else 1))
             if not adds and (high is None or isinstance(terms, Grid)):
                 raise NoValue
-            total: Any = (
-                array_calculus.endless_total if high is None else partial(np.sum if adds else np.prod, axis=0)
-            )
+            total: Any = partial(np.sum if adds else np.prod, axis=0)
+            if high is None:
+                total = partial(array_calculus.endless_total, negligible=self.negligible)
             if isinstance(terms, Grid):
                 return Grid(total(terms.rows))
             if np.isfinite(found := total(terms)).any():
@@ -250,7 +275,7 @@ class Calculator:
         def residual(entries: np.ndarray) -> np.ndarray:
             return self.value(body, {**bound, x: Grid(entries.reshape(first.rows.shape))}).rows.real.ravel()  # type: ignore[dict-item]
 
-        found = optimize.root(residual, np.zeros(first.rows.size), tol=1e-14, options={"factor": 0.1})
+        found = scipy.optimize.root(residual, np.zeros(first.rows.size), tol=1e-14, options={"factor": 0.1})
         if first.rows.ndim > 2 or not abs(found.fun).max() < 1e-12:
             raise NoValue
         return Grid(found.x.reshape(first.rows.shape) + 0j)

@@ -9,12 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 Integrand = Callable[[np.ndarray], np.ndarray]
-_TO_INFINITY = np.array([0, *2.0 ** np.arange(-2, 9)])
-_FINITE = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1])
-_NEGLIGIBLE = 1e-9
 
 
 def on_axis(values: Any, depth: int) -> np.ndarray:
@@ -27,23 +23,51 @@ def weighted(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.einsum("k...,k...->...", weights, values)
 
 
-def endless_total(terms: np.ndarray) -> np.ndarray:
+def endless_total(terms: np.ndarray, negligible: float) -> np.ndarray:
     """The terms must die away. After that they may overflow, as a hazard rate does far out."""
     is_lost = np.logical_or.accumulate(~np.isfinite(terms), axis=0)
     terms, count = np.where(is_lost, 0, terms), (~is_lost).sum(axis=0, keepdims=True)
     sizes = abs(terms)
     last = sum(np.take_along_axis(sizes, np.maximum(count - k, 0), axis=0)[0] for k in (1, 2))
-    return np.where((count[0] > 8) & (last <= _NEGLIGIBLE * (sizes.sum(axis=0) + 1e-3)), terms.sum(0), np.nan)
+    return np.where((count[0] > 8) & (last <= negligible * (sizes.sum(axis=0) + 1e-3)), terms.sum(0), np.nan)
 
 
 def integral(f: Integrand, low: Any, high: Any, depth: int, fine: bool) -> np.ndarray:
-    """`high` is None for ∞."""
-    ends, (nodes, weights) = _TO_INFINITY if high is None else _FINITE, leggauss(15 if fine else 12)
-    halves = np.diff(ends)[:, None] / 2
-    nodes, weights = on_axis(ends[:-1, None] + halves * (nodes + 1), depth), on_axis(halves * weights, depth)
+    """By the double exponential rule, which bears singular ends and slow tails. `high` is None for ∞."""
+    if np.isneginf(low.real).all():
+        zero = np.array(0j)
+        return integral(lambda x: f(-x), zero, None, depth, fine) + integral(f, zero, high, depth, fine)
+    count = (64 if high is None else 28) + 6 * fine
+    t, step = np.linspace(*np.array([-1, 1]) * (4 if high is None else 3.5), 2 * count + 1, retstep=True)
+    rate = np.pi / 2 if high is None else np.pi
+    u = on_axis(np.exp(rate * np.sinh(t)), depth)
+    slopes = u * on_axis(rate * np.cosh(t) * step, depth)
     if high is None:
-        return endless_total(weights * f(low + nodes))
-    return (high - low) * weighted(weights, f(low + (high - low) * nodes))
+        return _settled(slopes * f(low + u))
+    found = _settled(slopes / (1 + u) ** 2 * f(low + (high - low) * u / (1 + u)))
+    if np.isnan(found).all():  # doubles cannot come near a root at an end, but an angle takes it away
+        rough, found = (_by_angles(f, low, high, depth, count + more) for more in (0, 20))
+        found = np.where(abs(found - rough) < 1e-9 * abs(found), found, np.nan)
+    return np.where((high - low).real < 0, np.nan, (high - low) * found)
+
+
+def _by_angles(f: Integrand, low: Any, high: Any, depth: int, count: int) -> np.ndarray:
+    """The mean of f between the ends, by Gauss's rule in θ, where x = low + (high - low) sin²θ."""
+    nodes, weights = (on_axis(part, depth) for part in np.polynomial.legendre.leggauss(count))
+    angles = np.pi / 4 * (nodes + 1)
+    return weighted(weights * np.sin(2 * angles) * np.pi / 4, f(low + (high - low) * np.sin(angles) ** 2))
+
+
+def _settled(terms: np.ndarray) -> np.ndarray:
+    """The sum of a rule whose terms die away at both ends, if every second node gives nearly the same."""
+    middle = len(terms) // 2
+    kept = [np.logical_and.accumulate(np.isfinite(half)) for half in (terms[middle::-1], terms[middle + 1 :])]
+    is_kept = np.concatenate([kept[0][::-1], kept[1]])
+    terms = np.where(is_kept, terms, 0)
+    is_end = np.diff(is_kept, axis=0, prepend=False) | np.diff(is_kept, axis=0, append=False)
+    total, sizes = terms.sum(0), abs(terms)
+    doubt = abs(total - 2 * terms[::2].sum(0)) + 1e3 * (sizes * is_end).sum(0)
+    return np.where(is_kept[middle] & (doubt <= 1e-6 * sizes.sum(0) + 1e-12), total, np.nan)
 
 
 def derivative(f: Integrand, at: Any, order: int, depth: int, fine: bool) -> np.ndarray:
