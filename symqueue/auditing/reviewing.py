@@ -6,7 +6,7 @@ from functools import reduce
 from operator import or_
 
 from symqueue.auditing.context.assertions import Premise
-from symqueue.auditing.context.either_sign import base_of
+from symqueue.auditing.context.quantities import base_of
 from symqueue.auditing.jobs import Job, JudgedStep
 from symqueue.auditing.outcomes import (
     CONFIRMED,

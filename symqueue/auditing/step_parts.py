@@ -9,10 +9,9 @@ import sympy as sp
 from symqueue.auditing.context.assertions import Assertion
 from symqueue.auditing.context.attempts import Attempt, Search
 from symqueue.auditing.context.certifying import certified
-from symqueue.auditing.context.either_sign import POSITIVE, base_of
-from symqueue.auditing.context.isolating import solved
-from symqueue.auditing.context.quantities import COUNTERS, QUANTITIES, keys_in, quantities_in
-from symqueue.auditing.context.rewriting import Rule
+from symqueue.auditing.context.either_sign import POSITIVE
+from symqueue.auditing.context.quantities import COUNTERS, QUANTITIES, base_of, keys_in, quantities_in
+from symqueue.auditing.context.rewriting import Rule, solved
 from symqueue.auditing.context.screening import (
     FAILS,
     HOLDS,
@@ -245,7 +244,7 @@ def _rearrangement(job: Job, unfolded: Unfolded, clock: Clock) -> AuditedStep | 
             found = concluded(job, SUSPECT, "It points the other way than the inequality before.", [source])
             return replace(found, counterexample="at any positive values, just one of the two holds")
         return None
-    under = said.under(Statement(earlier.left, earlier.right, earlier.relation))
+    under = said.under(earlier.statement)
     is_weaker = screened(under)[0] == HOLDS or rule.head in (earlier.left, earlier.right)
     if (
         not unfolded.may_fail

@@ -12,11 +12,12 @@ from symqueue.auditing.context.assertions import Assertion, Premise
 from symqueue.auditing.context.attempts import DEFINITIONS, SYMPY_REFUSALS, Attempt, Search
 from symqueue.auditing.context.certifying import certified
 from symqueue.auditing.context.cues import DENIES
-from symqueue.auditing.context.either_sign import base_of, sign_doubts
+from symqueue.auditing.context.either_sign import sign_doubts
 from symqueue.auditing.context.quantities import (
     OPERATORS,
     QUANTITIES,
     Named,
+    base_of,
     bound_by,
     restored,
     rests_on_a_tail,
@@ -30,7 +31,7 @@ from symqueue.auditing.suspicion import Suspicion, concluded
 from symqueue.basics.symbols import Subscripted
 from symqueue.checking import findings
 from symqueue.checking.clock import Clock, OutOfTime
-from symqueue.printing.lines import Statement, as_text
+from symqueue.printing.lines import as_text
 
 _CONSTANTS = {"pi": sp.pi, "e": sp.E}
 _PROOF_SECONDS = 2.0
@@ -186,11 +187,10 @@ def _proved(job: Job, attempt: Attempt, clock: Clock) -> AuditedStep:
 def _excluding(job: Job, said: Assertion) -> Premise | None:
     """An assumption that leaves none of the points where the step held, as r > 1 does for a series in r."""
     for bound in (p for p in job.premises if p.binding and p.near and p.assertion.relation != "="):
-        stated = bound.assertion
-        if stated.keys <= said.keys and len(stated.keys) <= 2 and screened(said)[0] == HOLDS:
-            narrower = said.under(Statement(stated.left, stated.right, stated.relation))
-            if next(samples(narrower), None) is None:
-                return bound
+        keys = bound.assertion.keys
+        is_about_it = keys <= said.keys and len(keys) <= 2 and screened(said)[0] == HOLDS
+        if is_about_it and next(samples(said.under(bound.assertion.statement)), None) is None:
+            return bound
     return None
 
 

@@ -21,8 +21,8 @@ from symqueue.auditing.context.quantities import (
     key_of,
     keys_in,
     quantities_in,
-    restored,
     rests_on_a_tail,
+    shown,
 )
 from symqueue.auditing.context.screening import (
     FAILS,
@@ -41,7 +41,6 @@ from symqueue.auditing.mending import is_off_by_a_factor, mended
 from symqueue.auditing.outcomes import SUSPECT, UNCHECKED, AuditedStep
 from symqueue.checking.clock import Clock
 from symqueue.printing.expressions import text
-from symqueue.printing.lines import Statement
 from symqueue.reading.unknowns import Expectation, Opaque, Probability, Random, SetSum
 
 _UNITS = (60, 100, 1000, 24, 3600)
@@ -132,12 +131,12 @@ def _is_linear(side: sp.Expr, attempt: Attempt) -> bool:
     return all(term.as_coeff_Mul()[1] in (*values, 1) for term in side.args)
 
 
-def _shown(sample: Sample, attempt: Attempt) -> str:
+def _example(sample: Sample, attempt: Attempt) -> str:
     point, said = sample.point, attempt.assertion
     values = [f"{text(x, True)} = {float(v):g}" for x, v in sorted(point.exact.items(), key=str)]
     for part in quantities_in(said.left, said.right):
         if not part.is_Symbol and not isinstance(part, OPERATORS):
-            values.append(f"{text(restored(part), True)} = {point.real(part):.6g}")
+            values.append(f"{shown(part)} = {point.real(part):.6g}")
     sides = f"the left side is {sample.left:.7g} and the right side {sample.right:.7g}"
     return f"at {', '.join(values)}, {sides}" if values else sides
 
@@ -177,10 +176,10 @@ class Suspicion:
                     attempt = attempt.then(rule) or attempt
         attempt = self._within_bounds(attempt)
         sample = next((s for s in screened(attempt.assertion)[1] if not s.holds), None)
-        shown = _shown(sample, attempt) if sample else None
+        example = _example(sample, attempt) if sample else None
         back = self._return
         return replace(
-            found, counterexample=shown, repair=repair, returns_to=back, is_sound_again=back is not None
+            found, counterexample=example, repair=repair, returns_to=back, is_sound_again=back is not None
         )
 
     def _within_bounds(self, attempt: Attempt) -> Attempt:
@@ -188,7 +187,7 @@ class Suspicion:
         for bound in self.search.bounds:
             start = attempt.on(bound.assertion)
             for said in (way.assertion for way in (start, *self.search.expansions(start, self.search.rules))):
-                narrower = attempt.assertion.under(Statement(said.left, said.right, said.relation))
+                narrower = attempt.assertion.under(said.statement)
                 if said.keys <= attempt.assertion.keys and screened(narrower)[0] == FAILS:
                     attempt = replace(attempt, assertion=narrower)
                     break

@@ -1,17 +1,19 @@
-"""The numbers of a paper's table, against the model's values."""
+"""The numbers of a paper's table, against the values that a model or the paper's formulas give."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
-from itertools import product
+from typing import NamedTuple
 
 import sympy as sp
 
 from symqueue.arithmetic.balls import Balls
 from symqueue.arithmetic.digits import bits_for, certain
+from symqueue.auditing.calculator import NoValue
+from symqueue.auditing.context.quantities import restored, shown
 from symqueue.auditing.grids import Cell, Grid, Printed
 from symqueue.auditing.outcomes import CONFIRMED, SUPPORTED, SUSPECT, AuditedStep, unchecked_at
 from symqueue.basics.errors import InputError, SymqueueError
@@ -32,43 +34,126 @@ from symqueue.reading.operations import scalar
 from symqueue.reading.statements import Reading
 
 Point = dict[sp.Expr, sp.Expr]
-_UNREAD = (SymqueueError, Unsupported, NameClash)
+_UNREAD = (SymqueueError, Unsupported, NameClash, NoValue)
 _DIGITS = 12
-_MOST_ROUNDED_INPUTS = 3
 
 
-class Headings:
-    """What the mathematics round a table names and sets. `read` gives the sides of each chain in a text."""
+class Computed(NamedTuple):
+    """`error` is relative. `origin` says where the value comes from, as in "the model gives"."""
 
-    def __init__(self, grid: Grid, read: Callable[[str], list[list[sp.Expr]]]) -> None:
-        self.read = cache(read)
-        self.fixed = self.settings(grid.nearby) | self.settings(grid.caption)
+    value: Fraction
+    error: float
+    origin: str = "the model gives"
+    is_proven: bool = False
 
-    def quantities(self, sources: Iterable[str]) -> list[sp.Expr]:
-        lone = (sides[0] for source in sources for sides in self.read(source) if len(sides) == 1)
+    def miss(self, printed: Printed) -> float:
+        return abs(self.value - printed.value) - abs(self.value) * self.error
+
+
+class Table:
+    """What the mathematics round a table names and sets. A subclass reads it, and gives the values."""
+
+    fault = "The table disagrees with the model."
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self._chains = grid, cache(self.read)
+        self.fixed = self._settings(grid.nearby) | self._settings(grid.caption)
+        named = [q for q in self._quantities(grid.caption) if not self.is_parameter(q)]
+        self.subject = named if len(named) == 1 else []
+
+    def read(self, source: str) -> list[list[sp.Expr]]:
+        """The sides of each chain of equalities in it; nothing if it cannot be read."""
+        raise NotImplementedError
+
+    def is_parameter(self, quantity: sp.Expr) -> bool:
+        raise NotImplementedError
+
+    def computed(self, quantity: sp.Expr, point: Point, digits: int) -> Computed:
+        raise NotImplementedError
+
+    def is_input(self, quantity: sp.Expr, point: Point, value: sp.Expr) -> bool:
+        """Whether the point leaves this quantity open, and it can be given that value."""
+        return False
+
+    def described(self, point: Point) -> str:
+        return ", ".join(f"{text(name, True)} = {text(value)}" for name, value in point.items())
+
+    def blamed(self, step: AuditedStep, quantity: sp.Expr, point: Point, printed: Printed) -> AuditedStep:
+        return step
+
+    def _quantities(self, sources: Iterable[str]) -> list[sp.Expr]:
+        lone = (sides[0] for source in sources for sides in self._chains(source) if len(sides) == 1)
         return [quantity for quantity in dict.fromkeys(lone) if not quantity.is_number]
 
-    def settings(self, sources: Iterable[str]) -> Point:
+    def _settings(self, sources: Iterable[str]) -> Point:
         """A letter that is given several values is given none."""
         values: dict[sp.Expr, set[sp.Expr | None]] = defaultdict(set)
-        for chains in map(self.read, sources):
+        for chains in map(self._chains, sources):
             is_list = any(len(sides) == 1 for sides in chains)
             for *names, value in (sides for sides in chains if sides and sides[-1].is_Rational):
                 for name in names:
                     values[name] |= {value, None} if is_list else {value}
         return {name: found.pop() for name, found in values.items() if len(found) == 1}
 
+    def steps(self) -> list[AuditedStep]:
+        """One for each number whose heading has a meaning. It has a `reading` if a value was found."""
+        lines = defaultdict(list)
+        for cell in self.grid.cells:
+            lines[cell.line].append(cell)
+        return sorted((step for cells in lines.values() for step in self._line(cells)), key=lambda s: s.line)
 
-class _Table(Headings):
+    def _line(self, cells: Sequence[Cell]) -> Iterator[AuditedStep]:
+        """On one line, the parameters are inputs. So is each first quantity that those leave open."""
+        named = [(c, own[0]) for c in cells if len(own := self._quantities(c.heads) or self.subject) == 1]
+        inputs = {quantity: cell.number for cell, quantity in named if self.is_parameter(quantity)}
+        for cell, quantity in (pair for pair in named if pair[1] not in inputs):
+            point = self.fixed | self._settings(cell.heads) | {x: sp.S(n.value) for x, n in inputs.items()}
+            step = unchecked_at(cell.number.place, f"{latex(restored(quantity))} = {cell.number.text}")
+            try:
+                may_be_input = cell is not named[-1][0] and quantity not in self.subject
+                if may_be_input and self.is_input(quantity, point, sp.S(cell.number.value)):
+                    inputs[quantity] = cell.number
+                else:
+                    yield self._judged(step, cell, quantity, point, inputs)
+            except _UNREAD as error:
+                yield replace(step, reason=f"The model gives no value here: {error}.")
+            except OutOfTime:
+                yield replace(step, reason="The time limit ran out.")
+
+    def _judged(
+        self, step: AuditedStep, cell: Cell, quantity: sp.Expr, point: Point, inputs: dict[sp.Expr, Printed]
+    ) -> AuditedStep:
+        printed, digits = cell.number, _DIGITS + len(cell.number.text)
+        found, at = self.computed(quantity, point, digits), self.described(point)
+        at, miss = at and f" at {at}", found.miss(printed)
+        step = replace(step, reading=f"{shown(quantity)} = {printed.text}{at}")
+        said = f"{found.origin} {float(found.value):.{min(15, len(printed.text.lstrip('-0.')) + 2)}g}"
+        if miss <= printed.unit:
+            is_rounded = miss <= printed.unit / 2
+            how = "to the printed digits" if is_rounded else "but for the rounding of the last digit"
+            outcome = CONFIRMED if is_rounded and printed.unit and found.is_proven else SUPPORTED
+            return replace(step, outcome=outcome, reason=f"{said.capitalize()}, which agrees {how}.")
+        if not cell.is_exact:
+            return replace(step, reason=f"{said.capitalize()}; the table may hold an estimate.")
+        for x, number in (pair for pair in inputs.items() if pair[1].may_be_rounded):
+            moved = (point | {x: point[x] + sign * sp.S(number.unit) / 2} for sign in (-1, 1))
+            miss -= max(abs(self.computed(quantity, own, digits).value - found.value) for own in moved)
+        if miss <= printed.unit:
+            return replace(step, reason=f"{said.capitalize()}; the table is right if its inputs are rounded.")
+        step = replace(step, outcome=SUSPECT, reason=self.fault, counterexample=said + at)
+        return self.blamed(step, quantity, point, printed)
+
+
+class _ByFormulas(Table):
+    """The values are those of the model's derived formulas."""
+
     def __init__(self, grid: Grid, context: Context, clock: Clock) -> None:
         self.context, self.clock = context, clock
         self.meanings = Resolver(Setting(context, {}, (), clock)).meanings
-        super().__init__(grid, self._read)
-        named = [q for q in self.quantities(grid.caption) if not self.is_parameter(q)]
-        self.subject = named if len(named) == 1 else []
+        self._body = cache(self._derived)
+        super().__init__(grid)
 
-    def _read(self, source: str) -> list[list[sp.Expr]]:
-        """The sides of each chain of equalities in it; nothing if it cannot be read."""
+    def read(self, source: str) -> list[list[sp.Expr]]:
         with suppress(*_UNREAD):
             vocabulary = self.meanings.vocabulary()
             display = parse_display(source, vocabulary, typeset=True)
@@ -85,109 +170,26 @@ class _Table(Headings):
             return bool(names) and names <= self.meanings.parameters and not resolve.setting.system.conditions
         return False
 
-    def body(self, quantity: sp.Expr, point: Point) -> Body:
-        context = self.context.assuming([Statement(name, value) for name, value in point.items()], [])
-        taken = {name_of(s) for s in symbols_in((quantity, tuple(point)))} - self.meanings.names
+    def _derived(self, quantity: sp.Expr, *point: tuple[sp.Expr, sp.Expr]) -> Body:
+        self.clock.tick()
+        context = self.context.assuming([Statement(name, value) for name, value in point], [])
+        taken = {name_of(s) for s in symbols_in((quantity, point))} - self.meanings.names
         setting = setting_of(context, Case(), taken, self.clock)
-        value = scalar(Resolver(setting)(quantity))
-        return settled(value, sp.Dummy(), setting.system)
+        return settled(scalar(Resolver(setting)(quantity)), sp.Dummy(), setting.system)
 
-    def steps(self, cells: Sequence[Cell]) -> Iterator[AuditedStep]:
-        """On one line, the parameters are inputs. So is each first quantity that those leave open."""
-        named = [(c, found[0]) for c in cells if len(found := self.quantities(c.heads) or self.subject) == 1]
-        inputs = {quantity: cell.number for cell, quantity in named if self.is_parameter(quantity)}
-        for number, (cell, quantity) in enumerate(named):
-            if quantity in inputs:
-                continue
-            given = self.fixed | self.settings(cell.heads)
-            step = unchecked_at(cell.number.place, f"{latex(quantity)} = {cell.number.text}")
-            try:
-                self.clock.tick()
-                body = self.body(quantity, _with(given, inputs))
-                if body.parameters and number < len(named) - 1 and quantity not in self.subject:
-                    self.body(quantity, _with(given, inputs | {quantity: cell.number}))
-                    inputs[quantity] = cell.number
-                    continue
-                yield self._judged(step, cell, quantity, body, given, inputs)
-            except _UNREAD as error:
-                yield replace(step, reason=f"The model gives no value here: {error}.")
-            except OutOfTime:
-                yield replace(step, reason="The time limit ran out.")
+    def is_input(self, quantity: sp.Expr, point: Point, value: sp.Expr) -> bool:
+        is_open = bool(self._body(quantity, *point.items()).parameters)
+        return is_open and self._body(quantity, *point.items(), (quantity, value)) is not None
 
-    def _judged(
-        self,
-        step: AuditedStep,
-        cell: Cell,
-        quantity: sp.Expr,
-        body: Body,
-        given: Point,
-        inputs: dict[sp.Expr, Printed],
-    ) -> AuditedStep:
-        printed = cell.number
-        at = ", ".join(f"{text(name, True)} = {text(value)}" for name, value in _with(given, inputs).items())
-        step = replace(step, reading=f"{text(quantity, True)} = {printed.text}" + (f" at {at}" if at else ""))
-        digits = _DIGITS + len(printed.text)
-        value = _value(body, digits)
-        miss = abs(value - printed.value) - abs(value) / 10 ** (digits - 1)
-        right = f"{float(value):.{min(15, len(printed.text.lstrip('-0.')) + 2)}g}"
-        if miss <= printed.unit:
-            how = (
-                "to the printed digits"
-                if miss <= printed.unit / 2
-                else "but for the rounding of the last digit"
-            )
-            is_proved = miss <= printed.unit / 2 and printed.unit and _is_proven(body, digits)
-            return replace(
-                step,
-                outcome=CONFIRMED if is_proved else SUPPORTED,
-                reason=f"The model gives {right}, which agrees {how}.",
-            )
-        if not cell.is_exact:
-            return replace(step, reason=f"The model gives {right}; the table may hold an estimate.")
-        rounded = [name for name, number in inputs.items() if number.may_be_rounded][:_MOST_ROUNDED_INPUTS]
-        values = [value]
-        for signs in product((-1, 1), repeat=len(rounded)) if rounded else ():
-            moved = {
-                x: replace(inputs[x], value=inputs[x].value + sign * inputs[x].unit / 2)
-                for x, sign in zip(rounded, signs, strict=True)
-            }
-            with suppress(*_UNREAD):
-                values.append(_value(self.body(quantity, _with(given, inputs | moved)), digits))
-        if min(values) - printed.unit <= printed.value <= max(values) + printed.unit:
-            return replace(
-                step, reason=f"The model gives {right}; the table is right if its inputs are rounded."
-            )
-        return replace(
-            step,
-            outcome=SUSPECT,
-            reason="The table disagrees with the model.",
-            counterexample=f"the model gives {right}" + (f" at {at}" if at else ""),
-        )
-
-
-def _with(given: Point, inputs: dict[sp.Expr, Printed]) -> Point:
-    return given | {name: sp.Rational(number.value) for name, number in inputs.items()}
-
-
-def _value(body: Body, digits: int) -> Fraction:
-    value = body.evaluated(digits)
-    if not value.is_Number or not value.is_finite:
-        raise InputError("it is not a finite real number")
-    exact = sp.Rational(value)
-    return Fraction(exact.p, exact.q)
-
-
-def _is_proven(body: Body, digits: int) -> bool:
-    witness = Balls()
-    certain(lambda: body.system.evaluate(body.expr, {}, witness), bits_for(digits))
-    return not witness.estimates
+    def computed(self, quantity: sp.Expr, point: Point, digits: int) -> Computed:
+        body, witness = self._body(quantity, *point.items()), Balls()
+        value = body.evaluated(digits)
+        if not value.is_Number or not value.is_finite:
+            raise InputError("it is not a finite real number")
+        certain(lambda: body.system.evaluate(body.expr, {}, witness), bits_for(digits))
+        exact = sp.Rational(value)
+        return Computed(Fraction(exact.p, exact.q), 10.0 ** (1 - digits), is_proven=not witness.estimates)
 
 
 def table_steps(grid: Grid, context: Context, seconds: float) -> list[AuditedStep]:
-    """One step for each number whose heading the model or the notation gives a meaning."""
-    table, lines = _Table(grid, context, Clock(seconds)), defaultdict(list)
-    for cell in grid.cells:
-        lines[cell.line].append(cell)
-    return sorted(
-        (step for cells in lines.values() for step in table.steps(cells)), key=lambda step: step.line
-    )
+    return _ByFormulas(grid, context, Clock(seconds)).steps()

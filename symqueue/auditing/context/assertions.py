@@ -11,6 +11,10 @@ from symqueue.printing.lines import Statement
 from symqueue.reading.unknowns import Expectation
 
 
+def relation_of(left: sp.Basic, right: sp.Basic, sign: str, evaluate: bool = True) -> sp.Basic:
+    return sp.Rel(left, right, "==" if sign == "=" else sign, evaluate=evaluate)
+
+
 @dataclass(frozen=True)
 class Assertion:
     """It is claimed under `conditions`, and where the values in `whole` are whole numbers.
@@ -28,6 +32,10 @@ class Assertion:
     @property
     def keys(self) -> frozenset[Hashable]:
         return keys_in(self.left) | keys_in(self.right)
+
+    @property
+    def statement(self) -> Statement:
+        return Statement(self.left, self.right, self.relation)
 
     @property
     def parts(self) -> list[sp.Expr]:

@@ -10,7 +10,6 @@ from itertools import groupby, islice
 import sympy as sp
 
 from symqueue.auditing.context.assertions import Assertion, Premise
-from symqueue.auditing.context.isolating import solved
 from symqueue.auditing.context.quantities import (
     OPERATORS,
     Named,
@@ -22,11 +21,18 @@ from symqueue.auditing.context.quantities import (
     shape_of,
     size_of,
 )
-from symqueue.auditing.context.rewriting import Rule, by_cases, by_taylor, matched, rule_of, with_names_opened
+from symqueue.auditing.context.rewriting import (
+    Rule,
+    by_cases,
+    by_taylor,
+    matched,
+    rule_of,
+    solved,
+    with_names_opened,
+)
 from symqueue.auditing.context.screening import FAILS, HOLDS, agree, has_corners, samples, screened
 from symqueue.basics.errors import SymqueueError
 from symqueue.basics.trees import is_singular
-from symqueue.printing.lines import Statement
 from symqueue.reading.unknowns import Expectation, Probability
 
 WRITTEN, DEFINITIONS, VALUES, EQUATIONS, OTHER = "written", "definitions", "values", "equations", "other"
@@ -93,8 +99,7 @@ class Attempt:
 
     def on(self, assertion: Assertion) -> "Attempt":
         """The same rules and bounds for another assertion."""
-        stated = (Statement(b.assertion.left, b.assertion.right, b.assertion.relation) for b in self.bounds)
-        found = Attempt(assertion.under(*stated), (), self.bounds)
+        found = Attempt(assertion.under(*(b.assertion.statement for b in self.bounds)), (), self.bounds)
         for rule in self.rules:
             found = found.then(rule) or replace(found, rules=(*found.rules, rule))
         return found
@@ -301,12 +306,8 @@ def _instances(equation: Premise, wanted: Sequence[sp.Expr]) -> Iterator[Asserti
             left, right = (side.diff(*slopes) if slopes else side for side in (said.left, said.right))
             instance = Assertion(left, right, "=", said.conditions)
             for x, value in pairs:
-                instance = instance if x == value else _at(instance, x, value)
+                instance = instance if x == value else Rule(x, value).applied(instance)
         except SYMPY_REFUSALS:
             continue
         if not is_singular(instance.parts):
             yield instance
-
-
-def _at(said: Assertion, x: sp.Symbol, value: sp.Expr) -> Assertion:
-    return Rule(x, value).applied(said)

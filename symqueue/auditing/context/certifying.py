@@ -46,7 +46,7 @@ def link_of(assertion: Assertion) -> Link:
     left, right = assertion.left, assertion.right
     if assertion.slack is not None and assertion.relation == "=" and (left - right).is_zero is not True:
         return Link(Statement(sp.Abs(left - right, evaluate=False), assertion.slack, "<="))
-    return Link(Statement(left, right, assertion.relation))
+    return Link(assertion.statement)
 
 
 def _is_rational(parts: Iterable[sp.Expr]) -> bool:

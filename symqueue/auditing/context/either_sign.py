@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.relational import Relational
 
 from symqueue.auditing.context.assertions import Assertion, Premise
-from symqueue.auditing.context.quantities import OPERATORS, Named, keys_in, quantities_in
+from symqueue.auditing.context.quantities import OPERATORS, Named, base_of, keys_in, quantities_in
 from symqueue.auditing.context.screening import (
     FAILS,
     HOLDS,
@@ -18,18 +18,10 @@ from symqueue.auditing.context.screening import (
     screened,
     whole_symbols_of,
 )
-from symqueue.basics.letters import LETTER_COMMANDS, Name
-from symqueue.printing.lines import Statement
+from symqueue.basics.letters import LETTER_COMMANDS
 from symqueue.reading.unknowns import Expectation, Probability
 
 POSITIVE, REAL, COMPLEX, ABSTRACT = "positive", "real", "complex", "not known as a number"
-
-
-def base_of(quantity: sp.Basic) -> str:
-    """The letter of x, x_1 and x(t)."""
-    if isinstance(quantity, Named | sp.Symbol):
-        return Name.of(quantity.name if quantity.is_Symbol else quantity.args[0].name).base
-    return ""
 
 
 def _is_positive_by_custom(quantity: sp.Expr, said: Assertion) -> bool:
@@ -71,10 +63,8 @@ def sign_doubts(
         is_stated = base_of(negated[0]) in ranges
         if _breaks(said.changed(mirror), is_stated):
             used = [p for p in own if not p.assertion.keys.isdisjoint(keys_in(sp.Tuple(*negated)))]
-            stated_bounds = (
-                Statement(p.assertion.left, p.assertion.right, p.assertion.relation) for p in used
-            )
-            yield negated[0], None if _breaks(said.under(*stated_bounds).changed(mirror), is_stated) else used
+            bounded = said.under(*(p.assertion.statement for p in used))
+            yield negated[0], None if _breaks(bounded.changed(mirror), is_stated) else used
 
 
 def _breaks(said: Assertion, needs_a_value: bool) -> bool:

@@ -1,7 +1,7 @@
 """How long a hypothesis holds. What is only supposed is no fact of the paper."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -68,9 +68,10 @@ def _is_a_condition(passage: Passage, sentence: str) -> bool:
     return bool(_IN_A_CLAUSE.search(sentence)) and not (is_result or _DEFINING.search(sentence))
 
 
-def _sentence_end(passages: Sequence[Passage], k: int) -> int:
+def _last_before(ends: Callable[[Passage], bool], passages: Sequence[Passage], k: int) -> int:
+    """The first passage from this one on that ends a sentence or a paragraph."""
     later = range(k, min(k + _LOOK_AHEAD, len(passages)))
-    return next((j for j in later if _ends_its_sentence(passages[j])), later[-1])
+    return next((j for j in later if ends(passages[j])), later[-1])
 
 
 def _argument_ends(passages: Sequence[Passage]) -> dict[int, int]:
@@ -109,7 +110,7 @@ def _given_up_at(passages: Sequence[Passage], k: int) -> int | None:
             return j
         if ends_its_paragraph(passages[j]) and not is_bound_to:
             return None
-    return _sentence_end(passages, k) if is_bound_to else None
+    return _last_before(_ends_its_sentence, passages, k) if is_bound_to else None
 
 
 def standings(passages: Sequence[Passage]) -> list[Standing]:
@@ -126,7 +127,7 @@ def standings(passages: Sequence[Passage]) -> list[Standing]:
         is_relation = bool(re.search(r"[=<>]|\\[lgn]eq?\b", passage.text))
         is_supposed = is_relation and bool(_AFTER_SUPPOSE.search(sentence))
         if is_relation and _is_a_condition(passage, sentence):
-            until, is_supposed = _sentence_end(passages, k), True
+            until, is_supposed = _last_before(_ends_its_sentence, passages, k), True
             if _EQUATION.match(passage.text) or _ON_A_VARIABLE.search(passage.text):
                 index = _ON_AN_INDEX.match(passage.text)
                 shared, about = max(shared, until), index[1] if index and (k > shared or about) else ""
@@ -137,13 +138,13 @@ def standings(passages: Sequence[Passage]) -> list[Standing]:
         elif _OPEN.search(sentence) or (
             re.search(r"\b[Ff]or\s*$", sentence) and _SPECIAL_CASE.fullmatch(passage.text)
         ):
-            until = _sentence_end(passages, k)
+            until = _last_before(_ends_its_sentence, passages, k)
         elif is_supposed:
             until = ends.get(k)
         near = passage.before + SENTENCE_END.split(passage.after)[0]
         is_instance = bool((is_supposed or _AWAITED.search(passage.before)) and _INDUCTION.search(near))
         if is_instance and until is None:
-            until = _paragraph_end(passages, k)
+            until = _last_before(ends_its_paragraph, passages, k)
         elif is_supposed and until is None and k > shared and not _LASTING.search(sentence + near[-80:]):
             until = min((sections[block] for block in passage.blocks if block in sections), default=opening)
         # The balance equation "if n = 0" holds no n, and so holds for good.
@@ -158,8 +159,3 @@ def standings(passages: Sequence[Passage]) -> list[Standing]:
 def ends_its_paragraph(passage: Passage) -> bool:
     """A blank line beside a display, in the middle of a sentence, ends none."""
     return bool(_PARAGRAPH_END.search(passage.after))
-
-
-def _paragraph_end(passages: Sequence[Passage], k: int) -> int:
-    later = range(k, min(k + _LOOK_AHEAD, len(passages)))
-    return next((j for j in later if ends_its_paragraph(passages[j])), later[-1])

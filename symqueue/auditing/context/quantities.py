@@ -1,6 +1,7 @@
 """The quantities of a paper in one form, so that p_0, p_{n+1} and P'(1) each find their definition."""
 
 import math
+import re
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -13,6 +14,7 @@ from sympy.core.symbol import Str
 from symqueue.basics.letters import Name
 from symqueue.basics.symbols import Juxtaposed, Subscripted, SubscriptedCall
 from symqueue.basics.trees import rebuilt
+from symqueue.printing.expressions import text
 from symqueue.reading.unknowns import Expectation, Hidden, Opaque, Probability, SetSum, Unknown
 from symqueue.reading.usage import Usage
 
@@ -110,6 +112,13 @@ def restored(node: sp.Basic) -> sp.Basic:
     return sp.Subs(slope, x, arguments[-1]).doit()
 
 
+def shown(quantity: sp.Basic) -> str:
+    """As text for the report."""
+    if isinstance(quantity, Named) and not re.fullmatch(r"\w+", quantity.args[0].name):
+        return str(quantity.args[0].name)
+    return text(restored(quantity), True)
+
+
 def bound_by(node: sp.Basic) -> tuple[sp.Symbol, ...]:
     """The variables of an operator."""
     return (node.args[1],) if isinstance(node, sp.Limit) else tuple(node.variables)
@@ -179,6 +188,13 @@ def quantities_in(*nodes: sp.Basic) -> list[sp.Expr]:
 
 def is_quantity(node: sp.Basic) -> bool:
     return bool(node.is_Symbol) or isinstance(node, QUANTITIES)
+
+
+def base_of(quantity: sp.Basic) -> str:
+    """The letter of x, x_1 and x(t)."""
+    if isinstance(quantity, Named | sp.Symbol):
+        return Name.of(quantity.name if quantity.is_Symbol else quantity.args[0].name).base
+    return ""
 
 
 def head_of(side: sp.Expr) -> sp.Expr | None:

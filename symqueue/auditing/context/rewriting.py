@@ -7,7 +7,7 @@ from functools import lru_cache
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symqueue.auditing.context.assertions import Assertion, Premise
+from symqueue.auditing.context.assertions import Assertion, Premise, relation_of
 from symqueue.auditing.context.quantities import (
     OPERATORS,
     QUANTITIES,
@@ -26,6 +26,7 @@ from symqueue.printing.lines import Statement
 from symqueue.reading.unknowns import Hidden
 
 Ranges = Mapping[sp.Symbol, tuple[sp.Expr, ...]]
+_TARGET = sp.Dummy("x", real=True)
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,40 @@ class Rule:
 def _rewritten(rule: Rule, side: sp.Expr) -> tuple[sp.Expr, list[Statement]]:
     rewriter = _Rewriter(rule)
     return rewriter.rewritten(side, {}), rewriter.needs
+
+
+def solved(equation: Assertion, target: sp.Expr) -> sp.Expr | None:
+    """The target's value, if it stands to the first degree, perhaps under a sum or in a divisor.
+
+    A factor that may be cancelled from both sides is not taken to be 0.
+    """
+    said = Rule(target, _TARGET).applied(equation)
+    gap = said.left - said.right
+    if any(power.base.has(_TARGET) for power in gap.atoms(sp.Pow)):
+        gap = gap.as_numer_denom()[0]
+    value = linear_root(gap, _TARGET)
+    return None if value == 0 and target not in (equation.left, equation.right) else value
+
+
+def linear_root(gap: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """None unless the gap is of the first degree in x."""
+    line = _line(gap, x)
+    return -line[1] / line[0] if line and line[0] != 0 else None
+
+
+def _line(node: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
+    """Its slope in x and its value at 0. This is many times faster than to differentiate."""
+    if x not in keys_in(node) or node == x:
+        return (sp.S.One, sp.S.Zero) if node == x else (sp.S.Zero, node)
+    moving, fixed = sp.sift(node.args, lambda part: x in keys_in(part), binary=True)
+    if not all(lines := [_line(part, x) for part in moving]):
+        return None
+    slope, rest = (sp.Add(*parts) for parts in zip(*lines, strict=True))
+    if node.is_Add:
+        return slope, sp.Add(rest, *fixed)
+    if len(moving) == 1 and isinstance(node, sp.Mul | sp.Sum | sp.Integral):
+        return node.func(slope, *fixed), rest if rest == 0 else node.func(rest, *fixed)
+    return None
 
 
 def rule_of(premise: Premise) -> Rule:
@@ -123,8 +158,7 @@ def matched(head: sp.Expr, node: sp.Expr, variables: frozenset[sp.Symbol]) -> di
 
 
 def _test(condition: Statement, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
-    relation = "==" if condition.relation == "=" else condition.relation
-    return sp.Rel(condition.left.xreplace(values), condition.right.xreplace(values), relation)
+    return relation_of(condition.left.xreplace(values), condition.right.xreplace(values), condition.relation)
 
 
 def _holds_throughout(test: sp.Basic, ranges: Ranges) -> bool:

@@ -115,11 +115,7 @@ class Inquest:
             key_of(q) in plan for q in quantities_in(sp.Tuple(left, line.right)) - self.world.variables
         ):
             return Trial()
-        bounds = [
-            sp.Rel(x.left, x.right, x.relation, evaluate=False)
-            for x in self.supposed_for(line)
-            if x.relation != "="
-        ]
+        bounds = [x.stated for x in self.supposed_for(line) if x.relation != "="]
         found, trial = [], Trial()
         for k, point in enumerate(points or self.world.points):
             with suppress(*REFUSALS, KeyError):

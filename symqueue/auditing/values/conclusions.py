@@ -9,10 +9,10 @@ import sympy as sp
 
 from symqueue.arithmetic.algebra import tidied
 from symqueue.auditing.calculator import Parameter
-from symqueue.auditing.context.quantities import Named
+from symqueue.auditing.context.quantities import Named, shown
 from symqueue.auditing.values.blaming import Inquest
 from symqueue.auditing.values.equalities import Equality
-from symqueue.auditing.values.one_form import key_of, quantities_in, shown, slots_of
+from symqueue.auditing.values.one_form import key_of, quantities_in, slots_of
 from symqueue.auditing.values.sources import MODEL, STATED, is_quantity
 from symqueue.auditing.values.stand_in_laws import STAND_IN
 from symqueue.auditing.values.trials import FAILS, HOLDS, OPEN, Trial

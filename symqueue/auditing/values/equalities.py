@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symqueue.auditing.chains_read import ReadChain
+from symqueue.auditing.context.assertions import relation_of
 from symqueue.auditing.context.attempts import SYMPY_REFUSALS
 from symqueue.auditing.context.cues import DENIES, FOLLOWS, GIVES, SENTENCE_END, open_sentence
 from symqueue.auditing.context.hypotheses import is_theorem
@@ -74,6 +75,10 @@ class Equality:
         return self.lefts[0]
 
     @property
+    def stated(self) -> sp.Basic:
+        return relation_of(self.left, self.right, self.relation, False)
+
+    @property
     def sides(self) -> sp.Tuple:
         return sp.Tuple(*(side for side in (self.left, self.right) if side is not None))
 
@@ -133,11 +138,7 @@ def _sides(
                 sides[-1] = None if side.rounding and not chain.is_inline else spell(side.read, indices)
             elif not is_doubted:
                 sides[-1] = spell.read(side.source, indices)
-    return sides, [_relation(spell(s.left), spell(s.right), s.relation) for s in chain.conditions]
-
-
-def _relation(left: sp.Basic, right: sp.Basic, sign: str) -> sp.Basic:
-    return sp.Rel(left, right, "==" if sign == "=" else sign, evaluate=False)
+    return sides, [relation_of(spell(s.left), spell(s.right), s.relation, False) for s in chain.conditions]
 
 
 def equalities_of(passages: Sequence[Passage], chains: Sequence[ReadChain], spell: Speller) -> list[Equality]:
@@ -179,7 +180,7 @@ def _with_ranges(lines: list[Equality], passages: Sequence[Passage]) -> list[Equ
     for line in lines:
         passage = passages[line.passage]
         if line.is_inline and line.left is not None and INDICES & set(map(str, line.sides.args)):
-            stated = _relation(line.left, line.right, line.relation)
+            stated = line.stated
             if re.search(r"\b(?:for|when|if)(?: all| each| every)?[\s~]*$", passage.before, re.I):
                 is_after = len(open_sentence(passages[line.passage - 1].after).split()) <= 3
                 is_after &= (
@@ -193,7 +194,3 @@ def _with_ranges(lines: list[Equality], passages: Sequence[Passage]) -> list[Equ
         and not line.is_inline and not line.conditions else line
         for line in lines
     ]  # fmt: skip
-
-
-def base_of(quantity: sp.Basic) -> str:
-    return Name.of(quantity.args[0].name if isinstance(quantity, Named) else quantity.name).base

@@ -10,9 +10,8 @@ from sympy.core.symbol import Str
 
 from symqueue.auditing.calculator import Coefficient, Entry, Original
 from symqueue.auditing.context.cues import SENTENCE_END
-from symqueue.auditing.context.quantities import Named
+from symqueue.auditing.context.quantities import Named, base_of
 from symqueue.auditing.source.passages import Passage
-from symqueue.auditing.values.equalities import base_of
 from symqueue.auditing.values.one_form import Speller, in_general, indices_of, key_of
 from symqueue.auditing.values.sources import GUESSED, Source
 from symqueue.auditing.values.stand_in_laws import StandIn

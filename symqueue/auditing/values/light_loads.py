@@ -9,13 +9,11 @@ from itertools import cycle
 import sympy as sp
 
 from symqueue.auditing.calculator import Parameter
+from symqueue.auditing.context.rewriting import linear_root
 from symqueue.auditing.values.equalities import Equality
 from symqueue.auditing.values.model_means import REFUSALS, Point
 from symqueue.auditing.values.one_form import quantities_in
-from symqueue.auditing.values.sources import (
-    Plan,
-    Source,
-)
+from symqueue.auditing.values.sources import Plan, Source
 from symqueue.auditing.values.trials import Setup, Valuation, is_met
 
 _DRAWS, _MOST_CHAINS, _MOST_BOUNDS = 48, 8, 12
@@ -87,10 +85,9 @@ class Sampler:
         valuation, x = Valuation(self._setup, self._plan, point), sp.Dummy()
         names = {q: valuation.parameter_of(q) for q in sp.ordered(quantities_in(gap))}
         for quantity, name in names.items() if all(names.values()) else ():
-            marked = gap.xreplace({quantity: x})
             with suppress(*REFUSALS):
-                if name and not marked.diff(x).has(x):
-                    return valuation.moved({name: -marked.xreplace({x: 0}) / marked.diff(x)}, True).point
+                if name and (root := linear_root(gap.xreplace({quantity: x}), x)) is not None:
+                    return valuation.moved({name: root}, True).point
         return point
 
 

@@ -11,7 +11,7 @@ from sympy.core.symbol import Str
 
 from symqueue.auditing.calculator import ONES, Ordered, Rows
 from symqueue.auditing.context.attempts import SYMPY_REFUSALS
-from symqueue.auditing.context.quantities import OPERATORS, Named, bound_by, restored, uniform
+from symqueue.auditing.context.quantities import OPERATORS, Named, bound_by, uniform
 from symqueue.basics.letters import Name
 from symqueue.basics.symbols import name_of, symbol
 from symqueue.basics.trees import rebuilt
@@ -64,12 +64,6 @@ def in_general(quantity: sp.Expr, indices: Sequence[sp.Expr], arguments: Sequenc
 def quantities_in(node: sp.Basic) -> frozenset[sp.Expr]:
     """The members, calls and free letters."""
     return frozenset({*node.atoms(Named), *(x for x in node.free_symbols if not x.is_Dummy)})
-
-
-def shown(quantity: sp.Basic) -> str:
-    if isinstance(quantity, Named) and not re.fullmatch(r"\w+", quantity.args[0].name):
-        return str(quantity.args[0].name)
-    return text(restored(quantity), True)
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,9 @@ import sympy as sp
 
 from symqueue.auditing.calculator import Coefficient, Entry, LeastRoot, Ordered, Original, Rows
 from symqueue.auditing.context.attempts import SYMPY_REFUSALS
-from symqueue.auditing.context.quantities import OPERATORS, Named
-from symqueue.auditing.values.equalities import Equality, base_of
+from symqueue.auditing.context.quantities import OPERATORS, Named, base_of
+from symqueue.auditing.context.rewriting import linear_root
+from symqueue.auditing.values.equalities import Equality
 from symqueue.auditing.values.one_form import indices_of, key_of, quantities_in, slots_of
 
 GIVEN, MODEL, STATED, SOLVED, ROOT, GUESSED = "given", "model", "stated", "solved", "root", "guessed"
@@ -130,11 +131,11 @@ def _solved(
         if has_matrices:
             if head.is_Symbol and base_of(head).isupper() and marked.count(x) > 1:
                 yield head, LeastRoot(marked, x)
-        elif any(p.has(x) for p in marked.atoms(sp.Pow, Named)) or (slope := marked.diff(x)).has(x):
-            if head.is_Symbol or not indices_of(head) or not any(i.free_symbols for i in indices_of(head)):
+        elif (root := linear_root(marked, x)) is None:
+            if not any(index.free_symbols for index in indices_of(head)):
                 yield head, LeastRoot(marked, x)
-        elif (rest := marked.xreplace({x: sp.S.Zero})) != 0:
-            yield head, -rest / slope
+        elif root != 0:
+            yield head, root
 
 
 class Planner:

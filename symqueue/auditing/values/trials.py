@@ -22,10 +22,10 @@ from symqueue.auditing.calculator import (
     chosen,
     depth_of,
 )
-from symqueue.auditing.context.quantities import Named
+from symqueue.auditing.context.quantities import Named, shown
 from symqueue.auditing.values.model_means import REFUSALS, Mean, Point
 from symqueue.auditing.values.model_sources import Modelled
-from symqueue.auditing.values.one_form import indices_of, key_of, shown, slots_of
+from symqueue.auditing.values.one_form import indices_of, key_of, slots_of
 from symqueue.auditing.values.sources import GUESSED, MODEL, ROOT, SOLVED, Plan, Source
 from symqueue.auditing.values.stand_in_laws import STAND_IN
 

@@ -138,8 +138,8 @@ def with_cells(proved: Sequence[AuditedStep], tried: Sequence[AuditedStep]) -> l
     def key(step: AuditedStep) -> tuple[object, ...]:
         return place_of(step), step.source.rpartition("=")[2]
 
-    decided = [step for step in proved if step.outcome != UNCHECKED or "model gives no" not in step.reason]
-    kept = [step for step in tried if key(step) not in set(map(key, decided))]
+    decided = {key(step) for step in proved if step.reading}
+    kept = [step for step in tried if key(step) not in decided]
     found = [*kept, *(step for step in proved if key(step) not in set(map(key, kept)))]
     return sorted(found, key=lambda step: (step.file, place_of(step).order))
 

@@ -10,14 +10,15 @@ import sympy as sp
 
 from symqueue.auditing.calculator import Coefficient, Ordered, Parameter, Rows
 from symqueue.auditing.chains_read import ReadChain
-from symqueue.auditing.context.quantities import Named
+from symqueue.auditing.context.assertions import relation_of
+from symqueue.auditing.context.quantities import Named, base_of, shown
 from symqueue.auditing.source.passages import Passage
-from symqueue.auditing.values.equalities import Equality, base_of, equalities_of, speller_of
+from symqueue.auditing.values.equalities import Equality, equalities_of, speller_of
 from symqueue.auditing.values.guesses import by_custom, laws_in, mentions, standard
 from symqueue.auditing.values.light_loads import Sampler
 from symqueue.auditing.values.model_means import REFUSALS
 from symqueue.auditing.values.model_sources import Modelled
-from symqueue.auditing.values.one_form import INDICES, indices_of, key_of, quantities_in, shown, slots_of
+from symqueue.auditing.values.one_form import INDICES, indices_of, key_of, quantities_in, slots_of
 from symqueue.auditing.values.sources import (
     GIVEN,
     GUESSED,
@@ -99,10 +100,7 @@ class World:
         related = {frozenset(map(key_of, (x.left, q))) for x in transforms for q in x.right.atoms(Named)}
         guesses = by_custom(self.used - self.variables, {key_of(head) for head in heads}, laws, related)
         self.planner = Planner([*own, *self._offered(), *guesses], self.variables)
-        bounds = [
-            sp.Rel(self.spell(s.left), self.spell(s.right), s.relation.replace("=", "==", s.relation == "="))
-            for s in assumptions
-        ]
+        bounds = [relation_of(self.spell(s.left), self.spell(s.right), s.relation) for s in assumptions]
         self.arrivals = (
             self.model.arrivals
             if self.model
