@@ -38,8 +38,8 @@ def integral(f: Integrand, low: Any, high: Any, depth: int, fine: bool) -> np.nd
         zero = np.array(0j)
         return integral(lambda x: f(-x), zero, None, depth, fine) + integral(f, zero, high, depth, fine)
     count = (64 if high is None else 28) + 6 * fine
-    t, step = np.linspace(*np.array([-1, 1]) * (4 if high is None else 3.5), 2 * count + 1, retstep=True)
-    rate = np.pi / 2 if high is None else np.pi
+    reach, rate = (4, np.pi / 2) if high is None else (3.5, np.pi)
+    t, step = np.linspace(-reach, reach, 2 * count + 1, retstep=True)
     u = on_axis(np.exp(rate * np.sinh(t)), depth)
     slopes = u * on_axis(rate * np.cosh(t) * step, depth)
     if high is None:
