@@ -35,7 +35,7 @@ def _events(*rows: tuple[str, object, str]) -> list[dict[str, object]]:
     return [dict(zip(("when", "rate", "then"), row, strict=True)) for row in rows]
 
 
-def _with_scipy() -> Any:
+def with_scipy() -> Any:
     """The package, with the parts of SciPy that it loads at first use."""
     import scipy.sparse.csgraph
     import scipy.sparse.linalg  # noqa: F401
@@ -45,7 +45,7 @@ def _with_scipy() -> Any:
 
 def classical(name: str) -> Work:
     """From the events to the short form of each query."""
-    sq, case = _with_scipy(), CLASSICAL[name]
+    sq, case = with_scipy(), CLASSICAL[name]
     return Work(lambda: [queue.ask(x).expr for queue in [sq.Queue(**case["queue"])] for x in case["ask"]])
 
 
@@ -111,7 +111,7 @@ def scipy_sweep() -> Work:
 
 
 def our_tandem(side: int) -> Work:
-    sq = _with_scipy()
+    sq = with_scipy()
     return Work(lambda: sq.Queue.in_doubles(**_tandem(side))["E[n]"], itself, repeats=True)
 
 
@@ -127,7 +127,7 @@ def scipy_tandem(side: int) -> Work:
 
 
 def our_transient(side: int) -> Work:
-    sq = _with_scipy()
+    sq = with_scipy()
     return Work(lambda: float(sq.Queue(**_tandem(side)).ask(f"E[n at time {_TIME}]")), itself)
 
 
@@ -143,7 +143,7 @@ def scipy_transient(side: int) -> Work:
 
 
 def our_fraction(room: int) -> Work:
-    sq = _with_scipy()
+    sq = with_scipy()
     return Work(lambda: sq.Queue(**_breakdowns(room)).ask("E[n]").expand(), lambda x: float(x.subs(_RATES)))
 
 
@@ -192,7 +192,7 @@ def event_races() -> Iterator[Race]:
 
 
 def proven_mean(queue: dict[str, Any]) -> Work:
-    sq = _with_scipy()
+    sq = with_scipy()
     return Work(lambda: float(sq.Queue(**queue).ask("E[n]")))
 
 

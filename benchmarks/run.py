@@ -12,6 +12,7 @@ from decimal import Decimal, localcontext
 from functools import partial
 from typing import Any
 
+import chains
 import events
 import numpy as np
 import peers
@@ -26,6 +27,7 @@ _RACES = {
     "numbers": races.number_races,
     "digits": races.digit_races,
     "events": events.event_races,
+    "chains": chains.chain_races,
 }
 
 

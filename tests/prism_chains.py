@@ -19,7 +19,7 @@ def queue(state, moves, **keys):
     return sq.Queue(state, events, **keys)
 
 
-def tandem(room):
+def tandem(room, build=queue):
     """A station with two phases of service, which is blocked while a second station is full."""
     moves = [
         ("arrival", f"a < {room}", {"a += 1": 4 * room}),
@@ -28,10 +28,10 @@ def tandem(room):
         ("slow", f"a > 0 and phase == 2 and b < {room}", {"a -= 1, b += 1, phase = 1": 2}),
         ("departure", "b > 0", {"b -= 1": 4}),
     ]
-    return queue({"a": f"0..{room}", "phase": "1..2", "b": f"0..{room}"}, moves)
+    return build({"a": f"0..{room}", "phase": "1..2", "b": f"0..{room}"}, moves)
 
 
-def polling(size):
+def polling(size, build=queue):
     """One server visits stations with one place each, in turn."""
     moves = []
     for i in range(1, size + 1):
@@ -42,10 +42,10 @@ def polling(size):
             (f"serve{i}", f"{here} 1", {f"{onward}, busy = 0, x{i} = 0": 1}),
             (f"arrive{i}", f"x{i} == 0", {f"x{i} = 1": f"1/{size}"}),
         ]
-    return queue({"place": f"1..{size}", "busy": "0..1"} | {f"x{i + 1}": "0..1" for i in range(size)}, moves)
+    return build({"place": f"1..{size}", "busy": "0..1"} | {f"x{i + 1}": "0..1" for i in range(size)}, moves)
 
 
-def cluster(size):
+def cluster(size, build=queue):
     """Two groups of workstations, two switches and a backbone, which share one repairer."""
     parts = {"L": (size, 500, 2), "R": (size, 500, 2), "B": (1, 5000, "1/8")}
     parts |= dict.fromkeys("UV", (1, 4000, "1/4"))
@@ -57,7 +57,32 @@ def cluster(size):
             (f"repair{x}", f"job == {i}", {f"job = 0, {x} += 1": repair}),
         ]
     start = {x: most for x, (most, _, _) in parts.items()}
-    return queue({x: f"0..{most}" for x, most in start.items()} | {"job": "0..5"}, moves, start=start)
+    return build({x: f"0..{most}" for x, most in start.items()} | {"job": "0..5"}, moves, start=start)
+
+
+def kanban(cards, build=queue):
+    """Four cells with so many cards each. A part is worked on (x), reworked (y) or done (z)."""
+
+    def enters(i):
+        return f"w{i} += 1, x{i} += 1"
+
+    def leaves(i):
+        return f"w{i} -= 1, z{i} -= 1"
+
+    fork, join = f"{leaves(1)}, {enters(2)}, {enters(3)}", f"{leaves(2)}, {leaves(3)}, {enters(4)}"
+    moves = [
+        ("in", f"w1 < {cards}", {enters(1): 1}),
+        ("fork", f"z1 > 0 and w2 < {cards} and w3 < {cards}", {fork: "0.4"}),
+        ("join", f"z2 > 0 and z3 > 0 and w4 < {cards}", {join: "0.5"}),
+        ("out", "z4 > 0", {leaves(4): "0.9"}),
+    ]
+    for i, speed in enumerate(("1.2", "1.4", "1.3", "1.1"), 1):
+        work = {f"x{i} -= 1, y{i} += 1": f"0.3*{speed}", f"x{i} -= 1, z{i} += 1": f"0.7*{speed}"}
+        moves += [
+            (f"work{i}", f"x{i} > 0", work),
+            (f"back{i}", f"y{i} > 0", {f"y{i} -= 1, x{i} += 1": "0.3"}),
+        ]
+    return build({f"{v}{i}": f"0..{cards}" for i in range(1, 5) for v in "wxyz"}, moves)
 
 
 def too_few(least):

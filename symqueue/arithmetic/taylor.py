@@ -1,5 +1,7 @@
 """Taylor coefficients of an expression, as balls."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import flint
@@ -26,12 +28,21 @@ class _Series(Balls):
         return getattr(arguments[0], name)() if is_series else super().function(name, arguments)
 
 
+@contextmanager
+def series_length(length: int) -> Iterator[None]:
+    """FLINT cuts all series at one length. The caller's precision lock covers that too."""
+    before, flint.ctx.cap = flint.ctx.cap, max(length, 2)
+    try:
+        yield
+    finally:
+        flint.ctx.cap = before
+
+
 def taylor(
     scope: Balls, expression: sp.Expr, x: sp.Symbol, centre: Ball, slope: Ball, length: int
 ) -> list[arb]:
     """The first coefficients in u of the expression at x = centre + slope · u."""
-    before, flint.ctx.cap = flint.ctx.cap, max(length, 2)  # the caller's precision lock covers this too
-    try:
+    with series_length(length):
         known = {
             s: inexact(scope(s)) if s != x else arb_series([arb(centre), arb(slope)])
             for s in expression.free_symbols
@@ -40,6 +51,4 @@ def taylor(
         evaluator = _Series(known | {part: inexact(scope(part)) for part in constants})
         evaluator.exact = scope
         found = (arb_series([0]) + evaluator(expression)).coeffs()[:length]
-    finally:
-        flint.ctx.cap = before
     return found + [arb(0)] * (length - len(found))

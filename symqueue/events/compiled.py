@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import sympy as sp
 from flint import fmpq
+from sympy.logic.boolalg import BooleanAtom
 
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError
@@ -16,14 +17,6 @@ Point: TypeAlias = tuple[int, ...]
 Exact: TypeAlias = Any  # an int, a bool or an fmpq; a SymPy expression only where it is not rational
 Function: TypeAlias = Callable[[Point], Exact]
 
-_RELATIONS = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
 _JOINS: dict[type, Callable[[Any, Any], Any]] = {
     sp.Add: operator.add,
     sp.Mul: operator.mul,
@@ -32,6 +25,12 @@ _JOINS: dict[type, Callable[[Any, Any], Any]] = {
     sp.Mod: lambda a, b: a - b * (fmpq(a) / b).floor(),
     sp.And: operator.and_,
     sp.Or: operator.or_,
+    sp.Eq: operator.eq,
+    sp.Ne: operator.ne,
+    sp.Lt: operator.lt,
+    sp.Le: operator.le,
+    sp.Gt: operator.gt,
+    sp.Ge: operator.ge,
 }
 
 
@@ -44,7 +43,7 @@ def as_sympy(value: Exact) -> sp.Expr:
 
 
 def from_sympy(value: sp.Basic) -> Exact:
-    if value in (sp.true, sp.false):
+    if isinstance(value, BooleanAtom):
         return bool(value)
     return value if not value.is_Rational else int(value) if value.q == 1 else fmpq(value.p, value.q)
 
@@ -74,15 +73,13 @@ def compiled(node: sp.Basic, symbols: Sequence[sp.Symbol]) -> Function:
 def _rational(node: sp.Basic, places: dict[sp.Symbol, int]) -> Function:
     if node in places:
         return operator.itemgetter(places[node])
-    if node.is_Rational or node in (sp.true, sp.false):
+    if node.is_Rational or isinstance(node, BooleanAtom):
         constant = from_sympy(node)
         return lambda state: constant
     if isinstance(node, sp.Piecewise):
         cases = [(_rational(value, places), _rational(guard, places)) for value, guard in node.args]
         return lambda state: next(value(state) for value, guard in cases if guard(state))
     parts = [_rational(part, places) for part in node.args]
-    if node.is_Relational:
-        return _joined(_RELATIONS[node.rel_op], parts)
     if type(node) in _JOINS:
         return _joined(_JOINS[type(node)], parts)
     if node.is_Pow and (node.exp.is_Integer or _is_whole(node.exp, places)):

@@ -1,38 +1,29 @@
 """A queue may run away to infinity before it leaves the states that it only passes at the start."""
 
-from collections import defaultdict
-from collections.abc import Iterable
-
+import numpy as np
 import sympy as sp
 
 from symqueue.basics.errors import InputError, UnstableError
+from symqueue.basics.graphs import closed_classes
 from symqueue.basics.trees import Vector
 from symqueue.events.compiled import Point
-from symqueue.events.exploring import Graph
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import DRAW, Rules
 from symqueue.events.structure import Levels, levels_of
-from symqueue.formulas.conditions import Comparison, unreached
+from symqueue.formulas.conditions import Comparison
+from symqueue.solvers.sparse import Graph
 
 _MOST_PHASES = 8
 _ADVICE = "so the long run may depend on chance; give a `start` that the queue keeps returning to"
 
 
-def stranded(rules: Rules, graph: Graph, recurrent: Iterable[int], high: int, cap: int) -> list[Point]:
+def stranded(rules: Rules, graph: Graph, recurrent: np.ndarray, high: int, cap: int) -> list[Point]:
     """The passing states at the cap whose only way on leads below `high`, where guards still change."""
-    states, kept, found = graph.states, set(map(int, recurrent)), list[Point]()
-    if len(kept) == len(states) or any(all(states[s][i] >= cap for s in kept) for i in rules.unbounded):
-        return found
-    for i in rules.unbounded:
-        sources = defaultdict(list)
-        for source, target, *_ in graph.edges:
-            if states[source][i] >= high:
-                sources[target].append(source)
-        pending, safe = list(kept), set(kept)
-        while pending:
-            pending += (new := set(sources[pending.pop()]) - safe)
-            safe |= new
-        found += [state for s, state in enumerate(states) if state[i] >= cap and s not in safe]
+    moves, levels, found = graph.moves, graph.values[list(rules.unbounded)], list[Point]()
+    if len(recurrent) < moves.size and not (levels[:, recurrent] >= cap).all(axis=1).any():
+        for level in levels:
+            is_safe = moves[level[moves.rows] >= high].reaching(np.isin(np.arange(moves.size), recurrent))
+            found += (graph.states[s] for s in np.flatnonzero((level >= cap) & ~is_safe))
     return found
 
 
@@ -55,19 +46,15 @@ def no_escape(rules: Rules, states: list[Point], may_compare: bool) -> list[Comp
 
 def _groups(levels: Levels, states: list[Point]) -> list[list[Vector]]:
     """The sets of their phases that a long queue cannot leave, nor end by a reset."""
-    tail, own = levels.tail, set(map(levels.phase, states))
-    moves = [levels.tail_moves(phase) for phase in tail]
-    targets = [{levels.phase(move.target) for move in found} for found in moves]
-    if not all(found <= set(tail) for found in targets):
+    moves, own = {phase: levels.tail_moves(phase) for phase in levels.tail}, set(map(levels.phase, states))
+    links = {phase: [levels.phase(move.target) for move in found] for phase, found in moves.items()}
+    if not all(target in links for targets in links.values() for target in targets):
         raise NoClosedForm("")
-    links = [[phase in found for phase in tail] for found in targets]
-    reach = [frozenset(range(len(tail))).difference(unreached(links, [i])) for i in range(len(tail))]
-    closed = dict.fromkeys(x for x in reach if all(reach[j] == x for j in x))
     return [
-        [tail[i] for i in sorted(group)]
-        for group in closed
-        if any(tail[i] in own for i in group)
-        and all(move.target[levels.place].has(levels.level) for i in group for move in moves[i])
+        group
+        for group in closed_classes(links)
+        if own.intersection(group)
+        and all(move.target[levels.place].has(levels.level) for phase in group for move in moves[phase])
     ]
 
 

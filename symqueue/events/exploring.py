@@ -1,21 +1,23 @@
 """The states that a queue reaches, one by one. Mistakes in the events show here, each in its state."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from dataclasses import dataclass
+from functools import cache, lru_cache, partial
 from itertools import count, product
 
+import numpy as np
 import sympy as sp
 
-from symqueue.basics import limits
+from symqueue.arithmetic.doubles import NotVectorised
 from symqueue.basics.errors import InputError, LimitError, clip
-from symqueue.basics.progress import pulse
 from symqueue.basics.trees import expressions, substituted
 from symqueue.events.compiled import Exact, Function, Point, as_sympy, compiled, from_sympy
-from symqueue.events.rules import Branch, Rules
+from symqueue.events.on_arrays import Box, on_arrays
+from symqueue.events.rules import Branch, Event, Rules
 from symqueue.formulas.system import require
 from symqueue.processes.batches import Batch, Binomial
 from symqueue.processes.laws import law_conditions
+from symqueue.solvers.sparse import Graph, walked
 
 _ENDLESS_DRAW, _MOST_OF_SEVERAL = 10**30, 200
 
@@ -29,8 +31,13 @@ def _total(values: list[Exact]) -> Exact:
     return sp.cancel(sp.Add(*map(as_sympy, values))) if is_symbolic else sum(values)
 
 
-def _is_sure(branch: Branch) -> bool:
-    return branch.guard is sp.true and branch.probability == 1 and not branch.draws
+def _is_sure(event: Event) -> bool:
+    """Whether it has one outcome, whatever the state."""
+    return [(b.guard, b.probability, b.draws) for b in event.branches] == [(sp.true, 1, ())]
+
+
+def _is_sound(event: Event) -> bool:
+    return _is_sure(event) and event.rate.is_Rational and bool(event.rate >= 0)
 
 
 @dataclass(frozen=True)
@@ -75,7 +82,7 @@ class Stepper:
             for e in rules.events
         ]
         self._sure = [
-            [(1, outcomes[0])] if list(map(_is_sure, e.branches)) == [True] else None
+            [(1, outcomes[0])] if _is_sure(e) else None
             for e, (_, _, outcomes) in zip(rules.events, self._events, strict=True)
         ]
         self._ranges = [(int(v.low), None if v.is_unbounded else int(v.high)) for v in rules.variables]
@@ -112,6 +119,10 @@ class Stepper:
 
     def place(self, event: int, state: Point) -> str:
         return f"event '{clip(self.rules.events[event].name)}' in the state {self.rules.describe(state)}: "
+
+    def _located(self, error: Exception, event: int, state: Point) -> Exception:
+        error = error if isinstance(error, InputError) else InputError("this divides by zero")
+        return type(error)(f"{self.place(event, state)}{error}")
 
     def _in_range(self, i: int, value: Exact, place: str = "") -> int:
         low, high = self._ranges[i]
@@ -150,10 +161,8 @@ class Stepper:
                 event, rest = found[-1][0], _total([1, *(-rate for _, rate, _ in found)])
                 names = ", ".join(f"'{clip(self.rules.events[e].name)}'" for e, _, _ in found)
                 self._demand(rest, ">=", f"the probabilities of {names} add up to more than 1", event, state)
-        except ZeroDivisionError:
-            raise InputError(f"{self.place(event, state)}this divides by zero") from None
-        except InputError as error:
-            raise type(error)(f"{self.place(event, state)}{error}") from None
+        except (ZeroDivisionError, InputError) as error:
+            raise self._located(error, event, state) from None
         return found
 
     def _chances(self, outcomes: list[Outcome], event: int, state: Point) -> list[tuple[Exact, Outcome]]:
@@ -182,10 +191,8 @@ class Stepper:
         try:
             for i, change in outcome.changes:
                 found[i] = self._in_range(i, change(before))
-        except ZeroDivisionError:
-            raise InputError(f"{self.place(event, state)}this divides by zero") from None
-        except InputError as error:
-            raise type(error)(f"{self.place(event, state)}{error}") from None
+        except (ZeroDivisionError, InputError) as error:
+            raise self._located(error, event, state) from None
         return tuple(found)
 
     def steps(self, state: Point, cap: int) -> Iterator[tuple[int, Exact, Point]]:
@@ -193,15 +200,9 @@ class Stepper:
         for event, rate, outcomes in self.enabled(state):
             for chance, outcome in outcomes:
                 weight = rate if chance == 1 else times(rate, chance)
-                if not outcome.laws:
-                    yield event, weight, self.capped(self.target(event, outcome, state), cap)
-                    continue
-                for share, draws in self.drawn(outcome, state, cap):
-                    yield (
-                        event,
-                        times(weight, share),
-                        self.capped(self.target(event, outcome, state, *draws), cap),
-                    )
+                for share, draws in self.drawn(outcome, state, cap) if outcome.laws else [(1, ())]:
+                    target = self.capped(self.target(event, outcome, state, *draws), cap)
+                    yield event, weight if share == 1 else times(weight, share), target
 
     def drawn(
         self, outcome: Outcome, state: Point, cap: int, earlier: Point = ()
@@ -242,33 +243,23 @@ class Stepper:
         return state
 
 
-@dataclass
-class Graph:
-    """States in the order in which they were found, and (source, target, event, rate) by their numbers."""
-
-    states: list[Point] = field(default_factory=list)
-    edges: list[tuple[int, int, int, Exact]] = field(default_factory=list)
-    is_whole: bool = True
-
-
 def explored(stepper: Stepper, cap: int = 0, enough: int | None = None) -> Graph:
     """What the start reaches with the unbounded variables held at or below `cap`.
 
     With `enough`, the search stops after that many states; otherwise it refuses past the limit.
     """
-    graph, numbers = Graph([stepper.start]), {stepper.start: 0}
-    states, edges = graph.states, graph.edges
-    for source, state in enumerate(states):
-        if enough is not None and (source >= enough or len(edges) > 20 * enough):
-            graph.is_whole = False
-            break
-        if source % 1024 == 0:
-            pulse()
-        if len(states) > limits.REACHED_STATES or len(edges) > limits.MOVES:
-            most = f"{limits.REACHED_STATES:,} states or {limits.MOVES:,} moves"
-            raise LimitError(f"the queue is past the limit of {most}")
-        for event, rate, target in stepper.steps(state, cap):
-            if (number := numbers.setdefault(target, len(states))) == len(states):
-                states.append(target)
-            edges.append((source, number, event, rate))
+    try:
+        graph, lost = Box(stepper.rules, cap).graph(enough)
+    except (NotVectorised, ZeroDivisionError, InputError) as error:
+        if isinstance(error, LimitError):
+            raise
+        return walked(stepper.start, partial(stepper.steps, cap=cap), enough)
+    # On arrays nothing was checked. One state of each kind stands for all.
+    rules, rows, samples = stepper.rules, np.arange(graph.moves.size)[:enough], set(np.sort(lost)[:1])
+    is_joint = rules.is_discrete or len(rules.clocks) > 1
+    for events in [rules.events] if is_joint else ([e] for e in rules.events if not _is_sound(e)):
+        parts = [(e.guard, e.paused, e.rate, *((b.guard, b.probability) for b in e.branches)) for e in events]
+        samples.update(on_arrays(sp.Tuple(*parts), rules.symbols).kinds(graph.values, rows)[0])
+    for state in graph.values[:, sorted(samples)].T.tolist():
+        list(stepper.steps(tuple(state), cap))
     return graph

@@ -12,7 +12,7 @@ from symqueue.basics.errors import InputError, clip
 from symqueue.basics.trees import substituted, symbols_in
 from symqueue.events.compiled import as_sympy, compiled
 from symqueue.events.escapes import no_escape, stranded
-from symqueue.events.exploring import Graph, Stepper, explored
+from symqueue.events.exploring import Stepper, explored
 from symqueue.events.reals import conditions_on_reals, outline
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Rules
@@ -21,6 +21,7 @@ from symqueue.events.turns import in_turns
 from symqueue.formulas.conditions import Comparison, Condition, Whole, unless_zero
 from symqueue.formulas.system import require
 from symqueue.processes.laws import law_conditions
+from symqueue.solvers.sparse import Graph
 
 _STATES_TRIED = 3000  # beyond these, a mistake shows when the queue is solved
 _SIZES_TRIED = (3, 5, 8, 12)
@@ -139,7 +140,7 @@ def _by_exploring(given: Rules, is_sample: bool = False) -> Inspection:
             returning = no_escape(rules, far, may_compare=not is_sample and given.is_plain)
         except InputError as error:
             objection = str(error)
-        fired = {rules.events[event].name for _, _, event, _ in graph.edges}
+        fired = {rules.events[event].name for event in np.unique(graph.events)}
         unused = [event.name for event in given.events if event.name not in fired and event.rate != 0]
     found: dict[tuple[sp.Expr, str], Condition] = {}
     for (value, relation), complaint in stepper.demands.items():
@@ -159,7 +160,8 @@ def _refuse_false_leavers(stepper: Stepper, graph: Graph) -> None:
         if not event.leaves or rules.customers is None:
             continue
         present, served = (compiled(x or sp.S.Zero, rules.symbols) for x in (rules.customers, rules.serving))
-        firings = [(graph.states[a], graph.states[b]) for a, b, e, _ in graph.edges if e == number]
+        own = graph.moves[graph.events == number]
+        firings = [(graph.states[a], graph.states[b]) for a, b in zip(own.rows, own.columns, strict=True)]
         if firings and all((as_sympy(present(b)) - present(a)).is_nonnegative for a, b in firings):
             raise InputError(f"event '{clip(event.name)}': it has `leaves`, but removes no customer")
         for before, after in firings:
@@ -169,33 +171,22 @@ def _refuse_false_leavers(stepper: Stepper, graph: Graph) -> None:
 
 def recurrent_states(rules: Rules, graph: Graph, cap: int) -> np.ndarray:
     """The numbers of the states that the queue keeps returning to. A trap is refused."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
+    moves = graph.moves
+    first, *others = moves.closed_classes(most=2)
 
-    size = len(graph.states)
-    sources, targets = (np.array([edge[k] for edge in graph.edges], dtype=int) for k in (0, 1))
-    count, part = connected_components(
-        csr_array((np.ones(len(sources)), (sources, targets)), (size, size)), connection="strong"
-    )
-    closed = np.setdiff1d(np.arange(count), part[sources[part[sources] != part[targets]]])
-    classes = [np.flatnonzero(part == k) for k in closed[:50]]
-    # A state at the cap may be a dead end only because of the cap.
-    inner = [c for c in classes if not any(graph.states[s][i] >= cap for s in c for i in rules.unbounded)]
+    def state(members: np.ndarray) -> str:
+        return rules.describe(graph.values[:, members[0]].tolist())
 
     def entry(members: np.ndarray) -> str:
-        event = next(e for s, t, e, _ in graph.edges if t == members[0] and part[s] != part[t])
-        state = rules.describe(graph.states[members[0]])
-        return f"event '{clip(rules.events[event].name)}' leads to the state {state}"
+        event = graph.events[(moves.columns == members[0]) & ~np.isin(moves.rows, members)][0]
+        return f"event '{clip(rules.events[event].name)}' leads to the state {state(members)}"
 
-    if len(classes) > 1:
+    if others:
         raise InputError(
-            f"there is a trap: {entry(classes[0])}, from which {rules.describe(graph.states[classes[1][0]])}"
-            f" is never reached, nor the other way round; so the long run depends on chance{_AT_FIRST}"
+            f"there is a trap: {entry(first)}, from which {state(others[0])} is never reached, nor the other"
+            f" way round; so the long run depends on chance{_AT_FIRST}"
         )
-    if with_no_way_out := [
-        c for c in inner if len(c) == 1 and size > 1 and c[0] != 0 and c[0] not in sources
-    ]:
-        raise InputError(
-            f"there is a trap: {entry(with_no_way_out[0])}, in which no event can fire{_AT_FIRST}"
-        )
-    return classes[0]
+    # A state at the cap may be a dead end only because of the cap.
+    if first[0] != 0 and first[0] not in moves.rows and not graph.at_least(cap, rules.unbounded)[first[0]]:
+        raise InputError(f"there is a trap: {entry(first)}, in which no event can fire{_AT_FIRST}")
+    return first

@@ -1,6 +1,7 @@
 """The structure by which routes are chosen: thresholds, reachable states, and levels that are alike."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import sympy as sp
@@ -108,6 +109,7 @@ class Levels:
         return moves(self.rules, phase, self.region)
 
 
+@lru_cache(maxsize=8)
 def levels_of(
     rules: Rules, *functions: sp.Basic, at_least: int = 0, most: int = 8 * limits.SYMBOLIC_STATES
 ) -> Levels:

@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
-from symqueue.arithmetic.doubles import NotVectorised
 from symqueue.basics import limits
 from symqueue.basics.argument_types import Entries, Entry
 from symqueue.basics.errors import InputError, PrecisionError, clip, located
+from symqueue.basics.trees import symbols_in
 from symqueue.events.diagram import Diagram, diagram_of
 from symqueue.events.keys import read_rules
 from symqueue.events.mistakes import inspected
@@ -22,7 +21,7 @@ from symqueue.events.reducing import reduced
 from symqueue.events.rules import Query
 from symqueue.measures.event_queue import EventQueue
 from symqueue.measures.queue_times import QueueTimes
-from symqueue.methods.queues.numeric.on_arrays import answers_in_doubles
+from symqueue.methods.queues.numeric.long_run import in_doubles
 from symqueue.methods.queues.transform_route import TransformRoute
 from symqueue.models.own_equations import Equations, QueueEquations
 from symqueue.processes.chains import Chain
@@ -105,9 +104,12 @@ class Queue(EventQueue, QueueTimes):
         meanings = {name: self._meaning(name) for name in self._usual}
         wanted = [meaning or (read_query(self._rules, name), False) for name, meaning in meanings.items()]
         is_steady = not any(query.horizon or query.marks or query.density for query, _ in wanted)
-        if is_steady and self._rules.is_plain and not inspected(self._rules).objection:
-            with np.errstate(all="ignore"), suppress(NotVectorised, InputError, PrecisionError):
-                return dict(zip(meanings, answers_in_doubles(self._rules, wanted), strict=True))
+        rules = self._rules
+        has_rates = rules.is_plain and not (rules.clocks or any(event.draws for event in rules.events))
+        is_numeric = symbols_in((rules, wanted)) <= set(rules.symbols)
+        if is_steady and has_rates and is_numeric and not inspected(rules).objection:
+            with suppress(InputError, PrecisionError):  # a formula may still be found
+                return {name: in_doubles(rules, *x) for name, x in zip(meanings, wanted, strict=True)}
         return {name: float(getattr(self, name)() if meanings[name] else self.ask(name)) for name in meanings}
 
     def equations(self) -> Equations | Formula:

@@ -2,23 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 import sympy as sp
 from flint import arb, arb_mat, fmpq
 
 from symqueue.arithmetic import balls
 from symqueue.arithmetic.balls import Ball, Balls, inexact, is_exact
-from symqueue.arithmetic.doubles import Doubles
 from symqueue.basics.errors import InputError
 from symqueue.basics.graphs import communicating_classes
 from symqueue.basics.trees import Rows, Vector
-from symqueue.formulas.conditions import Condition, RealBound, describe, settled_sign, unreached, usual_bound
+from symqueue.formulas.conditions import settled_sign, unreached
 from symqueue.formulas.definitions import Definition, enclose_all
 from symqueue.printing.lines import Line, Statement, Verbatim
 from symqueue.solvers.bracketing import rising_crossing
-from symqueue.solvers.convergence import last_pivot
+from symqueue.solvers.convergence import Finite, last_pivot
 
 
 @dataclass(frozen=True)
@@ -114,53 +111,31 @@ class PerronRate(Definition):
 
 
 @dataclass(frozen=True)
-class _Finite(Condition):
-    """E[exp(-s X)] is finite at the `argument`. That needs a test only left of the imaginary axis."""
-
+class _FiniteAt(Finite):
     argument: sp.Expr
 
-    bounds_a_series = True
-
     @property
-    def is_idle(self) -> bool:
-        return bool(self.argument.is_Rational and self.argument >= 0)
-
-    @property
-    def usual_range(self) -> tuple[RealBound, ...]:
-        return (usual_bound(self.argument),)
-
-    def enforce(self, scope: Balls) -> None:
-        value = scope(self.argument)
-        if settled_sign(s := value if is_exact(value) else value.real) < 0 and not self.holds(s, scope):
-            raise InputError(
-                f"the transform at {describe(value)} is infinite: its expectation diverges there"
-            )
-
-    def holds(self, s: Ball, scope: Balls) -> bool:
-        raise NotImplementedError
-
-    def screen(self, scope: Doubles) -> tuple[Any, Any]:
-        return np.real(scope(self.argument).value) >= 0, False
+    def arguments(self) -> Vector:  # type: ignore[override]
+        return (self.argument,)
 
 
 @dataclass(frozen=True)
-class RightOfPoles(_Finite):
+class RightOfPoles(_FiniteAt):
     chain: Absorbing
 
-    def holds(self, s: Ball, scope: Balls) -> bool:
+    def holds(self, sizes: list[Ball], scope: Balls) -> bool:
         """All eigenvalues lie left of s if det(x + s - S) has positive coefficients: the first is real."""
         rows = self.chain.watched(scope)[1]
-        shifted = [[x - s if i == j else x for j, x in enumerate(row)] for i, row in enumerate(rows)]
+        shifted = [[x - sizes[0] if i == j else x for j, x in enumerate(row)] for i, row in enumerate(rows)]
         return not rows or all(settled_sign(c) > 0 for c in balls.matrix(shifted).charpoly().coeffs())
 
 
 @dataclass(frozen=True)
-class WithinDecay(_Finite):
+class WithinDecay(_FiniteAt):
     """The last of `inner` defines the decay rate."""
 
     inner: tuple[Definition, ...]
 
-    def holds(self, s: Ball, scope: Balls) -> bool:
-        return (
-            settled_sign(s + enclose_all(self.inner, scope.only(self.inputs))(self.inner[-1].symbols[0])) > 0
-        )
+    def holds(self, sizes: list[Ball], scope: Balls) -> bool:
+        rate = enclose_all(self.inner, scope.only(self.inputs))(self.inner[-1].symbols[0])
+        return settled_sign(sizes[0] + rate) > 0

@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 import sympy as sp
-from flint import acb, acb_mat, arb, fmpq, fmpq_mat, fmpq_poly
+from flint import acb, acb_mat, arb, fmpq_mat, fmpq_poly
 
 from symqueue.arithmetic import balls
 from symqueue.arithmetic.balls import Ball, Balls, TooCoarse, precision, working_bits
@@ -14,6 +14,7 @@ from symqueue.arithmetic.doubles import EPSILON, Doubles, Rough, inverse, stacke
 from symqueue.basics.trees import Vector, diagonal, symbols_in
 from symqueue.formulas.definitions import Definition
 from symqueue.printing.lines import Line, Statement, Verbatim, sequence
+from symqueue.solvers.first_passage import stationary_row
 from symqueue.solvers.kernel import Kernel, NumericKernel
 from symqueue.solvers.zeros import Pairs, ZeroFinder, pairs_over_points, residuals
 
@@ -49,9 +50,7 @@ class BoundaryVector(Definition):
         kernel = NumericKernel(self.kernel, scope)
         kernel.transforms(acb(1))  # a general law is refused here, before any work
         if all(rate == 0 for row in kernel.jumps for rate in row):
-            columns = [list(column) for column in zip(*kernel.generator, strict=True)]
-            right = balls.matrix([[fmpq(0)]] * (kernel.size - 1) + [[scope(self.total)]])
-            return balls.solve(balls.matrix([*columns[1:], [fmpq(1)] * kernel.size]), right).entries()
+            return [scope(self.total) * p for p in stationary_row(balls.matrix(kernel.generator)).entries()]
         finder = ZeroFinder(kernel)
         shares = _proved_shares(kernel, finder.quickly())
         if shares is None or not all(e.rad() < arb(2) ** (-working_bits() // 2) for e in chain(*shares)):

@@ -26,7 +26,7 @@ def _side(sample: Sample) -> int:
     return 1 if sample[1] > 0 else -1 if sample[1] < 0 else 0
 
 
-def _point(lower: Ball | None, upper: Ball | None, odds: fmpq) -> fmpq:
+def point_between(lower: Ball | None, upper: Ball | None, odds: fmpq) -> fmpq:
     """A point of the interval: near its lower end for small odds, near its upper end for large."""
     if lower is None:
         return odds - 1 / odds if upper is None else dyadic(upper) - 1 / odds
@@ -38,26 +38,33 @@ def _changes(samples: list[Sample]) -> list[tuple[Sample, Sample]]:
     return [(a, b) for a, b in pairwise(signed) if _side(a) != _side(b)]
 
 
+def _not_found(samples: list[Sample]) -> Exception:
+    is_sure = all(map(_side, samples))
+    return InputError("the equation does not change sign in its interval") if is_sure else TooCoarse()
+
+
 def only_crossing(function: Function, lower: Ball | None, upper: Ball | None) -> arb:
     """The root of a function that changes sign once between the ends; None is an infinite end."""
-    samples = [_sample(function, _point(lower, upper, fmpq(1)))]
+    samples = [_sample(function, point_between(lower, upper, fmpq(1)))]
     for exponent in _EXPONENTS:
-        samples += [_sample(function, _point(lower, upper, fmpq(2) ** k)) for k in (exponent, -exponent)]
+        samples += [
+            _sample(function, point_between(lower, upper, fmpq(2) ** k)) for k in (exponent, -exponent)
+        ]
         if changes := _changes(samples):
             return _narrowed(function, *changes[0])
-    if all(map(_side, samples)):
-        raise InputError("the equation does not change sign in its interval")
-    raise TooCoarse
+    raise _not_found(samples)
 
 
 def roots_on_a_grid(function: Function, lower: Ball | None, upper: Ball | None) -> list[arb]:
     """The first two roots that a grid over the interval shows. A pole or a jump is none."""
     grid = [dyadic(arb(2) ** (arb(k) / 16)) for k in range(-160, 161)]
-    samples = [_sample(function, _point(lower, upper, odds)) for odds in grid]
+    samples = [_sample(function, point_between(lower, upper, odds)) for odds in grid]
     tried: list[tuple[Sample, Sample]] = []
     for exponent in (0, *(k for k in _EXPONENTS if k > 10)):
         if exponent:
-            samples += [_sample(function, _point(lower, upper, fmpq(2) ** k)) for k in (exponent, -exponent)]
+            samples += [
+                _sample(function, point_between(lower, upper, fmpq(2) ** k)) for k in (exponent, -exponent)
+            ]
         new = [change for change in _changes(samples) if all(change[0] is not old for old, _ in tried)]
         crossings = (_narrowed(function, *change) for change in new)
         if found := list(islice((x for x in crossings if _vanishes(function, x)), 2)):
@@ -65,9 +72,7 @@ def roots_on_a_grid(function: Function, lower: Ball | None, upper: Ball | None) 
         tried += new
     if tried:
         raise InputError("the equation changes sign in its interval only at a pole or a jump, not at a root")
-    if all(map(_side, samples)):
-        raise InputError("the equation does not change sign in its interval")
-    raise TooCoarse
+    raise _not_found(samples)
 
 
 def _vanishes(function: Function, crossing: arb) -> bool:
@@ -96,7 +101,7 @@ def rising_crossing(function: Function, scale: Ball) -> arb:
         points = [x for x, _ in samples]
         falling = any(_side(s) > 0 for s in samples)
         samples.append(_sample(function, min(points) / 2 if falling else max(points) * 2))
-    raise InputError("the equation does not change sign in its interval")
+    raise _not_found([])
 
 
 def _narrowed(function: Function, low: Sample, high: Sample) -> arb:

@@ -37,13 +37,47 @@ class LawAt:
         )
 
 
-@dataclass(frozen=True)
-class Converges(Condition):
-    """E[exp(-s X)] is finite at the `arguments`, or E[z^N] if `counts`.
+class Finite(Condition):
+    """E[exp(-s X)] is finite at the `arguments`, or E[z^N] if `counts`: always, for Re s ≥ 0 or |z| ≤ 1."""
 
-    That is so for Re s ≥ 0 and for |z| ≤ 1. Elsewhere the `variables` take the values Re s or |z|. Then each
-    of the `laws` must be finite, and each of the `growths` must decay: such a matrix M has no negative
-    entry off its diagonal, and the expectation holds the integral of exp(M t) over all t.
+    arguments: Vector
+    counts = False
+    bounds_a_series = True
+
+    @property
+    def is_idle(self) -> bool:
+        return all(x.is_Rational and (abs(x) <= 1 if self.counts else x >= 0) for x in self.arguments)
+
+    @property
+    def usual_range(self) -> tuple[RealBound, ...]:
+        return tuple(usual_bound(x, self.counts) for x in self.arguments)
+
+    def enforce(self, scope: Balls) -> None:
+        values = [scope(x) for x in self.arguments]
+        sizes = [abs(x) if self.counts else x if is_exact(x) else x.real for x in values]
+        is_usual = all(settled_sign(1 - x if self.counts else x) >= 0 for x in sizes)
+        if not (is_usual or self.holds(sizes, scope)):
+            kind = "generating function" if self.counts else "transform"
+            shown = ", ".join(map(describe, values))
+            raise InputError(f"the {kind} at {shown} is infinite: its expectation diverges there")
+
+    def holds(self, sizes: list[Ball], scope: Balls) -> bool:
+        """Whether it is finite at these values of Re s or |z|."""
+        raise NotImplementedError
+
+    def screen(self, scope: Doubles) -> tuple[Any, Any]:
+        usual: Any = True
+        for x in map(scope, self.arguments):
+            usual = usual & (x.size <= 1 if self.counts else np.real(x.value) >= 0)
+        return usual, False
+
+
+@dataclass(frozen=True)
+class Converges(Finite):
+    """Where a test is needed, the `variables` take the values Re s or |z|.
+
+    Then each of the `laws` must be finite, and each of the `growths` must decay: such a matrix M has no
+    negative entry off its diagonal, and the expectation holds the integral of exp(M t) over all t.
     """
 
     arguments: Vector
@@ -52,20 +86,10 @@ class Converges(Condition):
     laws: tuple[LawAt, ...] = ()
     counts: bool = False
 
-    bounds_a_series = True
-
-    @property
-    def is_idle(self) -> bool:
-        return all(x.is_Rational and (abs(x) <= 1 if self.counts else x >= 0) for x in self.arguments)
-
     @property
     def margins(self) -> Vector:
         """If none of these is negative, the expectation is finite whatever the model."""
         return tuple(m for x in self.arguments for m in ((1 - x, 1 + x) if self.counts else (x,)))
-
-    @property
-    def usual_range(self) -> tuple[RealBound, ...]:
-        return tuple(usual_bound(x, self.counts) for x in self.arguments)
 
     def exact_margins(self) -> Iterator[sp.Expr]:
         """If all of these are positive, the expectation is finite at the `variables`."""
@@ -81,27 +105,12 @@ class Converges(Condition):
         for rows in self.growths:
             yield from ((-sp.Matrix(rows))[:k, :k].det("berkowitz") for k in range(1, len(rows) + 1))
 
-    def enforce(self, scope: Balls) -> None:
-        values = [scope(x) for x in self.arguments]
-        sizes = [abs(x) if self.counts else x if is_exact(x) else x.real for x in values]
-        if all(x <= 1 if self.counts else x >= 0 for x in sizes) or has_unknown_function(self.growths):
-            return
-        if all(settled_sign(1 - x if self.counts else x) >= 0 for x in sizes):
-            return
+    def holds(self, sizes: list[Ball], scope: Balls) -> bool:
         there = Balls(scope.values | dict(zip(self.variables, sizes, strict=True)))
-        if not (
+        return has_unknown_function(self.growths) or (
             all(law.is_finite(there) for law in self.laws)
-            and all(_decays(there.rows(matrix)) for matrix in self.growths)
-        ):
-            kind = "generating function" if self.counts else "transform"
-            shown = ", ".join(map(describe, values))
-            raise InputError(f"the {kind} at {shown} is infinite: its expectation diverges there")
-
-    def screen(self, scope: Doubles) -> tuple[Any, Any]:
-        usual: Any = True
-        for x in map(scope, self.arguments):
-            usual = usual & (x.size <= 1 if self.counts else np.real(x.value) >= 0)
-        return usual, False
+            and all(_decays(there.rows(x)) for x in self.growths)
+        )
 
 
 def before_the_branch_point(s: sp.Expr, arrival: sp.Expr, service: sp.Expr) -> Condition:

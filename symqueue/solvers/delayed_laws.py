@@ -2,28 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from flint import arb, arb_mat, arb_poly, fmpq
 
 from symqueue.arithmetic.balls import Ball, Balls, dyadic, inexact, is_exact, precision, working_bits
 from symqueue.solvers.delayed import ORIGIN, Delayed, Horizon, Shift
-from symqueue.solvers.kernel import Piece
+from symqueue.solvers.kernel import Piece, PieceValues
 
 _MOST_SHIFTS = 3000
 
 
-@dataclass(frozen=True)
-class _Part:
-    """A `Piece` with values."""
-
-    delay: Ball
-    shape: Ball
-    rate: Ball
-    above: list[Ball]
-    below: list[Ball]
-
+class _Part(PieceValues):
     @property
     def speed(self) -> fmpq:
         """A rate of stages that is fast enough for this piece."""
@@ -82,10 +72,7 @@ class DelayedLaws:
     """A law for each state."""
 
     def __init__(self, pieces: Sequence[Sequence[Piece]], scope: Balls) -> None:
-        self.laws = [
-            [_Part(*map(scope, (p.delay, p.shape, p.rate)), *scope.rows([p.above, p.below])) for p in law]
-            for law in pieces
-        ]
+        self.laws = [[_Part(piece, scope) for piece in law] for law in pieces]
         self._parts = [part for law in self.laws for part in law]
         self.are_exact = all(is_exact(part.delay) and is_exact(part.shape) for part in self._parts)
         self.are_whole = self.are_exact and all(part.shape.q == 1 for part in self._parts)

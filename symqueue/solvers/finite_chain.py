@@ -1,247 +1,240 @@
-"""The stationary law and the total rewards of a large sparse chain, with proven error bounds."""
+"""The stationary law and the total rewards of a large sparse chain, with proven error bounds.
+
+Solutions in doubles are refined with residuals that are exact, in whole numbers. The matrices have no
+negative entry off their diagonals, so a vector v ≥ 0 with A v ≤ -1/2 bounds the error through the residual.
+"""
 
 import math
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
-from functools import cache, partial
-from typing import Any, NamedTuple, TypeVar
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from flint import arb, fmpq
 
 from symqueue.arithmetic import balls
-from symqueue.arithmetic.balls import Ball, inexact, is_exact, precision, sign, working_bits
-from symqueue.arithmetic.doubles import NotVectorised, Rough
+from symqueue.arithmetic.balls import Ball, inexact, is_exact, sign, working_bits
+from symqueue.basics import limits
 from symqueue.basics.errors import InputError, PrecisionError
 from symqueue.basics.progress import pulse
-from symqueue.solvers.sparse import Sparse, Tabled
+from symqueue.solvers.first_passage import stationary_row
+from symqueue.solvers.sparse import Sparse, Tabled, largest, walked
 
 State = TypeVar("State", bound=Hashable)
+Solve = Callable[[np.ndarray, float], np.ndarray]  # from a right side, and the share of it that may be left
 _MOST_EXACT_STATES = 130
-_WIDEST_FACTORISED, _MOST_ITERATIONS, _TICKS = 700, 1000, 1000
-_ROUNDS_IN_DOUBLES, _LIKELY = 3, 1e-8
+_WIDEST_FACTORISED, _MOST_ITERATIONS = 400, 3000
+_LEAST_TOLERANCE, _LEAK = 1e-11, 2.0**-48  # a slight leak makes the balance equations regular
 _FEW_UPDATES, _MOST_UPDATES = 200_000, 40_000_000  # in an elimination
-_SLACK_BITS = 8  # of the working precision, which rounding takes from a residual
+_SLACK_BITS, _SPARE_BITS = 8, 128  # by which the error may exceed the working precision; for rounding
+_TOO_WIDE = "the rates of this chain differ too widely for its sparse solver"
+
+
+@dataclass(frozen=True)
+class Weights:
+    """A law up to its factor. The errors of the entries of `centres` add up to at most `error`."""
+
+    centres: np.ndarray
+    error: Any = 0
+
+    def sum(self, values: Tabled) -> Ball:
+        sums, kept = np.zeros(len(values.table), object), values.support
+        np.add.at(sums, values.picks[kept], self.centres[kept])
+        terms = [(values.table[k], sums[k]) for k in np.flatnonzero(np.bincount(values.picks[kept]))]
+        total = sum((x * weight for x, weight in terms), fmpq(0))
+        if not terms or self.error == 0:
+            return total
+        return total + arb(0, self.error * largest(x for x, _ in terms))
+
+    @cached_property
+    def total(self) -> Ball:
+        return self.sum(Tabled([fmpq(1)], np.zeros(len(self.centres), int)))
+
+    def normalised(self) -> list[Ball]:
+        return [(x if self.error == 0 else arb(x, self.error)) / self.total for x in self.centres]
 
 
 def stationary(
     start: State, moves_from: Callable[[State], Iterable[tuple[State, Ball]]]
 ) -> dict[State, Ball]:
     """The law on the states that can be reached from `start`, all of which must lead back to it."""
-    index, states = {start: 0}, [start]
-    moves = _Moves([], [], [])
-    for i, state in enumerate(states):
-        for target, rate in moves_from(state):
-            if target != state and not rate == 0:
-                if (j := index.setdefault(target, len(states))) == len(states):
-                    states.append(target)
-                moves.sources.append(i)
-                moves.targets.append(j)
-                moves.rates.append(rate)
-    is_small = len(states) <= _MOST_EXACT_STATES and all(map(is_exact, moves.rates))
-    weights = (_exactly if is_small else _by_refinement)(len(states), moves)
-    total = sum(weights)
-    return {state: weight / total for state, weight in zip(states, weights, strict=True)}
+    graph = walked(start, lambda state: ((0, rate, x) for x, rate in moves_from(state) if not rate == 0))
+    return dict(zip(graph.states, stationary_weights(graph.moves).normalised(), strict=True))
 
 
-class _Moves(NamedTuple):
-    sources: list[int]
-    targets: list[int]
-    rates: list[Ball]
+def stationary_weights(moves: Sparse) -> Weights:
+    """For the rates of an irreducible chain."""
+    is_small, is_move = moves.size <= _MOST_EXACT_STATES, moves.rows != moves.columns
+    moves = moves if is_move.all() else moves[is_move]
+    if abs(moves.rows - moves.columns).max(initial=0) <= 2:  # on a line, the last state found is at an end
+        line = moves.restricted(order := moves.reached(moves.size - 1))
+        if abs(line.rows - line.columns).max(initial=0) <= 1:
+            rows, weights = line.by_rows(), [fmpq(1) if is_small else arb(1)]
+            for i in range(1, line.size):
+                weights.append(weights[-1] * (rows[i - 1][i] / rows[i][i - 1]))
+            return Weights(np.array(weights, object)[np.argsort(order)])
+    if is_small and all(map(is_exact, moves.entries.table)):
+        generator = balls.matrix([[row.get(j, 0) for j in range(moves.size)] for row in moves.by_rows()])
+        for i, row in enumerate(generator.tolist()):
+            generator[i, i] -= sum(row)
+        return Weights(np.array(stationary_row(generator).entries(), object))
+    return Weights(*_System(moves, is_balance=True).solution(0, 0))
 
 
-def _exactly(size: int, moves: _Moves) -> list[Ball]:
-    inflows = [[fmpq(0)] * size for _ in range(size)]
-    for i, j, rate in zip(*moves, strict=True):
-        inflows[j][i] += rate
-        inflows[i][i] -= rate
-    inflows[0] = [fmpq(1)] * size
-    return balls.solve(
-        balls.matrix(inflows), balls.matrix([[fmpq(int(i == 0))] for i in range(size)])
-    ).entries()
+def stationary_in_doubles(moves: Sparse) -> np.ndarray:
+    """For an irreducible chain, by inverse iteration, in which small probabilities keep their digits."""
+    inflows = _inflows(moves.with_entries(moves.entries.doubles * (moves.rows != moves.columns)))
+    law = np.eye(1, moves.size)[0]
+    for solve in [_factorised(inflows, _LEAK)] * 3 if moves.size > 1 else ():
+        law = (law := solve(inflows.diagonal() * law)) / law.sum()
+    return law
 
 
-def _direct(matrix: Any, order: str = "MMD_AT_PLUS_A") -> Callable[[Any], Any]:
-    from scipy.sparse.linalg import splu
+def _inflows(rates: Any) -> Any:
+    """The transpose of the generator."""
+    from scipy.sparse import diags_array
 
-    return splu(matrix.tocsc(), order, diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+    return rates.T - diags_array(rates.sum(axis=1), dtype=rates.dtype)
 
 
-def _iterative(matrix: Any) -> Callable[[Any], Any]:
-    """BiCGSTAB with Gauss–Seidel sweeps, and a factorisation only where that fails."""
-    from scipy.sparse import tril, triu
+def _factorised(matrix: Any, leak: float, is_rough: bool = False) -> Callable[[np.ndarray], np.ndarray]:
+    """The inverse of minus the matrix, after each state has lost this share of its rate."""
+    from scipy.sparse import diags_array
+    from scipy.sparse.linalg import spilu, splu
+
+    matrix = (diags_array(-leak * matrix.diagonal()) - matrix).tocsc()
+    plain = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 4}  # wider blocks would be mostly zeros
+    try:
+        if not is_rough:
+            return splu(matrix, "MMD_AT_PLUS_A", options={"SymmetricMode": True}, **plain).solve
+        matrix = matrix[::-1, ::-1]  # the farthest states go first, which leaves the least to drop
+        factors = spilu(matrix, 0.1, 2, "basic", "NATURAL", **plain)
+        return lambda right: factors.solve(right[::-1])[::-1]
+    except RuntimeError:  # it is singular in doubles
+        raise PrecisionError(_TOO_WIDE) from None
+
+
+def _solver(matrix: Any, leak: float, width: int) -> Solve:
+    """A factorisation fills in with the `width`. For a wide chain, BiCGSTAB is tried for about as long."""
     from scipy.sparse.linalg import LinearOperator, bicgstab, gmres
 
-    forward, back = (_direct(part(matrix), "NATURAL") for part in (tril, triu))
-    diagonal, factorised = matrix.diagonal(), cache(partial(_direct, matrix))
-    sweeps = LinearOperator(matrix.shape, lambda right: back(diagonal * forward(right)))
+    is_thin = width <= min(_WIDEST_FACTORISED, 64 + math.isqrt(matrix.shape[0]))
+    exact, rounds = _factorised(matrix, leak) if is_thin else None, min(100 + width, _MOST_ITERATIONS)
+    rough = None if exact else LinearOperator(matrix.shape, _factorised(matrix, 1e-9, True), dtype=float)
 
-    def solve(right: Any) -> Any:
-        pulse()
-        found, has_failed = bicgstab(matrix, right, rtol=1e-8, maxiter=_MOST_ITERATIONS, M=sweeps)
-        if has_failed < 0:  # it broke down, as it may on a sparse right side
-            found, has_failed = gmres(matrix, right, rtol=1e-8, maxiter=_MOST_ITERATIONS // 20, M=sweeps)
-        return factorised()(right) if has_failed else found
+    def solve(right: np.ndarray, tolerance: float) -> np.ndarray:
+        nonlocal exact
+        if not exact:
+            options = {"rtol": max(tolerance, _LEAST_TOLERANCE), "M": rough, "callback": lambda _: pulse()}
+            found, has_failed = bicgstab(matrix, -right, maxiter=rounds, **options)
+            if has_failed < 0:  # it broke down, as it may on a sparse right side
+                found, has_failed = gmres(matrix, -right, maxiter=rounds // 10, callback_type="x", **options)
+            if not has_failed or len(right) > limits.REACHED_STATES:
+                return found
+            exact = _factorised(matrix, leak)
+        return exact(right)
 
     return solve
 
 
-def _likely_state(inflows: Any, scale: float, is_wide: bool) -> int:
-    """By inverse iteration or, where that costs too much, by the law after many ticks."""
-    from scipy.sparse import identity
+class _System:
+    """A x + b = 0, for A times a `scale` that makes its entries whole numbers, exactly or nearly.
 
-    law = np.ones(inflows.shape[0])
-    if not is_wide:
-        return int(np.abs(_direct(1e-12 * scale * identity(len(law)) - inflows)(law)).argmax())
-    for _ in range(_TICKS):
-        law += inflows @ law / scale
-    return int(law.argmax())
-
-
-def _anchored(
-    size: int, sources: Any, targets: Any, rates: Any, anchor: int | None = None
-) -> tuple[int, float, Callable[[Any], Any]]:
-    """A state whose weight stays fixed, a rate above all, and the change that undoes an imbalance."""
-    import scipy.sparse
-
-    outflows = np.bincount(sources, rates)
-    inflows = scipy.sparse.csc_matrix((rates, (targets, sources)), shape=(size, size))
-    inflows = (inflows - scipy.sparse.diags(outflows)).tocsc()
-    # States are numbered as they are found, so the longest move forward shows how a factorisation fills in.
-    scale, is_wide = 2 * outflows.max(), (targets - sources).max() > _WIDEST_FACTORISED
-    if anchor is None:
-        anchor = _likely_state(inflows, scale, is_wide)  # it keeps the equations well conditioned
-    others = np.delete(np.arange(size), anchor)
-    solve = (_iterative if is_wide else _direct)(-inflows[others][:, others])
-    return anchor, scale, lambda right: np.insert(solve(np.delete(right, anchor)), anchor, 0)
-
-
-def stationary_in_doubles(
-    start: int, sources: Any, targets: Any, rates: Any, is_wrong: Any
-) -> tuple[np.ndarray, Rough]:
-    """The states that `start` reaches, and their law. They must all lead back, and none be marked wrong."""
-    from scipy.sparse import csr_matrix
-    from scipy.sparse.csgraph import breadth_first_order
-
-    graph = csr_matrix((rates, (sources, targets)), (len(is_wrong),) * 2)
-    states, back = (breadth_first_order(g, start, return_predecessors=False) for g in (graph, graph.T))
-    if (size := len(states)) == 1 or is_wrong[states].any() or not np.isin(states, back).all():
-        raise NotVectorised
-    numbers = np.full(len(is_wrong), -1)
-    numbers[states] = np.arange(size)
-    is_kept = (numbers[sources] >= 0) & (sources != targets)
-    sources, targets, rates = numbers[sources[is_kept]], numbers[targets[is_kept]], rates[is_kept]
-    with suppress(RuntimeError):  # an unlikely start may make the equations singular in doubles
-        if (law := _in_doubles(size, sources, targets, rates, 0)).value[
-            0
-        ] > _LIKELY and law.error.sum() < 1e-13:
-            return states, law
-    with suppress(RuntimeError):
-        return states, _in_doubles(size, sources, targets, rates, None)
-    raise NotVectorised
-
-
-def _in_doubles(size: int, sources: Any, targets: Any, rates: Any, anchor: int | None) -> Rough:
-    anchor, _, corrections = _anchored(size, sources, targets, rates, anchor)
-    weights = 1.0 * (np.arange(size) == anchor)
-    for _ in range(_ROUNDS_IN_DOUBLES):
-        # The leading halves of the flows add up without rounding, which would upset the balance.
-        flows = weights[sources] * rates
-        leading = (big := flows * (2.0**27 + 1)) - (big - flows)
-        nets = (
-            np.bincount(targets, x, size) - np.bincount(sources, x, size) for x in (leading, flows - leading)
-        )
-        weights += (step := corrections(sum(nets)))
-    total = weights.sum()
-    return Rough(weights / total, 4 * (abs(step) + abs(weights * abs(step).sum() / total)) / abs(total))
-
-
-def _by_refinement(size: int, moves: _Moves) -> list[Ball]:
-    """One state's weight is fixed at 1; the others are corrected through solutions in doubles."""
-    if size == 1:
-        return [arb(1)]
-    sources, targets, rates = np.array(moves.sources), np.array(moves.targets), Tabled.of(moves.rates)
-    anchor, scale, corrections = _anchored(size, sources, targets, rates.doubles)
-
-    def balance() -> Callable[[Any], Any]:
-        flows, leaving = rates.mapped(inexact).array(), np.full(size, arb(0))
-        np.add.at(leaving, sources, -flows)
-
-        def imbalance(weights: Any) -> Any:
-            found = weights * leaving
-            np.add.at(found, targets, weights[sources] * flows)
-            found[anchor] = arb(0)
-            return found
-
-        return imbalance
-
-    first = np.where(np.arange(size) == anchor, arb(1), arb(0))
-    return list(_refined(balance, 0, first, corrections, scale))
-
-
-def _refined(
-    product: Callable[[], Callable[[Any], Any]],
-    right: Any,
-    first: Any,
-    corrections: Callable[[Any], Any],
-    scale: float,
-) -> Any:
-    """The x with A x + right = 0 that keeps the entries of `first` other than 0.
-
-    A has no negative entry off its diagonal. So a vector v ≥ 0 with A v ≤ -1/2 bounds its inverse.
-    `product` gives the function x → A x at the working precision, and `corrections` undoes it in doubles.
+    The solution is in whole numbers too, and has many bits when b is about `one`. If A is a `balance` of
+    flows it is singular, so the weight of the likeliest state, the anchor, stays as it is in `law`.
     """
-    bound, is_free = corrections(np.ones(len(first))), first == 0
-    lost_bits = min(64, abs(math.frexp(scale * bound.sum())[1]))
-    with precision((asked := working_bits()) + lost_bits):
-        times, found, previous = product(), first, arb("inf")
-        if not ((bound >= 0).all() and (times(bound.astype(object))[is_free] < -0.5).all()):
-            raise PrecisionError("the rates of this chain differ too widely for its sparse solver")
-        enough = scale * arb(2) ** (_SLACK_BITS - working_bits())
+
+    def __init__(self, matrix: Sparse, is_balance: bool) -> None:
+        table, self.size, self.bits = matrix.entries.table, matrix.size, working_bits() + _SPARE_BITS
+        top = largest(table)
+        unit = math.lcm(*(int(x.q) for x in table[: self.bits] if is_exact(x)))
+        is_whole = unit * top < 2**self.bits and all(is_exact(x) and unit % x.q == 0 for x in table)
+        self.scale = fmpq(unit) if is_whole else 2**self.bits / top
+        self._length = int((top * self.scale).ceil()).bit_length()
+        self.one = 2 ** (self.bits + self._length)
+        fullest = sum(int(np.bincount(ends).max()) for ends in (matrix.rows, matrix.columns))
+        self._blur = 0 if is_whole else fullest * matrix.entries.slip(self.scale)
+        self._width = (62 - fullest.bit_length()) // 2  # so that no sum of products of limbs overflows
+
+        def assembled(entries: np.ndarray) -> Any:
+            return _inflows(matrix.with_entries(entries)) if is_balance else matrix.with_entries(entries)
+
+        doubles = assembled(matrix.entries.mapped(lambda x: x * (self.scale / 2**self._length)).doubles)
+        # States are numbered as they are found, so the longest move forward is the width of the chain.
+        self._solve = _solver(doubles, _LEAK * is_balance, int((matrix.columns - matrix.rows).max()))
+        limbs = matrix.entries.rounded(self.scale).limbs(self._width, 1 + self._length // self._width)
+        self._parts, self._anchor, self.law = list(map(assembled, limbs)), list[int](), None
+        if is_balance:
+            law = 1 + self._solve(doubles.sum(axis=1), 0)
+            self._anchor = [int(abs(law).argmax())]
+            self.law = law / law[self._anchor]
+
+    def _step(self, residual: np.ndarray, bits: int, tolerance: float) -> np.ndarray:
+        """What undoes a residual of so many bits, in doubles."""
+        dropped = max(0, bits - 1000)
+        right = np.ldexp((residual >> dropped if dropped else residual).astype(float), dropped - bits)
+        right[self._anchor] -= right.sum()
+        found = self._solve(right, tolerance / np.linalg.norm(right))
+        return found if self.law is None else found - self.law * found[self._anchor]
+
+    def _times(self, whole: np.ndarray) -> np.ndarray:
+        """The exact product with a vector of two limbs, as Python's integers."""
+        (high, low), total, carried = np.divmod(whole, 2**self._width), 0, np.zeros(1, int)
+        for part in self._parts:
+            total, carried = (total + (part @ high + carried).astype(object)) << self._width, part @ low
+        return total + carried.astype(object)
+
+    def _refined(self, right: Any, step: np.ndarray | None, enough: int) -> tuple[np.ndarray, int]:
+        """x from a first step, and a bound on A x + right. That is below `enough`, unless the steps stall."""
+        found, residual = np.zeros(self.size, object), np.zeros(self.size, object) + right
+        exponent, before, miss = self.bits, math.inf, 0
         while True:
             pulse()
-            residual = times(found) + right
-            largest = max(map(arb.abs_upper, residual))
-            if not 0 < 16 * largest < previous or (largest < enough and previous.is_finite()):
+            if step is not None:
+                digits = 2 * self._width - math.frexp(size := abs(step).max())[1]
+                if not (0 < size < math.inf and 0 <= (shift := exponent - digits) < before - 3):
+                    break
+                whole, before = np.rint(np.ldexp(step, digits)).astype(np.int64), shift if miss else math.inf
+                found += whole.astype(object) << shift
+                residual += self._times(whole) << shift
+            residual[self._anchor] = 0
+            if (miss := max(residual.max(), -residual.min())) <= enough:
                 break
-            steps, previous = corrections((residual / largest).astype(float)), largest
-            found = np.fromiter(map(arb.mid, found + steps.astype(object) * largest), object)
-        if not largest < scale * arb(2) ** (-asked // 2):
-            raise PrecisionError("the rates of this chain differ too widely for its sparse solver")
-        return found + bound.astype(object) * arb(0, 2 * largest)
+            step = self._step(residual, miss.bit_length(), enough / miss / 2)
+            exponent = miss.bit_length() - self._length
+        return found, miss + (self._blur and self._blur * abs(found).max())
+
+    def solution(self, right: Any, slip: int) -> tuple[np.ndarray, arb]:
+        """For a b that is off by `slip`. The error is that of the first entry, or of all in a balance."""
+        bound, miss = self._refined(self.one, None, self.one // 4)
+        if 2 * miss <= self.one and bound.min() >= 0:
+            spread = 2 * (bound.sum() if self._anchor else bound[0])
+            found, miss = self._refined(right, self.law, (self.one << _SPARE_BITS + _SLACK_BITS) // spread)
+            if miss < self.one >> working_bits() // 2:
+                return found, (arb(miss + slip) * spread / self.one).upper()
+        raise PrecisionError(_TOO_WIDE)
 
 
 def total_reward(matrix: Sparse, rewards: Tabled) -> Ball:
     """The first entry of the x with A x + rewards = 0, for the rates A of a chain that ends."""
     if len(matrix.rows) < _FEW_UPDATES and (found := _eliminated(matrix, rewards, _FEW_UPDATES)) is not None:
         return found
-    doubles = -matrix.with_entries(matrix.entries.doubles)
-    size = max(abs(inexact(x)).upper() for x in rewards.table)
-
-    def product() -> Callable[[Any], Any]:
-        order = np.argsort(matrix.rows, kind="stable")
-        rates, columns = matrix.entries.mapped(inexact).array()[order], matrix.columns[order]
-        firsts = np.searchsorted(matrix.rows[order], np.arange(matrix.size))
-        return lambda x: np.add.reduceat(rates * x[columns], firsts)
-
-    try:
-        solve = (_iterative if (matrix.columns - matrix.rows).max() > _WIDEST_FACTORISED else _direct)(
-            doubles
-        )
-        right, first = rewards.mapped(lambda x: x / size).array(), np.full(matrix.size, arb(0))
-        return _refined(product, right, first, solve, doubles.diagonal().max())[0] * size
-    except (PrecisionError, RuntimeError):  # the end is so rare that the equations are singular in doubles
-        if (found := _eliminated(matrix, rewards, _MOST_UPDATES)) is None:
-            raise PrecisionError(
-                "this value is infinite, or the target is too rare for so large a chain"
-            ) from None
-        return found
+    with suppress(PrecisionError):  # the end may be so rare that the equations are singular in doubles
+        system = _System(matrix, is_balance=False)
+        factor = system.one / largest(rewards.table)
+        whole, error = system.solution(rewards.rounded(factor).array(), rewards.slip(factor))
+        return arb(whole[0], error) * (system.scale / factor)
+    if (found := _eliminated(matrix, rewards, _MOST_UPDATES)) is None:
+        raise PrecisionError("this value is infinite, or the target is too rare for so large a chain")
+    return found
 
 
 def _eliminated(matrix: Sparse, rewards: Tabled, most: int) -> Ball | None:
     """The states go one by one, from the last. None if that takes more than so many updates."""
     if matrix.size > _MOST_EXACT_STATES:
-        matrix = Sparse(matrix.size, matrix.rows, matrix.columns, matrix.entries.mapped(inexact))
+        matrix = matrix.mapped(inexact)
     rows, right = matrix.by_rows(), list(rewards.array())
     users: list[set[int]] = [set() for _ in rows]
     for i, row in enumerate(rows):

@@ -1,5 +1,7 @@
 """G, the phase at which a level process first comes down one level, with a proven error bound."""
 
+from typing import Any
+
 import numpy as np
 from flint import arb, arb_mat, fmpq, fmpq_mat
 
@@ -16,6 +18,20 @@ def identity(size: int) -> fmpq_mat:
     for i in range(size):
         unit[i, i] = 1
     return unit
+
+
+def times_power(row: Any, square: Any, power: int) -> Any:
+    """The row times a power of a matrix, however high."""
+    for bit in reversed(bin(power)[2:]):
+        row, square = row * square if bit == "1" else row, square * square
+    return row
+
+
+def stationary_row(generator: Any) -> Any:
+    """The stationary law of a chain, as a matrix of the generator's kind."""
+    size = generator.nrows()
+    left = type(generator)([[1] * size, *generator.transpose().tolist()[1:]])
+    return balls.solve(left, fmpq_mat([[1]] + [[0]] * (size - 1))).transpose()
 
 
 def passage_matrix(down: arb_mat, local: arb_mat, up: arb_mat) -> arb_mat:

@@ -7,42 +7,29 @@ In u = 1/s the transform is a sum of terms exp(-τ s) u^(ν+1), and each inverts
 import heapq
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
-from flint import arb, arb_poly, fmpq
+import numpy as np
+from flint import arb, arb_poly, arb_series, fmpq
 
 from symqueue.arithmetic.balls import Ball, Balls, dyadic, inexact, is_exact, precision, sign, working_bits
+from symqueue.arithmetic.taylor import series_length
 from symqueue.basics.progress import pulse
-from symqueue.solvers.kernel import NumericKernel, Piece
+from symqueue.solvers.kernel import NumericKernel, Piece, PieceValues
 
 Shift = tuple[fmpq, fmpq]  # a delay, and a power of u that is not whole
-_MOST_SHIFTS = 5000
+_ORIGIN, _MOST_SHIFTS = (fmpq(0), fmpq(0)), 5000
 
 
-@dataclass
-class _Term:
-    """A `Piece` with values: exp(-delay s) (rate u)^shape (1 + rate u)^-shape above(u) / below(u)."""
+class _Term(PieceValues):
+    """exp(-delay s) (rate u)^shape (1 + rate u)^-shape above(u) / below(u), in the law of a state."""
 
-    state: int
-    delay: Ball
-    shape: Ball
-    rate: Ball
-    above: list[Ball]
-    below: list[Ball]
-
-    @classmethod
-    def of(cls, state: int, piece: Piece, scope: Balls) -> "_Term":
-        above, below = ([scope(c) for c in reversed(p)] for p in (piece.above, piece.below))
-        above = [fmpq(0)] * (len(below) - len(above)) + above
-        return cls(state, scope(piece.delay), scope(piece.shape), scope(piece.rate), above, below)
-
-    @property
-    def fraction(self) -> Ball:
-        return fmpq(0) if is_exact(self.shape) and self.shape.q == 1 else self.shape
-
-    @property
-    def shift(self) -> Shift:
-        return dyadic(self.delay), dyadic(self.fraction)
+    def __init__(self, state: int, piece: Piece, scope: Balls) -> None:
+        super().__init__(piece, scope)
+        self.state, self.below = state, self.below[::-1]
+        self.above = [fmpq(0)] * (len(self.below) - len(self.above)) + self.above[::-1]
+        self.whole = int(self.shape) if is_exact(self.shape) and self.shape.q == 1 else 0
+        self.fraction = self.shape - self.whole
+        self.shift: Shift = dyadic(self.delay), dyadic(self.fraction)
 
     def bound(self, u: arb) -> arb:
         """The sum of the moduli of the series' terms, or infinity where that is not known to converge."""
@@ -52,29 +39,26 @@ class _Term:
             return arb("inf")
         return above / room * (1 if self.shape == 0 else (spent / (1 - spent)) ** inexact(self.shape))
 
-    def series(self, length: int) -> arb_poly:
+    def series(self, length: int) -> arb_series:
         binomial = [inexact(self.rate) ** inexact(self.shape)]
         for n in range(length if not self.shape == 0 else 0):
             binomial.append(binomial[-1] * self.rate * (-self.shape - n) / (n + 1))
-        whole = int((self.shape - self.fraction).p) if is_exact(self.shape) else 0
-        product = arb_poly(binomial).left_shift(whole) * arb_poly(self.above)
-        return (product * _reciprocal(arb_poly(self.below), length)).truncate(length)
+        return arb_series([0] * self.whole + binomial) * arb_series(self.above) / arb_series(self.below)
 
 
-def _reciprocal(series: arb_poly, length: int) -> arb_poly:
-    found, known = arb_poly([1 / series[0]]), 1
-    while known < length and series.degree() > 0:
-        target = min(2 * known, length)
-        excess = (series.truncate(target) * found).truncate(target).right_shift(known)
-        found -= (found * excess).truncate(target - known).left_shift(known)
-        known = target
-    return found
+def _boxed(*series: arb_series) -> np.ndarray:
+    """As entries of an array, which would otherwise take them for lists."""
+    return np.fromiter(series, object)
+
+
+def _constants(rows: Sequence[Sequence[Ball]]) -> np.ndarray:
+    return np.array([_boxed(*(arb_series([x]) for x in row)) for row in rows])
 
 
 class SeriesInversion:
     def __init__(self, kernel: NumericKernel, time: Ball) -> None:
         self.kernel, self.time = kernel, time
-        self.terms = [_Term.of(i, p, kernel.scope) for i, row in enumerate(kernel.kernel.pieces) for p in row]
+        self.terms = [_Term(i, p, kernel.scope) for i, row in enumerate(kernel.kernel.pieces) for p in row]
         self.radius = self._radius()
         self.reach = float((self.radius * time).upper())
         self.length = self._length()
@@ -102,8 +86,8 @@ class SeriesInversion:
 
     def cost(self) -> float:
         """Roughly the seconds that `value` takes."""
-        steps = {term.shift for term in self.terms} - {(0, 0)}
-        seen, frontier = {(fmpq(0), fmpq(0))}, {(fmpq(0), fmpq(0))}
+        steps = {term.shift for term in self.terms} - {_ORIGIN}
+        seen, frontier = {_ORIGIN}, {_ORIGIN}
         for _ in range(min(self.length, _MOST_SHIFTS)):
             sums = {(a + c, b + d) for a, b in frontier for c, d in steps}
             frontier = {(a, b) for a, b in sums if not a > self.time and b < self.length} - seen
@@ -114,7 +98,7 @@ class SeriesInversion:
         return (len(seen) * (size**2 + 2) + size**3) * self.length * (1 + bits / 150) * 1e-6
 
     def value(self, boundary: Sequence[Ball], weights: Sequence[Ball], with_service: bool) -> arb:
-        with precision(working_bits() + int(2 * self.reach)):
+        with precision(working_bits() + int(2 * self.reach)), series_length(self.length):
             return self._summed(boundary, weights, with_service) + self._remainder(weights)
 
     def _remainder(self, weights: Sequence[Ball]) -> arb:
@@ -123,66 +107,51 @@ class SeriesInversion:
         return arb(0, (1000 * size * arb(self.reach) ** self.length / arb.fac_ui(self.length)).upper())
 
     def _summed(self, boundary: Sequence[Ball], weights: Sequence[Ball], with_service: bool) -> arb:
-        size, length, jumps = self.kernel.size, self.length, self.kernel.jumps
-        series = [term.series(length) for term in self.terms]
-        inverse = self._undelayed_inverse(series)
-        origin = (fmpq(0), fmpq(0))
-        sources = {origin: (fmpq(0), fmpq(0), [arb_poly([p]) for p in boundary])}
-        queue, total = [origin], arb(0)
+        """The rows of p T(s)⁻¹ are found shift by shift. Each adds to the sources of later ones."""
+        series, total = [term.series(self.length) for term in self.terms], arb(0)
+        jumps = _constants(self.kernel.jumps) * _boxed(arb_series([0, 1]))
+        inverse, (start, ends) = self._undelayed_inverse(series, jumps), _constants([boundary, weights])
+        sources, queue = {_ORIGIN: (*_ORIGIN, start)}, [_ORIGIN]
         factorials: dict[fmpq, list[arb]] = {}
         while queue:
             pulse()
-            key = heapq.heappop(queue)
-            delay, power, source = sources.pop(key)
-            row = [
-                sum((source[i] * inverse[i][j] for i in range(size)), arb_poly()).truncate(length)
-                for j in range(size)
-            ]
+            delay, power, source = sources.pop(key := heapq.heappop(queue))
+            row = source @ inverse
             if not with_service:
-                mixed = sum((f * w for f, w in zip(row, weights, strict=True)), arb_poly())
-                total += self._inverted(mixed, delay, power, factorials)
+                total += self._inverted(row @ ends, delay, power, factorials)
             for term, factor in zip(self.terms, series, strict=True):
                 later, higher = delay + term.delay, power + term.fraction
-                if later > self.time or higher >= length or row[term.state].degree() < 0:
+                if later > self.time or higher >= self.length or not len(row[term.state]):
                     continue
-                served = (row[term.state] * factor).truncate(length)
+                served = row[term.state] * factor
                 if with_service:
-                    total += self._inverted(served * weights[term.state], later, higher, factorials)
-                if term.shift != origin:
-                    target = (key[0] + term.shift[0], key[1] + term.shift[1])
+                    total += self._inverted(served * ends[term.state], later, higher, factorials)
+                if (target := (key[0] + term.shift[0], key[1] + term.shift[1])) != key:
                     if target not in sources:
-                        sources[target] = later, higher, [arb_poly() for _ in range(size)]
+                        sources[target] = later, higher, start * 0
                         heapq.heappush(queue, target)
-                    for j, rate in enumerate(jumps[term.state]):
-                        sources[target][2][j] -= served.left_shift(1).truncate(length) * rate
+                    sources[target][2][:] -= jumps[term.state] * _boxed(served)
         return total
 
-    def _undelayed_inverse(self, series: list[arb_poly]) -> list[list[arb_poly]]:
+    def _undelayed_inverse(self, series: list[arb_series], jumps: np.ndarray) -> np.ndarray:
         """The inverse of T(s)/s without its shifted terms, by elimination on power series."""
-        kernel, size, length = self.kernel, self.kernel.size, self.length
-        plain = [arb_poly([-1]) for _ in range(size)]
+        size = self.kernel.size
+        unit = _constants(np.eye(size).tolist())
+        rows = np.hstack(
+            [unit + _constants(self.kernel.generator) * _boxed(arb_series([0, 1])) - jumps, unit]
+        )
         for term, factor in zip(self.terms, series, strict=True):
-            if term.shift == (0, 0):
-                plain[term.state] += factor
-        rows = [
-            [
-                arb_poly([int(i == j), kernel.generator[i][j]])
-                + (plain[i] * kernel.jumps[i][j]).left_shift(1)
-                for j in range(size)
-            ]
-            + [arb_poly([int(i == j)]) for j in range(size)]
-            for i in range(size)
-        ]
+            if term.shift == _ORIGIN:
+                rows[term.state, :size] += jumps[term.state] * _boxed(factor)
         for k in range(size):
-            scale = _reciprocal(rows[k][k], length)
-            rows[k] = [(entry * scale).truncate(length) for entry in rows[k]]
-            for i in set(range(size)) - {k}:
-                rows[i] = [
-                    a - (rows[i][k] * b).truncate(length) for a, b in zip(rows[i], rows[k], strict=True)
-                ]
-        return [row[size:] for row in rows]
+            rows[k] *= _boxed(rows[k, k].inv())
+            others = np.arange(size) != k
+            rows[others] -= np.outer(rows[others, k], rows[k])
+        return rows[:, size:]
 
-    def _inverted(self, series: arb_poly, delay: Ball, power: Ball, factorials: dict[fmpq, list[arb]]) -> arb:
+    def _inverted(
+        self, series: arb_series, delay: Ball, power: Ball, factorials: dict[fmpq, list[arb]]
+    ) -> arb:
         if dyadic(power) not in factorials:
             found = factorials[dyadic(power)] = [inexact(power + 1).rgamma()]
             for n in range(1, self.length):

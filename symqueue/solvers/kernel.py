@@ -44,6 +44,14 @@ class Piece:
         return sp.exp(-self.delay * s) * (self.rate / (s + self.rate)) ** self.shape * above / below
 
 
+class PieceValues:
+    """A `Piece` whose parameters have values."""
+
+    def __init__(self, piece: Piece, scope: Evaluator) -> None:
+        self.delay, self.shape, self.rate = map(scope, (piece.delay, piece.shape, piece.rate))
+        self.above, self.below = scope.rows([piece.above, piece.below])
+
+
 def matrix_of(generator: Rows, jumps: Rows, transforms: Vector, s: sp.Expr) -> Rows:
     return tuple(
         tuple(

@@ -12,11 +12,11 @@ from fractions import Fraction
 from functools import cached_property, reduce
 from typing import Any
 
-import flint
 import sympy as sp
 from flint import acb, arb, arb_poly, arb_series, fmpq
 
 from symqueue.arithmetic.balls import Ball, Balls, dyadic, inexact, is_exact, sign, working_bits
+from symqueue.arithmetic.taylor import series_length
 from symqueue.basics.errors import InputError
 from symqueue.basics.progress import pulse
 from symqueue.formulas.definitions import Definition, Explicit
@@ -57,11 +57,8 @@ class Frame:
         return low, found.truncate(self.length)
 
     def function(self, series: arb_poly, change: Callable[[arb_series], arb_series]) -> arb_poly:
-        before, flint.ctx.cap = flint.ctx.cap, self.length  # the caller's precision lock covers this too
-        try:
+        with series_length(self.length):
             return arb_poly(change(arb_series(series.coeffs())).coeffs())
-        finally:
-            flint.ctx.cap = before
 
 
 def _stripped(series: Laurent) -> Laurent:

@@ -16,7 +16,7 @@ from symqueue.arithmetic import balls
 from symqueue.arithmetic.balls import Ball, Balls
 from symqueue.basics.progress import pulse
 from symqueue.basics.trees import Rows
-from symqueue.solvers.first_passage import identity, passage_matrix
+from symqueue.solvers.first_passage import identity, passage_matrix, stationary_row, times_power
 
 Matrix = Any  # an fmpq_mat or an arb_mat
 _LARGEST_EXACT = 500  # levels times phases squared; beyond it the fractions grow too long
@@ -171,7 +171,7 @@ class LevelSolution:
         for n, span in zip(reversed(kept[:-1]), reversed(spans), strict=True):
             ratios.append(span.across * balls.solve(-(censored + span.away), identity(censored.nrows())))
             censored = self._level(n)[1] + span.home + ratios[-1] * span.back
-        rows = [_null_row(censored)]
+        rows = [stationary_row(censored)]
         for ratio in reversed(ratios):
             rows.append(rows[-1] * ratio)
         self._rows = dict(zip(kept, rows, strict=True))
@@ -199,17 +199,6 @@ class LevelSolution:
     def probabilities(self, n: int) -> list[Ball]:
         if self.last is not None and n > self.last:
             return [fmpq(0)] * len(self.process.repeating.local)
-        row = self._rows.get(n)
-        if row is None:
-            row, square = self._rows[self._kept[-1]], self.rate_matrix
-            for bit in reversed(bin(n - self._kept[-1])[2:]):
-                row, square = row * square if bit == "1" else row, square * square
+        top = self._kept[-1]
+        row = self._rows[n] if n in self._rows else times_power(self._rows[top], self.rate_matrix, n - top)
         return [entry / self._mass for entry in row.entries()]
-
-
-def _null_row(generator: Matrix) -> Matrix:
-    """The stationary row of a generator."""
-    size = generator.nrows()
-    columns = generator.transpose().tolist()
-    left = type(generator)([[1] * size, *columns[1:]])
-    return balls.solve(left, fmpq_mat([[1]] + [[0]] * (size - 1))).transpose()

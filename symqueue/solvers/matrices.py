@@ -16,7 +16,7 @@ from symqueue.basics.symbols import Namer
 from symqueue.basics.trees import Rows, Vector, expressions, larger_than, symbols_in
 from symqueue.formulas.definitions import Definition, explicit
 from symqueue.printing.lines import Line, Statement, Verbatim, sequence
-from symqueue.solvers.first_passage import identity, passage_matrix
+from symqueue.solvers.first_passage import identity, passage_matrix, times_power
 from symqueue.solvers.level_doubles import Reduction, empty_row
 from symqueue.solvers.levels import Level, LevelProcess, LevelSolution
 from symqueue.solvers.linear import LinearSystem
@@ -168,15 +168,9 @@ class GeometricRow(Definition):
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
         stay = balls.solve(balls.matrix(scope.rows(self.leaving)), identity(len(self.up)))
-        row, square, power = (
-            balls.matrix(scope.rows([self.first])) * stay,
-            balls.matrix(scope.rows(self.up)) * stay,
-            int(scope(self.power).p),
-        )
-        square = square if power <= 200 else arb_mat(square)
-        for bit in reversed(bin(power)[2:]):
-            row, square = row * square if bit == "1" else row, square * square
-        return row.entries()
+        first, up = (balls.matrix(scope.rows(rows)) * stay for rows in ([self.first], self.up))
+        power = int(scope(self.power).p)
+        return times_power(first, up if power <= 200 else arb_mat(up), power).entries()
 
     def closed_form(self) -> Vector | None:
         if not self.power.is_Integer or self.power > 8 or len(self.up) > LARGEST_SIZE:

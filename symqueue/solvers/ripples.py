@@ -12,7 +12,7 @@ import numpy as np
 
 from symqueue.arithmetic.balls import Ball, inexact
 from symqueue.arithmetic.doubles import EPSILON
-from symqueue.solvers.kernel import NumericKernel, Piece
+from symqueue.solvers.kernel import NumericKernel, PieceValues
 
 _LARGEST_GROWTH = 20.0  # a pole at which a law's transform is larger lies among others that the sums do see
 _FEW_ARRIVALS = 6
@@ -22,31 +22,16 @@ def _double(value: Ball) -> float:
     return float(inexact(value))
 
 
-@dataclass(frozen=True)
 class _Part:
     """A `Piece` in doubles. `above` is scaled for a denominator with the leading coefficient 1."""
 
-    delay: float
-    shape: float
-    rate: float
-    above: np.ndarray
-    poles: np.ndarray
-
-    @classmethod
-    def of(cls, piece: Piece, kernel: NumericKernel) -> "_Part":
-        sides = ((piece.delay, piece.shape, piece.rate), piece.above[::-1], piece.below[::-1])
-        scalars, above, below = ([_double(x) for x in row] for row in kernel.scope.rows(sides))
-        delay, shape, rate = scalars
-        return cls(delay, shape, rate, np.array(above) / np.trim_zeros(below, "f")[0], np.roots(below))
-
-    @property
-    def phases(self) -> float:
-        return self.shape + len(self.poles)
-
-    @property
-    def abscissa(self) -> float:
-        """Where the transform of the law ends. A pole at 0 cancels between its pieces."""
-        return max([*self.poles.real[self.poles != 0], -self.rate if self.shape else -math.inf])
+    def __init__(self, piece: PieceValues) -> None:
+        self.delay, self.shape, self.rate = map(_double, (piece.delay, piece.shape, piece.rate))
+        above, below = (list(map(_double, side[::-1])) for side in (piece.above, piece.below))
+        self.above, self.poles = np.array(above) / np.trim_zeros(below, "f")[0], np.roots(below)
+        self.phases = self.shape + len(self.poles)
+        # The transform of the law ends here. A pole at 0 cancels between its pieces.
+        self.abscissa = max([*self.poles.real[self.poles != 0], -self.rate if self.shape else -math.inf])
 
     @property
     def span(self) -> float:
@@ -95,7 +80,7 @@ class Ripples:
         )
         self.flows = self.jumps.sum(axis=1)
         laws = [row if flow else () for row, flow in zip(kernel.kernel.pieces, self.flows, strict=True)]
-        self.laws = {law: [_Part.of(piece, kernel) for piece in law] for law in set(laws)}
+        self.laws = {law: [_Part(PieceValues(piece, kernel.scope)) for piece in law] for law in set(laws)}
         self._of_state = laws
         self.parts = [part for parts in self.laws.values() for part in parts]
 

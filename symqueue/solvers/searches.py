@@ -14,7 +14,7 @@ from symqueue.basics.trees import has_unknown_function
 from symqueue.formulas.definitions import Definition, enclose_all
 from symqueue.printing.expressions import text
 from symqueue.printing.lines import Line, Statement, Verbatim
-from symqueue.solvers.bracketing import Sample, only_crossing
+from symqueue.solvers.bracketing import Sample, only_crossing, point_between
 
 _INDENT = Verbatim("    ", r"\qquad")
 _SCAN_BITS = 256
@@ -58,18 +58,12 @@ class Search(Definition):
             raise InputError(f"no value of {self.variable.name} is admissible")
         if has_unknown_function(self):
             self._at(scope, fmpq(1), expression)  # says that a general law has no numbers
-        samples = []
+        # With one end, distances are in units of that end.
+        samples, unit = [], 1 if (lower is None) == (upper is None) else abs(lower or upper or fmpq(1))
+        unit = 1 / unit if lower is None and upper is not None else unit
         with precision(_SCAN_BITS):
             for exponent in _EXPONENTS:
-                odds = dyadic(arb(2) ** exponent)
-                if lower is None:
-                    x = odds - 1 / odds if upper is None else upper - (abs(upper) or 1) / odds
-                else:
-                    x = (
-                        lower + odds * (abs(lower) or 1)
-                        if upper is None
-                        else (lower + odds * upper) / (1 + odds)
-                    )
+                x = point_between(lower, upper, dyadic(arb(2) ** exponent) * unit)
                 try:
                     samples.append((x, inexact(real(self._at(scope, x, expression)))))
                 except (TooCoarse, SymqueueError):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 from flint import arb, arb_mat, arb_poly, fmpq
@@ -11,7 +12,7 @@ from symqueue.basics import limits
 from symqueue.basics.progress import pulse
 from symqueue.solvers.delayed import poisson_reach
 from symqueue.solvers.first_passage import identity
-from symqueue.solvers.sparse import Sparse, Tabled
+from symqueue.solvers.sparse import Sparse, Tabled, largest
 
 _SLACK_BITS = 26  # of the working precision, which the ticks need not reach
 _MOST_RATE_BITS = 30  # for rates that fit into one limb
@@ -19,8 +20,7 @@ _MOST_RATE_BITS = 30  # for rates that fit into one limb
 
 def ticks_needed(mean: Ball) -> int:
     """A count of ticks that is passed with a probability below the working precision."""
-    size, digits = min(float(inexact(mean)), 1e18), working_bits() * math.log(2)
-    ticks = math.ceil(size + math.sqrt(2 * size * digits) + digits)
+    ticks = poisson_reach(min(float(inexact(mean)), 1e18), working_bits() * math.log(2))
     limits.at_most(ticks, limits.TICKS, "the number of steps for this time (about t times the fastest rate)")
     return ticks
 
@@ -53,7 +53,7 @@ class Uniformized:
         self._growth = dyadic(arb(growth * (1 + 1e-9)))
         self._fullest = 1 + int(np.bincount(matrix.rows, minlength=1).max())
         self._bits = working_bits() - _SLACK_BITS + spare
-        self._tops: list[int] = []
+        self._tops, self._factorial = list[int](), arb(1)
         self._terms: list[arb] = []  # of the power series in the mean number of ticks
 
     def _prepare(self) -> None:
@@ -66,55 +66,44 @@ class Uniformized:
             self._lead, self._width = int(needed), 61 - int(needed)
         self._length = -(-(bits + 12 * (needed > _MOST_RATE_BITS)) // self._width)
         count = math.ceil(min(self._length, needed / self._lead))
-        whole, self._slip = 2 ** (count * self._lead), arb(1 + 4 * self._fullest * (count - 1))
+        whole, self._slip = 2 ** (count * self._lead), 1 + 4 * self._fullest * (count - 1)
         if needed <= count * self._lead:
             scale = fmpq(unit * ((whole - 1) / (self._top * unit)).floor())
         else:
             scale = fmpq((whole / (1 + self._growth)).floor()) if self.in_steps else whole / self._top
-            blur = max((x.rad() for x in table if not is_exact(x)), default=0) * arb(scale)
-            self._slip += 2 * self._fullest * (1 + blur)
+            self._slip += 2 * self._fullest * self.matrix.entries.slip(scale)
         stay = int(scale if self.in_steps else whole - (self._growth * scale).ceil())
         self._speed, self._shift = whole / scale, stay / scale
         size, own = self.matrix.size, np.arange(self.matrix.size)
-        entries = Tabled.joined([_scaled(self.matrix.entries, scale), Tabled([stay], own * 0)])
+        entries = Tabled.joined([self.matrix.entries.rounded(scale), Tabled([stay], own * 0)])
         places = (np.concatenate([x, own]) for x in (self.matrix.rows, self.matrix.columns))
         with_stays = Sparse(size, next(places), next(places), entries)
-        self._parts = [with_stays.with_entries(limb) for limb in self._limbs(entries, count)]
-        self._size = dyadic(max(abs(inexact(x)).upper() for x in self.vector.table))
+        self._parts = [with_stays.with_entries(limb) for limb in entries.limbs(self._width, count)]
+        self._size = largest(self.vector.table)
         self._unit = self._size / 2 ** (self._width * self._length)
-        self._blur = max((x.rad() for x in self.vector.table if not is_exact(x)), default=0)
-        self._now = self._limbs(_scaled(self.vector, 1 / self._unit), self._length)
+        self._blur = self.vector.slip(1 / self._unit)
+        self._now = np.array(self.vector.rounded(1 / self._unit).limbs(self._width, self._length))
 
-    def _limbs(self, whole: Tabled, count: int) -> list[np.ndarray]:
-        """The leading limb has the sign."""
-        numbers, mask = np.array(whole.table, object), 2**self._width - 1
-        parts = [numbers >> (self._width * k) for k in reversed(range(count))]
-        return [(x & mask if k else x).astype(np.int64)[whole.picks] for k, x in enumerate(parts)]
-
-    def _tick(self) -> list[np.ndarray]:
-        sums = [self._parts[0] @ limb for limb in self._now]
+    def _tick(self) -> np.ndarray:
+        sums = np.array([self._parts[0] @ limb for limb in self._now])
         for j, part in enumerate(self._parts[1:], 1):
-            for total, limb in zip(sums[j:], self._now, strict=False):
-                total += part @ limb
-        for i in reversed(range(self._length)):
-            sums[i] >>= self._lead
-            if i:
-                lower = sums[i - 1] & (2**self._lead - 1)
-                lower <<= self._width - self._lead
-                sums[i] += lower
-        for i in reversed(range(1, self._length)):
-            sums[i - 1] += sums[i] >> self._width
-            sums[i] &= 2**self._width - 1
+            sums[j:] += (part @ self._now[:-j].T).T
+        lower = sums[:-1] & (2**self._lead - 1)
+        lower <<= self._width - self._lead
+        sums >>= self._lead
+        sums[1:] += lower
+        np.right_shift(sums[1:], self._width, carries := lower)
+        sums[1:] &= 2**self._width - 1
+        sums[:-1] += carries
         return sums
 
     def _after(self, ticks: int) -> arb:
         """The first entry of Pᵏ f."""
         while len(self._tops) <= ticks:
             pulse()
-            top = sum(int(limb[0]) << (self._width * k) for k, limb in enumerate(reversed(self._now)))
+            self._tops.append(reduce(lambda high, low: (high << self._width) + low, self._now[:, 0].tolist()))
             self._now = self._tick()
-            self._tops.append(top)
-        return arb(self._tops[ticks], (1 + ticks * self._slip).upper()) * self._unit + arb(0, self._blur)
+        return arb(self._tops[ticks], self._blur + ticks * self._slip) * self._unit
 
     def at(self, time: Ball, order: int = 0) -> Ball:
         """With the `order` 1, the derivative in t."""
@@ -133,7 +122,8 @@ class Uniformized:
         mean = inexact(time * self._speed)
         if len(self._terms) < (count := 1 + poisson_reach(float(mean), self._bits * math.log(2))):
             for k in range(len(self._terms), count):
-                self._terms.append(self._after(k) / arb.fac_ui(k))
+                self._terms.append(self._after(k) / self._factorial)
+                self._factorial *= k + 1
             self._series = arb_poly(self._terms)
         # By Chernoff's bound, the terms that are left out add up to at most (e mean/K)^K.
         count = len(self._terms) - 1
@@ -160,7 +150,3 @@ class Uniformized:
         for _ in range(min(steps, limits.TICKS)):
             support = (links @ support > 0) | (support & may_stay)
         return steps <= limits.TICKS and not support[0]
-
-
-def _scaled(values: Tabled, scale: fmpq) -> Tabled:
-    return values.mapped(lambda x: int((dyadic(x) * scale).floor()))

@@ -19,6 +19,7 @@ from symqueue.arithmetic.balls import inexact, working_bits
 from symqueue.arithmetic.doubles import EPSILON, NotVectorised, PlainDoubles
 from symqueue.arithmetic.evaluator import Evaluator
 from symqueue.basics.progress import pulse
+from symqueue.solvers.first_passage import stationary_row
 from symqueue.solvers.kernel import Kernel, NumericKernel
 
 Pairs = tuple[list[acb], acb_mat]  # the roots, and their vectors as columns
@@ -167,10 +168,7 @@ def pairs_over_points(
 
 def _balancing(kernel: NumericKernel) -> list[fmpq]:
     """Powers of two near √π. They make a reversible chain symmetric, and so its eigenvectors well apart."""
-    columns = [[balls.dyadic(e) for e in column] for column in zip(*kernel.generator, strict=True)]
-    ones = [fmpq(1)] * kernel.size
-    right = balls.matrix([[fmpq(0)]] * (kernel.size - 1) + [[fmpq(1)]])
-    law = balls.solve(balls.matrix([*columns[1:], ones]), right).entries()
+    law = stationary_row(balls.matrix([list(map(balls.dyadic, row)) for row in kernel.generator])).entries()
     return [fmpq(2) ** ((int(p.p.bit_length()) - int(p.q.bit_length())) // 2) for p in law]
 
 

@@ -41,7 +41,8 @@ LAYERS = [
 ]
 # No formula holds these: base classes, errors that no condition names, and what only reads or prints.
 NEVER_STORED = {
-    "Condition", "Definition", "Departure", "InMatrices", "Law", "Room", "Rule", "Search", "_Finite",
+    "Condition", "Definition", "Departure", "InMatrices", "Law", "Room", "Rule", "Search",
+    "Finite", "_FiniteAt",
     "AtAnEnd", "CountError", "Exploding", "NoFormula", "PrecisionError", "Refusal", "SymqueueError",
     "Part", "RootBetween", "RootInRegion", "RoundedPoisson", "SubscriptedCall", "_ImplicitRoot", "_Omitted",
 }  # fmt: skip

@@ -78,22 +78,20 @@ class Truncated:
     def __init__(self, rules: Rules, cap: int) -> None:
         self.rules, self.cap = rules, cap
         self._graph = explored(Stepper(rules), cap, _MOST_STATES)
-        if not self._graph.is_whole or not self._graph.edges:
+        if not self._graph.is_whole or not len(self._graph.events):
             raise NoValue
-        self.states, self.size = np.array(self._graph.states).T, len(self._graph.states)
-        *ends, rates = zip(*self._graph.edges, strict=True)
-        self.moves = Moves(*map(np.array, ends), np.array(list(map(float, rates))))  # type: ignore[call-arg]
-        self.is_cut = (self.states[list(rules.unbounded)] >= cap).any(axis=0)
+        self.states, moves = self._graph.values.astype(int), self._graph.moves
+        self.moves = Moves(moves.rows, moves.columns, self._graph.events, moves.entries.array(float))
+        self.size, self.is_cut = moves.size, self._graph.at_least(cap, rules.unbounded)
         self.started = cache(
             lambda start: self if start == rules.start else Truncated(replace(rules, start=start), cap)
         )
 
     @cached_property
     def steady(self) -> np.ndarray:
-        start = int(recurrent_states(self.rules, self._graph, self.cap)[0])
-        sources, targets, _, rates = self.moves
-        states, law = stationary_in_doubles(start, sources, targets, rates, np.zeros(self.size, bool))
-        return np.bincount(states, law.value, self.size)
+        states = recurrent_states(self.rules, self._graph, self.cap)
+        law = stationary_in_doubles(self._graph.moves.restricted(states).mapped(float))
+        return np.bincount(states, law, self.size)
 
     def values(self, value: sp.Basic) -> np.ndarray:
         return np.array(list(map(float, map(compiled(value, self.rules.symbols), self._graph.states))))

@@ -10,6 +10,7 @@ import sympy as sp
 
 from symqueue.basics.progress import pulse
 from symqueue.basics.trees import Vector, symbols_in
+from symqueue.events.exploring import Stepper, explored
 from symqueue.events.moves import Move, moves, value_at
 from symqueue.events.regions import NoClosedForm, Region
 from symqueue.events.rules import Draw, Event, Guard, Rules
@@ -19,6 +20,7 @@ from symqueue.processes.laws import Deterministic
 
 Box: TypeAlias = tuple[Interval, ...]  # an interval for each variable
 _MOST_CELLS = 400
+_TOO_MANY = f"its states fall into more than {_MOST_CELLS} kinds"
 
 
 @dataclass(frozen=True)
@@ -204,13 +206,16 @@ class Partition:
         return cell
 
     def _explore(self) -> None:
+        is_listed = not (self.axes or self.rules.shape_parameters)  # its cells are then its states
+        if is_listed and not explored(Stepper(self.rules, weighs=False), enough=_MOST_CELLS).is_whole:
+            raise NoClosedForm(_TOO_MANY)
         nowhere = tuple((ZERO, ZERO) for _ in self.rules.variables)
         pending = list(self._landings(nowhere, Outcome(self.rules.start, ())))
         while pending:
             if (cell := pending.pop()) in self.successors:
                 continue
             if len(self.successors) >= _MOST_CELLS:
-                raise NoClosedForm(f"its states fall into more than {_MOST_CELLS} kinds")
+                raise NoClosedForm(_TOO_MANY)
             pulse()
             found = {after for move in self.moves(cell) for after in self.landings(cell, move)}
             for i in (i for i in self.axes if self.rules.variables[i].is_real):

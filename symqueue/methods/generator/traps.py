@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
 import sympy as sp
 
 from symqueue.basics.trees import substituted
-from symqueue.events.compiled import Point, compiled
+from symqueue.events.compiled import compiled
 from symqueue.events.exploring import Stepper, explored
 from symqueue.events.mistakes import first_cap
 from symqueue.events.reals import outline
@@ -44,21 +45,8 @@ def refuse_hidden_traps(setting: Setting) -> None:
         ends = compiled(substituted(sp.Ne(discount, 0) | lost, values), concrete.symbols)
         cap = 2 * first_cap(concrete)
         graph = explored(Stepper(concrete, weighs=False), cap, enough=_STATES_TRIED)
-
-        def height(state: Point, places: tuple[int, ...] = concrete.unbounded) -> int:
-            return max((state[i] for i in places), default=0)
-
-        sources: dict[int, list[int]] = {}
-        for source, target, *_ in graph.edges:
-            sources.setdefault(target, []).extend([source] * (height(graph.states[target]) < cap))
-        pending = [k for k, state in enumerate(graph.states) if ends(state)]
-        safe = set(pending)
-        while pending:
-            pending += (new := set(sources.get(pending.pop(), ())) - safe)
-            safe |= new
-        first = {0, *(target for source, target, *_ in graph.edges if source < 50)}
-        if (
-            any(k not in safe and 4 * height(graph.states[k]) <= 2 * cap - 4 for k in first)
-            and graph.is_whole
-        ):
+        moves, is_end = graph.moves, np.array(list(map(ends, graph.states)), bool)
+        is_safe = moves[~graph.at_least(cap, concrete.unbounded)[moves.columns]].reaching(is_end)
+        first = [0, *moves.columns[moves.rows < 50]]
+        if graph.is_whole and not (is_safe | graph.at_least(cap // 2, concrete.unbounded))[first].all():
             raise NoClosedForm("from some of its states the condition may never come")

@@ -6,7 +6,6 @@ total c is again of that form, so each state has one unknown for each coefficien
 
 import math
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
@@ -16,94 +15,31 @@ import sympy as sp
 from flint import fmpq
 
 from symqueue.arithmetic.balls import Ball, inexact
-from symqueue.arithmetic.doubles import NotVectorised
-from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Vector
-from symqueue.events.compiled import compiled
 from symqueue.events.exploring import Stepper, explored
 from symqueue.events.rules import Rules
-from symqueue.methods.in_doubles import require
-from symqueue.methods.queues.numeric.listed import ball
-from symqueue.methods.queues.numeric.on_arrays import AllMoves
+from symqueue.methods.queues.numeric.listed import ball, values_on
 from symqueue.solvers.sparse import Sparse, Tabled
 
-_FEW_STATES = 500  # more are found faster on arrays
 UNIT_BITS = 12  # totals are counted in so large a unit that a row of the matrix hardly gains by them
 _UNIT = 2**UNIT_BITS
 
 
-@dataclass(frozen=True, eq=False)
 class Chain:
     """The first state is the start. No move leaves a state that `is_far`, at the cap."""
 
-    rules: Rules
-    states: np.ndarray
-    is_far: np.ndarray
-    moves: Sparse
-    events: np.ndarray
+    def __init__(self, rules: Rules, cap: int) -> None:
+        self.rules, self._graph = rules, (graph := explored(Stepper(rules), cap))
+        self.is_far = graph.at_least(cap, rules.unbounded)
+        kept = ~self.is_far[graph.moves.rows]
+        self.moves, self.events = graph.moves[kept].mapped(ball), graph.events[kept]
 
     def values(self, function: sp.Basic, where: np.ndarray) -> Tabled:
         """As balls; 0 outside the mask."""
-        found, picks = _tabled(self.rules, function, self.states[where]), np.zeros(len(where), int)
-        picks[where] = found.picks + 1
-        return Tabled([0, *found.table], picks).mapped(ball)
+        return values_on(self.rules, self._graph, function, np.flatnonzero(where))
 
 
-def _tabled(rules: Rules, function: sp.Basic, states: np.ndarray) -> Tabled:
-    """Exactly, and once for each combination of the variables that the function holds."""
-    keys, firsts = np.zeros(len(states), int), np.arange(min(1, len(states)))
-    for column in (states[:, i] for i, x in enumerate(rules.symbols) if function.has(x)):
-        codes = np.unique(column, return_inverse=True)[1]
-        _, firsts, keys = np.unique(keys * len(states) + codes, return_index=True, return_inverse=True)
-    at, places, picks = compiled(function, rules.symbols), dict[object, int](), []
-    for state in states[firsts].tolist():
-        try:
-            picks.append(places.setdefault(at(state), len(places)))
-        except ZeroDivisionError:
-            raise InputError(f"the query divides by zero in the state {rules.describe(state)}") from None
-    return Tabled(list(places), np.array(picks, int)[keys])
-
-
-@lru_cache(maxsize=8)
-def chain_of(rules: Rules, cap: int) -> Chain:
-    graph = explored(stepper := Stepper(rules), cap, enough=_FEW_STATES)
-    if not graph.is_whole:
-        with suppress(NotVectorised):
-            return _cut(rules, cap, *_on_arrays(rules, cap))
-        graph = explored(stepper, cap)
-    sources, targets, events = (np.array([edge[k] for edge in graph.edges], int) for k in range(3))
-    moves = Sparse(len(graph.states), sources, targets, Tabled.of([edge[3] for edge in graph.edges]))
-    return _cut(rules, cap, np.array(graph.states, int), moves, events)
-
-
-def _cut(rules: Rules, cap: int, states: np.ndarray, moves: Sparse, events: np.ndarray) -> Chain:
-    is_far = np.count_nonzero(states[:, list(rules.unbounded)] >= cap, axis=1) > 0
-    kept = ~is_far[moves.rows]
-    moves = Sparse(moves.size, moves.rows[kept], moves.columns[kept], moves.entries[kept])
-    return Chain(rules, states, is_far, moves, events[kept])
-
-
-def _on_arrays(rules: Rules, cap: int) -> tuple[np.ndarray, Sparse, np.ndarray]:
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import breadth_first_order
-
-    require(not any(event.draws for event in rules.events))
-    every = AllMoves(rules, cap)
-    graph = csr_array((every.flows, (every.sources, every.targets)), (len(every.is_wrong),) * 2)
-    reached = breadth_first_order(graph, every.start, return_predecessors=False)
-    require(not every.is_wrong[reached].any())
-    numbers = np.full(len(every.is_wrong), -1)
-    numbers[reached] = np.arange(len(reached))
-    lows = [span[0] for span in every.box.ranges]
-    states = np.column_stack(np.unravel_index(reached, every.box.shape)) + lows
-    owners = [(k, e.rate * b.probability) for k, e in enumerate(rules.events) for b in e.branches]
-    used = [numbers[sources[numbers[sources] >= 0]] for sources, _, _ in every.branches]
-    rates = Tabled.joined(
-        _tabled(rules, rate, states[own]) for (_, rate), own in zip(owners, used, strict=True)
-    )
-    targets = numbers[every.targets[numbers[every.sources] >= 0]]
-    events = np.repeat([k for k, _ in owners], list(map(len, used)))
-    return states, Sparse(len(reached), np.concatenate(used), targets, rates), events
+chain_of = lru_cache(maxsize=8)(Chain)
 
 
 @dataclass(frozen=True)
@@ -170,13 +106,19 @@ class Backward:
         below = (product(*(range(k + 1) for k in powers)) for powers, _ in term.monomials)
         self._powers = sorted({powers for each in below for powers in each})
         moves, own, width = chain.moves, np.arange(chain.moves.size), len(self._powers)
-        rates, gains, parts = moves.entries.mapped(ball), np.zeros(moves.size * width), []
+        rates, gains, parts = moves.entries, np.zeros(moves.size * width), []
+        # In a run that never ends, a leading coefficient that is a number stays so: one unknown will do.
+        is_endless = (
+            not (ending or chain.is_far.any()) and chain.rules.discount.is_number and set(term.bases) == {1}
+        )
+        leading = [k for k, c in term.monomials if is_endless and c.is_number and sum(k) == term.degree]
+        shared = set(map(self._powers.index, leading))
         for j in range(width):
             parts.append((moves.rows * width + j, moves.rows * width + j, rates.mapped(lambda x: -x)))
             if ending:
                 parts.append((own * width + j, own * width + j, ending.mapped(lambda x: -x)))
             for i, sources, targets, entries, gain in (*self._jumps(j, rates), *self._flows(j)):
-                parts.append((sources * width + j, targets * width + i, entries))
+                parts.append((sources * width + j, targets * width * (i not in shared) + i, entries))
                 gains += np.bincount(sources * width + j, gain * abs(entries.doubles), len(gains))
         rows, columns, tables = zip(*parts, strict=True)
         self.matrix = Sparse(len(gains), np.concatenate(rows), np.concatenate(columns), Tabled.joined(tables))
@@ -222,9 +164,10 @@ class Backward:
         return Tabled.joined(each)[np.arange(self.matrix.size).reshape(len(self._powers), -1).T.ravel()]
 
     def relevant(self, vector: Tabled) -> tuple[Sparse, Tabled] | None:
-        """Without the unknowns that are 0. None if the first is."""
-        if not (support := vector.support).any() or not (kept := self.matrix.reaching(support))[0]:
+        """Without the unknowns that are 0, or that the first does not need. None if the first is 0."""
+        if not (support := vector.support).any() or not (is_kept := self.matrix.reaching(support))[0]:
             return None
+        kept = np.intersect1d(self.matrix.reached(0), np.flatnonzero(is_kept))
         return self.matrix.restricted(kept), vector[kept]
 
 

@@ -1,9 +1,8 @@
 """Proven averages for one unbounded variable with bounded jumps: levels are grouped into blocks."""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import count
+from itertools import repeat
 from math import comb
 from typing import Any
 
@@ -13,16 +12,16 @@ from flint import arb_mat, fmpq, fmpq_mat
 from symqueue.arithmetic import balls
 from symqueue.arithmetic.balls import Ball
 from symqueue.basics import limits
-from symqueue.basics.errors import UnstableError
+from symqueue.basics.errors import SingularError, UnstableError
 from symqueue.events.compiled import Point, compiled
-from symqueue.events.exploring import Graph, Stepper
-from symqueue.events.mistakes import recurrent_states
+from symqueue.events.exploring import Stepper
 from symqueue.events.moves import value_at
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Rules
 from symqueue.events.structure import Levels, levels_of
-from symqueue.methods.queues.numeric.listed import Flows, Occupancy, balanced, ball
-from symqueue.solvers.first_passage import identity, passage_matrix
+from symqueue.methods.queues.numeric.listed import Occupancy, ball, of_rates
+from symqueue.solvers.first_passage import identity, passage_matrix, stationary_row
+from symqueue.solvers.sparse import walked
 
 _LARGEST_BLOCK = 120
 _NO_CAP = 10**18
@@ -79,12 +78,10 @@ def _blocks(rules: Rules, functions: tuple[sp.Expr, ...]) -> _Blocks:
 
 
 def _require_drift_down(down: Any, local: Any, up: Any) -> None:
-    size, left = local.nrows(), (down + local + up).transpose()
-    for j in range(size):
-        left[0, j] = 1
-    if left.det() == 0:
-        raise NoClosedForm("the phases of a long queue fall into separate classes")
-    law = left.solve(fmpq_mat([[int(j == 0)] for j in range(size)])).transpose()
+    try:
+        law = stationary_row(down + local + up)
+    except SingularError:
+        raise NoClosedForm("the phases of a long queue fall into separate classes") from None
     rising, falling = (sum((law * block).entries()) for block in (up, down))
     if rising >= falling:
         raise UnstableError("the queue is unstable: when it is long, it rises at least as fast as it falls")
@@ -104,13 +101,13 @@ def average_by_blocks(rules: Rules, value: sp.Expr) -> Ball:
     one = identity(len(blocks.block))
     passage = one if len(blocks.block) == 1 else passage_matrix(*map(arb_mat, blocks.rates))
     returns = up * passage
-    law = _watched_low(rules, blocks, returns)
+    low = _watched_low(rules, blocks, returns)
+    law = dict(zip((low.graph.states[s] for s in low.recurrent), low.time.normalised(), strict=True))
     ratio = up * balls.solve(-(local + returns), one)
     beyond = balls.solve(one - ratio, one)
     row = balls.matrix([[law.get(state, fmpq(0)) for state in blocks.block]]) * beyond
-    low = Occupancy({state: law[state] for state in blocks.below if state in law}, {}, 0)
-    total = sum(low.time.values()) + sum(row.entries())
-    found = sum((term for _, term in low.terms(rules, value, None)), fmpq(0))
+    is_below = low.graph.values[levels.place] < blocks.block[0][levels.place]
+    total, found = low.mean(sp.S.One, None, is_below) + sum(row.entries()), low.mean(value, None, is_below)
     # Newton's series: f(k) = Σ C(k, m) Δᵐf(0), and Σ C(k, m) Rᵏ = Rᵐ (I − R)^(−m−1).
     function = compiled(value, rules.symbols)
     for m in range(degree + 1):
@@ -122,27 +119,18 @@ def average_by_blocks(rules: Rules, value: sp.Expr) -> Ball:
     return found / total
 
 
-def _watched_low(rules: Rules, blocks: _Blocks, returns: Any) -> dict[Point, Ball]:
+def _watched_low(rules: Rules, blocks: _Blocks, returns: Any) -> Occupancy:
     """The law of the queue while it is in the first block or below: a rise comes back by `returns`."""
     stepper, inside = Stepper(rules), {*blocks.below, *blocks.block}
-    graph, numbers, rows = Graph([stepper.start]), {stepper.start: 0}, dict(zip(blocks.block, count()))
-    flows: Flows = defaultdict(list)
-    for source, state in enumerate(graph.states):
+    rows = dict(zip(blocks.block, returns.tolist(), strict=True))
+
+    def watched(state: Point) -> list[tuple[int, Ball, Point]]:
         steps = list(stepper.steps(state, _NO_CAP))
-        if state not in rows and not inside.issuperset(target for _, _, target in steps):
-            raise NoClosedForm("its phases depend on the level")
         moves = [(event, ball(rate), target) for event, rate, target in steps if target in inside]
-        if state in rows:
-            moves += [
-                (steps[0][0], returns[rows[state], j], target)
-                for j, target in enumerate(blocks.block)
-                if steps
-            ]
-        for event, rate, target in moves:
-            if not rate == 0:
-                if numbers.setdefault(target, len(numbers)) == len(graph.states):
-                    graph.states.append(target)
-                graph.edges.append((source, numbers[target], event, rate))
-                flows[source].append((numbers[target], rate))
-    order = sorted(map(int, recurrent_states(rules, graph, _NO_CAP)), key=graph.states.__getitem__)
-    return {graph.states[s]: weight for s, weight in balanced(flows, order).items()}
+        if state in rows and steps:
+            moves += zip(repeat(steps[0][0]), rows[state], blocks.block)
+        elif len(moves) < len(steps):
+            raise NoClosedForm("its phases depend on the level")
+        return [move for move in moves if not move[1] == 0]
+
+    return of_rates(rules, walked(stepper.start, watched), _NO_CAP)

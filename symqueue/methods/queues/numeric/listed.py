@@ -1,28 +1,34 @@
 """The long-run law of a queue whose states are listed, with or without clocks."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
-from itertools import count
+from itertools import accumulate
+from operator import pos
+from typing import Any
 
+import numpy as np
 import sympy as sp
-from flint import arb, arb_mat, fmpq
+from flint import arb, fmpq
 
 from symqueue.arithmetic.balls import Ball, Balls, dyadic, inexact, working_bits
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError
 from symqueue.basics.progress import pulse
-from symqueue.events.compiled import Exact, Point, as_sympy, compiled
+from symqueue.events.compiled import Exact, as_sympy
 from symqueue.events.exploring import Stepper, explored
 from symqueue.events.mistakes import recurrent_states
+from symqueue.events.on_arrays import on_arrays
 from symqueue.events.rules import Rules
 from symqueue.processes import laws
 from symqueue.processes.batches import Poisson
-from symqueue.solvers.finite_chain import stationary
+from symqueue.solvers.finite_chain import Weights, stationary, stationary_weights
+from symqueue.solvers.sparse import Graph, Tabled
+from symqueue.solvers.ticks import tick_counts
 
 Flows = dict[int, list[tuple[int, Ball]]]  # by source: (target, rate)
-_MOST_EXACT = 130
+NEEDS_A_LAW = "without a closed form, numbers need a particular law in place of general(...)"
+_S = sp.Dummy("s")
 
 
 def ball(value: Exact) -> Ball:
@@ -48,68 +54,81 @@ class RoundedPoisson(Poisson):
         return as_sympy(self._masses[k]) if k < len(self._masses) else sp.S.Zero
 
 
+def values_on(rules: Rules, graph: Graph, function: sp.Basic, rows: np.ndarray) -> Tabled:
+    """A function of the state as balls, and 0 outside these rows."""
+    try:
+        for condition in (x for x in sp.Mul.make_args(function) if isinstance(x, sp.Piecewise)):
+            rows = on_arrays(condition, rules.symbols).where(graph.values, rows)  # it may rule out a pole
+        found = on_arrays(function, rules.symbols).tabled(graph.values, rows)
+    except ZeroDivisionError as error:
+        raise InputError(f"the query divides by zero in the state {rules.describe(error.args[0])}") from None
+    picks = np.zeros(graph.moves.size, int)
+    picks[rows] = found.picks + 1
+    return Tabled([0, *found.table], picks).mapped(ball)
+
+
 @dataclass(frozen=True)
 class Occupancy:
-    """The share of time in each state, and by event how often per unit of time its clock ends there."""
+    """The `time` in each of the `recurrent` states, and by event how often its clock ends there."""
 
-    time: dict[Point, Ball]
-    endings: dict[str, dict[Point, Ball]]
-    moves: int
+    rules: Rules
+    graph: Graph
+    recurrent: np.ndarray
+    time: Weights
+    endings: dict[str, Weights]
 
-    def terms(self, rules: Rules, value: sp.Expr, clock: str | None) -> Iterator[tuple[Point, Ball]]:
-        function = compiled(value, rules.symbols)
-        for state, weight in (self.time if clock is None else self.endings.get(clock, {})).items():
-            try:
-                factor = function(state)
-            except ZeroDivisionError:
-                raise InputError(f"the query divides by zero in the state {rules.describe(state)}") from None
-            if factor != 0:
-                yield state, weight * ball(factor)
+    def mean(self, value: sp.Expr, clock: str | None = None, where: Any = True, change: Any = pos) -> Ball:
+        """Of the value after a `change`, in the states of the mask `where`."""
+        if (weights := self.time if clock is None else self.endings.get(clock)) is None:
+            return fmpq(0)
+        is_counted = np.broadcast_to(where, self.graph.moves.size)[self.recurrent]
+        rows = self.recurrent[is_counted if clock is None else is_counted & (weights.centres != 0)]
+        found = weights.sum(values_on(self.rules, self.graph, value, rows)[self.recurrent].mapped(change))
+        return fmpq(0) if found == 0 else found / self.time.total
 
 
-def balanced(flows: Flows, order: Sequence[int]) -> dict[int, Ball]:
-    """The stationary law on `order`, a closed class. Moves between neighbours only give a product."""
-    place = {state: i for i, state in enumerate(order)}
-    if any(abs(place.get(target, -9) - place[s]) > 1 for s in order for target, _ in flows[s]):
-        return stationary(order[0], flows.__getitem__)
-    weights: list[Ball] = [fmpq(1) if len(order) <= _MOST_EXACT else arb(1)]
-    for low, high in zip(order, order[1:], strict=False):
-        up, down = (sum(r for t, r in flows[a] if t == b) for a, b in ((low, high), (high, low)))
-        weights.append(weights[-1] * (up / down))
-    total = sum(weights)
-    return {state: weight / total for state, weight in zip(order, weights, strict=True)}
+def of_rates(rules: Rules, graph: Graph, cap: int) -> Occupancy:
+    """For a graph without clocks, whose rates are balls."""
+    recurrent = recurrent_states(rules, graph, cap)
+    moves = graph.moves if len(recurrent) == graph.moves.size else graph.moves.restricted(recurrent)
+    return Occupancy(rules, graph, recurrent, stationary_weights(moves), {})
 
 
 @lru_cache(maxsize=6)
 def occupancy(rules: Rules, cap: int, bits: int) -> Occupancy:
     """With the unbounded variables held at or below `cap`. `bits` is the working precision."""
     graph = explored(Stepper(rules), cap)
-    order = sorted(map(int, recurrent_states(rules, graph, cap)), key=graph.states.__getitem__)
+    graph = replace(graph, moves=(moves := graph.moves.mapped(cache(ball))))
+    if not rules.clocks:
+        return of_rates(rules, graph, cap)
+    order = recurrent_states(rules, graph, cap).tolist()
+    edges = list(
+        zip(moves.rows.tolist(), moves.columns.tolist(), graph.events, moves.entries.array(), strict=True)
+    )
+    running = {source: event for source, _, event, _ in edges if rules.events[event].clock is not None}
+    if not (running := {s: running[s] for s in order if s in running}):
+        return of_rates(rules, graph, cap)
     flows: Flows = defaultdict(list)
     effects: Flows = defaultdict(list)
-    running = {source: event for source, _, event, _ in graph.edges if rules.events[event].clock is not None}
-    shared = cache(ball)
-    for source, target, event, exact in graph.edges:
-        rate = ball(exact) if type(exact) is fmpq else shared(exact)
+    for source, target, event, rate in edges:
         if rules.events[event].clock is not None:
             effects[source].append((target, rate))
         elif source in running and rules.events[running[source]].name in rules.events[event].restarts:
             flows[source].append((~target, rate))  # a number outside the states, so the clock is left
         else:
             flows[source].append((target, rate))
-    if not (running := {s: running[s] for s in order if s in running}):
-        return Occupancy(
-            {graph.states[s]: p for s, p in balanced(flows, order).items()}, {}, len(graph.edges)
+    time, ends = _with_clocks(rules, flows, effects, running, min(order, key=graph.states.__getitem__))
+    endings = {
+        rules.events[event].name: Weights(
+            np.array([ends[s] if running.get(s) == event else 0 for s in order])
         )
-    time, endings = _with_clocks(rules, flows, effects, running, order)
-    by_event: dict[str, dict[Point, Ball]] = defaultdict(dict)
-    for s, rate in endings.items():
-        by_event[rules.events[running[s]].name][graph.states[s]] = rate
-    return Occupancy({graph.states[s]: p for s, p in time.items()}, by_event, len(graph.edges))
+        for event in set(running.values())
+    }
+    return Occupancy(rules, graph, np.array(order), Weights(np.array([time[s] for s in order])), endings)
 
 
 def _with_clocks(
-    rules: Rules, flows: Flows, effects: Flows, running: dict[int, int], order: Sequence[int]
+    rules: Rules, flows: Flows, effects: Flows, running: dict[int, int], recurrent: int
 ) -> tuple[dict[int, Ball], dict[int, Ball]]:
     """The queue starts afresh whenever a clock starts or none runs. Those moments form a chain."""
     clocks = {
@@ -134,17 +153,16 @@ def _with_clocks(
                     found[max(target, ~target)] += stay * rate
         return [(target, rate.mid()) for target, rate in found.items()]
 
-    first = order[0] if order[0] not in running else effects[order[0]][0][0]
+    first = recurrent if recurrent not in running else effects[recurrent][0][0]
     time: dict[int, Ball] = defaultdict(arb)
     endings: dict[int, Ball] = defaultdict(arb)
     for start, weight in stationary(first, onward).items():
         for totals, part in zip((time, endings), spans[start], strict=True):
             for s, amount in part.items():
                 totals[s] += weight * amount
-    total = sum(time.values())
-    if not total > 0:
+    if not sum(time.values()) > 0:
         raise InputError("no time passes in this queue")
-    return {s: x / total for s, x in time.items()}, {s: x / total for s, x in endings.items()}
+    return time, endings
 
 
 class _Clock:
@@ -160,15 +178,13 @@ class _Clock:
             + [(s, 1 - out[s] / self.speed)]
             for s in inside
         }
-        self.ticks, tail = [], arb(1)
-        for chance in _tick_chances(law, self.speed):
-            tail = (tail - chance).mid()
-            self.ticks.append((chance.mid(), tail / self.speed))
-            limits.at_most(
-                len(self.ticks) * len(inside), limits.TICKS, "the number of events during the clocks"
-            )
-            if tail < 4096 * self.tiny:
-                break
+        if law is None or isinstance(law, laws.General):
+            raise InputError(NEEDS_A_LAW)
+        (chances,), _ = tick_counts(Balls(), (laws.continued_transform(law, _S),), _S, self.speed)
+        tails = list(accumulate(chances[:0:-1], initial=arb(0)))[::-1]
+        self.ticks = [(p.mid(), tail.mid() / self.speed) for p, tail in zip(chances, tails, strict=True)]
+        self.ticks = self.ticks[: 1 + sum(tail > 4096 * self.tiny for tail in tails)]
+        limits.at_most(len(self.ticks) * len(inside), limits.TICKS, "the number of events during the clocks")
 
     def run_from(self, start: int) -> tuple[dict[int, arb], dict[int, arb]]:
         """The mean time in each state, and the probability that the clock ends there."""
@@ -185,44 +201,3 @@ class _Clock:
                     later[target] += weight * step
             now = {s: weight for s, weight in later.items() if weight > self.tiny}
         return stays, ends
-
-
-def _tick_chances(law: laws.Law | None, speed: arb) -> Iterator[arb]:
-    """The probabilities of 0, 1, 2, ... ticks during the clock."""
-
-    def number(value: sp.Expr) -> arb:
-        return inexact(ball(value))
-
-    def poisson(mean: arb) -> Iterator[arb]:
-        chance = (-mean).exp()
-        for k in count(1):
-            yield chance
-            chance = chance * mean / k
-
-    def of_gamma(shape: arb, rate: arb) -> Iterator[arb]:
-        chance = (rate / (rate + speed)) ** shape
-        for k in count(1):
-            yield chance
-            chance = chance * (shape + k - 1) / k * speed / (rate + speed)
-
-    if isinstance(law, laws.Deterministic):
-        yield from poisson(speed * number(law.d))
-    elif isinstance(law, laws.Uniform):
-        low, high = speed * number(law.a), speed * number(law.b)
-        for k in count(1):
-            above, below = (x.gamma_lower(k, regularized=1) if x > 0 else arb(0) for x in (high, low))
-            yield (above - below) / (high - low)
-    elif isinstance(law, laws.Exponential | laws.Erlang | laws.Gamma):
-        yield from of_gamma(number(law.moment(1) * law.rate), number(law.rate))
-    elif isinstance(law, laws.Hyperexponential):
-        weights = list(map(number, law.probabilities))
-        for chances in zip(*(of_gamma(arb(1), number(rate)) for rate in law.rates), strict=True):
-            yield sum(w * chance for w, chance in zip(weights, chances, strict=True))
-    elif isinstance(law, laws.PhaseType):
-        rows = [[int(i == j) - number(x) / speed for j, x in enumerate(row)] for i, row in enumerate(law.T)]
-        step, alive = arb_mat(rows).inv(), arb_mat([list(map(number, law.alpha))])
-        while True:
-            before, alive = sum(alive.entries()), (alive * step).mid()
-            yield before - sum(alive.entries())
-    else:
-        raise InputError("without a closed form, numbers need a particular law in place of general(...)")

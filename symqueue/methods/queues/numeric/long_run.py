@@ -6,23 +6,26 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
-from flint import arb, fmpq
+from flint import arb
 
 from symqueue.arithmetic.balls import Ball, Balls, dyadic, inexact, is_exact, real, to_rational, working_bits
+from symqueue.arithmetic.digits import certain
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError, PrecisionError
 from symqueue.basics.trees import expressions, substituted
 from symqueue.events.mistakes import first_cap
 from symqueue.events.reals import without_idle_reals
 from symqueue.events.regions import NoClosedForm
-from symqueue.events.rules import Event, Rules, gaps_in
+from symqueue.events.rules import Event, Query, Rules, gaps_in
 from symqueue.events.stages import in_stages, phases_of
 from symqueue.events.wording import event_line, plain, worded
-from symqueue.formulas.definitions import Definition
+from symqueue.formulas.definitions import Definition, enclose_all
 from symqueue.formulas.facts import NOTATION, Fact
 from symqueue.formulas.workbook import Result, Workbook
+from symqueue.methods.queues.customers import per_customer
 from symqueue.methods.queues.numeric.grouped_levels import average_by_blocks
-from symqueue.methods.queues.numeric.listed import RoundedPoisson, occupancy
+from symqueue.methods.queues.numeric.listed import NEEDS_A_LAW, RoundedPoisson, occupancy
+from symqueue.methods.queues.queries import PARTS, answer
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.stability.certificate import stays_below, tail_start
 from symqueue.methods.queues.stability.local_values import NotShown
@@ -36,6 +39,7 @@ UNLISTED = (
     " simulate gives estimates"
 )
 _SLACK_BITS = 32  # of the working precision, which a truncation need not reach
+_BITS_OF_DOUBLES = 34  # ten digits
 _MOST_AT_CAP, _MOST_WITH_CLOCKS = 1e-6, 3000
 
 
@@ -98,7 +102,7 @@ def with_bound_state(rules: Rules, *parts: Any) -> tuple[Any, ...]:
 def _listable(rules: Rules) -> Rules:
     """With stages for the clocks that may be paused, and an end to the timers of a fixed length."""
     if any(isinstance(draw.law, General) for event in rules.events for draw in event.draws):
-        raise InputError("without a closed form, numbers need a particular law in place of general(...)")
+        raise InputError(NEEDS_A_LAW)
     variables = list(rules.variables)
     for i in (i for i, variable in enumerate(variables) if variable.is_timer):
         lengths = {
@@ -115,7 +119,7 @@ def _average(rules: Rules, value: sp.Expr, clock: str | None) -> tuple[Ball, boo
     if clock and not rules.event(clock).clock:
         value, clock = value * rules.event(clock).intensity, None
     if not rules.unbounded:
-        total = sum((term for _, term in occupancy(rules, 0, bits).terms(rules, value, clock)), fmpq(0))
+        total = occupancy(rules, 0, bits).mean(value, clock)
         return (total * arb(1, arb(2) ** (_SLACK_BITS - bits)), False) if rules.clocks else (total, True)
     with suppress(NoClosedForm):
         return average_by_blocks(rules, value), True
@@ -149,23 +153,22 @@ def _by_truncation(rules: Rules, value: sp.Expr, clock: str | None) -> Ball:
     patience = 3 if len(rules.unbounded) > 1 else 5 if rules.clocks else 14  # as dearer steps allow
     while True:
         law = occupancy(rules, cap, bits)
-        terms = dict(law.terms(rules, value, clock))
-        total = inexact(sum(terms.values(), fmpq(0)))
-        far = [s for s in law.time if any(s[i] >= cap for i in rules.unbounded)]
-        if not far and not rules.clocks:
-            return sum(terms.values(), fmpq(0))
-        edge = sum((abs(law.time[s] * total) + abs(terms.get(s, 0)) for s in far), arb(0)).upper()
-        crowd = inexact(sum((law.time[s] for s in far), fmpq(0))).upper()
+        size, far = len(law.recurrent), law.graph.at_least(cap, rules.unbounded)
+        if not far[law.recurrent].any() and not rules.clocks:
+            return law.mean(value, clock)
+        total, crowd = inexact(law.mean(value, clock)), abs(inexact(law.mean(sp.S.One, None, far)).mid())
+        edge = (crowd * abs(total) + abs(inexact(law.mean(value, clock, far, abs)).mid())).upper()
         if before is not None:
             fall = min(arb(1), (100 * edge / before[1]).upper()) if before[1] > 0 else arb(1)
             error = (abs(total.mid() - before[0].mid()) * fall + edge).upper()
             # A value of 0 stands still in an unstable queue too, so the time at the cap must also vanish.
             is_crowded = crowd > _MOST_AT_CAP
             stalls = stalls + 1 if edge > 0.9 * before[1] or (is_crowded and crowd > 0.9 * before[2]) else 0
-            if error <= tolerance * abs(total.mid()) and (terms or cap > 100) and not is_crowded:
-                return total + arb(0, (tolerance * abs(total)).upper())
-        is_spent = 2.25 * len(law.time) > limits.REACHED_STATES or 4 * law.moves > limits.MOVES
-        if is_spent or stalls >= patience or (rules.clocks and len(law.time) > _MOST_WITH_CLOCKS):
+            enough = (tolerance * abs(total) + total.rad()).upper()
+            if error <= enough and (cap > 100 or not total == 0) and not is_crowded:
+                return total + arb(0, enough)
+        is_spent = 2.25 * size > limits.REACHED_STATES or 4 * len(law.graph.events) > limits.MOVES
+        if is_spent or stalls >= patience or (rules.clocks and size > _MOST_WITH_CLOCKS):
             if error < abs(total) / 10**4:
                 return total + arb(0, error)
             names = " and ".join(rules.variables[i].name for i in rules.unbounded)
@@ -222,3 +225,20 @@ class Numbers(Route):
             unknowns=(name,),
         )
         return Result(sp.S.Zero, lambda: step)
+
+
+def in_doubles(rules: Rules, query: Query, is_time: bool) -> float:
+    """A steady query with no search for a formula. If it `is_time`, Little's law turns it into a time."""
+    route = Numbers(rules, book := Workbook(rules.symbols))
+    name, *parts = map(book.name, ("E", *PARTS))
+    result = (
+        per_customer(route, query.value, name, parts[0]) if is_time else answer(route, query, name, parts)
+    )
+
+    def value() -> list[Ball]:
+        scope = enclose_all(result.definitions, Balls())
+        for condition in result.conditions:
+            condition.enforce(scope)
+        return [scope(result.expression)]
+
+    return float(inexact(certain(value, _BITS_OF_DOUBLES)[0]))

@@ -1,0 +1,210 @@
+"""The moves of many states at once. Whether an event is sound in a state is left to the caller."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache, lru_cache, partial
+
+import numpy as np
+import sympy as sp
+
+from symqueue.arithmetic.doubles import NotVectorised
+from symqueue.basics import limits
+from symqueue.basics.progress import pulse
+from symqueue.events.compiled import compiled
+from symqueue.events.rules import Rules
+from symqueue.solvers.sparse import Graph, Sparse, Tabled, require_within
+
+_FEW_STATES = 200  # they are listed faster one by one
+_LAYER_COST = 500  # of one more layer of the search, in states of the whole box
+
+
+def _is_linear(node: sp.Basic) -> bool:
+    """Whether NumPy gets it right in 64 bits: a sum of small multiples, or conditions on such sums."""
+    if node.is_Integer:
+        return bool(abs(node) < 2**24)
+    if isinstance(node, sp.Add | sp.And | sp.Or | sp.Rel):
+        return all(map(_is_linear, node.args))
+    return node.is_Symbol or (
+        node.is_Mul
+        and len(node.args) == 2
+        and node.args[0].is_Integer
+        and _is_linear(node.args[0])
+        and node.args[1].is_Symbol
+    )
+
+
+def _ranked(keys: np.ndarray) -> np.ndarray:
+    """Each key's place among the distinct ones."""
+    if keys.dtype == object or np.ptp(keys) > 4 * len(keys) + 1000:
+        return np.unique(keys, return_inverse=True)[1]
+    return (np.cumsum(np.bincount(keys := keys - keys.min()) > 0) - 1)[keys]
+
+
+class OnArrays:
+    """A function of the state, for those `rows` of an array of `values` that has a line for each variable.
+
+    Its linear parts are worked out by NumPy, and the rest exactly, once for each combination of those parts.
+    """
+
+    def __init__(self, node: sp.Basic, symbols: Sequence[sp.Symbol]) -> None:
+        self._node, self._symbols, parts, walk = node, symbols, {}, sp.preorder_traversal(node)
+        self._used = [i for i, x in enumerate(symbols) if x in node.free_symbols]
+        for part in walk:
+            if (names := part.free_symbols) and names <= set(symbols) and _is_linear(part):
+                parts[part] = compiled(part, symbols)
+                walk.skip()
+        self._parts, self._is_linear = list(parts.values()), node in parts
+        self._function = cache(partial(compiled, node, symbols))
+
+    def _linear_parts(self, values: np.ndarray, rows: np.ndarray) -> Iterator[np.ndarray]:
+        used = {i: values[i][rows].astype(np.promote_types(values.dtype, int)) for i in self._used}
+        return (part(used) for part in self._parts)  # type: ignore[arg-type]
+
+    def kinds(self, values: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first row of each combination, and the number of each row's combination."""
+        keys = np.zeros(len(rows), int)
+        for k, part in enumerate(self._linear_parts(values, rows) if len(rows) else ()):
+            own = _ranked(part * 1)
+            keys = _ranked(keys * (own.max() + 1) + own) if k else own
+        firsts = np.full(keys.max(initial=-1) + 1, values.shape[1])
+        np.minimum.at(firsts, keys, rows)
+        return firsts, keys
+
+    def tabled(self, values: np.ndarray, rows: np.ndarray) -> Tabled:
+        """Raises `ZeroDivisionError`, with the state, where there is no value."""
+        (firsts, keys), table, function = self.kinds(values, rows), [], self._function()
+        for state in values[:, firsts].T.tolist():
+            try:
+                table.append(function(state))
+            except ZeroDivisionError:
+                raise ZeroDivisionError(state) from None
+        return Tabled(table, keys)
+
+    def whole(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """A condition, or a count. What is no whole number becomes a number outside every range."""
+        if self._is_linear:
+            return next(self._linear_parts(values, rows))
+        return (
+            self.tabled(values, rows)
+            .mapped(lambda x: int(x) if x == int(x) and abs(x) < 2**62 else -(2**62))
+            .array(int)
+        )
+
+    def where(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Those rows in which a condition holds, or a rate is not 0."""
+        if not self._used:
+            return rows if self._function()(()) != 0 else rows[:0]
+        return rows[self.whole(values, rows) != 0 if self._is_linear else self.tabled(values, rows).support]
+
+
+on_arrays = lru_cache(maxsize=4096)(OnArrays)
+
+
+class Box:
+    """Every combination of the variables' values, the unbounded ones up to `cap`. Each has a code.
+
+    The constructor and the search raise `NotVectorised` where the states are better listed one by one.
+    """
+
+    def __init__(self, rules: Rules, cap: int) -> None:
+        self.rules, of = rules, partial(on_arrays, symbols=rules.symbols)
+        self.ranges = [range(int(v.low), 1 + int(cap if v.is_unbounded else v.high)) for v in rules.variables]
+        self.size = math.prod(span.stop - span.start for span in self.ranges)
+        self._largest = max(max(-span.start, span.stop) for span in self.ranges) if self.ranges else 0
+        has_start = all(int(x) in span for x, span in zip(rules.start, self.ranges, strict=True))
+        if not (_FEW_STATES < self.size < 2**62 and self._largest < 2**31 and has_start) or any(
+            event.draws for event in rules.events
+        ):
+            raise NotVectorised
+        self._strides = [math.prod(map(len, self.ranges[i + 1 :])) for i in range(len(self.ranges))]
+        offsets = (int(x) - span.start for x, span in zip(rules.start, self.ranges, strict=True))
+        self.start = sum(offset * stride for offset, stride in zip(offsets, self._strides, strict=True))
+        self._branches = [
+            (
+                number,
+                [
+                    of(x)
+                    for x in (e.guard, ~e.paused, e.rate, b.guard, b.probability)
+                    if x not in (sp.true, 1)
+                ],
+                of(e.rate * b.probability),
+                [(i, of(x)) for i, x in enumerate(b.target) if x != rules.symbols[i]],
+            )
+            for number, e in enumerate(rules.events)
+            for b in e.branches
+        ]
+
+    def _values(self, codes: np.ndarray) -> np.ndarray:
+        found = np.empty((len(self.ranges), len(codes)), np.min_scalar_type(-self._largest))
+        for row, span, stride in zip(found, self.ranges, self._strides, strict=True):
+            row[:] = codes // stride % len(span) + span.start
+        return found
+
+    def _jumps(self, codes: np.ndarray, values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each branch: the rows that take it, and the codes of their targets, or -1 outside the box."""
+        every = np.arange(len(codes))
+        for _, tests, _, changes in self._branches:
+            pulse()
+            rows = every
+            for test in tests:
+                rows = test.where(values, rows)
+            targets, is_outside = codes[rows], np.zeros(len(rows), bool)
+            for i, change in changes if len(rows) else ():
+                new, span = change.whole(values, rows), self.ranges[i]
+                new = np.minimum(new, span[-1]) if i in self.rules.unbounded else new
+                is_outside |= (new < span.start) | (new >= span.stop)
+                targets += (new - values[i][rows]) * self._strides[i]
+            targets[is_outside] = -1
+            yield rows, targets
+
+    def _candidates(self, enough: int | None) -> np.ndarray:
+        """Codes that include all that the start reaches: the whole box, once a search costs as much."""
+        seen, layer, layers, moves = {-1, self.start}, [self.start], 0, 0
+        fits = self.size <= (limits.LISTED_STATES if enough is None else 16 * enough)
+        while layer and (enough is None or len(seen) - len(layer) <= enough):
+            is_thin = (layers := layers + 1) > 8 + len(seen) // 8
+            if fits and (is_thin or self.size < 16 * len(seen) + (layers + 8) * _LAYER_COST):
+                return np.arange(self.size)
+            if is_thin:
+                raise NotVectorised
+            jumps = self._jumps(codes := np.array(layer), self._values(codes))
+            targets = np.sort(np.concatenate([targets for _, targets in jumps]))
+            layer = list(set(targets[np.diff(targets, prepend=-1) > 0].tolist()) - seen)
+            seen.update(layer)
+            require_within(
+                len(seen) - 1, moves := moves + len(targets), limits.LISTED_STATES, limits.LISTED_MOVES
+            )
+        return np.sort(np.fromiter(seen, int))[1:]
+
+    def graph(self, enough: int | None) -> tuple[Graph, np.ndarray]:
+        """As `walked` gives it, but without the moves that leave the box. Their sources come second."""
+        codes = self._candidates(enough)
+        values, parts, moves = self._values(codes), [], 0
+        for (event, _, weight, _), (rows, targets) in zip(
+            self._branches, self._jumps(codes, values), strict=True
+        ):
+            require_within(0, moves := moves + len(rows), limits.LISTED_STATES, limits.LISTED_MOVES)
+            places = targets if len(codes) == self.size else np.searchsorted(codes, targets) % len(codes)
+            places = np.where(codes[places] == targets, places, len(codes))
+            rates = weight.tabled(values, rows)
+            parts.append(
+                (
+                    rows.astype(np.int32),
+                    places.astype(np.int32),
+                    Tabled([(event, x) for x in rates.table], rates.picks.astype(np.int32)),
+                )
+            )
+        sources, targets, labels = zip(*parts, strict=True)
+        every = Sparse(
+            len(codes) + 1, np.concatenate(sources), np.concatenate(targets), Tabled.joined(labels)
+        )
+        del parts, sources, targets, labels
+        order = every.reached(int(np.searchsorted(codes, self.start)))
+        order = order[order < len(codes)]
+        found = every.restricted(np.append(order, len(codes)))
+        is_kept, is_lost = found.rows < (enough or len(order)), found.columns == len(order)
+        lost, found = found.rows[is_kept & is_lost], found[is_kept & ~is_lost]
+        order = order[: 1 + found.columns.max(initial=0)]
+        events = found.entries.mapped(lambda label: label[0]).array(np.int16)
+        rates = Sparse(len(order), found.rows, found.columns, found.entries.mapped(lambda label: label[1]))
+        return Graph(values[:, order], rates, events, enough is None or len(order) <= enough), lost
