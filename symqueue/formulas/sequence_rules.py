@@ -49,6 +49,11 @@ class Multinomial(Rule):
 
 
 @dataclass(frozen=True)
+class Separating(Rule):
+    """They give a joint law as a sum of products of the used sequences. The replay has no test for this."""
+
+
+@dataclass(frozen=True)
 class Remainder:
     """The sum of `summand` from `first` to `last` is `head` times `value`: a sum, or a known series."""
 

@@ -77,6 +77,7 @@ STORED_KINDS = (
     ("SolutionByStations", "formulas.sequence_rules:SolutionByStations"),
     ("Insertion", "formulas.sequence_rules:Insertion"),
     ("Remainder", "formulas.sequence_rules:Remainder"),
+    ("Separating", "formulas.sequence_rules:Separating"),
     ("SolutionByFaces", "formulas.sequence_rules:SolutionByFaces"),
     ("SolutionByPieces", "formulas.sequence_rules:SolutionByPieces"),
     ("SolvesEquations", "formulas.sequence_rules:SolvesEquations"),

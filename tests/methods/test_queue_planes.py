@@ -123,13 +123,13 @@ def test_a_product_that_solves_the_balance_is_not_taken_for_a_queue_that_keeps_t
     assert float(sq.Queue(**pairs).ask("E[n1*n2]").evalf()) == pytest.approx(1)  # E[n²] of M/M/1 at load 1/3
 
 
-def test_other_queries_get_numbers():
+def test_the_low_class_is_empty_by_a_root_and_other_queries_get_numbers():
     values = values_of("lambda1=1/9 lambda2=1/13 mu1=3/2 mu2=2")
-    chance = sq.Queue(**PRIORITY).ask("P[n2 == 0]")
-    assert "its equations do not close" in " ".join(str(chance).split())
-    assert float(chance.subs(values).evalf(8)) == pytest.approx(
-        Truncated(PRIORITY, values, 10).ask("P[n2 == 0]")
-    )
+    queue, chain = sq.Queue(**PRIORITY), Truncated(PRIORITY, values, 10)
+    for query, has_formula in (("P[n2 == 0]", True), ("P[n1 > n2]", False)):
+        chance = queue.ask(query)
+        assert ("no closed form" not in " ".join(str(chance).split())) == has_formula
+        assert float(chance.subs(values).evalf(8)) == pytest.approx(chain.ask(query))
 
 
 @pytest.mark.parametrize("description", [TANDEM, PRIORITY])

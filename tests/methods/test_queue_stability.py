@@ -9,7 +9,7 @@ import symqueue as sq
 from symqueue.events.query_text import read_query
 from symqueue.measures import event_queue
 from symqueue.measures.event_queue import rules_of
-from symqueue.methods.queues.numeric.long_run import safe_cap
+from symqueue.methods.queues.numeric.long_run import Numbers, safe_cap
 from symqueue.methods.queues.stability import certificate
 
 
@@ -83,7 +83,7 @@ def is_shown(model, query):
 @pytest.fixture(autouse=True)
 def only_short_searches(monkeypatch):
     """No closed form is sought. A search that fails would go through every depth, which takes seconds."""
-    monkeypatch.setattr(event_queue, "ROUTES", ())
+    monkeypatch.setattr(event_queue, "ROUTES", (Numbers,))
     monkeypatch.setattr(certificate, "_DEPTHS", {1: (0,), 2: (0, 3), 3: (0,)})
 
 

@@ -8,6 +8,7 @@ from mutants import is_proved
 
 import symqueue as sq
 from symqueue.measures import event_queue
+from symqueue.methods.queues.numeric.long_run import Numbers
 
 
 def event(name, when, then, **keys):
@@ -156,20 +157,20 @@ def test_what_is_not_known_of_the_customers_is_refused(asked, reason):
 )
 def test_numbers_agree_with_the_formulas(model, monkeypatch):
     right = number(model().ask("E[n]"))
-    monkeypatch.setattr(event_queue, "ROUTES", ())
+    monkeypatch.setattr(event_queue, "ROUTES", (Numbers,))
     assert number(model().ask("E[n]")) == pytest.approx(right, rel=1e-9)
 
 
 @pytest.mark.parametrize("entry", [arrival("n += poisson(3)"), arrival(rate="3/4", restarts="service")])
 def test_draws_and_restarts_can_make_a_queue_unstable(entry, monkeypatch):
-    monkeypatch.setattr(event_queue, "ROUTES", ())
+    monkeypatch.setattr(event_queue, "ROUTES", (Numbers,))
     with pytest.raises(sq.UnstableError):
         queue(entry, service()).ask("E[n]").evalf()
 
 
 def test_a_draw_may_depend_on_the_state(monkeypatch):
     """Each of four machines fails with the chance 1/4 in a slot, and then returns with the chance 1/2."""
-    monkeypatch.setattr(event_queue, "ROUTES", ())
+    monkeypatch.setattr(event_queue, "ROUTES", (Numbers,))
     failing = event("fail", "", "n += binomial(4 - n, 1/4)", probability=1)
     model = queue(failing, event("mend", "", "n -= binomial(n, 1/2)", probability=1), time="slots", n="0..4")
     assert number(model.ask("E[n]")) == pytest.approx(4 / 5)

@@ -26,7 +26,7 @@ from symqueue.methods.engine.theorems import DRIFT
 from symqueue.methods.generator.balance_equations import BalanceEquations, Names
 from symqueue.methods.generator.generator import Quantity
 from symqueue.methods.generator.roles import Setting, cuts_for
-from symqueue.methods.queues.product_form.positivity import positive_conditions, sign_of
+from symqueue.methods.queues.recurrences.positivity import positive_conditions, sign_of
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.transform_route import at_sample_point
 from symqueue.methods.transforms.in_blocks import solution

@@ -4,6 +4,7 @@ from symqueue.methods.queues.moment_equations import MomentEquations
 from symqueue.methods.queues.numeric.long_run import Numbers
 from symqueue.methods.queues.one_level import ByFirstPassage, ByKernel
 from symqueue.methods.queues.product_form.product_route import ProductRoute
+from symqueue.methods.queues.product_form.separation import Separation
 from symqueue.methods.queues.product_form.station_routes import BoundedNetworkRoute, SharedServerRoute
 from symqueue.methods.queues.recurrences.by_recurrences import Recurrences, WideRecurrences
 from symqueue.methods.queues.route import Route
@@ -15,6 +16,7 @@ ROUTES: tuple[type[Route], ...] = (
     Recurrences,
     MomentEquations,
     ProductRoute,
+    Separation,
     ByFirstPassage,
     TransformRoute,
     BoundedNetworkRoute,

@@ -293,9 +293,9 @@ class KernelMethod:
     ) -> Iterator[list[Row]]:
         """What else is known of the functions of one variable."""
         free = {x for row in moving for x in free_in(self.ring, row, self.arguments)}
-        for x in free if len(free) == 1 else ():
-            yield from self._at_roots(moving, x)
-            if has_moments and self.arguments[x].is_whole:
+        for x in sorted(free, key=str):
+            yield from self._at_roots([r for r in moving if free_in(self.ring, r, self.arguments) == [x]], x)
+            if has_moments and self.arguments[x].is_whole and len(free) == 1:
                 yield self._by_integrals(moving, constant, x, points)
 
     def _support(

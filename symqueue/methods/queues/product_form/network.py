@@ -1,5 +1,6 @@
 """A queue whose counts move by steps of 1, at rates that are products of one factor for each count."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
@@ -12,8 +13,9 @@ from symqueue.events.compiled import Point
 from symqueue.events.exploring import Stepper
 from symqueue.events.moves import value_at
 from symqueue.events.regions import NoClosedForm, Region
-from symqueue.events.rules import Branch, Event, Rules, indicator
+from symqueue.events.rules import Rules, indicator
 from symqueue.methods.queues.product_form.separating import separated
+from symqueue.methods.queues.recurrences.by_recurrences import birth_and_death
 from symqueue.methods.queues.recurrences.flows import Phase
 
 _STATES_SEARCHED = 300
@@ -87,36 +89,30 @@ class Network:
 
     def station(self, i: int, inflow: sp.Expr) -> Rules:
         """Count i alone, fed at a constant rate. Its law is the factor that a product form would have."""
-        n = self.counts[i]
-        events = (
-            Event(name, guard, rate, None, (Branch(sp.true, sp.S.One, (n + step,)),))
-            for name, guard, rate, step in (
-                ("up", sp.true, inflow, 1),
-                ("down", n >= 1, self.falling_rate(i), -1),
-            )
-        )
-        return Rules((self.rules.variables[self.rules.unbounded[i]],), (sp.S.Zero,), tuple(events))
+        return birth_and_death(self.counts[i], inflow, self.falling_rate(i))
 
-    def require_connected(self, sizes: dict[sp.Symbol, int], levels: list[list[int]]) -> None:
-        """From the states at these levels the queue can shrink, and so reach one and the same empty state.
 
-        Otherwise it may keep some quantity fixed, and then lives on only a part of the product.
-        """
-        stepper = Stepper(substituted(self.rules, {x: sp.Integer(k) for x, k in sizes.items()}))
+def require_connected(
+    rules: Rules, sizes: Mapping[sp.Symbol, int], boxes: Iterable[Sequence[Iterable[int]]]
+) -> None:
+    """From each state of the boxes the queue can shrink or reach an earlier one, and so the first of them.
 
-        def point(phase: Phase, values: tuple[int, ...]) -> Point:
-            return tuple(int(values[self.counts.index(x)] if x in self.counts else x) for x in phase)
+    Otherwise it may keep some quantity fixed, and then lives on only a part of the product.
+    """
+    stepper = Stepper(substituted(rules, {x: sp.Integer(k) for x, k in sizes.items()}))
 
-        def size(state: Point) -> int:
-            return sum(state[k] for k in self.rules.unbounded)
+    def total(state: Point) -> int:
+        return sum(state[k] for k in rules.unbounded)
 
-        empty = point(self.phases[0], len(self.counts) * (0,))
-        for start in (point(phase, values) for phase in self.phases for values in product(*levels)):
-            seen = [start]
-            for state in seen:
-                if state == empty or size(state) < size(start):
-                    break
-                found = (target for _, _, target in stepper.steps(state, size(start) + _STATES_SEARCHED))
-                seen += [x for x in dict.fromkeys(found) if x not in seen and len(seen) < _STATES_SEARCHED]
-            else:
-                raise NoClosedForm(f"no way was found from {self.rules.describe(start)} to an empty queue")
+    first, *others = sorted((tuple(map(int, x)) for box in boxes for x in product(*box)), key=total)
+    linked = {first}
+    for start in others:
+        seen = [start]
+        for state in seen:
+            if state in linked or total(state) < total(start):
+                break
+            found = (target for _, _, target in stepper.steps(state, total(start) + _STATES_SEARCHED))
+            seen += [x for x in dict.fromkeys(found) if x not in seen and len(seen) < _STATES_SEARCHED]
+        else:
+            raise NoClosedForm(f"no way was found from {rules.describe(start)} to an empty queue")
+        linked.add(start)

@@ -1,7 +1,8 @@
 """The route by a product form: the counts are independent, and each has the law of a station alone."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from itertools import count
 
@@ -14,24 +15,48 @@ from symqueue.events.premises import Balance, Meaning, in_state
 from symqueue.events.regions import NoClosedForm, Region
 from symqueue.events.rules import Rules, indicator
 from symqueue.formulas.conditions import Comparison, Condition
-from symqueue.formulas.facts import MODEL, Fact, Family, Span, Use, fact
+from symqueue.formulas.facts import MODEL, Fact, Family, Span, Use
 from symqueue.formulas.sequence_rules import SolutionByFaces
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine.solving import listed_facts
 from symqueue.methods.engine.theorems import CONDITIONING, INDEPENDENCE, ONE_STEADY_STATE
-from symqueue.methods.queues.product_form.network import Network
-from symqueue.methods.queues.product_form.positivity import positive_conditions
+from symqueue.methods.queues.product_form.network import Network, require_connected
 from symqueue.methods.queues.product_form.product_search import ProductSearch, face_ends
 from symqueue.methods.queues.product_form.separating import Products, Tied, separated
+from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.recurrences.by_recurrences import Recurrences
 from symqueue.methods.queues.recurrences.flows import Phase
 from symqueue.methods.queues.recurrences.ordering import Order
+from symqueue.methods.queues.recurrences.positivity import positive_conditions
 from symqueue.methods.queues.recurrences.segment_steps import RATIO_TEST
 from symqueue.methods.queues.route import Route
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Bracket, Transform
 
 _NEAR = 6  # the levels at which a formula by cases may change
+
+
+def met_throughout(mean: Result, n: sp.Symbol, known: Region) -> list[Condition]:
+    """The conditions that a mean puts on a count. They, and one of its cases, must hold in all the region."""
+    own = [c for c in mean.conditions if n in c.inputs]
+    tests = [sp.Rel(c.left, c.right, c.relation) if isinstance(c, Comparison) else sp.false for c in own]
+    tests += [sp.Or(*(case.cond for case in x.args)) for x in mean.expression.atoms(sp.Piecewise)]
+    regions = [known.where(n, high=-1), *(known.where(n, k, k) for k in range(_NEAR)), known.where(n, _NEAR)]
+    if not all(region.is_empty or region.holds(test) for region in regions for test in tests):
+        raise NoClosedForm("")
+    return own
+
+
+def greatest_load(name: sp.Symbol, stations: Sequence[Recurrences], law: Callable[[], Fact]) -> Result:
+    loads = [x.tail.load for x in stations if x.tail.load != 0] or [sp.S.Zero]
+    load = sp.Max(*loads, evaluate=len(loads) == 1)
+    needs = (c for x in stations for c in (*x.layout.order.conditions, *x.layout.needs))
+
+    def steps() -> Fact:
+        reason = ("The product in ", law(), " has a finite sum just if this is below 1:")
+        return Fact(reason, (Statement(name, load),), RATIO_TEST, unknowns=(name,))
+
+    return Result(load, steps, conditions=tuple(needs))
 
 
 class ProductRoute(Route):
@@ -49,7 +74,10 @@ class ProductRoute(Route):
         if not rules.whole_parameters <= search.sizes.keys():
             raise NoClosedForm("no product form is sought with such symbolic bounds")
         sample = Order(search.sizes)
-        network.require_connected(search.sizes, [[*map(sample, e), sample(e[-1]) + 1] for e in search.ends])
+        levels = {
+            n: [*map(sample, e), sample(e[-1]) + 1] for n, e in zip(network.counts, search.ends, strict=True)
+        }
+        require_connected(rules, search.sizes, ([levels.get(x, [x]) for x in p] for p in network.phases))
         self.weights = {
             p: self._named(f"w_{k}", w) for k, (p, w) in enumerate(zip(network.phases, weights, strict=True))
         }
@@ -85,37 +113,21 @@ class ProductRoute(Route):
     def _in_turn(self, value: sp.Expr, name: sp.Symbol, held: int, summed: int) -> Result:
         """A function that ties two counts, as n > m does, is averaged over one and then over the other."""
         n, (part, inner) = self.network.counts[held], self._mean(summed, value)
-        on_count, known = [c for c in inner.conditions if n in c.inputs], Region((n, *self._gaps))
-        tests = [
-            sp.Rel(c.left, c.right, c.relation) if isinstance(c, Comparison) else sp.false for c in on_count
-        ]
-        tests += [sp.Or(*(case.cond for case in x.args)) for x in inner.expression.atoms(sp.Piecewise)]
-        regions = [*(known.where(n, k, k) for k in range(_NEAR)), known.where(n, _NEAR)]
-        if not all(region.holds(test) for region in regions for test in tests):
-            raise NoClosedForm("")
+        on_count = met_throughout(inner, n, Region((n, *self._gaps)))
         whole, outer = self._mean(held, inner.expression)
+        words = (
+            "The counts are independent. For a given ",
+            n,
+            " the mean is ",
+            part,
+            ", and its own mean is",
+        )
+        found = combined(name, whole, {whole: outer}, words, CONDITIONING, [self._law, inner])
+        return replace(found, conditions=self._beyond((inner, outer), on_count))
 
-        def steps() -> Fact:
-            first, second = inner.steps(), outer.steps()
-            reason = (
-                "By ",
-                self._product,
-                " the counts are independent. For a given ",
-                n,
-                " the mean is ",
-                part,
-                " in ",
-                first,
-                ", whose own mean is ",
-                second,
-                ", so",
-            )
-            meaning = Fact(
-                reason, (Statement(name, whole),), CONDITIONING, unknowns=(name,), after=(self._product,)
-            )
-            return fact("That is,", [Statement(name, outer.expression)], meaning, second)
-
-        return Result(outer.expression, steps, conditions=self._beyond((inner, outer), on_count))
+    @property
+    def _law(self) -> Result:
+        return Result(sp.S.One, lambda: self._product)
 
     def _beyond(self, results: Iterable[Result], met: Sequence[Condition] = ()) -> tuple[Condition, ...]:
         """Their conditions, other than those that the stability of the whole queue implies."""
@@ -151,25 +163,8 @@ class ProductRoute(Route):
                 for factors, c in terms.items()
             )
         )
-        expression = total.xreplace({part: result.expression for part, result in parts.items()})
-
-        def steps() -> Fact:
-            earlier = [result.steps() for result in parts.values()]
-            reason = ("By ", self._product, " the counts are independent, so")
-            meaning = Fact(
-                reason,
-                (Statement(name, total),),
-                INDEPENDENCE,
-                unknowns=(name,),
-                after=(self._product, *earlier),
-            )
-            return (
-                fact(("With ", *listed_facts(earlier), ","), [Statement(name, expression)], meaning, *earlier)
-                if earlier
-                else meaning
-            )
-
-        return Result(expression, steps, conditions=self._beyond(parts.values()))
+        found = combined(name, total, parts, "The counts are independent, so", INDEPENDENCE, [self._law])
+        return replace(found, conditions=self._beyond(parts.values()))
 
     def _mean(self, i: int, function: sp.Expr) -> tuple[sp.Symbol, Result]:
         if (i, function) not in self._means:
@@ -178,18 +173,8 @@ class ProductRoute(Route):
         return self._means[i, function]
 
     def load(self, name: sp.Symbol) -> Result:
-        load = (
-            sp.Max(*(x.tail.load for x in self.stations if x.tail.load != 0), evaluate=False)
-            if any(x.tail.load != 0 for x in self.stations)
-            else sp.S.Zero
-        )
-        needs = (c for x in self.stations for c in (*x.layout.order.conditions, *x.layout.needs))
-
-        def steps() -> Fact:
-            reason = ("The product in ", self._product, " has a finite sum just if this is below 1:")
-            return Fact(reason, (Statement(name, load),), RATIO_TEST, unknowns=(name,))
-
-        return Result(load, steps, conditions=(*self._positive, *needs))
+        found = greatest_load(name, self.stations, lambda: self._product)
+        return replace(found, conditions=(*self._positive, *found.conditions))
 
     @cached_property
     def _indices(self) -> dict[sp.Symbol, sp.Dummy]:

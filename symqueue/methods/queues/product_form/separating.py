@@ -17,15 +17,33 @@ class Tied(NoClosedForm):
     """A function is no short sum of such products."""
 
 
-def separated(value: sp.Expr, counts: Sequence[sp.Symbol]) -> Products:
-    """The counts are at least 0. A comparison of several, as n + m ≥ 2, is listed level by level."""
+def separated(value: sp.Expr, counts: Sequence[sp.Symbol], state: Sequence[sp.Symbol] = ()) -> Products:
+    """The counts are at least 0. A comparison of several, as n + m ≥ 2, is listed level by level.
+
+    The factor of the first count must hold no other variable of the `state`.
+    """
+    value = value.replace(lambda x: x.is_Relational, _by_arguments)
     found: Products = defaultdict(lambda: sp.S.Zero)
     value = Region(tuple(counts)).settled(_by_indicators(_untangled(value, counts, Region(tuple(counts)))))
     for coefficient, factors in _products(value, counts):
         own = (sp.Mul(*{x for x in factors if x.has(n) and _is_test(x)}) for n in counts)
         others = (sp.Mul(*(x for x in factors if x.has(n) and not _is_test(x))) for n in counts)
         found[tuple(a * b for a, b in zip(own, others, strict=True))] += coefficient
+    if any(factors[0].has(*set(state) - {counts[0]}) for factors in found):
+        raise NoClosedForm(f"{counts[0]} is compared with a phase")
     return {factors: c for factors, c in found.items() if c != 0}
+
+
+def _by_arguments(test: sp.Basic) -> sp.Basic:
+    """k < min(a, b) as k < a and k < b, and m + k > k as m > 0."""
+    if not test.is_Relational:
+        return test
+    if test.rel_op not in ("==", "!="):
+        for side, is_all in ((test.gts, sp.Min), (test.lts, sp.Max)):
+            if isinstance(side, sp.Min | sp.Max):
+                parts = (test.func(*(x if own == side else own for own in test.args)) for x in side.args)
+                return (sp.And if isinstance(side, is_all) else sp.Or)(*map(_by_arguments, parts))
+    return test.func(test.lhs - test.rhs, 0) if test.lhs.free_symbols & test.rhs.free_symbols else test
 
 
 def _is_test(node: sp.Basic) -> bool:

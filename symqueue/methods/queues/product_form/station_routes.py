@@ -13,14 +13,14 @@ from symqueue.basics.trees import divisors_in, is_singular, substituted
 from symqueue.events.moves import value_at
 from symqueue.events.premises import Balance, Meaning
 from symqueue.events.regions import NoClosedForm
-from symqueue.events.rules import Rules, Variable, plain_event
+from symqueue.events.rules import Rules
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.facts import MODEL, NOTATION, Fact, Family, Rule, Span, Use
 from symqueue.formulas.sequence_rules import Averaging, Multinomial, SolutionByStations
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine.theorems import ONE_STEADY_STATE
 from symqueue.methods.queues.product_form.stations import OUTSIDE, Stations
-from symqueue.methods.queues.recurrences.by_recurrences import Recurrences
+from symqueue.methods.queues.recurrences.by_recurrences import Recurrences, birth_and_death
 from symqueue.methods.queues.route import Route
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Bracket, Transform
@@ -146,13 +146,7 @@ class SharedServerRoute(_StationRoute):
             raise NoClosedForm("")
         n, self.offered = self.level, book.define("rho", sp.Add(*self.loads))
         up, down = (x.xreplace({TOTAL: n}) for x in (stations.entering, TOTAL * stations.leaving))
-        events = (
-            plain_event("up", sp.true, self.offered * up, (n + 1,)),
-            plain_event("down", n >= 1, down, (n - 1,)),
-        )
-        self.whole = Recurrences(
-            Rules((Variable(n.name, n, sp.S.Zero, sp.oo),), (sp.S.Zero,), events), book, "0"
-        )
+        self.whole = Recurrences(birth_and_death(n, self.offered * up, down), book, "0")
 
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:

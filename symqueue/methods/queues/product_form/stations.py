@@ -13,7 +13,7 @@ from symqueue.events.moves import value_at
 from symqueue.events.regions import NoClosedForm, Region
 from symqueue.events.rules import Guard, Rules, gaps_in, is_linear
 from symqueue.formulas.conditions import Comparison
-from symqueue.methods.queues.product_form.positivity import positive_conditions
+from symqueue.methods.queues.recurrences.positivity import positive_conditions
 
 OUTSIDE = -1  # where jobs come from and go to; in a closed network it is the last station
 

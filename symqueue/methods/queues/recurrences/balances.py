@@ -23,6 +23,10 @@ class Share:
     def at(self, n: sp.Symbol, level: sp.Expr) -> "Share":
         return Share(self.phase, self.level.xreplace({n: level}), self.rate.xreplace({n: level}), self.side)
 
+    def distance(self, n: sp.Symbol) -> sp.Expr:
+        """The part of level - n that is no number, as a jump of symbolic size gives."""
+        return (self.level - n).as_coeff_Add()[1] if self.level.has(n) else sp.S.Zero
+
 
 @dataclass(frozen=True)
 class Balance:
@@ -45,7 +49,7 @@ def of_cuts(layout: Layout) -> list[Balance]:
             runs.append((flow.first + 1, flow.stop + 1, Share(flow.source, n, flow.rate, 1).at(n, n - 1)))
         elif flow.step == -1:
             runs.append((flow.first, flow.stop, Share(flow.source, n, flow.rate, -1)))
-    return list(_gathered(layout, runs))
+    return list(gathered(layout, runs))
 
 
 def of_states(layout: Layout) -> tuple[list[Balance], bool]:
@@ -54,7 +58,7 @@ def of_states(layout: Layout) -> tuple[list[Balance], bool]:
     That is the state to which whole segments jump. Its equation holds sums, and follows from the others.
     """
     n, found = layout.n, list[Balance]()
-    sinks = {(f.target, f.level) for f in layout.flows if f.step is None and f.stop - f.first != 1}
+    sinks = {(f.target, f.level) for f in layout.flows if f.shift is None and f.stop - f.first != 1}
     if len(sinks) > 1:
         raise NoClosedForm("whole segments of the level jump to more than one state")
     for phase in layout.support:
@@ -63,16 +67,16 @@ def of_states(layout: Layout) -> tuple[list[Balance], bool]:
             share = Share(flow.source, n, flow.rate, -1)
             if flow.source == phase:
                 runs.append((flow.first, flow.stop, Share(phase, n, flow.rate, 1)))
-            if flow.target == phase and flow.step is not None:
-                runs.append((flow.first + flow.step, flow.stop + flow.step, share.at(n, n - flow.step)))
+            if flow.target == phase and flow.shift is not None:
+                runs.append((flow.first + flow.shift, flow.stop + flow.shift, share.at(n, n - flow.shift)))
             elif flow.target == phase and flow.stop - flow.first == 1:
                 runs.append((flow.level, flow.level + 1, share.at(n, flow.first)))
-        own = _gathered(layout, runs, [level for target, level in sinks if target == phase])
+        own = gathered(layout, runs, [level for target, level in sinks if target == phase])
         found += (replace(balance, phase=phase) for balance in own)
     return found, bool(sinks)
 
 
-def _gathered(layout: Layout, runs: Sequence[Run], skipped: Sequence[sp.Expr] = ()) -> Iterator[Balance]:
+def gathered(layout: Layout, runs: Sequence[Run], skipped: Sequence[sp.Expr] = ()) -> Iterator[Balance]:
     order, spans = layout.order, []
     ends = order.sorted([*(x for run in runs for x in run[:2]), *skipped, *(x + 1 for x in skipped)])
     for first, stop in pairwise(ends):

@@ -10,15 +10,17 @@ from symqueue.basics.errors import LimitError, SingularError
 from symqueue.basics.trees import expressions
 from symqueue.events.moves import value_at
 from symqueue.events.regions import NoClosedForm
-from symqueue.events.rules import Rules
+from symqueue.events.rules import Rules, Variable, plain_event
 from symqueue.formulas.conditions import Comparison, Condition, RealBound
 from symqueue.formulas.sequence_rules import Telescope
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.queues.recurrences import balances
-from symqueue.methods.queues.recurrences.flows import Layout, Phase, is_evidently_positive, layout_of
-from symqueue.methods.queues.recurrences.joints import Joints, Stretch, is_long, segments_of
+from symqueue.methods.queues.recurrences.balances import Balance
+from symqueue.methods.queues.recurrences.flows import Layout, Phase, is_long, layout_of
+from symqueue.methods.queues.recurrences.joints import Joints, Stretch, segments_of
 from symqueue.methods.queues.recurrences.modes import Recurrence
 from symqueue.methods.queues.recurrences.ordering import Order, joined, pieces
+from symqueue.methods.queues.recurrences.positivity import sign_of
 from symqueue.methods.queues.recurrences.query_cases import by_cases, placed
 from symqueue.methods.queues.recurrences.ratios import Ratios
 from symqueue.methods.queues.recurrences.segment_steps import Steps, Summed
@@ -36,6 +38,12 @@ def _within_limits() -> Iterator[None]:
         yield
     except (LimitError, SingularError) as cause:
         raise NoClosedForm(f"by segments of the level, {cause}") from None
+
+
+def birth_and_death(n: sp.Symbol, up: sp.Expr, down: sp.Expr) -> Rules:
+    """One count alone. Its law is the factor that it would have in a product form."""
+    events = plain_event("up", sp.true, up, (n + 1,)), plain_event("down", n >= 1, down, (n - 1,))
+    return Rules((Variable(n.name, n, sp.S.Zero, sp.oo),), (sp.S.Zero,), events)
 
 
 class Recurrences(Route):
@@ -57,21 +65,25 @@ class Recurrences(Route):
     def _layout(self) -> Layout:
         return layout_of(self.rules)
 
-    def _solve(self, layout: Layout) -> None:
-        is_varying = any(flow.rate.has(layout.n) and is_long(flow.first, flow.stop) for flow in layout.flows)
-        has_cuts = layout.is_skip_free and (is_varying or len(layout.support) == 1)
-        of_states, is_short = (
-            ([], False) if has_cuts and len(layout.support) == 1 else balances.of_states(layout)
-        )
+    def _equations(self) -> tuple[list[Balance], list[Balance], bool]:
+        """All that must hold, those that give the recurrences, and whether one state's is left out."""
+        layout, is_alone = self.layout, len(self.layout.support) == 1
+        has_cuts = layout.is_skip_free and (layout.is_varying or is_alone)
+        of_states, is_short = ([], False) if has_cuts and is_alone else balances.of_states(layout)
         equations = [*of_states, *(balances.of_cuts(layout) if has_cuts else ())]
+        return equations, equations, is_short
+
+    def _solve(self, layout: Layout) -> None:
+        equations, recurring, is_short = self._equations()
         if not equations:
             raise NoClosedForm("the queue stays in one state")
         spans = [span for span in segments_of(layout, equations) if is_long(*span)]
-        recurrences = {span: Recurrence(layout, equations, *span, self.ratios) for span in spans}
+        recurrences = {span: Recurrence(layout, recurring, *span, self.ratios) for span in spans}
         self.tail = Tail(layout, self.ratios)
         if spans and spans[-1][1] is sp.oo and recurrences[spans[-1]].is_constant:
             self.tail.find_drift()
         modes = {span: r.modes(self.tail if span[1] is sp.oo else None) for span, r in recurrences.items()}
+        modes = {span: r.with_sources(modes) for span, r in recurrences.items()}
         self.field = TermField(self.ratios.traded, self.ratios.roots)
         self.field.landmarks = tuple(mode.term.anchor for own in modes.values() for mode in own)
         joints = Joints(layout, equations, modes, self.field)
@@ -114,6 +126,11 @@ class Recurrences(Route):
                     total, telescopes = summer.field.lowest(total + found), [*telescopes, telescope]
                 sums.append(Summed(phase, plain, first, stop, tuple(telescopes)))
         return total, sums
+
+    def sums_to_zero(self, value: sp.Expr) -> bool:
+        """Whether a function of the state has the mean 0."""
+        summer = self.summer.fork()
+        return summer.field.is_zero(self._summed(summer, self.layout.order, value)[0])
 
     def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
         """Several thresholds in a query are taken to lie in the highest long segment."""
@@ -175,9 +192,9 @@ class Recurrences(Route):
                 or not all(x.is_Symbol for x in field.atoms_in(factor))
             ):
                 continue
-            plain = self.ratios.value(value).xreplace(self.layout.order.sample)
+            plain = self.ratios.value(value).xreplace(self.layout.order.values)
             is_rooted = value.has(*self.ratios.roots)
-            if is_rooted or not (is_evidently_positive(sp.S(plain)) or is_evidently_positive(-sp.S(plain))):
+            if is_rooted or not sign_of(plain):
                 minus = -sp.Add(*(x for x in value.args if x.could_extract_minus_sign()))
                 left, right = sorted((minus, value + minus), key=lambda side: (side.is_number, str(side)))
                 yield Comparison(left, "!=", right, f"{value} is 0", SingularError, not is_rooted)

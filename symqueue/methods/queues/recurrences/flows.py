@@ -1,5 +1,6 @@
 """The states that a queue keeps returning to, as intervals of the level, and the moves out of them."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -16,17 +17,19 @@ from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Rules
 from symqueue.formulas.conditions import Comparison
 from symqueue.methods.queues.recurrences.ordering import Order, Piece, joined, pieces
+from symqueue.methods.queues.recurrences.positivity import sign_of
 
 Phase = Vector  # a state with its level left a symbol
 Interval = tuple[sp.Expr, sp.Expr]  # the first level, and the first one past it
 
 _SPACINGS = (1000, 3137, 10733, 37889)  # no small combination of them is 0
+_LONG = 6  # a segment with more levels is solved as a recurrence
 _NEAR = 4  # so many steps on each side of a threshold are explored one by one
 
 
 @dataclass(frozen=True)
 class Flow:
-    """A move from each level first ≤ n < stop of a phase. The `level` reached is n + `step`, or is fixed."""
+    """A move from each level first ≤ n < stop of a phase. The `level` reached is n + `shift`, or is fixed."""
 
     source: Phase
     first: sp.Expr
@@ -34,7 +37,16 @@ class Flow:
     rate: sp.Expr
     target: Phase
     level: sp.Expr
-    step: int | None
+    shift: sp.Expr | None
+
+    @property
+    def step(self) -> int | None:
+        """The shift, if it is a number."""
+        return int(self.shift) if self.shift is not None and self.shift.is_Integer else None
+
+    @property
+    def is_far(self) -> bool:
+        return self.shift is not None and not self.shift.is_Integer
 
 
 @dataclass(frozen=True)
@@ -56,9 +68,17 @@ class Layout:
     def is_skip_free(self) -> bool:
         return all(flow.step in (-1, 0, 1) for flow in self.flows)
 
+    @property
+    def is_varying(self) -> bool:
+        return any(flow.rate.has(self.n) and is_long(flow.first, flow.stop) for flow in self.flows)
+
     def holds(self, phase: Phase, level: sp.Expr) -> bool:
         order = self.order
         return any(order(first) <= order(level) < order(stop) for first, stop in self.support[phase])
+
+
+def is_long(first: sp.Expr, stop: sp.Expr) -> bool:
+    return not (stop - first).is_Integer or bool(stop - first > _LONG)
 
 
 def level_place(rules: Rules) -> int:
@@ -74,12 +94,15 @@ def level_place(rules: Rules) -> int:
     return open_[0] if open_ else sizes.index(max(sizes))
 
 
-def layout_of(rules: Rules) -> Layout:
-    """Of the orders in which the thresholds may lie, that is taken in which the most things happen."""
+def layout_of(rules: Rules, with_loops: bool = False) -> Layout:
+    """Of the orders in which the thresholds may lie, that is taken in which the most things happen.
+
+    `with_loops`, the moves that keep the state are flows too.
+    """
     place, found, reasons = level_place(rules), [], []
     for sample in _samples(rules):
         try:
-            found.append(_layout(rules, place, sample))
+            found.append(_layout(rules, place, sample, with_loops))
         except NoClosedForm as reason:
             reasons.append(reason)
     if not found:
@@ -110,20 +133,22 @@ def _samples(rules: Rules) -> Iterator[dict[sp.Symbol, int]]:
             yield {x: low + (high - low) * k // (len(names) + 1) for k, x in enumerate(ranked, 1)}
 
 
-def _layout(rules: Rules, place: int, sample: dict[sp.Symbol, int]) -> Layout:
+def _layout(rules: Rules, place: int, sample: dict[sp.Symbol, int], with_loops: bool) -> Layout:
     variable, order, n = rules.variables[place], Order(sample), rules.symbols[place]
     support = _Explorer(rules, place, Order(sample)).support()
     flows = [
         flow
         for phase, intervals in support.items()
         for first, stop in intervals
-        for flow in _flows(rules, place, order, phase, first, stop)
+        for flow in _flows(rules, place, order, phase, first, stop, with_loops)
     ]
     for intervals in support.values():
         order.require(variable.low, *(end for interval in intervals for end in interval), variable.high + 1)
     for flow in flows:
         first = flow.level.xreplace({n: flow.first})
-        stop = first + 1 if flow.step is None else flow.stop + flow.step
+        stop = first + 1 if flow.shift is None else flow.stop + flow.shift
+        if flow.is_far and abs(order(flow.shift)) < order(flow.stop) - order(flow.first):
+            raise NoClosedForm("a jump whose size is a symbol ends among the levels from which it is made")
         around = [(a, b) for a, b in support.get(flow.target, ()) if order(a) <= order(first) < order(b)]
         if not around or order(stop) > order(around[0][1]):
             raise NoClosedForm("the states that are reached do not form intervals of the level")
@@ -134,7 +159,7 @@ def _layout(rules: Rules, place: int, sample: dict[sp.Symbol, int]) -> Layout:
 
 
 def _flows(
-    rules: Rules, place: int, order: Order, phase: Phase, first: sp.Expr, stop: sp.Expr
+    rules: Rules, place: int, order: Order, phase: Phase, first: sp.Expr, stop: sp.Expr, with_loops: bool
 ) -> Iterator[Flow]:
     """Each branch is cut on its own, since the thresholds of two events need no order."""
     n = rules.symbols[place]
@@ -143,7 +168,7 @@ def _flows(
         weight, *target = (
             value_at(rules, x, phase) for x in (event.rate * branch.probability, *branch.target)
         )
-        if sp.false in guards or tuple(target) == phase:
+        if sp.false in guards or (tuple(target) == phase and not with_loops):
             continue
         runs = []
         for piece in pieces(order, n, first, stop):
@@ -154,11 +179,12 @@ def _flows(
             level, end = sp.expand(state[place]), (*state[:place], n, *state[place + 1 :])
             level = level.xreplace({n: a}) if b - a == 1 and not (level - n).is_Integer else level
             shift = level - (a if b - a == 1 and not level.has(n) else n)
-            step = int(shift) if shift.is_Integer else None
-            if (step is None and level.has(n)) or symbols_in(end) != {n} or end.count(n) > 1:
-                raise NoClosedForm(f"'{event.name}' makes a jump whose size or phase depends on a symbol")
-            if (end, step) != (phase, 0):
-                yield Flow(phase, a, b, rate, end, level if step is None else n + step, step)
+            if (level.has(n) and not order.is_level(shift)) or symbols_in(end) != {n} or end.count(n) > 1:
+                raise NoClosedForm(f"'{event.name}' makes a jump whose size or phase depends on the state")
+            if not (level.has(n) or shift.is_Integer):
+                yield Flow(phase, a, b, rate, end, level, None)
+            elif with_loops or (end, shift) != (phase, 0):
+                yield Flow(phase, a, b, rate, end, n + shift, shift)
 
 
 def _rate(piece: Piece, weight: sp.Expr) -> sp.Expr:
@@ -178,20 +204,10 @@ def _factors(rate: sp.Expr, n: sp.Symbol, sizes: tuple[sp.Symbol, ...]) -> list[
     return [(base, power) for base, power in parts if base.has(n, *sizes) and power.is_Integer]
 
 
-def is_evidently_positive(value: sp.Expr) -> bool:
-    """For positive parameters."""
-    signs = {t.as_coeff_Mul()[0] > 0 for part in sp.fraction(sp.together(value)) for t in _terms(part)}
-    return value != 0 and len(signs) == 1
-
-
-def _terms(value: sp.Expr) -> tuple[sp.Expr, ...]:
-    return tuple(sp.Add.make_args(sp.expand(value)))
-
-
 def _positive(flow: Flow, n: sp.Symbol, order: Order) -> Iterator[Comparison]:
     """The rate is positive at the first level, and no factor changes its sign before the last."""
     start, values = flow.rate.xreplace({n: flow.first}), []
-    if is_singular(start) or is_evidently_positive(-start.xreplace(order.sample)):
+    if is_singular(start) or sign_of(start.xreplace(order.values)) < 0:
         raise NoClosedForm(f"the rate {flow.rate} is not positive at {n} = {flow.first}")
     for base, _ in _factors(flow.rate, n, tuple(order.sample)):
         first, last = (base.xreplace({n: end}) for end in (flow.first, flow.stop - 1))
@@ -202,7 +218,7 @@ def _positive(flow: Flow, n: sp.Symbol, order: Order) -> Iterator[Comparison]:
                 order.require(sp.S.One, sign * (first if sign * base.coeff(n) >= 0 else last))
             else:
                 values += [start, first * last]
-        elif all(is_evidently_positive((c * first).xreplace(order.sample)) for c in onward):
+        elif all(sign_of((c * first).xreplace(order.values)) > 0 for c in onward):
             values += [] if order.is_level(base, n) else [start, *(c * first for c in onward)]
         else:
             raise NoClosedForm(f"the rate {flow.rate} may change its sign as {n} grows")
@@ -223,7 +239,7 @@ class _Explorer:
         self.flows: dict[Phase, list[Flow]] = {}
         phases = [self.start]
         for phase in phases:
-            self.flows[phase] = list(_flows(rules, place, order, phase, self.low, self.stop))
+            self.flows[phase] = list(_flows(rules, place, order, phase, self.low, self.stop, False))
             phases += dict.fromkeys(f.target for f in self.flows[phase] if self._is_new(f.target, phases))
             if len(phases) > limits.SEGMENT_PHASES:
                 raise NoClosedForm(f"segments of the level take at most {limits.SEGMENT_PHASES} phases")
@@ -239,7 +255,11 @@ class _Explorer:
         if reach > limits.SEGMENT_PHASES * _NEAR:
             raise NoClosedForm("its jumps are too long to treat by segments of the level")
         marks = {self.low, self.stop, self.rules.start[self.place]}
-        marks |= {x for f in flows for x in (f.first, f.stop, self.low if f.step is not None else f.level)}
+        marks |= {x for f in flows for x in (f.first, f.stop, f.level if f.shift is None else self.low)}
+        if far := [f for f in flows if f.is_far]:
+            if any(abs(f.step or 0) > 1 for f in flows):  # which levels are reached could hang on a remainder
+                raise NoClosedForm("it has both long steps and a jump whose size is a symbol")
+            marks |= {x + f.shift for f in far for x in (f.first, f.stop)}
         ends = sorted(marks - {sp.oo}, key=lambda x: (self.order(x), str(x)))
         spare = reach if self.stop is sp.oo else 0
         found: dict[int, sp.Expr] = {}
@@ -256,7 +276,13 @@ class _Explorer:
         for flow in (flow for own in self.flows.values() for flow in own):
             first, stop = order(flow.first), order(flow.stop)
             for k in (k for value, k in places.items() if first <= value < stop):
-                end = places.get(order(flow.level)) if flow.step is None else k + flow.step
+                end: int | None
+                if flow.step is not None:
+                    end = k + flow.step
+                elif flow.shift is None:
+                    end = places.get(order(flow.level))
+                else:
+                    end = bisect_left(levels, order(levels[k] + flow.shift), key=order)
                 end = min(end, len(levels) - 1) if spare and end is not None else end
                 links.setdefault((flow.source, k), []).append((flow.target, end))
         states = reached(links, (self.start, places.get(order(self.rules.start[self.place]))))

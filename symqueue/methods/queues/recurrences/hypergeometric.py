@@ -1,6 +1,6 @@
 """Sequences whose ratio t(n + 1)/t(n) is rational: products of powers and factorials."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
@@ -48,6 +48,12 @@ class Term:
     def closed(self, level: sp.Expr) -> sp.Expr:
         powers = (base ** (level - self.anchor) for base in self.bases)
         return sp.Mul(*powers, *(factor.product(self.anchor, level) for factor in self.factors))
+
+    def shifted(self, by: sp.Expr) -> "Term":
+        """The sequence t(n + by)."""
+        factors = tuple(replace(factor, shift=factor.shift + by) for factor in self.factors)
+        rest = self.rest.xreplace({self.n: self.n + by})
+        return self if self.ratio == 1 else Term(self.n, self.anchor - by, self.bases, factors, rest)
 
     def quotient(self, field: TermField, level: sp.Expr, steps: int) -> Quotient:
         """t(level + steps)/t(level)."""

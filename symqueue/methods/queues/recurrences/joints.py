@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 import sympy as sp
 
@@ -13,12 +13,10 @@ from symqueue.events.regions import NoClosedForm
 from symqueue.methods.queues.recurrences.balances import Balance, Share
 from symqueue.methods.queues.recurrences.flows import Layout, Phase
 from symqueue.methods.queues.recurrences.hypergeometric import Form, Term, value_of
-from symqueue.methods.queues.recurrences.modes import Mode
+from symqueue.methods.queues.recurrences.modes import Mode, Segment
 from symqueue.methods.queues.recurrences.term_field import TermField
 
-LONG = 6  # a segment with more levels is solved as a recurrence
-
-Segment = tuple[sp.Expr, sp.Expr]
+_SPARE_LEVELS = 2  # whose equations fix the undetermined coefficients
 
 
 @dataclass(frozen=True)
@@ -35,11 +33,10 @@ def segments_of(layout: Layout, balances: Sequence[Balance]) -> list[Segment]:
     """Their order is the sample's. What of it matters is recorded when the solution is verified."""
     ends = {x for b in balances for x in (b.first, b.stop)}
     ends |= {x for intervals in layout.support.values() for interval in intervals for x in interval}
+    for b, end in product(balances, ends - {sp.oo}):  # a source from far changes where its own segment does
+        shifted = {end - share.level + layout.n for share in b.shares if share.distance(layout.n) != 0}
+        ends |= {x for x in shifted if layout.order(b.first) < layout.order(x) < layout.order(b.stop)}
     return list(pairwise(sorted(ends, key=lambda x: (layout.order(x), str(x)))))
-
-
-def is_long(first: sp.Expr, stop: sp.Expr) -> bool:
-    return not (stop - first).is_Integer or bool(stop - first > LONG)
 
 
 class Joints:
@@ -52,6 +49,8 @@ class Joints:
         self.n, self.order = layout.n, layout.order
         self.reach = max([1, *(abs(flow.step or 0) for flow in layout.flows)])
         self.constant = Term(self.n, sp.S.Zero)
+        has_sources = any(share.distance(self.n) != 0 for b in balances for share in b.shares)
+        self.spare = _SPARE_LEVELS * has_sources
 
     def stretches(self) -> list[Stretch]:
         """A solution may set in only some steps from a threshold, so the margin widens until one is found."""
@@ -59,7 +58,7 @@ class Joints:
             zones = {(a + margin, b - margin): modes for (a, b), modes in self.modes.items()}
             if any(self.order(a) >= self.order(b) for a, b in zones):
                 break
-            found = self._matched(zones, margin + self.reach)
+            found = self._matched(zones, margin + self.reach + self.spare)
             if found is not None:
                 return found
         raise NoClosedForm("the solutions of the segments could not be matched")
@@ -79,7 +78,7 @@ class Joints:
         def unknowns(phase: Phase, level: sp.Expr) -> dict[Hashable, Quotient]:
             for (a, b), modes in zones.items():
                 if order(a) <= order(level) < order(b):
-                    forms = ({mode.term: field(mode.weights[phase])} for mode in modes)
+                    forms = ({mode.term: field(mode.weights.get(phase, sp.S.Zero))} for mode in modes)
                     return {(a, k): value_of(form, field, level) for k, form in enumerate(forms)}
             return {(phase, level): field.one}
 
@@ -109,7 +108,7 @@ class Joints:
             for phase in (phase for phase in self.layout.support if self.layout.holds(phase, a)):
                 form: Form = {}
                 for k, mode in enumerate(modes):
-                    part = found[0][a, k] / unit * field(mode.weights[phase])
+                    part = found[0][a, k] / unit * field(mode.weights.get(phase, sp.S.Zero))
                     form[mode.term] = field.lowest(form.get(mode.term, field.zero) + part)
                 parts.append(Stretch(phase, a, b, {t: c for t, c in form.items() if not c.above.is_zero()}))
         return [x for phase in self.layout.support for x in self._widened(phase, parts, values, unit)]
@@ -171,7 +170,7 @@ class Joints:
             if a.phase == b.phase:
                 self.order.require(a.first, b.first)
                 self.order.require(a.stop, b.stop)
-        return kept, balances
+        return kept, [b for b in balances if any(share.rate != 0 for share in b.shares)]
 
     def _cut(
         self, balance: Balance, stretches: list[Stretch], used: dict[int, list[sp.Expr]]
@@ -208,8 +207,13 @@ class Joints:
 
     def _holds_throughout(self, shares: Sequence[Share], forms: Sequence[Form]) -> bool:
         field, n, totals = self.field, self.n, dict[Term, Quotient]()
-        for share, form in zip(shares, forms, strict=True):
+        for share, form in sorted(zip(shares, forms, strict=True), key=lambda x: x[0].distance(n) != 0):
             for term, weight in form.items():
-                value = field.moved(weight, n, share.level) * term.quotient(field, n, int(share.level - n))
+                value, distance = field.moved(weight, n, share.level), share.distance(n)
+                if distance != 0:
+                    far = term.shifted(distance)
+                    term = next((x for x in totals if x.ratio == far.ratio), far)
+                    value *= far.at(field, term.anchor)
+                value *= term.quotient(field, n, int(share.level - n - distance))
                 totals[term] = totals.get(term, field.zero) + value * field(share.side * share.rate)
         return all(map(field.is_zero, totals.values()))

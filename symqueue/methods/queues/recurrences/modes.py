@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 
 import sympy as sp
 
 from symqueue.arithmetic.algebra import Quotient, eliminated
 from symqueue.basics.errors import SingularError
 from symqueue.events.regions import NoClosedForm
-from symqueue.methods.queues.recurrences.balances import Balance
+from symqueue.methods.queues.recurrences.balances import Balance, Share
 from symqueue.methods.queues.recurrences.flows import Layout, Phase
 from symqueue.methods.queues.recurrences.hypergeometric import NEAR, Factor, Term
 from symqueue.methods.queues.recurrences.ratios import Ratios
@@ -18,6 +18,7 @@ from symqueue.methods.queues.recurrences.tails import Tail
 from symqueue.methods.queues.recurrences.term_field import TermField
 
 Row = dict[tuple[Phase, int], Quotient]  # the coefficients of p(n + step) in each phase
+Segment = tuple[sp.Expr, sp.Expr]
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,11 @@ class Recurrence:
         self.n, self.field, order = layout.n, TermField(), layout.order
         self.phases = [phase for phase in layout.support if layout.holds(phase, first)]
         self.rows: list[Row] = []
+        self.sources: list[Share] = []  # the flows from far segments, which are left out of the rows
         for balance in (b for b in balances if order(b.first) <= order(first) < order(b.stop)):
             row: Row = {}
-            for share in balance.shares:
+            self.sources += (share for share in balance.shares if share.distance(self.n) != 0)
+            for share in (share for share in balance.shares if share not in self.sources):
                 key = share.phase, int(share.level - self.n)
                 row[key] = row.get(key, self.field.zero) + self.field(share.side * share.rate)
             self.rows.append(row)
@@ -54,6 +57,25 @@ class Recurrence:
         if not self.phases:
             return []
         return list(self._powers(tail)) if self.is_constant else [self._product(tail)]
+
+    def with_sources(self, modes: dict[Segment, list[Mode]]) -> list[Mode]:
+        """Its own modes, and each term that flows in from far, with undetermined coefficients."""
+        n, order, own = self.n, self.layout.order, modes[self.first, self.stop]
+        degrees: dict[Term, int] = {}
+        for share, (span, theirs) in product(self.sources, modes.items()):
+            is_source = order(span[0]) <= order(share.at(n, self.first).level) < order(span[1])
+            for mode in theirs if is_source else ():
+                term = mode.term.shifted(share.distance(n))
+                term = next((x for x in (*degrees, *(m.term for m in own)) if x.ratio == term.ratio), term)
+                alike = (x for m in (mode, *own) for x in m.weights.values() if x != 0)
+                degree = max(sp.degree(x, n) for x in alike) + sp.degree(share.rate, n) + 1
+                degrees[term] = max(degrees.get(term, 0), int(degree))
+        free = (
+            Mode(term, {phase: n**k})
+            for term, degree in degrees.items()
+            for phase, k in product(self.phases, range(degree + 1))
+        )
+        return [*(mode for mode in own if mode.term not in degrees), *free]
 
     def _powers(self, tail: Tail | None) -> Iterator[Mode]:
         """With constant coefficients: the powers of each root of the determinant, times polynomials."""

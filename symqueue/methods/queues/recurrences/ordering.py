@@ -23,6 +23,8 @@ class Order:
 
     def __init__(self, sample: Mapping[sp.Symbol, int], gaps: Iterable[sp.Expr] = ()) -> None:
         self.sample = dict(sample)
+        self.values = {x: sp.Integer(k) for x, k in sample.items()}
+        self._known: dict[sp.Expr, float] = {sp.oo: float("inf")}
         self._least: dict[sp.Expr, sp.Expr] = {}
         for gap in gaps:
             self.require(sp.S.Zero, gap)
@@ -33,11 +35,11 @@ class Order:
 
     def __call__(self, level: sp.Expr) -> Any:
         """Its value at the sample."""
-        if level is sp.oo:
-            return float("inf")
-        if not self.is_level(level):
-            raise NoClosedForm(f"{level} is no whole-number combination of thresholds")
-        return sum(int(c) * self.sample.get(x, 1) for x, c in level.as_coefficients_dict().items())
+        if level not in self._known:
+            if not self.is_level(level):
+                raise NoClosedForm(f"{level} is no whole-number combination of thresholds")
+            self._known[level] = int(level.xreplace(self.values))
+        return self._known[level]
 
     def require(self, *levels: sp.Expr) -> None:
         """Each of them is at most the next."""

@@ -8,7 +8,8 @@ import sympy as sp
 
 from symqueue.formulas.facts import NOTATION, Fact, fact
 from symqueue.formulas.workbook import Result, Workbook
-from symqueue.methods.queues.recurrences.joints import Stretch, is_long
+from symqueue.methods.queues.recurrences.flows import is_long
+from symqueue.methods.queues.recurrences.joints import Stretch
 from symqueue.methods.queues.recurrences.ordering import Order
 from symqueue.printing.lines import Statement
 
@@ -55,7 +56,7 @@ def by_cases(
         add(order, threshold, order.sample[threshold])
     near = {end + k for x in stretches for end in (x.first, x.stop) if end is not sp.oo for k in (-1, 0)}
     for level in sorted(near, key=lambda x: (base(x), str(x))):
-        point = {x: sp.Integer(k) for x, k in (base.sample | {threshold: base(level)}).items()}
+        point = base.values | {threshold: sp.Integer(base(level))}
         is_state = any(base(x.first) <= base(level) < base(x.stop) for x in stretches)
         if is_state and not any(test.xreplace(point) for _, test, _ in cases):
             if len(cases) == _MOST_CASES:

@@ -124,7 +124,11 @@ class Steps:
         )
         calls = tuple(self._p(phase, self.layout.n) for phase in self.layout.support)
         if self.mark:
-            words = (*(("For ", *sizes, ", let ") if sizes else ("Let ",)), *calls, " be the law with")
+            words = (
+                *(("For ", *sizes, ", let ") if sizes else ("Let ",)),
+                *_listed(calls),
+                " be the law with",
+            )
             return Fact(words, tuple(equations), NOTATION, unknowns=calls)
         return Fact(reason, tuple(equations), self._premise(), unknowns=calls)
 
@@ -211,5 +215,5 @@ class Steps:
         return fact
 
 
-def _listed(statements: Sequence[Statement]) -> tuple[Part, ...]:
+def _listed(statements: Sequence[Part]) -> tuple[Part, ...]:
     return tuple(part for statement in statements for part in (" and ", statement))[1:]

@@ -12,8 +12,9 @@ from symqueue.basics.trees import Values
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import Comparison, stable, unless_zero
 from symqueue.formulas.system import require
-from symqueue.methods.queues.recurrences.flows import Layout, Phase, is_evidently_positive
+from symqueue.methods.queues.recurrences.flows import Layout, Phase
 from symqueue.methods.queues.recurrences.hypergeometric import Term
+from symqueue.methods.queues.recurrences.positivity import sign_of
 from symqueue.methods.queues.recurrences.ratios import Ratios
 from symqueue.methods.queues.recurrences.term_field import TermField
 
@@ -32,7 +33,7 @@ class Tail:
     def _set_load(self, value: sp.Expr) -> None:
         require([stable(value)])
         self.load = self.ratios.named(value, "rho")
-        if not is_evidently_positive(1 - value):
+        if sign_of(1 - value) <= 0:
             self.ratios.conditions.append(stable(self.load))
 
     def find_drift(self) -> None:
@@ -70,7 +71,7 @@ class Tail:
         excess = TermField(self.ratios.traded, self.ratios.roots)
         power = excess.written(excess(sp.Add(1, degree, *(f.power * f.shift for f in term.factors))))
         power = self.ratios.value(power.xreplace({load: sp.S.One}))
-        if power != 0 and not is_evidently_positive(power):
+        if power != 0 and sign_of(power) <= 0:
             if load == 1:
                 raise NoClosedForm("its tail falls more slowly than any geometric sequence")
             self.ratios.conditions.append(unless_zero(1 - load, "the load is 1"))
@@ -82,10 +83,11 @@ class Tail:
         draw, rules = random.Random(0), self.layout.rules
         tests = [flow.rate.xreplace({self.layout.n: flow.first}) for flow in self.layout.flows]
         tests.append(1 - self.ratios.value(self.load))
-        sizes = {x: sp.Integer(k) for x, k in self.layout.order.sample.items()}
         for attempt in range(_POINTS_TRIED):
             low, high = (-4, 0) if attempt % 2 else (-12, 12)
-            point = {x: sp.Float(2 ** draw.uniform(low, high)) for x in rules.parameters} | sizes
+            point = {
+                x: sp.Float(2 ** draw.uniform(low, high)) for x in rules.parameters
+            } | self.layout.order.values
             if all(sp.S(test.xreplace(point)).is_positive for test in tests):
                 return point
         raise NoClosedForm("no parameters were found at which it is stable")

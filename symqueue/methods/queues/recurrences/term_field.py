@@ -89,19 +89,4 @@ class TermField(GrowingField):
         parts: list[Polynomial] = [self.ring.from_dict(group) for group in groups.values()]
         by_parts = sp.Add(*(self.factored(Quotient(part, value.below)) for part in parts[:_MOST_PARTS]))
         whole = self.factored(value)
-        return _with_powers_joined(
-            whole if len(parts) > _MOST_PARTS else min(by_parts, whole, key=sp.count_ops)
-        )
-
-
-def _with_powers_joined(value: sp.Expr) -> sp.Expr:
-    """ρ·ρᴷ as ρᴷ⁺¹."""
-    if not (value.is_Add or value.is_Mul or (value.is_Pow and value.exp.is_Integer)):
-        return value
-    value = value.func(*map(_with_powers_joined, value.args))
-    if not value.is_Mul:
-        return value
-    exponents: dict[sp.Expr, sp.Expr] = {}
-    for base, exponent in (factor.as_base_exp() for factor in value.args):
-        exponents[base] = exponents.get(base, 0) + exponent
-    return value if len(exponents) == len(value.args) else sp.Mul(*(x**k for x, k in exponents.items()))
+        return whole if len(parts) > _MOST_PARTS else min(by_parts, whole, key=sp.count_ops)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symqueue.arithmetic.algebra import Quotient
+from symqueue.arithmetic.telescoping import by_growth, telescoped
 from symqueue.basics.errors import SingularError, UnstableError
 from symqueue.basics.trees import Vector
 from symqueue.events.regions import NoClosedForm
@@ -78,7 +79,9 @@ class Summer:
 
     def _products(self, weight: sp.Expr, form: Form, stop: sp.Expr) -> Iterator[tuple[Term, Quotient]]:
         """A power such as zⁿ in the weight goes into the term."""
-        groups = by_growth(weight, self.n)
+        groups = {sp.S.One: weight} if weight.is_rational_function(self.n) else by_growth(weight, self.n)
+        if not all(rest.is_rational_function(self.n) for rest in groups.values()):
+            raise NoClosedForm(f"no sum is known with the factor {weight}")
         for (growth, rest), (term, c) in ((group, pair) for group in groups.items() for pair in form.items()):
             if growth != 1:
                 term, rest = replace(term, bases=(*term.bases, growth)), rest * growth**term.anchor
@@ -95,14 +98,8 @@ class Summer:
             return field.zero, weight
         ratio = field(term.ratio)
         above, below = Quotient(ratio.above), field.moved(Quotient(ratio.below), n, n - 1)
-        closed = field.zero
-        for k in reversed(range(field.degree(weight.above, n) + 2)):
-            image = field((n + 1) ** k) * above - field(n**k) * below
-            own, wanted = field.powers(image, n), field.powers(weight, n)
-            if 0 < len(own) <= len(wanted) and not field.is_zero(own[-1]):
-                c = wanted[len(own) - 1] / own[-1]
-                closed, weight = closed + c * field(n**k) * below, weight - c * image
-        return closed, field.lowest(weight)
+        closed, rest = telescoped(field, n, weight, above, below)
+        return closed * below, field.lowest(rest)
 
     def _left_over(
         self, term: Term, rest: Quotient, first: sp.Expr, stop: sp.Expr
@@ -151,23 +148,6 @@ class Summer:
             poles += count * [pole := sp.expand(self.n - part / slope)]
             self.conditions.append(Comparison(first, ">", pole, f"{part} may be 0", SingularError))
         return tuple(poles)
-
-
-def by_growth(weight: sp.Expr, n: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
-    """A weight as the sum of gⁿ times a rational function, for each g."""
-    groups: dict[sp.Expr, sp.Expr] = {}
-    for part in sp.Add.make_args(weight if weight.is_rational_function(n) else sp.expand_mul(weight)):
-        growth, rest = sp.S.One, sp.S.One
-        for factor in sp.Mul.make_args(part):
-            base, exponent = factor.as_base_exp()
-            if not base.has(n) and not (slope := exponent.diff(n)).has(n):
-                growth, rest = growth * base**slope, rest * base ** exponent.xreplace({n: sp.S.Zero})
-            elif factor.is_rational_function(n):
-                rest *= factor
-            else:
-                raise NoClosedForm(f"no sum is known with the factor {factor}")
-        groups[growth] = groups.get(growth, 0) + rest
-    return groups
 
 
 def _is_near(a: sp.Expr, b: sp.Expr) -> bool:

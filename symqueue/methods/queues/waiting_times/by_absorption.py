@@ -16,7 +16,6 @@ from symqueue.arithmetic.algebra import shortest
 from symqueue.basics.graphs import communicating_classes
 from symqueue.basics.trees import Rows, Vector
 from symqueue.events.regions import NoClosedForm
-from symqueue.formulas.conditions import Condition
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import Fact, Premise, Words, fact
 from symqueue.formulas.workbook import Result
@@ -29,8 +28,7 @@ from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.waiting_times.entering import Entry
 from symqueue.methods.queues.waiting_times.found_states import Found, Mix
-from symqueue.methods.queues.waiting_times.rational_form import without
-from symqueue.methods.queues.waiting_times.stay import Stay
+from symqueue.methods.queues.waiting_times.stay import Stay, defined_by
 from symqueue.methods.queues.waiting_times.tagged import OVER, Tagged
 from symqueue.printing.lines import Part, Statement
 from symqueue.solvers.absorption import Absorbing, PerronRate, RightOfPoles, Survival
@@ -212,10 +210,7 @@ class ByAbsorption(Stay):
 
         words = f"Over the states in which admitted customers start, the transform of the {self.noun} is"
         found = self._result(name, 1 - s * self._weighted(names), words, steps, definitions)
-        return replace(found, conditions=(*found.conditions, self._converges(s)))
-
-    def _converges(self, s: sp.Expr) -> Condition:
-        return RightOfPoles(s, self._absorbing())
+        return replace(found, conditions=(*found.conditions, RightOfPoles(s, self._absorbing())))
 
     def moment(self, order: int, name: sp.Symbol) -> Result:
         names, definitions, systems = self.totals, list[Definition](), []
@@ -246,26 +241,14 @@ class ByAbsorption(Stay):
         start = tuple((self.start.get(x, ZERO) / sp.Add(*self.flows)).xreplace(values) for x in self.unknowns)
         return Absorbing(start, self.generator, self.counted, self.totals)
 
-    def _defined(self, definition: Definition, words: Words, rule: Premise) -> Result:
-        """A quantity that the chain defines."""
-        whole = self.transform(self.variable, self.book.name(f"Phi_{self.letter}"))
-        kept = without(whole, self.variable, self.book)
-
-        def steps() -> Fact:
-            return Fact(
-                (*words, whole.steps(), ":"), (), rule, unknowns=definition.symbols, solves=definition.symbols
-            )
-
-        return Result(definition.symbols[0], steps, (*whole.definitions, definition), kept.conditions)
-
     def cdf(self, time: sp.Expr, name: sp.Symbol) -> Result:
         words = (
             f"The distribution function of the {self.noun} is a matrix exponential in the rates behind ",
         )
-        return self._defined(Survival((name,), self._absorbing(), time), words, LINEAR_FLOW)
+        return defined_by(self.whole, words, LINEAR_FLOW, Survival((name,), self._absorbing(), time))
 
     def decay_rate(self, name: sp.Symbol) -> Result:
         if not self.found.is_positive:
             return super().decay_rate(name)
         words = ("No coefficient has the wrong sign, so the dominant eigenvalue gives the nearest pole of ",)
-        return self._defined(PerronRate((name,), self._absorbing()), words, DOMINANT_POLE)
+        return defined_by(self.whole, words, DOMINANT_POLE, PerronRate((name,), self._absorbing()))

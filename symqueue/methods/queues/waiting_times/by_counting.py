@@ -2,39 +2,29 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
-from symqueue.arithmetic.algebra import Field, Quotient, tidied
+from symqueue.arithmetic.algebra import tidied
 from symqueue.basics.trees import substituted
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import indicator
-from symqueue.formulas.conditions import Comparison, unless_zero
-from symqueue.formulas.definitions import Definition, explicit
-from symqueue.formulas.facts import Fact, Premise, Words, fact
+from symqueue.formulas.conditions import Comparison
+from symqueue.formulas.facts import Premise
 from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.moments import moment_words
-from symqueue.methods.engine.solving import stated
-from symqueue.methods.engine.theorems import DOMINANT_POLE, INVERSION
+from symqueue.methods.engine.theorems import INVERSION
 from symqueue.methods.inverses_of_formulas import Wanted, defined_inverse, speed_of
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.route import Route
+from symqueue.methods.queues.waiting_times.decay_rates import by_singularities, singularities, with_atoms
 from symqueue.methods.queues.waiting_times.rational_form import (
-    Atom,
-    atom_of,
-    fraction_of,
-    has_roots,
     inverse_of_fraction,
-    others_in,
-    without,
 )
-from symqueue.methods.queues.waiting_times.stay import Stay, on_the_right
+from symqueue.methods.queues.waiting_times.stay import Stay, defined_by, on_the_right
 from symqueue.methods.queues.waiting_times.tagged import Tagged
 from symqueue.processes.laws import General, moment_of
 from symqueue.solvers.absorption import WithinDecay
-from symqueue.solvers.roots import Root
 
 DISTRIBUTIONAL_LITTLE = Premise("the distributional form of Little's law")
 
@@ -58,63 +48,29 @@ def poisson_rate(tagged: Tagged) -> sp.Expr:
     return rates.pop()
 
 
-def _vanishes(function: sp.Expr, s: sp.Symbol, point: sp.Expr, order: int) -> bool:
-    for k in range(order):
-        there = function.diff(s, k).subs(s, point)
-        there = there.replace(lambda x: isinstance(x, AppliedUndef) and x.args == (0,), lambda _: sp.S.One)
-        if there.has(sp.zoo, sp.nan) or sp.expand(there) != 0:
-            return False
-    return True
-
-
 class ByTransform(Stay):
     """A method that gives a transform in the laws of the clocks, and inverts it in numbers."""
 
     may_hide_poles = True
 
-    def _transform(self, s: sp.Expr, name: sp.Expr) -> Result:
-        return self.transform(s, name)
-
-    @cached_property
-    def _whole(self) -> Result:
-        return without(
-            self._transform(self.variable, self.book.name(f"Phi_{self.letter}")), self.variable, self.book
-        )
-
-    @cached_property
-    def _fraction(self) -> tuple[Field, Quotient, dict[sp.Expr, Atom | None]]:
-        """The transform, with what each part that is not rational is. None stands for a general law."""
-        if found := fraction_of(self._whole, self.variable, self.book):
-            atoms = {x: atom_of(x, self.variable) for x in others_in(*found, self.variable)}
-            if all(atom or isinstance(x, AppliedUndef) for x, atom in atoms.items()):
-                return (*found, atoms)
-        raise NoClosedForm(f"the transform of the {self.noun} has no closed form to invert")
-
-    def _defined(self, words: Words, rule: Premise, *own: Definition) -> Result:
-        names = tuple(d.symbols[0] for d in own)
-
-        def steps() -> Fact:
-            reason = (*words, self._whole.steps(), ":")
-            return fact(reason, stated(own), rule=rule, unknowns=names, solves=names)
-
-        return Result(names[-1], steps, (*self._whole.definitions, *own), self._whole.conditions)
+    def decay_rate(self, name: sp.Symbol) -> Result:
+        return by_singularities(self, name, *with_atoms(self))
 
     def cdf(self, time: sp.Expr, name: sp.Symbol) -> Result:
         words = (f"The distribution function of the {self.noun} has no short form. It is the inverse of ",)
         try:
-            field, value, atoms = self._fraction
+            field, value, atoms = with_atoms(self)
         except NoClosedForm:
-            value, wanted = self._whole.expression, Wanted(time, speed=speed_of(self.route.rules))
-            system = self.book.system(self._whole.definitions).pruned(value)
-            return self._defined(
-                words, INVERSION, defined_inverse(name, value, system, self.variable, wanted)
-            )
+            value, wanted = self.whole.expression, Wanted(time, speed=speed_of(self.route.rules))
+            system = self.book.system(self.whole.definitions).pruned(value)
+            inverse = defined_inverse(name, value, system, self.variable, wanted)
+            return defined_by(self.whole, words, INVERSION, inverse)
         delays = [atom.delay if (atom := atoms.get(x)) else sp.S.Zero for x in field.atoms]
         sums = {sp.Add(*(d * int(k) for d, k in zip(delays, ks, strict=True))) for ks in value.above.monoms()}
         self.jumps = tuple(sorted(sums - {0}, key=sp.default_sort_key))
         s = self.bound("s")
         inverse = inverse_of_fraction((name,), field.factored(value).xreplace({self.variable: s}), s, time)
-        return self._defined(words, INVERSION, inverse)
+        return defined_by(self.whole, words, INVERSION, inverse)
 
 
 class ByCounting(ByTransform):
@@ -140,16 +96,16 @@ class ByCounting(ByTransform):
             name, part / scale, {part: self.route.average(value, part)}, words, DISTRIBUTIONAL_LITTLE
         )
 
-    def _transform(self, s: sp.Expr, name: sp.Expr) -> Result:
+    def _formal(self, s: sp.Expr, name: sp.Expr) -> Result:
         z = 1 - s / self.rate
         value = indicator(sp.Eq(self.count, 0)) if z == 0 else z**self.count
         return self._from(name, value, sp.S.One, "its transform")
 
     def transform(self, s: sp.Expr, name: sp.Expr) -> Result:
-        found = self._transform(s, name)
+        found = self._formal(s, name)
         if s.is_Symbol and self.route.rules.clocks:  # the formula holds up to its nearest singularity
             with suppress(NoClosedForm):
-                own = self._singularities(self.book.name("eta"))
+                own = singularities(self, self.book.name("eta"), *with_atoms(self))
                 inner = substituted(own, {d.symbols[0]: sp.Dummy() for d in own})
                 kept = (
                     c
@@ -162,38 +118,3 @@ class ByCounting(ByTransform):
     def moment(self, order: int, name: sp.Symbol) -> Result:
         falling = sp.Mul(*(self.count - k for k in range(order)))
         return self._from(name, falling, self.rate**order, moment_words(self.noun, order))
-
-    def _singularities(self, name: sp.Symbol) -> tuple[Definition, ...]:
-        """The nearest singularity of a transform is real: a zero of its denominator, or a branch point."""
-        (field, value, atoms), s = self._fraction, self.variable
-        branches = {x: atom.shift for x, atom in atoms.items() if atom and atom.power != 0}
-        rates, roots = list(branches.values()), list[Root]()
-        for factor, count in value.below.factor()[1]:
-            held = [x for x in field.atoms_in(factor) if x in atoms]
-            if not held and field.degree(factor, s) <= 1:
-                if len(parts := field.coefficients(factor, s)) > 1:
-                    rate, above = field.factored(Quotient(*parts)), field.expanded(value.above)
-                    rates += [rate] if rate != 0 and not _vanishes(above, s, -rate, int(count)) else []
-            elif len(factor) > 1:
-                root = self.book.name(f"{name}_{len(roots) + 1}")
-                equation = field.factored(factor).xreplace({s: -root})
-                limit = sp.Min(*(branches[x] for x in held if x in branches))
-                roots.append(Root((root,), equation, sp.S.Zero, limit, None if held else 0, is_unique=False))
-        rates = [x for x in dict.fromkeys(rates) if x != 0 and not any(x == root.upper for root in roots)]
-        least = [*rates, *(root.symbols[0] for root in roots)]
-        if not least:
-            raise NoClosedForm(f"the transform of the {self.noun} has no pole")
-        if has_roots(rates, self.book.system(self._whole.definitions)):
-            raise NoClosedForm("it is not known on which side of 0 a pole lies")
-        if not rates and len(roots) == 1:
-            return (substituted(roots[0], {least[0]: name}),)
-        return (*roots, explicit(name, sp.Min(*least, evaluate=len(least) == 1)))
-
-    def decay_rate(self, name: sp.Symbol) -> Result:
-        (field, value, atoms), own = self._fraction, self._singularities(name)
-        words = ("The tail falls off at the distance from 0 to the nearest singularity of ",)
-        found = self._defined(words, DOMINANT_POLE, *own)
-        if len(own) == 1 or any(atom and atom.power != 0 for atom in atoms.values()):
-            return found
-        there = field.expanded(value.above).xreplace({self.variable: -name})
-        return replace(found, conditions=(*found.conditions, unless_zero(there, "a pole cancels")))

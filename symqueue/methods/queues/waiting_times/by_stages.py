@@ -14,7 +14,8 @@ from symqueue.basics.errors import InputError
 from symqueue.events.regions import NoClosedForm, Region
 from symqueue.events.rules import Rules, indicator
 from symqueue.formulas.conditions import RealBound, positive
-from symqueue.formulas.facts import Fact, Premise
+from symqueue.formulas.definitions import explicit
+from symqueue.formulas.facts import Premise
 from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.moments import moment_words
 from symqueue.methods.engine.theorems import DOMINANT_POLE
@@ -22,8 +23,7 @@ from symqueue.methods.queues.customers import admitted, servers
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.waiting_times.rational_form import moving_with, without
-from symqueue.methods.queues.waiting_times.stay import Stay, on_the_right
-from symqueue.printing.lines import Statement
+from symqueue.methods.queues.waiting_times.stay import Stay, defined_by, on_the_right
 from symqueue.solvers.expanded_inverse import PoissonMixture
 
 STAGES = Premise("a wait is a sum of exponential times between departures, first come first served")
@@ -70,6 +70,7 @@ class Stages:
         if not is_known:
             raise NoClosedForm("")
         self.own = tidied(self.rate / c)
+        self.slowest = self.rate if waits else self.own
 
     def _is_at_the_top(self, guard: sp.Basic) -> bool:
         return Region().where(self.n, 0, self.top - 1).settled(guard) is sp.false
@@ -144,18 +145,13 @@ class ByStages(Stay):
         )
 
     def transform(self, s: sp.Expr, name: sp.Expr) -> Result:
-        rate, own = self.stages.rate, self.stages.own
-        if s.is_number and (slowest := rate if self.waits else own).is_number and s.is_real and s <= -slowest:
+        rate, own, slowest = self.stages.rate, self.stages.own, self.stages.slowest
+        if s.is_number and slowest.is_number and s.is_real and s <= -slowest:
             raise InputError(DIVERGES.format(s))
         factor = sp.S.One if self.waits else own / (own + s)
         what = f"the transform of the {self.noun}"
         found = self._mean(name, sp.S.One, lambda k: (rate / (rate + s)) ** k, what, factor)
-        finite = RealBound(
-            s,
-            ">",
-            -(rate if self.waits else own),
-            DIVERGES,
-        )
+        finite = RealBound(s, ">", -slowest, DIVERGES)
         return replace(found, conditions=(finite, *on_the_right(found.conditions, s)))
 
     def moment(self, order: int, name: sp.Symbol) -> Result:
@@ -183,33 +179,15 @@ class ByStages(Stay):
             x.has(bound) for x in function.atoms(sp.Sum, sp.hyper, sp.Integral)
         ):
             return super().cdf(time, name)
-        definition = PoissonMixture((name,), function, bound, self.stages.rate * time)
-
-        def steps() -> Fact:
-            reason = (
-                "The stages in ",
-                count.steps(),
-                " are over if a Poisson process has at least as many points:",
-            )
-            return Fact(reason, (), STAGES, unknowns=(name,), solves=(name,))
-
-        return Result(name, steps, (*count.definitions, definition), count.conditions)
+        words = ("The time is over if a Poisson process has as many points as there are stages in ",)
+        mixture = PoissonMixture((name,), function, bound, self.stages.rate * time)
+        return defined_by(count, words, STAGES, mixture)
 
     def decay_rate(self, name: sp.Symbol) -> Result:
         if self.stages.top is sp.oo:
             return super().decay_rate(name)
-        mean, rate = (
-            self.moment(1, self.book.name(self.letter)),
-            self.stages.rate if self.waits else self.stages.own,
-        )
-
-        def steps() -> Fact:
-            reason = (
-                "There are finitely many stages in ",
-                mean.steps(),
-                ", so the slowest gives the decay rate:",
-            )
-            return Fact(reason, (Statement(name, rate),), DOMINANT_POLE, unknowns=(name,))
-
+        mean = self.moment(1, self.book.name(self.letter))
+        words = ("The slowest stage gives the decay rate, since there are finitely many in ",)
+        found = defined_by(mean, words, DOMINANT_POLE, explicit(name, self.stages.slowest))
         some = positive(mean.expression, f"the mean {self.noun}, for a tail to exist,")
-        return Result(rate, steps, mean.definitions, (*mean.conditions, some))
+        return replace(found, conditions=(*found.conditions, some))

@@ -16,16 +16,15 @@ from symqueue.formulas.facts import MODEL, NOTATION, Fact, fact
 from symqueue.formulas.reduction import primitive
 from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.inverting import by_residues
-from symqueue.methods.engine.solving import stated
-from symqueue.methods.engine.theorems import DOMINANT_POLE, INVERSION
-from symqueue.methods.queues.waiting_times.rational_form import cancelled, has_roots, rational_in, without
-from symqueue.methods.queues.waiting_times.stay import Stay
+from symqueue.methods.engine.theorems import INVERSION
+from symqueue.methods.queues.waiting_times.decay_rates import by_singularities
+from symqueue.methods.queues.waiting_times.rational_form import cancelled, has_roots, others_in
+from symqueue.methods.queues.waiting_times.stay import Stay, defined_by
 from symqueue.methods.workload.views import quantile_conditions
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
 from symqueue.solvers.distribution import Quantile
 from symqueue.solvers.residues import single_exponential, sum_of_residues
-from symqueue.solvers.roots import Root
 
 _MOST_POLES, _MOST_TERMS, _MOST_WITH_ROOTS = 24, 600, 2
 
@@ -36,11 +35,10 @@ class Rational:
     def __init__(self, stay: Stay) -> None:
         self.stay, book = stay, stay.book
         self.s = s = stay.variable
-        self.function = Transform.of(book.name.free_name(f"Phi_{stay.letter}"), s)
-        self.whole = without(stay.transform(s, self.function), s, book)
-        if (form := rational_in(self.whole, s, book)) is None:
+        self.whole = stay.whole
+        if not stay.fraction or others_in(*stay.fraction, s):
             raise NoClosedForm("")
-        field, value = form
+        field, value = stay.fraction
         system = book.system(self.whole.definitions)
         self.field, self.value = field, value = field, cancelled(field, value, s, system)
         if field.degree(value.below, s) > _MOST_POLES:
@@ -67,15 +65,12 @@ class Rational:
     @cached_property
     def fact(self) -> Fact:
         earlier = self.whole.steps()
-        ratio = Statement(self.function, self.field.factored(self.value))
+        ratio = Statement(earlier.result.left, self.field.factored(self.value))
         return (
             earlier
             if earlier.result == ratio
             else fact(("As one fraction, ", earlier, " is"), [ratio], earlier)
         )
-
-    def _result(self, value: sp.Expr, steps: Callable[[], Fact], *own: Definition) -> Result:
-        return Result(value, steps, (*self.whole.definitions, *own), self.whole.conditions)
 
     @cached_property
     def at_zero(self) -> sp.Expr:
@@ -99,8 +94,10 @@ class Rational:
         function = Transform.of(stay.book.name.free_name(f"F_{stay.letter}"), time)
         meaning = (f"The distribution function of the {stay.noun}, ", function, ",")
         value, named = self._gathered(found.cdf, time)
-        own = (*substituted(found.definitions, {s: stay.bound("s")}), *named)
-        return self._result(value, lambda: by_residues(self.fact, function, value, meaning), *own)
+        own = (*self.whole.definitions, *substituted(found.definitions, {s: stay.bound("s")}), *named)
+        return Result(
+            value, lambda: by_residues(self.fact, function, value, meaning), own, self.whole.conditions
+        )
 
     def _gathered(self, cdf: sp.Expr, time: sp.Symbol) -> tuple[sp.Expr, list[Definition]]:
         """The amplitudes add up to F(0) − 1, so the longest need not be written."""
@@ -121,41 +118,12 @@ class Rational:
         return value, [explicit(name, c) for name, (c, _) in zip(names, terms, strict=False)]
 
     def decay_rate(self, name: sp.Symbol) -> Result:
-        field, s = self.field, self.s
         if not self.factors:
             raise InputError(f"the {self.stay.noun} is always 0, so there is no tail to decay")
-        definition: Definition
-        if all(field.degree(factor, s) == 1 for factor, _ in self.factors):
-            rates = [field.factored(Quotient(*field.coefficients(factor, s))) for factor, _ in self.factors]
-            definition = explicit(
-                name, sp.Min(*rates, evaluate=all(x.is_number for x in rates)) if rates[1:] else rates[0]
-            )
-        elif self.has_roots:
+        if self.has_roots and any(self.field.degree(factor, self.s) > 1 for factor, _ in self.factors):
             raise NoClosedForm("")
-        else:
-            equation = sp.Mul(*(field.collected(factor, s) for factor, _ in self.factors)).xreplace(
-                {s: -name}
-            )
-            definition = Root((name,), equation, sp.S.Zero, index=0)
-
-        def steps() -> Fact:
-            tail = sp.exp(-name * self.stay.bound("t"))
-            reason = (
-                "The tail falls off like ",
-                tail,
-                ", where ",
-                -name,
-                " is the pole nearest to 0 of ",
-                self.fact,
-                ":",
-            )
-            return fact(reason, stated([definition]), rule=DOMINANT_POLE, unknowns=[name], solves=[name])
-
-        found = self._result(name, steps, definition)
-        if self.has_roots and len(self.factors) > 1:  # the equation of a root may cancel a pole
-            there = field.collected(self.value.above, s).xreplace({s: -name})
-            return replace(found, conditions=(*found.conditions, unless_zero(there, "a pole cancels")))
-        return found
+        is_sure = not self.has_roots or len(self.factors) == 1  # the equation of a root may cancel a pole
+        return by_singularities(self.stay, name, self.field, self.value, {}, is_sure)
 
 
 def _apart_from_zero(found: Result, time: sp.Expr) -> Result:
@@ -220,19 +188,9 @@ class Inverses:
 
     def quantile(self, level: sp.Expr, name: sp.Symbol) -> Result:
         def found_from(general: Result, definition: Definition) -> Result:
-            def steps() -> Fact:
-                earlier = general.steps()
-                words = (
-                    "The quantile is the first time at which the level ",
-                    level,
-                    " is reached by ",
-                    earlier,
-                    ":",
-                )
-                return fact(words, stated([definition]), rule=NOTATION, unknowns=[name], solves=[name])
-
-            conditions = (*general.conditions, *quantile_conditions(level))
-            return Result(name, steps, (*general.definitions, definition), conditions)
+            words = ("The quantile is the first time at which the level ", level, " is reached by ")
+            found = defined_by(general, words, NOTATION, definition)
+            return replace(found, conditions=(*found.conditions, *quantile_conditions(level)))
 
         def closed(rational: Rational) -> Result:
             general = rational.cdf(time := rational.stay.bound("t"))

@@ -2,16 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
 import sympy as sp
 
+from symqueue.arithmetic.algebra import Field, Quotient
 from symqueue.basics.errors import SingularError
 from symqueue.basics.symbols import Namer
 from symqueue.basics.trees import substituted
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import Comparison, Condition, RealBound
+from symqueue.formulas.definitions import Definition
+from symqueue.formulas.facts import Fact, Premise, Words, fact
 from symqueue.formulas.workbook import Result
+from symqueue.methods.engine.solving import stated
 from symqueue.methods.queues.route import Route
+from symqueue.methods.queues.waiting_times.rational_form import fraction_of, without
+from symqueue.printing.notation import Transform
 
 
 class Stay:
@@ -34,6 +41,19 @@ class Stay:
         """For s other than 0."""
         raise NotImplementedError
 
+    @cached_property
+    def whole(self) -> Result:
+        """The transform as a function of `variable`, with no conditions on that."""
+        function = Transform.of(self.book.name.free_name(f"Phi_{self.letter}"), self.variable)
+        return without(self._formal(self.variable, function), self.variable, self.book)
+
+    def _formal(self, s: sp.Expr, name: sp.Expr) -> Result:
+        return self.transform(s, name)
+
+    @cached_property
+    def fraction(self) -> tuple[Field, Quotient] | None:
+        return fraction_of(self.whole, self.variable, self.book)
+
     def moment(self, order: int, name: sp.Symbol) -> Result:
         raise NotImplementedError
 
@@ -44,6 +64,16 @@ class Stay:
     def decay_rate(self, name: sp.Symbol) -> Result:
         """A way to the decay rate where the transform's poles are not at hand."""
         raise NoClosedForm(f"the poles of the transform of the {self.noun} are not known")
+
+
+def defined_by(earlier: Result, words: Words, rule: Premise, *own: Definition) -> Result:
+    """The last of some quantities that are defined from an earlier result, to which the `words` lead."""
+    names = tuple(d.symbols[0] for d in own)
+
+    def steps() -> Fact:
+        return fact((*words, earlier.steps(), ":"), stated(own), rule=rule, unknowns=names, solves=names)
+
+    return Result(names[-1], steps, (*earlier.definitions, *own), earlier.conditions)
 
 
 def on_the_right(conditions: Iterable[Condition], s: sp.Expr) -> tuple[Condition, ...]:

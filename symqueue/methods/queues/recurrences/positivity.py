@@ -5,6 +5,7 @@ from math import prod
 
 import sympy as sp
 
+from symqueue.arithmetic.algebra import Field
 from symqueue.basics.errors import SingularError
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import Comparison, Condition
@@ -25,12 +26,7 @@ def positive_conditions(
 
 
 def sign_of(value: sp.Expr) -> int:
-    """That of a factored value for positive parameters, or 0 if its form does not show one."""
-    if value.is_Add:
-        signs = set(map(sign_of, value.args))
-        return signs.pop() if len(signs) == 1 else 0
-    if value.is_Mul:
-        return prod(map(sign_of, value.args))
-    if value.is_Pow and value.exp.is_Integer:
-        return sign_of(value.base) ** abs(int(value.exp))
-    return int(sp.sign(value)) if value.is_Rational else int(value.is_Symbol)
+    """Its sign for all positive parameters, or 0 if the coefficients do not show one."""
+    fraction = Field([value])(value)
+    signs = [{1 if c > 0 else -1 for c in part.coeffs()} for part in (fraction.above, fraction.below)]
+    return prod(own.pop() if len(own) == 1 else 0 for own in signs)
