@@ -5,7 +5,9 @@ exact form cannot once it holds roots. A pass with numbers alone is cheap, and s
 """
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from heapq import nsmallest
+from operator import itemgetter
 from typing import TypeAlias
 
 from flint import arb
@@ -16,6 +18,7 @@ from symqueue.methods.engine.linear_forms import ONE, Form, terms_in
 from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.methods.transforms.relations import Row
 
+Cost: TypeAlias = tuple[object, ...]
 Entry: TypeAlias = tuple[Quotient | None, arb]
 Line: TypeAlias = dict[Hashable, Entry]  # by unknown, and by `Row` for the multiples of rows in it
 
@@ -65,14 +68,17 @@ class Echelon:
         self, lines: Iterable[Line], may_go: Callable[[Hashable], bool] = lambda _: True
     ) -> list[Line]:
         """Solve for as many unknowns as may go, the simplest first. Returns the lines that are left over."""
-        pending = list(map(self.reduced, lines))
-        while options := [
-            (self._cost(line, key, pending), k, key)
-            for k, line in enumerate(pending if self.tidy else pending[:1])
-            for key in unknowns_in(line)
-            if may_go(key)
-        ]:
-            _, k, unknown = min(options, key=lambda option: option[:2])
+        pending, known = list(map(self.reduced, lines)), dict[int, list[tuple[Cost, Hashable]]]()
+
+        def best_pivots() -> Iterator[tuple[Cost, int, Hashable]]:
+            held = Counter(key for line in pending if self.rank for key in line)
+            for k, line in enumerate(pending if self.tidy else pending[:1]):
+                if self.rank or id(line) not in known:
+                    known[id(line)] = nsmallest(1, self._costs(line, may_go, held), key=itemgetter(0))
+                yield from ((cost, k, key) for cost, key in known[id(line)])
+
+        while best := min(best_pivots(), key=itemgetter(0, 1), default=None):
+            _, k, unknown = best
             line = pending.pop(k)
             exact, shadow = line.pop(unknown)
             value: Line = {}
@@ -80,6 +86,7 @@ class Echelon:
             for other in pending if self.rank else (*pending, *self.solved.values()):
                 if unknown in other:
                     self._added(other, other.pop(unknown), value)
+                    known.pop(id(other), None)
             self.solved[unknown] = value
             pulse()
         return pending
@@ -110,14 +117,18 @@ class Echelon:
                     )
         return line
 
-    def _cost(self, line: Line, key: Hashable, pending: list[Line]) -> tuple[object, ...]:
+    def _costs(
+        self, line: Line, may_go: Callable[[Hashable], bool], held: Counter[Hashable]
+    ) -> Iterator[tuple[Cost, Hashable]]:
         """With a rank it is Markowitz's count of the entries that may fill in, by their size."""
-        if (exact := line[key][0]) is None:
-            return ()
-        if self.rank is None:
-            return len(unknowns_in(line)) * terms_in(exact), len(line)
-        size = sum(terms_in(c) for c in exact_form(line).values())
-        return self.rank(key), (sum(key in other for other in pending) - 1) * size * terms_in(exact), size
+        unknowns, size = unknowns_in(line), sum(map(terms_in, exact_form(line).values())) if self.rank else 0
+        for key in filter(may_go, unknowns):
+            if (exact := line[key][0]) is None:
+                yield (), key
+            elif self.rank is None:
+                yield (len(unknowns) * terms_in(exact), len(line)), key
+            else:
+                yield (self.rank(key), (held[key] - 1) * size * terms_in(exact), size), key
 
 
 def unknowns_in(line: Line) -> list[Hashable]:
