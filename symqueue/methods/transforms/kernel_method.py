@@ -6,6 +6,7 @@ drop out, which leaves a condition on the rest. At the origin, the derivatives o
 together. Both are one operation, taking an equation at a point, followed by linear elimination.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from functools import cache
 from itertools import chain, combinations_with_replacement
@@ -141,13 +142,14 @@ class KernelMethod:
         ring, argument = self.ring, self.arguments[x]
         if (factors := kernel_factors(ring, block, x)) is None:
             return list(block)
-        most, orders = dict(wanted), {point: order + 1 for point, order in wanted}
+        most, counts = dict(wanted), Counter[Pairs](dict.fromkeys(dict(wanted), 0))
         for factor, k in factors:
             roots = explicit_roots(ring, factor, x, most=2)
             if not roots or not all(self._is_always_inside(argument, root) for root in roots):
                 return list(block)
             for root in (root for root in roots if root != 0 or not argument.is_whole):
-                orders[(x, root),] = orders.get(((x, root),), 0) + k
+                counts[(x, root),] += k
+        orders = {at: most.get(at, -1) + 1 + self._pole_order(block, at, k) for at, k in counts.items()}
 
         @cache
         def is_auxiliary(unknown: object) -> bool:
@@ -167,6 +169,17 @@ class KernelMethod:
                     Stated(self._steps[x], {y: c / factor for y, c in form.items()}, rows_in(line)).row
                 )
         return found
+
+    def _pole_order(self, block: Sequence[Row], point: Pairs, multiplicity: int) -> int:
+        """That of the inverse of the kernel. Fewer derivatives do not give all the conditions of a zero."""
+        ((x, _),), rank = point, Echelon(self.ring)
+        names = {call.name for call in free_calls(block, x)}
+        for j in range(multiplicity - 1 if multiplicity > 2 else 0):
+            for row in (self._at(row, point, (x,) * j) for row in block):
+                rank.eliminate([rank.line(row)], lambda y: isinstance(y, Transform) and y.name in names)
+            if (j + 1) * len(free_calls(block, x)) - len(rank.solved) >= multiplicity:
+                return j + 1
+        return multiplicity
 
     def _is_always_inside(self, argument: Argument, root: sp.Expr) -> bool:
         """Whether it stays in its region as the other variables go from the sample point far into theirs."""
