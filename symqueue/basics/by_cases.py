@@ -41,28 +41,8 @@ class ByCases(sp.Function):
         return None
 
     def _sympystr(self, printer: Any) -> str:
-        def written(test: sp.Basic) -> str:
-            parts = sp.ordered(sp.And.make_args(test))
-            return " and ".join(
-                f" {t.rel_op} ".replace("==", "=").join(map(printer.doprint, t.args)) for t in parts
-            )
-
-        cases = (
-            f"{printer.doprint(value)} {'otherwise' if test is sp.true else f'if {written(test)}'}"
-            for value, test in self.cases
-        )
-        return f"({'; '.join(cases)})"
+        return printer.doprint(sp.Piecewise(*self.cases, evaluate=False))
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        rows = (
-            printer.doprint(value)
-            + " & "
-            + (
-                r"\text{otherwise}"
-                if test is sp.true
-                else ", ".join(map(printer.doprint, sp.ordered(sp.And.make_args(test))))
-            )
-            for value, test in self.cases
-        )
-        cases = r"\left(\begin{cases}" + r" \\ ".join(rows) + r"\end{cases}\right)"
+        cases = rf"\left({self._sympystr(printer)}\right)"
         return cases if exp is None else f"{cases}^{{{exp}}}"

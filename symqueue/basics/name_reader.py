@@ -49,12 +49,7 @@ def _in_order(subscript: str) -> str:
     return ordered[1:] if ordered.startswith("+") else subscript
 
 
-def with_subscripts(name: Name, subscripts: list[str]) -> Name:
-    """Subscripts stand before labels, whichever was typed first."""
-    return Name.of("_".join([name.stem, *subscripts, *name.subscripts]))
-
-
-def with_label(name: Name, labels: list[str]) -> Name:
+def _with_label(name: Name, labels: list[str]) -> Name:
     return replace(name, subscripts=(*name.subscripts, LABELLED, *labels))
 
 
@@ -185,7 +180,7 @@ class NameReader:
                     raise scanner.error("a symbol has two subscripts; write them as _{i,j}")
                 if not (subscripts := self._subscripts(name)):
                     break
-                name = with_subscripts(name, subscripts)
+                name = Name.of("_".join([name.stem, *subscripts, *name.subscripts]))  # before any label
             elif scanner.take("'"):
                 name = Name.of(f"{name}_prime")
             elif primes := scanner.match(r"\^\s*(\\prime\b|\{(\s*(\\prime|'))+\s*\})"):
@@ -195,10 +190,10 @@ class NameReader:
             elif str(name) == "e" or LABELLED in name.subscripts:
                 break
             elif label := scanner.match(rf"\^\s*\{{{SPACE}*+\(({_RUN}(?:,{_SCRIPTS})?)\){SPACE}*+\}}"):
-                name = with_label(name, _parts(label[1]))
+                name = _with_label(name, _parts(label[1]))
             elif (label := scanner.sees(_WORD_LABEL)) and "mathit" not in label[0]:
                 scanner.move_to(label.end())
-                name = with_label(name, [label[2] or label[3]])
+                name = _with_label(name, [label[2] or label[3]])
             else:
                 break
         return name

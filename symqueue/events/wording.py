@@ -7,7 +7,7 @@ from symqueue.basics.symbols import symbol
 from symqueue.basics.trees import transformed
 from symqueue.events.rules import Branch, Draw, Event, Rules, Variable
 from symqueue.events.stages import lives_on
-from symqueue.printing.lines import Line, Part, Statement, in_turn, joined, sequence
+from symqueue.printing.lines import Line, Part, Statement, Verbatim, in_turn, joined, sequence
 from symqueue.processes.batches import Batch
 from symqueue.processes.laws import (
     Deterministic,
@@ -35,6 +35,7 @@ def worded(rules: Rules, node: sp.Basic) -> Line:
     if isinstance(node, sp.Not):
         return ("not (", *worded(rules, node.args[0]), ")")
     if node.is_Relational:
+        node = node if node.lhs.has(*rules.symbols) or not node.rhs.has(*rules.symbols) else node.reversed
         if node.lhs in labelled and node.rhs.is_Integer:
             variable = labelled[node.lhs]
             return (subject(variable), f" is {'not ' * (node.rel_op != '==')}{variable.word(node.rhs)}")
@@ -48,7 +49,7 @@ def worded(rules: Rules, node: sp.Basic) -> Line:
         return joined(factors, " ")
     if node.is_Add and node.has(sp.Piecewise):
         first, *rest = sorted(node.args, key=lambda term: term.could_extract_minus_sign())
-        terms = ((" - ", -x) if x.could_extract_minus_sign() else (" + ", x) for x in rest)
+        terms = ((Verbatim(" - ", "-"), -x) if x.could_extract_minus_sign() else (" + ", x) for x in rest)
         return (*worded(rules, first), *(part for sign, x in terms for part in (sign, *worded(rules, x))))
     return (plain(node),)
 
@@ -113,9 +114,14 @@ def event_line(rules: Rules, event: Event) -> Line:
         timing = ("after a time that is ", *law_in_words(event.clock))
     if event.slots is not None:
         timing = ("after ", *worded(rules, event.slots.length), " slots", *_drawn(event.slots.draws))
-    words: Line = (f"{rules.events.index(event) + 1}. ",) * rules.in_slots
+    words: Line = (f"Step {rules.events.index(event) + 1}: ",) * rules.in_slots
     words += ("The",) if event.guard is sp.true else ("While ", *worded(rules, event.guard), ", the")
-    words += (f" event '{event.name}' occurs ", *timing, ". Then ")
+    words += (
+        f" event '{event.name}' occurs ",
+        *timing,
+        ". Then" + "," * (event.branches[0].guard is not sp.true),
+        " ",
+    )
     words += (*joined([_outcome(rules, branch) for branch in event.branches], "; "), ".")
     if event.paused is not sp.false:
         words += (" Its time stands still while ", *worded(rules, event.paused), ", and then resumes.")
@@ -156,5 +162,5 @@ def _range(rules: Rules, variable: Variable) -> Line:
 
 def state_line(rules: Rules) -> Line:
     slots = " Time runs in slots." * (rules.is_discrete or rules.in_slots)
-    slots += " In each, the events take turns as numbered. Averages are taken at its end." * rules.in_slots
+    slots += " In each, the events take turns in these steps. Averages are taken at its end." * rules.in_slots
     return ("In a state of the queue, ", *in_turn([_range(rules, v) for v in rules.variables]), f".{slots}")

@@ -32,7 +32,7 @@ from symqueue.formulas.series_form import SeriesForm
 from symqueue.formulas.system import System
 from symqueue.formulas.where import definition_lines
 from symqueue.printing.expressions import listed
-from symqueue.printing.lines import Line, Statement, approximately
+from symqueue.printing.lines import Line, Statement, approximately, joined
 from symqueue.printing.sections import Section
 from symqueue.reading.values import by_name, read_values
 
@@ -304,7 +304,7 @@ class Body:
             sections.append(Section((f"from {count:,} named quantities, which the derivation lists",)))
         elif where := definition_lines(self.shown_definitions, brief):
             sections.append(Section(("where",), where))
-        if caveats := tuple(part for line in self.caveats for part in (" and ", *line))[1:]:
+        if caveats := joined(self.caveats, " and "):
             sections.append(Section(("provided that ", *caveats)))
         return sections
 

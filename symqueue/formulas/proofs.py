@@ -14,7 +14,7 @@ from symqueue.formulas.conditions import Condition
 from symqueue.formulas.definitions import Definition, explicit
 from symqueue.formulas.facts import Fact, Reference, Rule, Substitution, Use, Words
 from symqueue.formulas.system import System
-from symqueue.printing.lines import Statement
+from symqueue.printing.lines import Statement, settings
 
 Solvers = Mapping[sp.Symbol, Callable[[], Fact]]
 
@@ -73,7 +73,7 @@ class Proof:
     def with_values(self, values: Values, value: sp.Basic, system: System) -> "Proof":
         if not values:
             return self.rewritten(("With the numbers, ", self.last, " is"), value, system)
-        given = tuple(part for pair in values.items() for part in (", ", Statement(*pair)))[1:]
+        given = settings(values.items())
         result = restated(substituted(self.result, values), value)
         reason = ("With ", *given, ", ", self.last, " becomes")
         return self.then(

@@ -4,23 +4,28 @@ import os
 import re
 import textwrap
 import unicodedata
+import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 import sympy as sp
 
 from symqueue.basics.errors import InputError, SymqueueError, clip
-from symqueue.basics.trees import is_condition
+from symqueue.basics.trees import Values, is_condition, substituted
 from symqueue.events.diagram import Diagram
-from symqueue.events.premises import Eliminating, Inquiry
+from symqueue.events.premises import Eliminating
+from symqueue.formulas.body import Body
 from symqueue.formulas.derivation import Derivation, proof_of
 from symqueue.formulas.derived import body_of
-from symqueue.formulas.facts import Premise
+from symqueue.formulas.proofs import Proof
 from symqueue.frontend.model_words import described
+from symqueue.frontend.note_letters import Letters
+from symqueue.frontend.proof_sketch import sketched
 from symqueue.frontend.shared_steps import SharedSteps, Steps, reference
-from symqueue.frontend.theorem_words import claim, is_stability
+from symqueue.frontend.theorem_words import claim, inquiries, is_stability, setting
 from symqueue.frontend.value_tables import Table
 from symqueue.measures.event_queue import rules_of
 from symqueue.measures.model import Model
@@ -33,11 +38,14 @@ from symqueue.printing.lines import (
     Verbatim,
     as_text,
     escaped,
+    in_turn,
     inline_latex,
+    joined,
     latex_rows,
+    settings,
     statement_latex,
 )
-from symqueue.printing.sections import Displayed, Section, sections_of, sections_prose
+from symqueue.printing.sections import Displayed, Section, sections_of, sections_prose, sections_text
 from symqueue.reading.grammar import read_expression
 from symqueue.reading.names import Vocabulary
 from symqueue.reading.statements import read_claim
@@ -68,14 +76,17 @@ _PACKAGES = {
     "tikz": r"\\begin\{tikzpicture",
 }
 _SATURATED = (
-    "By the drift criterion, the queue is stable just if its level falls faster than it rises while it is"
-    " high. So this proof concerns the saturated queue, whose level is too high to reach 0."
+    "By the drift criterion, the queue is stable if and only if its level falls faster than it rises while it"
+    " is high. So consider the saturated queue, whose level is too high to reach 0."
 )
 _GROWING = " Where rates grow with the level, they outrun the others, and only their coefficients are kept."
-_LONGEST_PROOF = 28  # lines, beside those that state the model
+_LEAST_LEFT_OUT = 8  # lines, for which an appendix is worth while
 _TAG = re.compile(r"\\tag\{(\w+)\}~?")
 _CITED = re.compile(r"\\eqref\{eq:(\w+)\}")
 _OPENING_QUOTE = re.compile(r"(?<=\s)'(?=\w)")
+_LONG_NAME = re.compile(r"(?<=[\w}]) (?=\\mathit\{\w\w)|(\\mathit\{\w\w+\}) (?=\w)")  # in a product
+_TALL = re.compile(r"\\(begin|sum|int)|\\frac\{[^{}]*\\frac|^&\\text\{ ")  # or a part of a definition
+_GOING_ON = ("where", "with", "provided", "and")
 _GAP = 6
 _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"'}
 _MATHS = re.compile(r"\$(?=\S)([^$]{1,500})(?<=\S)\$(?!\d)")
@@ -98,21 +109,28 @@ def document(
     >>> "Poisson stream" in source and "eq:1" in source
     True
     """
-    writer = _Writer(SharedSteps([body_of(part) for part in parts if isinstance(part, Formula) and steps]))
-    for part in _completed(parts) if steps else parts:
+    every = tuple(_completed(parts)) if steps else parts
+    writer = _Writer([body_of(part) for part in every if isinstance(part, Formula) and steps])
+    for part in every:
         writer.add(part, steps)
-    body, labels = _numbered("\n\n".join([*writer.blocks, *writer.appendices]))
+    body = _numbered("\n\n".join([*writer.blocks, *writer.appendices]))
     packages = ["amsmath", *(name for name, sign in _PACKAGES.items() if re.search(sign, body))]
-    needs = f"\\usepackage{{{','.join(packages)}}}\n" + "\\newtheorem{theorem}{Theorem}\n" * bool(
-        writer.theorems
-    )
-    if not preamble:
-        return "% The preamble needs:\n" + textwrap.indent(needs, "% ") + _titled(body, title)
-    return _whole(body, title, needs + _known_at_once(labels))
+    needs = f"\\usepackage{{{','.join(packages)}}}\n"
+    needs += "\\newtheorem{theorem}{Theorem}\n" * bool(writer.theorems)
+    if preamble:
+        labels = re.findall(r"\\label\{(\w+:(\d+))\}", body)
+        known = "".join(f"\\sq@known{{{label}}}{{{number}}}%\n" for label, number in labels)
+        return _whole(body, title, needs + f"{_KNOWN}{known}}}\\makeatother\n" * bool(labels))
+    # Other notes in the same paper have other results, and so other labels.
+    results = (sections_text(sections_of(part, True), True) for part in parts if isinstance(part, Displayed))
+    key = f"{zlib.crc32(ascii([title, *results]).encode()):08x}"
+    body = re.sub(r"(\\(?:label|ref|eqref)\{\w+):", rf"\1:{key}:", body)
+    comment = textwrap.indent(f"Its labels are like eq:{key}:1. The preamble needs:\n{needs}", "% ")
+    return comment + _titled(body, title)
 
 
-def typeset(sections: list[Section], title: str = "") -> str:
-    return _whole(sections_prose(sections), title, "\\usepackage{amsmath}\n")
+def typeset(sections: list[Section]) -> str:
+    return _whole(sections_prose(sections), "", "\\usepackage{amsmath}\n")
 
 
 def _whole(body: str, title: str, preamble: str) -> str:
@@ -131,7 +149,7 @@ def _completed(parts: Sequence[object]) -> Iterator[object]:
         yield part
         if isinstance(part, Queue) and not any(isinstance(other, Diagram) for other in parts):
             with suppress(SymqueueError):  # it has too many states to draw
-                yield from _figure(part)
+                yield _figure(part)
         if isinstance(part, Model) and not any(is_stability(body_of(x)) for x in formulas):
             with suppress(SymqueueError):  # no condition is known, so none is claimed
                 yield from [part.stability_condition()] if hasattr(part, "stability_condition") else []
@@ -139,18 +157,23 @@ def _completed(parts: Sequence[object]) -> Iterator[object]:
             yield from (part.ask(name) for name in part.measures() if name not in Queue.measures())
 
 
-def _figure(queue: Queue) -> tuple[Diagram, Section]:
+class _Figure(str):
+    """Its LaTeX source, which is ours and so no prose."""
+
+
+def _figure(queue: Queue) -> _Figure:
     rules = rules_of(queue)
-    sizes = dict.fromkeys(rules.shape_parameters, sp.Integer(3))
-    names = ", ".join(variable.name for variable in rules.variables if not variable.is_real)
-    caption = "The diagram shows the moves between the states" + f" ({names})" * bool(names)
-    drawn = [word for pair in sizes.items() for word in (", for ", Statement(*pair))]
-    dashes = " A dashed arrow marks the end of a time that is not exponential." * bool(rules.clocks)
-    return queue.subs(sizes).diagram(), Section((caption, *drawn, f".{dashes}"))
+    sizes = dict.fromkeys(sorted(rules.shape_parameters, key=str), sp.Integer(3))
+    names = joined((v.name if v.labels else v.symbol,) for v in rules.variables if not v.is_real)
+    caption: Line = ("The moves between the states", *((" (", *names, ")") if names else ()))
+    caption += (", for ", *settings(sizes.items())) * bool(sizes)
+    caption += ("." + " A dashed arrow ends a time with the law that it shows." * bool(rules.clocks),)
+    inside = f"\\centering\n{queue.subs(sizes).diagram().tikz()}\n\\caption{{{inline_latex(caption)}}}"
+    return _Figure(f"\\begin{{figure}}[!htb]\n{inside}\n\\end{{figure}}")
 
 
-def _numbered(body: str) -> tuple[str, list[str]]:
-    """Only what is referred to keeps its tag, and the tags count up from 1. It gives the labels too."""
+def _numbered(body: str) -> str:
+    """Only what is referred to keeps its tag, and the tags count up from 1."""
     cited = {*_CITED.findall(body), *re.findall(r"\\tag\{(shown\d+)\}", body)}
     numbers = {tag: k for k, tag in enumerate((x for x in _TAG.findall(body) if x in cited), 1)}
 
@@ -163,13 +186,7 @@ def _numbered(body: str) -> tuple[str, list[str]]:
         return rf"\stepcounter{{equation}}\tag{{\theequation}}{label}"
 
     body = _TAG.sub(counted, _CITED.sub(lambda found: rf"\eqref{{eq:{numbers[found[1]]}}}", body))
-    body = re.sub(r"\$((?:\\eqref\{eq:\d+\}(?:, )?)+)\$", r"\1", body)
-    return body, re.findall(r"\\label\{(\w+:\d+)\}", body)
-
-
-def _known_at_once(labels: list[str]) -> str:
-    lines = (f"\\sq@known{{{label}}}{{{label.partition(':')[2]}}}%\n" for label in labels)
-    return _KNOWN + "".join(lines) + "}\\makeatother\n" if labels else ""
+    return re.sub(r"\$((?:\\eqref\{eq:\d+\}(?:, )?)+)\$", r"\1", body)
 
 
 def _accented(letter: re.Match[str]) -> str:
@@ -178,14 +195,18 @@ def _accented(letter: re.Match[str]) -> str:
 
 
 class _Writer:
-    def __init__(self, steps: SharedSteps) -> None:
+    def __init__(self, results: list[Body]) -> None:
         self.blocks: list[str] = []
         self.appendices: list[str] = []
         self.theorems = 0
-        self._steps = steps
+        self._said: dict[Line, None] = {}
+        self._letters = Letters(results)
+        self._steps = SharedSteps(self._letters.name)
 
     def add(self, part: object, steps: bool) -> None:
-        if isinstance(part, str):
+        if isinstance(part, _Figure):
+            self.blocks.append(part)
+        elif isinstance(part, str):
             self.blocks += [_paragraph(text) for text in re.split(r"\n\s*\n", part.strip())]
         elif isinstance(part, Formula) and steps:
             self._theorem(part)
@@ -193,10 +214,10 @@ class _Writer:
             head, *rest = sections_of(part)
             self._sections([replace(head, tag=f"shown{len(self.blocks)}"), *rest])
         elif isinstance(part, Derivation):
-            new, _ = self._steps.added(proof_of(part))
-            self._sections([section for _, own in new.values() for section in own])
-        elif isinstance(part, Model | Section):
-            self._sections(described(part) if isinstance(part, Model) else [part])
+            new, _ = self._steps.added(self._lettered(proof_of(part), None)[0])
+            self._sections([section for step in new.values() for section in step.sections])
+        elif isinstance(part, Model):
+            self._sections(described(part))
         elif isinstance(part, Table):
             self._centred(part.latex())
         elif isinstance(part, os.PathLike):
@@ -222,58 +243,56 @@ class _Writer:
             raise InputError(f"an image is a PDF, PNG or JPEG file with a plain name, not {clip(path)}")
         self._centred(f"\\includegraphics[width=0.55\\textwidth]{{{path}}}")
 
+    def _lettered(self, proof: Proof, body: Body | None) -> tuple[Proof, Values]:
+        """It first writes what is new of the proof's setting."""
+        lettered, changes = self._letters.lettered(proof, body)
+        lines = dict.fromkeys(substituted(tuple(setting(proof)), changes))
+        if new := [Section(line) for line in lines if line not in self._said]:
+            self._sections(new)
+        self._said |= lines
+        return lettered, changes
+
     def _theorem(self, formula: Formula) -> None:
-        body, (head, *rest) = body_of(formula), sections_of(formula)
-        proof, is_settled = (
-            proof_of(formula.derivation),
-            is_stability(body) and body.expr in (sp.true, sp.false),
-        )
+        body, self.theorems = body_of(formula), self.theorems + 1
+        proof, changes = self._lettered(proof_of(formula.derivation), body)
+        is_settled = is_stability(body) and body.expr in (sp.true, sp.false)
         while is_settled and len(proof.facts) > 1 and is_condition(proof.facts[-1].value):
             proof = replace(proof, facts=proof.facts[:-1])
         steps, last = self._steps.added(proof)
-        self.theorems += 1
-        head = replace(head, heading=claim(body), tag=f"theorem{self.theorems}")
-        closing = [] if steps else [Section(("This is ", last, "."))]
+        head, *rest = (substituted(replace(x, lines=tuple(x.lines)), changes) for x in sections_of(formula))
+        words = substituted(claim(body), changes)
+        if body.expr == body.label and body.parameters:  # its definition is all that there is to show
+            (head, *rest), words = rest, (*words, " given as follows:")
+        head = replace(head, heading=words, tag=f"theorem{self.theorems}")
+        closing: Line = ("This proves ", reference(head.tag), ".") if steps else ("This is ", last, ".")
         if is_settled:
-            head, rest = Section(()), [Section(head.heading), *rest]
-            verdict = f" is {'' if body.expr else 'not '}below 1."
-            closing = (
-                [Section(("The load in ", last, verdict))]
-                if proof.facts[-1].result.left.is_Symbol
-                else closing
-            )
-        elif steps and _only_restates(step := steps[max(steps)][1][0], head):
-            head = replace(head, tag=str(max(steps)))
-            before, after = (" ", " holds.") if is_stability(body) else (" the formula ", ".")
-            closing = [Section((*step.heading, before, reference(max(steps)), after))]
-            del steps[max(steps)]
+            head, rest = Section(()), [Section(words), *rest]
+            closing = (f"This is {'' if body.expr else 'not '}below 1.",) * proof.result.left.is_Symbol
+        elif steps and (own := _restating(steps[tag := max(steps)].sections, head, tag, is_stability(body))):
+            head, steps[tag], closing = replace(head, tag=str(tag)), replace(steps[tag], sections=own), ()
         statement = f"\\label{{theorem:{self.theorems}}}\n{_source([head, *_as_clauses(rest)])}"
         self.blocks.append(f"\\begin{{theorem}}{statement}\n\\end{{theorem}}")
-        self.blocks.append(
-            f"\\begin{{proof}}\n{self._proof(steps, closing, is_stability(body))}\n\\end{{proof}}"
-        )
+        shown = self._proof(proof, steps, is_stability(body), Section(closing))
+        self.blocks.append(f"\\begin{{proof}}\n{_source(shown)}\n\\end{{proof}}")
 
-    def _proof(self, steps: Steps, closing: list[Section], of_stability: bool) -> str:
-        """A long proof keeps the equations that state the model, and an appendix solves them."""
-        is_saturated = of_stability and any(isinstance(fact.rule, Eliminating) for fact, _ in steps.values())
-        asked = [fact.answers.rules for fact, _ in steps.values() if isinstance(fact.answers, Inquiry)]
-        grows = any(event.rate.has(*rules.symbols) for rules in asked for event in rules.events)
-        opening = [Section((_SATURATED + _GROWING * grows,))] * is_saturated
-        stated = [
-            tag
-            for tag, (fact, _) in steps.items()
-            if isinstance(fact.rule, Premise) and not fact.sources and not is_saturated
-        ]
-        rest = [section for tag, (_, own) in steps.items() if tag not in stated for section in own]
-        if sum(2 + len(latex_rows(section.lines)) for section in rest) <= _LONGEST_PROOF:
-            return _source([*opening, *(section for _, own in steps.values() for section in own), *closing])
-        self.appendices += [
-            f"\\subsection*{{Appendix: the proof of Theorem~\\ref{{theorem:{self.theorems}}} in full}}",
-            _source([*rest, *closing]),
-        ]
-        ending = "solves these equations" if stated else "gives the calculation"
-        kept = [section for tag in stated for section in steps[tag][1]]
-        return _source([*opening, *kept, Section((f"The appendix {ending}, step by step.",))])
+    def _proof(self, proof: Proof, steps: Steps, of_stability: bool, end: Section) -> list[Section]:
+        """A long proof is sketched, and an appendix has the steps that the sketch leaves out."""
+        is_saturated = of_stability and any(isinstance(fact.rule, Eliminating) for fact in proof.facts)
+        grows = any(e.rate.has(*x.rules.symbols) for x in inquiries(proof) for e in x.rules.events)
+        opening = Section((_SATURATED + _GROWING * grows,) * is_saturated)
+        whole = [section for step in steps.values() for section in step.sections]
+        sketch, rest = sketched(
+            steps, {proof.result.left, *(x.label for x in inquiries(proof))}, is_saturated
+        )
+        if _length(whole) - _length(sketch) < _LEAST_LEFT_OUT:
+            return [opening, *whole, end]
+        title = f"Appendix: the steps left out of the proof of Theorem~\\ref{{theorem:{self.theorems}}}"
+        self.appendices += [f"\\subsection*{{{title}}}", _source(rest)]
+        return [opening, *sketch, end, Section(("The appendix has the steps that are left out here.",))]
+
+
+def _length(sections: list[Section]) -> int:
+    return sum(2 + len(latex_rows(section.lines)) for section in sections)
 
 
 def _as_clauses(sections: list[Section]) -> list[Section]:
@@ -286,33 +305,40 @@ def _as_clauses(sections: list[Section]) -> list[Section]:
     return found
 
 
-def _only_restates(step: Section, head: Section) -> bool:
-    """Whether the last step shows the theorem's formula again, and its words can end on a reference."""
-    is_same = list(map(as_text, step.lines)) == list(map(as_text, head.lines))
-    return (
-        is_same
-        and bool(step.heading)
-        and str(step.heading[-1]).endswith((" is", " gives", " becomes", " only if"))
+def _restating(sections: list[Section], head: Section, tag: int, is_claim: bool) -> list[Section]:
+    """If the last step only shows the theorem's formula again, its words, ending on that formula's number."""
+    *before, step = sections[: 1 + next(k for k, section in enumerate(sections) if section.tag)]
+    verb = re.search(r" (is|gives|becomes|only if)$|(,|^So)$", as_text(step.heading))
+    if not verb or list(map(as_text, step.lines)) != list(map(as_text, head.lines)):
+        return []
+    first, last = (
+        (" we obtain ", ".") if verb[2] else (" ", " holds.") if is_claim else (" the formula ", ".")
     )
+    return [*before, Section((*step.heading, first, reference(tag), last))]
 
 
 def _source(sections: Sequence[Section]) -> str:
     """One paragraph, with its displays. A tag stays as it is until the whole text is known."""
-    blocks = []
-    for section in map(_packed, sections):
+    blocks, packed = [], [_packed(section) for section in sections if section.heading or section.lines]
+    for section, after in zip_longest(packed, packed[1:]):
         if section.tag and not section.lines:
             blocks.append(f"\\tag{{{section.tag}}}~{inline_latex(section.heading)}")
-        else:
-            blocks.append(sections_prose([section]).removeprefix("\\noindent "))
-    return "\n".join(filter(None, blocks))
+            continue
+        goes_on = after and (not after.heading or str(after.heading[0]).startswith(_GOING_ON))
+        lines = [line if isinstance(line[-1], str) else (*line, ",") for line in section.lines]
+        if lines and lines[-1][-1] == "," and not goes_on:
+            lines[-1] = (*lines[-1][:-1], ".")
+        blocks.append(sections_prose([replace(section, lines=lines)]).removeprefix("\\noindent "))
+    source = "\n".join(blocks).replace(r"\int\limits", r"\int")
+    return _LONG_NAME.sub(lambda found: rf"{found[1] or ''}\,", source)
 
 
 def _packed(section: Section) -> Section:
     """As an author sets them: short equations share a row, and a short "where" runs on in the text."""
-    widths = [width(" ".join(latex_rows([line]))) for line in section.lines]
-    is_flat = not any(r"\begin" in row for row in latex_rows(section.lines))
-    if section.heading == ("where",) and is_flat and all(w < LINE_WIDTH for w in widths) and len(widths) <= 4:
-        return Section(("where ", *[part for line in section.lines for part in ("; ", *line)][1:], "."))
+    sources = [" ".join(latex_rows([line])) for line in section.lines]
+    widths, is_flat = list(map(width, sources)), len(sources) <= 4 and not any(map(_TALL.search, sources))
+    if section.heading == ("where",) and is_flat and all(w < LINE_WIDTH for w in widths):
+        return Section(("where ", *in_turn(section.lines), "."))
     rows: list[Line] = []
     used = float(LINE_WIDTH)
     for line, own in zip(section.lines, widths, strict=True):

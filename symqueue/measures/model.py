@@ -28,7 +28,7 @@ from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.measures.inquiries import about, answering
 from symqueue.methods.short.shortening import Shortening
-from symqueue.printing.lines import Line, Verbatim
+from symqueue.printing.lines import Line, Verbatim, joined
 from symqueue.printing.sections import Displayed, Section
 from symqueue.processes.laws import General, Law, is_moment_name, law_line, with_values
 from symqueue.processes.particular_laws import read_with_laws
@@ -332,10 +332,10 @@ def _shown(value: Any) -> Line:
     if not isinstance(value, tuple):
         return (value if isinstance(value, str) else sp.S(value),)
     if isinstance(value[0], tuple) and isinstance(value[0][0], Law | tuple):
-        return tuple(part for row in value for part in ("; ", *_shown(row)))[1:]
+        return joined(map(_shown, value), "; ")
     if isinstance(value[0], Law):
         laws = value[:1] if len(set(value)) == 1 else value
-        return tuple(part for law in laws for part in (Verbatim(", ", r",\;"), *law_line(law)))[1:]
+        return joined(map(law_line, laws), Verbatim(", ", r",\;"))
     return (sp.ImmutableMatrix(value if isinstance(value[0], tuple) else [value]),)
 
 

@@ -99,7 +99,7 @@ class _Asking:
         body = calculated(lambda a, b: b - a**2, *means) if means[1:] else means[0]
         body = _with(replace(body, known=body.known | self.known), *self.conditions)
         body = body.renamed(body.giving_way([name], keep=[body.label]) | {body.label: name})
-        return replace(body, shortening=Shortening())
+        return replace(body, shortening=Shortening(), measure=query.text)
 
     def _check_horizon(self) -> None:
         query, horizon = self.query, self.query.horizon

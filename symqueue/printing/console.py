@@ -1,7 +1,9 @@
 """Text for an output stream that lacks Greek letters, such as a pipe on Windows."""
 
+import codecs
 import sys
 import unicodedata
+from typing import Any
 
 from symqueue.basics.letters import NAME_OF_LETTER
 
@@ -11,15 +13,15 @@ _SPELLINGS = NAME_OF_LETTER | {
 }  # fmt: skip
 
 
+def _spelled(error: Any) -> tuple[bytes, int]:
+    plain = unicodedata.normalize("NFKC", error.object[error.start : error.end])
+    return "".join(_SPELLINGS.get(c, c) for c in plain).encode("ascii", "backslashreplace"), error.end
+
+
+codecs.register_error("symqueue.spelled", _spelled)
+
+
 def printable(text: str) -> str:
     """The text, with each character that `print` could not write spelled out."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-
-    def can_write(part: str) -> bool:
-        return part.encode(encoding, "ignore").decode(encoding) == part
-
-    def spelled(character: str) -> str:
-        parts = (_SPELLINGS.get(c, c) for c in unicodedata.normalize("NFKC", character))
-        return "".join(parts).encode(encoding, "backslashreplace").decode(encoding)
-
-    return text if can_write(text) else "".join(c if can_write(c) else spelled(c) for c in text)
+    return text.encode(encoding, "symqueue.spelled").decode(encoding)

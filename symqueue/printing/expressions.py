@@ -199,6 +199,10 @@ class _Latex(_Printer, LatexPrinter):
     def _print_SubscriptedCall(self, expr: sp.Expr, exp: str | None = None) -> str:
         return self._call(self._print(expr.args[0]), expr.args[1:], exp)
 
+    def _print_And(self, expr: sp.And) -> str:
+        """A wedge would read back as a minimum."""
+        return self._print_LogOp(list(sp.ordered(expr.args)), r"\text{ and }")
+
     def _print_ExpBase(self, expr: sp.exp, exp: str | None = None) -> str:
         is_tall = expr.has(sp.Integral)  # as a superscript it would be too small to read
         return self._call(r"\exp", expr.args, exp) if is_tall else super()._print_ExpBase(expr, exp)

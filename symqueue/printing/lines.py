@@ -56,6 +56,11 @@ def in_turn(lines: Sequence[Line]) -> Line:
     return (*joined(lines[:-1]), " and ", *lines[-1]) if lines[1:] else joined(lines)
 
 
+def settings(pairs: Iterable[tuple[sp.Basic, sp.Basic]]) -> Line:
+    """As in "x = 1, y = 2"."""
+    return joined((Statement(*pair),) for pair in pairs)
+
+
 def sequence(items: Sequence[sp.Basic]) -> Line:
     """x_0, x_1, x_2, or x_0, ..., x_9."""
     shown: Sequence[Part] = items if len(items) <= 4 else (items[0], ELLIPSIS, items[-1])

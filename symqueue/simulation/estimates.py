@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -88,9 +89,7 @@ def of_times(word: str, x: float) -> dict[str, Sums]:
 
 def _estimator(run: Run, measure: str, arguments: Mapping[str, Any]) -> Sums | None:
     """None if this measure is not one that a long run estimates."""
-    takes_one = measure.endswith(
-        ("_moment", "_cdf", "_transform", "number_probability", "served_probability")
-    )
+    takes_one = bool(re.search("(_moment|_cdf|_transform|(number|served)_probability)$", measure))
     if "state" in arguments or len(arguments) != takes_one or measure == "busy_period_transform":
         return None
     x = float(next(iter(arguments.values()), 1))
@@ -120,9 +119,8 @@ class Estimate:
         tops, bottoms = (np.array(part, dtype=float).T for part in zip(*batches, strict=True))
         with np.errstate(all="ignore"):
             value = tops.sum(axis=-1) / bottoms.sum(axis=-1)
-            spread = (tops - np.asarray(value)[..., None] * bottoms).std(axis=-1, ddof=1) / bottoms.mean(
-                axis=-1
-            )
+            gaps = tops - np.asarray(value)[..., None] * bottoms
+            spread = gaps.std(axis=-1, ddof=1) / bottoms.mean(axis=-1)
         return cls(value, stdtrit(len(batches) - 1, 0.995) * spread / np.sqrt(len(batches)))
 
 

@@ -34,7 +34,7 @@ def _markovian(matrices: Any, source: random.Random) -> tuple[list[Draw], list[C
     if not np.any(batches):
         raise InputError("no customer ever arrives, so there is nothing to simulate")
     weights = np.hstack([quiet - np.diag(quiet.diagonal()), *batches])
-    stays = [partial(source.expovariate, float(-rate)) for rate in quiet.diagonal()]
+    stays: list[Draw] = [partial(source.expovariate, float(-rate)) for rate in quiet.diagonal()]
     return stays, [chooser(row, source) for row in weights]
 
 

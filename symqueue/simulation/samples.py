@@ -15,17 +15,11 @@ from symqueue.events.rules import Query
 from symqueue.simulation.estimates import Batches
 from symqueue.simulation.paths import ROUNDING, Paths
 
-_JOINS: dict[type, np.ufunc] = {
-    sp.Add: np.add,
-    sp.Mul: np.multiply,
-    sp.Pow: np.power,
-    sp.Min: np.minimum,
-    sp.Max: np.maximum,
-    sp.Mod: np.mod,
-    sp.And: np.minimum,
-    sp.Or: np.maximum,
-}
-_FUNCTIONS: dict[type, np.ufunc] = {sp.Not: np.logical_not, sp.Abs: np.abs, sp.floor: np.floor}
+_FUNCTIONS: dict[type, np.ufunc] = {
+    sp.Add: np.add, sp.Mul: np.multiply, sp.Pow: np.power, sp.Min: np.minimum, sp.Max: np.maximum,
+    sp.Mod: np.mod, sp.Abs: np.abs, sp.floor: np.floor,
+    sp.And: np.minimum, sp.Or: np.maximum, sp.Not: np.logical_not,
+}  # fmt: skip
 
 
 def coordinates(paths: Paths, query: Query) -> dict[sp.Symbol, int]:
@@ -80,10 +74,8 @@ class Estimator:
             return 1.0 * np.isin(signs, [sign for sign in (-1, 0, 1) if node.func(sign, 0)])
         if isinstance(node, sp.ITE):
             return np.where(*parts)
-        if type(node) in _JOINS:
-            return reduce(_JOINS[type(node)], parts)
-        if type(node) in _FUNCTIONS:
-            return 1.0 * _FUNCTIONS[type(node)](parts[0])
+        if function := _FUNCTIONS.get(type(node)):
+            return reduce(function, parts) if parts[1:] else 1.0 * function(parts[0])
         try:
             return PlainDoubles().function(type(node).__name__, parts)
         except NotVectorised:

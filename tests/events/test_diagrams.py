@@ -51,7 +51,7 @@ def test_slots_show_the_order_of_the_turns():
     ]
     queue = sq.Queue({"n": "0.."}, events, time="slots")
     assert {"(1) after 7", "(2) p"} <= set(texts(queue))
-    assert re.search(r"take\s+turns.*1\. .*'service'.*2\. .*'arrival'", str(queue), re.DOTALL)
+    assert re.search(r"take\s+turns.*1: .*'service'.*2: .*'arrival'", str(queue), re.DOTALL)
 
 
 def test_a_real_variable_has_its_slopes_and_jumps():

@@ -91,7 +91,10 @@ def test_the_note_of_every_gallery_queue_fits_a_paper(repository, tmp_path):
         assert body.isascii() and "[U+" not in body and "documentclass" not in body, path.stem
         assert "tikzpicture" in body and "The stationary" in body or "The long-run" in body, path.stem
         assert set(re.findall(r"eqref\{(.*?)\}", body)) == set(re.findall(r"label\{(eq:.*?)\}", body))
-        bodies.append(re.sub(r"\{(eq|theorem):", rf"{{\g<1>{len(bodies)}:", body))
+        assert not re.search(r"mathit\{(rise|fall|left|turn|time)", body), path.stem
+        bodies.append(body)
+    labels = re.findall(r"\\label\{.*?\}", "".join(bodies))
+    assert len(labels) == len(set(labels))
     paper = (
         r"\documentclass{article}\usepackage{amsmath,amssymb,amsthm,tikz}\newtheorem{theorem}{Theorem}"
         r"\setlength{\textwidth}{6.5in}\setlength{\oddsidemargin}{0in}\begin{document}"
@@ -107,7 +110,7 @@ def test_results_share_one_derivation(repository):
     source = sq.document(queue, queue.ask("E[n]"), queue.ask("E[z^n]"))
     main, appendix = source.split("Appendix")
     assert main.count(r"\begin{theorem}") == main.count(r"\begin{proof}") == 3
-    assert r"\lambda h_{1} < 1" in main and "saturated" in main and "rise" in appendix
+    assert r"\lambda h_{1} < 1" in main and "saturated" in main and r"\nu_{up}" in appendix
     assert main.count("add up to 1") == main.count("Let $G_{1}") == 1
 
 
@@ -115,6 +118,39 @@ def test_letters_of_another_queue_are_explained_again(repository):
     names = ("m_g_1_retrials", "m_g_1_vacations")
     means = [sq.load(repository / "examples" / "queues" / f"{name}.toml").ask("E[n]") for name in names]
     assert sq.document(*means).count("add up to 1") == 2
+
+
+def gallery_note(repository, name, *queries):
+    queue = sq.load(repository / "examples" / "queues" / f"{name}.toml")
+    return sq.document(queue, *map(queue.ask, queries))
+
+
+def test_the_supplementary_variable_has_its_differential_equation(repository):
+    # By the time r left in service: -p_n'(r) = -λ p_n(r) + λ p_{n-1}(r) + (λ p_0 [n = 1] + p_{n+1}(0)) f(r).
+    source = re.sub(r"\\left|\\right|\s", "", gallery_note(repository, "m_g_1", "E[n]"))
+    assert r"-\frac{\partial}{\partialr}g(z,r)=\lambda(z-1)g(z,r)" in source
+    assert r"+\frac{(\lambdap_{0}z^{2}-f_{1}z+F(z))f_{h}(r)}{z}" in source and "g(z,0)=F(z)" in source
+    events = [
+        {"name": "arrival", "rate": "lambda", "then": "n += 1"},
+        {"name": "service", "when": "n >= 1", "after": "deterministic(d)", "then": "n -= 1"},
+    ]
+    assert "boundary condition" not in sq.document(sq.Queue({"n": "0.."}, events).ask("E[n]"))
+
+
+def test_a_letter_keeps_one_meaning(repository):
+    queries = "E[time at first n == 0 from n = 1]", "P[n == 0 at time exponential(s)]", "P[n == 0 at time t]"
+    source = gallery_note(repository, "m_m_1", *queries)
+    named = re.findall(r"Let \$([^$]*?)(?:\\left\([^$]*)?\$ be ([^.]*)", source)
+    assert len(dict(named)) == len(set(named)) >= 6
+    for result in (r"\mathrm{E}_{\text{first } n = 0}", r"\mathrm{P}_{\text{rate } s}", r"\mathrm{P}_{t}"):
+        assert result in source
+    assert "At the time $t$, the probability that $n = 0$" in source
+
+
+def test_a_long_proof_is_sketched_and_explains_its_turns(repository):
+    main, *appendices = gallery_note(repository, "geo_g_1", "E[n]").split("Appendix")
+    assert appendices and "Let $J$ be the turn" in main and "Let $Y$ be the time left" in main
+    assert r"\nu_{up} = \frac{p}{3}" in main and "kernel vanishes" in main
 
 
 def test_a_theorem_names_only_what_was_asked():

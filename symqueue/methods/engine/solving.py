@@ -11,7 +11,7 @@ from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.facts import NOTATION, Fact, Premise, Words, fact
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine.equations import TransformEquations
-from symqueue.printing.lines import Statement
+from symqueue.printing.lines import Statement, in_turn
 from symqueue.solvers.linear import solution
 
 
@@ -22,8 +22,7 @@ def stated(definitions: Iterable[Definition]) -> list[Statement]:
 
 def listed_facts(facts: Sequence[Fact]) -> Words:
     """(1), (2) and (3)."""
-    *first, last = {id(f): f for f in facts}.values()
-    return (*(part for f in first for part in (", ", f)), " and ", last)[1:] if first else (last,)
+    return in_turn([*zip({id(f): f for f in facts}.values())])
 
 
 def transforms_at(

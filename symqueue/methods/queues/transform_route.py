@@ -104,16 +104,16 @@ class TransformRoute(Route):
             dict[sp.Symbol, Result](),
             [],
         )
-        for changes, stem in ((long.rises, "rise"), (long.falls, "fall")):
+        for changes, stem in ((long.rises, "nu_up"), (long.falls, "nu_down")):
             names: list[sp.Symbol] = []
             for event, change in changes.items():
-                names.append(part := self.book.name(f"{stem}_{len(names) + 1}"))
+                names.append(part := self.book.name(stem + f"_{len(names) + 1}" * (len(changes) > 1)))
                 parts[part] = route.firings(event, change, part) if event else route.average(change, part)
             sums.append(sp.Add(*names))
         rise, fall = (x.xreplace({part: result.expression for part, result in parts.items()}) for x in sums)
         if fall == 0:
             raise NoClosedForm("long queues do not shrink")
-        reason = "The load is the mean rise over the mean fall, in queues too long to empty:"
+        reason = "The load is the mean rate at which the level rises, over that at which it falls:"
         return combined(name, sums[0] / sums[1], parts, reason, DRIFT)
 
     @property

@@ -36,7 +36,7 @@ def _least(root: Root, system: System) -> Definition | None:
     for factor in list(factors):
         if len(factors) > 1 and is_never_zero(field.expanded(factor), system):
             factors.remove(factor)
-    rest = prod(factors)
+    rest = prod(factors[1:], start=factors[0])
     slope = rest.derivative(field.index(x))
     if field.degree(rest, x) == 1 and is_never_zero(field.expanded(slope), system):
         return explicit(x, field.factored(zero_of(rest, field.index(x))))

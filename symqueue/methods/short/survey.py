@@ -71,10 +71,10 @@ class Survey:
         """An order of the names, the simplest first. A definition may use only the names before it."""
 
         def weight(d: Definition) -> tuple[int, object]:
-            value = self.field.opened.get(d.symbols[0])
-            degree = value and value.above.total_degree() + value.below.total_degree()
-            flat = min(size(value), 99) + degree if value else 0
-            return flat, natural_order(d.symbols[0])
+            if (value := self.field.opened.get(d.symbols[0])) is None:
+                return 0, natural_order(d.symbols[0])
+            degree = value.above.total_degree() + value.below.total_degree()
+            return min(size(value), 99) + degree, natural_order(d.symbols[0])
 
         ordered = in_order(sorted(self.used, key=weight))
         return {x: k for k, d in enumerate(ordered) for x in d.symbols}

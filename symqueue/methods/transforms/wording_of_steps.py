@@ -12,7 +12,7 @@ from symqueue.methods.engine.equations import times_in_words
 from symqueue.methods.engine.solving import listed_facts
 from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.methods.transforms.relations import Stated, Step
-from symqueue.printing.lines import Statement
+from symqueue.printing.lines import Statement, settings
 
 
 def by_elimination(ring: AnalyticField, statement: Callable[[Stated], Statement], conclusion: str) -> Step:
@@ -53,7 +53,7 @@ def _taken(uses: Sequence[Use]) -> Words:
         return ("Take ", *listed_facts(plain), ". ")
     words: list[object] = ["Take ", *listed_facts(moved)]
     for k, point in enumerate(points):
-        words += [" and at " if k else " at ", *[x for pair in point for x in (", ", Statement(*pair))][1:]]
+        words += [" and at " if k else " at ", *settings(point)]
     if order := max(len(use.by) for use in uses):
         words.append(f", differentiated {'up to ' * (order > 1)}{times_in_words(order)} as needed")
     return (*words, *((", with ", *listed_facts(plain)) if plain else ()), ". ")
