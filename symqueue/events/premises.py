@@ -50,6 +50,19 @@ class Balance(Premise):
         return replace(self, rules=_with_moments(self.rules, names), laws=laws)
 
 
+@dataclass(frozen=True, kw_only=True)
+class GeometricTail(Premise):
+    """From `first` on, the law of the `level` is a sum of geometric terms. Each equation has its `ratios`.
+
+    A generating function of the level has this `argument`.
+    """
+
+    level: sp.Symbol
+    argument: sp.Symbol
+    first: sp.Expr
+    ratios: tuple[Vector, ...]
+
+
 @dataclass(frozen=True)
 class Inquiry(Rule):
     """What was asked of the queue with these `rules`, and the conditions of the answer, in their `system`.
@@ -68,6 +81,11 @@ class Inquiry(Rule):
     def with_moments(self, names: Values) -> Self:
         twins = tuple(_with_moments(twin, names) for twin in self.twins)
         return replace(self, rules=_with_moments(self.rules, names), twins=twins)
+
+
+@dataclass(frozen=True)
+class Unstated(Rule):
+    """It stands in place of an `Inquiry`, for a model that events do not state."""
 
 
 def _renamed(law: Law, names: Values) -> Law:

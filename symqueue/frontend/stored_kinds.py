@@ -27,6 +27,8 @@ STORED_KINDS = (
     ("Slots", "events.rules:Slots"),
     ("Balance", "events.premises:Balance"),
     ("Inquiry", "events.premises:Inquiry"),
+    ("GeometricTail", "events.premises:GeometricTail"),
+    ("Unstated", "events.premises:Unstated"),
     ("Eliminating", "events.premises:Eliminating"),
     ("BackSubstitution", "events.premises:BackSubstitution"),
     ("Meaning", "events.premises:Meaning"),

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from symqueue.events.premises import Inquiry
+from symqueue.events.premises import Inquiry, Unstated
 from symqueue.events.rules import Rules
 from symqueue.formulas.body import Body
 from symqueue.formulas.proofs import Proof
@@ -20,11 +20,10 @@ def answering(body: Body, asked: Callable[[], Inquiry | None]) -> Body:
 
     def explain() -> Proof:
         facts = list(body.proof.facts)
-        if not any(fact.answers for fact in facts) and (inquiry := asked()):
+        if not any(fact.answers for fact in facts):
             end = max(k for k, fact in enumerate(facts) if not any(use.as_result for use in fact.uses))
-            facts[end] = replace(
-                facts[end], answers=replace(inquiry, label=body.label, system=body.system.pruned(()))
-            )
+            inquiry = (found := asked()) and replace(found, label=body.label, system=body.system.pruned(()))
+            facts[end] = replace(facts[end], answers=inquiry or Unstated())
         return replace(body.proof, facts=tuple(facts))
 
     return replace(body, explain=explain)

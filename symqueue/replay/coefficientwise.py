@@ -14,7 +14,7 @@ from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform, written_out
 from symqueue.replay.consequence import require_consequence
 from symqueue.replay.instances import instances
-from symqueue.replay.scope import Gap, Scope
+from symqueue.replay.scope import Doubt, Scope
 
 Powers = tuple[sp.Expr, ...]
 
@@ -35,7 +35,7 @@ class _Series:
             base, exponent = sp.powsimp(power).as_base_exp()
             span = next((Span(*limit) for limit in total.limits if (exponent - limit[0]).is_Integer), None)
             if base != variable or span is None or not span.first.is_Integer or span.last != sp.oo:
-                raise Gap(call, " is not given as a power series.", certain=False)
+                raise Doubt(call, " is not given as a power series.")
             spans.append(span)
             shifts.append(exponent - span.index)
         return cls(term, tuple(spans), tuple(shifts))
@@ -48,7 +48,7 @@ class _Series:
         factor, indices = sp.S.One, {}
         for x, order, span, shift in zip(call.point, call.orders, self.spans, self.shifts, strict=True):
             if x != 0 and x not in wanted:
-                raise Gap(call, " mixes a variable with a constant.", certain=False)
+                raise Doubt(call, " mixes a variable with a constant.")
             power = wanted.get(x, sp.S.Zero) + order
             if power.is_Integer and power - shift < span.first:
                 return sp.S.Zero
@@ -120,7 +120,7 @@ def by_members(goal: sp.Expr, used: Sequence[Equation]) -> tuple[sp.Expr, sp.Exp
         is_linear = sp.expand(term - sum(own.values())) == 0
         is_plain = last is sp.oo and not more and all(d.is_Integer for d in (first, *shifts.values()))
         if weight.has(*names.values()) or not (is_linear and is_plain):
-            raise Gap(x, " is no plain sum of the members of a sequence.", certain=False)
+            raise Doubt(x, " is no plain sum of the members of a sequence.")
         parts += [(weight * own[y], k, first, d) for y, d in shifts.items()]
     start, m = max(first + d for *_, first, d in parts), sp.Dummy("m", integer=True)
     head = sp.Add(*(term.subs(k, j) for term, k, first, d in parts for j in range(first, start - d)))
@@ -167,11 +167,11 @@ def _terms(goal: sp.Expr, variables: Sequence[sp.Symbol], series: dict[str, _Ser
     try:
         polynomial = sp.Poly(above, *variables, *names, domain="EX")
     except sp.PolynomialError:
-        raise Gap("the coefficients of the transforms are not rational.", certain=False) from None
+        raise Doubt("the coefficients of the transforms are not rational.") from None
     for exponents, constant in polynomial.terms():
         orders = exponents[len(variables) :]
         if sum(orders) > 1:
-            raise Gap("the equation is not linear in the transforms.", certain=False)
+            raise Doubt("the equation is not linear in the transforms.")
         yield constant, exponents[: len(variables)], calls[orders.index(1)] if any(orders) else None
 
 

@@ -9,11 +9,10 @@ from symqueue.basics.trees import Values, Vector, substituted
 from symqueue.formulas.facts import Equation, Family
 from symqueue.formulas.sequence_rules import SolutionByFaces
 from symqueue.printing.notation import Bracket, Transform
-from symqueue.replay.consequence import require_consequence
 from symqueue.replay.instances import differences
 from symqueue.replay.pieces import at_most, follows
-from symqueue.replay.rule_tests import Case, check_rule
-from symqueue.replay.scope import Gap
+from symqueue.replay.rule_tests import Step, check_rule
+from symqueue.replay.scope import Doubt, Gap
 
 
 def _decided(node: sp.Basic, gaps: Vector) -> sp.Basic:
@@ -31,7 +30,7 @@ def _decided(node: sp.Basic, gaps: Vector) -> sp.Basic:
     else:
         return node.func(*parts) if parts else node
     if len(outcomes) != 1:
-        raise Gap(node, " changes inside a face.", certain=False)
+        raise Doubt(node, " changes inside a face.")
     return outcomes.pop()
 
 
@@ -64,22 +63,22 @@ def _faces(
         inside = (*gaps, n - first, *(() if stop is sp.oo else (stop - 1 - n,)))
         steps = {0: 1, 1: _ratio(recurrence, level + 1, inside), -1: 1 / _ratio(recurrence, level, inside)}
         if any(call.point[0] - n not in steps for call in calls):
-            raise Gap("a count moves by more than 1.", certain=False)
+            raise Doubt("a count moves by more than 1.")
         values = {x: _decided(x.xreplace({n: level}), inside) for x in parts}
         yield {n: level} | values | {call: unit * steps[call.point[0] - n] for call in calls}
 
 
 @check_rule.register
-def _by_faces(rule: SolutionByFaces, case: Case) -> str:
-    balances, *recurrences = (equations for _, equations in case.used)
-    families = [e for e in (*balances, *case.fact.equations) if isinstance(e, Family)]
+def _by_faces(rule: SolutionByFaces, step: Step) -> str:
+    balances, *recurrences = (equations for _, equations in step.used)
+    families = [e for e in (*balances, *step.fact.equations) if isinstance(e, Family)]
     spans = families[0].spans if families else ()
-    if len(families) != len(balances) + len(case.fact.equations) or any(e.spans != spans for e in families):
+    if len(families) != len(balances) + len(step.fact.equations) or any(e.spans != spans for e in families):
         raise Gap("the equations do not all hold over the same counts.")
     counts = tuple(span.index for span in spans)
-    if case.solved or not len(counts) == len(recurrences) == len(rule.ends):
+    if step.solved or not len(counts) == len(recurrences) == len(rule.ends):
         raise Gap("the step does not name one law for each count.")
-    forms = {e.left.point[len(counts) :]: e.right for e in case.fact.statements}
+    forms = {e.left.point[len(counts) :]: e.right for e in step.fact.statements}
     laws = (
         next(iter(differences(e[0].statement if isinstance(e[0], Family) else e[0])[0].atoms(Transform)))
         for e in recurrences
@@ -97,7 +96,7 @@ def _by_faces(rule: SolutionByFaces, case: Case) -> str:
         balance = balance.xreplace({call: form(call) for call in balance.atoms(Transform)})
         each = zip(counts, units, rule.ends, recurrences, strict=True)
         for face in product(*(_faces(balance, *own, rule.gaps) for own in each)):
-            case.clock.tick()
+            step.clock.tick()
             goals.append(balance.xreplace({x: value for own in face for x, value in own.items()}))
-    require_consequence(goals, [], case.scope, case.clock)
+    step.require_zero(goals)
     return "The products add up to 1, and solve the balance equations on every face."

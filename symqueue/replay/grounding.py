@@ -1,6 +1,7 @@
 """The premises and the question of one derivation, checked against the events from which it starts."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
@@ -15,13 +16,14 @@ from symqueue.formulas.facts import NOTATION, Fact, Premise, Reference
 from symqueue.formulas.proofs import Proof
 from symqueue.formulas.system import System
 from symqueue.processes.laws import Law
+from symqueue.replay.cited_theorems import check_hypotheses
 from symqueue.replay.interpreter.identities import Interpreter
 from symqueue.replay.interpreter.mean_drift import Saturation
 from symqueue.replay.locations import calls_in, require_finite, require_zeros_placed
 from symqueue.replay.notation_steps import NotationStep, totals_of
 from symqueue.replay.questions import require_answer
-from symqueue.replay.rule_tests import Case
-from symqueue.replay.scope import Gap, Scope
+from symqueue.replay.rule_tests import Step
+from symqueue.replay.scope import Doubt, Gap, Scope
 from symqueue.replay.stability import require_load, require_stable
 
 _ANY = Query("E", sp.S.One)
@@ -46,6 +48,7 @@ class Grounds:
         self.drifts: list[sp.Expr] = []  # those of long queues, which the conditions must keep negative
         self.confirmed: list[Fact] = []  # the premises that the check of the question has confirmed
         self._facts, self._interpreters = facts, dict[Rules, Interpreter]()
+        self._is_stable = False
         self._letters: dict[str, Law] = {}
         self._inquiry = next((x.answers for x in facts[::-1] if isinstance(x.answers, Inquiry)), None)
         meanings = (
@@ -63,11 +66,11 @@ class Grounds:
         own = (d for d in self._inquiry.system.definitions if d.symbols[0] not in scope.definitions)
         return System(scope.defining(own).system.definitions, self._inquiry.system.conditions)
 
-    def take(self, case: Case) -> str | None:
+    def take(self, step: Step) -> str | None:
         """How a premise was checked; None if it defines a symbol, or is taken as given."""
-        fact, rule, interpreters = case.fact, case.fact.rule, self._interpreters.values()
+        fact, rule, interpreters = step.fact, step.fact.rule, self._interpreters.values()
         for interpreter in interpreters:
-            interpreter.space.clock = case.clock
+            interpreter.space.clock = step.clock
         letters = (
             rule.laws if isinstance(rule, Balance) else rule.given if isinstance(rule, Eliminating) else ()
         )
@@ -75,25 +78,25 @@ class Grounds:
             if self._letters.setdefault(letter, law) != law:
                 raise Gap(f"{letter} stands for two laws.")
         if isinstance(rule, Balance):
-            self._require_balance(rule, case)
+            self._require_balance(rule, step)
             return "Each equation was written afresh from the events, as the mean drift of its test function."
-        confirmed = [x for x in interpreters if NotationStep(x, fact, case.scope).is_confirmed()]
+        confirmed = [x for x in interpreters if NotationStep(x, fact, step.scope).is_confirmed()]
         if self._inquiry and interpreters:
-            require_zeros_placed(fact, system := self._system(case.scope), case.clock)
+            require_zeros_placed(fact, system := self._system(step.scope), step.clock)
             for interpreter in interpreters:
-                require_finite(interpreter, case.used, self._asked, system)
+                require_finite(interpreter, step.used, self._asked, system)
         return (
             "By their meanings, the two sides average the same function of the state." if confirmed else None
         )
 
-    def _require_balance(self, rule: Balance, case: Case) -> None:
+    def _require_balance(self, rule: Balance, step: Step) -> None:
         if rule.rules.in_slots:
-            raise Gap("events that take turns in a slot have no drift of their own.", certain=False)
+            raise Doubt("events that take turns in a slot have no drift of their own.")
         if is_new := rule.rules not in self._interpreters:
-            self._interpreters[rule.rules] = Interpreter(rule.rules, self._system(case.scope), case.clock)
+            self._interpreters[rule.rules] = Interpreter(rule.rules, self._system(step.scope), step.clock)
         interpreter = self._interpreters[rule.rules]
         interpreter.glossary.laws.update(rule.laws)
-        (notation := NotationStep(interpreter, case.fact, case.scope)).name_members()
+        (notation := NotationStep(interpreter, step.fact, step.scope)).name_members()
         for meaning in rule.meanings:
             if meaning.clock not in (None, *interpreter.process.lefts):
                 raise Gap(f"'{meaning.clock}' is no event with a clock.")
@@ -101,7 +104,7 @@ class Grounds:
         notation.take_abbreviations()
         if is_new or (rule.cells and rule.cells != interpreter.process.cells):
             interpreter.confine(rule.cells)
-        totals = list(totals_of(case.fact.equations))
+        totals = list(totals_of(step.fact.equations))
         if len(totals) != len(rule.tests):
             raise Gap(f"{len(rule.tests)} test functions are given for {len(totals)} equations.")
         for k, ((total, spans), test) in enumerate(zip(totals, rule.tests, strict=True), 1):
@@ -137,6 +140,18 @@ class Grounds:
             self.drifts = drifts
             require_stable(drifts, system, clock)
             yield "Under the conditions, long queues drift down, by the events."
+        self._is_stable = inquiry.kind != "load"
+
+    def hypotheses(self, rule: Premise, step: Step) -> str | None:
+        if queue := next(iter(self._interpreters.values()), None):
+            queue.space.clock = step.clock
+        system = self._system(step.scope)
+        if not self._is_stable and self._inquiry and self._inquiry.kind == "other":
+            with suppress(Gap):  # the question has left that open
+                rules, _ = reduced(self._inquiry.rules, _ANY)
+                require_stable(_drifts(Interpreter(rules, system, step.clock)), system, step.clock)
+                self._is_stable = True
+        return check_hypotheses(rule, step, queue, system, self._is_stable)
 
     def _load(self, last: Fact, label: sp.Symbol) -> sp.Expr:
         """That of a stability condition which is just true or false stands in an earlier step."""
@@ -151,7 +166,7 @@ class Grounds:
         named = symbols_in([x.equations for x in self._facts if label in x.unknowns])
         theorems = (x for x in self._facts if type(x.rule) is Premise and x.rule != NOTATION)
         if all(named.isdisjoint(x.unknowns) for x in theorems):
-            raise Gap("no step says what ", label, " is the mean of.", certain=False)
+            raise Doubt("no step says what ", label, " is the mean of.")
         return False
 
 

@@ -9,15 +9,14 @@ from symqueue.formulas.facts import Equation
 from symqueue.formulas.sequence_rules import Insertion, SolvesEquations
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
-from symqueue.replay.consequence import require_consequence
 from symqueue.replay.instances import differences
-from symqueue.replay.rule_tests import Case, check_rule
-from symqueue.replay.scope import Gap
+from symqueue.replay.rule_tests import Step, check_rule
+from symqueue.replay.scope import Doubt, Gap
 
 
 def _statements(equations: Sequence[Equation]) -> list[Statement]:
     if not all(isinstance(equation, Statement) for equation in equations):
-        raise Gap("a family of equations cannot be used here.", certain=False)
+        raise Doubt("a family of equations cannot be used here.")
     return list(equations)  # type: ignore[arg-type]
 
 
@@ -65,18 +64,18 @@ def _inserted(
 
 
 @check_rule.register
-def _by_solving(rule: SolvesEquations, case: Case) -> str:
-    used = [equation for _, equations in case.used for equation in equations]
-    if case.solved or not used:
+def _by_solving(rule: SolvesEquations, step: Step) -> str:
+    used = step.equations
+    if step.solved or not used:
         raise Gap("the step names no equations for its closed forms to solve.")
-    require_consequence(list(_inserted(case.fact.equations, used, True)), [], case.scope, case.clock)
+    step.require_zero(list(_inserted(step.fact.equations, used, True)))
     return "The closed forms solve the equations that it uses."
 
 
 @check_rule.register
-def _by_insertion(rule: Insertion, case: Case) -> str:
-    if case.solved:
+def _by_insertion(rule: Insertion, step: Step) -> str:
+    if step.solved:
         raise Gap("putting functions into equations solves nothing.")
-    used = [equation for _, equations in case.used[1:] for equation in equations]
-    case.require(case.fact.equations, list(_inserted(case.used[0][1], used, False)))
+    used = [equation for _, equations in step.used[1:] for equation in equations]
+    step.require(step.fact.equations, list(_inserted(step.used[0][1], used, False)))
     return "The closed forms, differentiated afresh, give the same."

@@ -15,7 +15,7 @@ from symqueue.formulas.facts import Equation, Family, Span, Use
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform, written_out
-from symqueue.replay.scope import Gap, Scope
+from symqueue.replay.scope import Doubt, Gap, Scope
 
 _MOST_CANCELLED_ORDERS = 4
 
@@ -96,9 +96,7 @@ def _opened(difference: sp.Expr, variables: set[sp.Symbol], scope: Scope) -> sp.
     for definition in scope.system.behind(difference):
         if not definition.inputs.isdisjoint(variables | values.keys()):
             if not isinstance(definition, Explicit):
-                raise Gap(
-                    definition.symbols[0], " depends on the variable, and has no formula.", certain=False
-                )
+                raise Doubt(definition.symbols[0], " depends on the variable, and has no formula.")
             values[definition.symbols[0]] = with_transforms(substituted(definition.value, values))
     return substituted(difference, values)
 
@@ -119,5 +117,5 @@ def _by_series(difference: sp.Expr, point: Mapping[sp.Symbol, sp.Expr], order: i
     plain = difference.xreplace({call: polynomial(call) for call in difference.atoms(Transform)})
     series = sp.expand(sp.series(plain.xreplace({x: centre + step}), step, 0, order + 1).removeO())
     if is_singular(series.xreplace({step: sp.S.Zero})):
-        raise Gap("an equation that is used has a pole at that point.", certain=False)
+        raise Doubt("an equation that is used has a pole at that point.")
     return (series.coeff(step, order) * factorial(order)).xreplace({v: k for k, v in names.items()})

@@ -11,18 +11,17 @@ from symqueue.formulas.definitions import Explicit
 from symqueue.formulas.facts import Equation, Family
 from symqueue.formulas.sequence_rules import Averaging, SolutionByStations
 from symqueue.printing.notation import Bracket, Transform
-from symqueue.replay.consequence import require_consequence
 from symqueue.replay.instances import differences
 from symqueue.replay.pieces import follows
-from symqueue.replay.rule_tests import Case, check_rule
-from symqueue.replay.scope import Gap
+from symqueue.replay.rule_tests import Step, check_rule
+from symqueue.replay.scope import Doubt, Gap
 
 
 class _Law:
-    def __init__(self, equations: Sequence[Equation], case: Case) -> None:
-        if len(equations) != 1 or not isinstance(law := equations[0], Family) or case.solved:
+    def __init__(self, equations: Sequence[Equation], step: Step) -> None:
+        if len(equations) != 1 or not isinstance(law := equations[0], Family) or step.solved:
             raise Gap("the step has no joint law.")
-        self.spans, self.call, self.case = law.spans, law.statement.left, case
+        self.spans, self.call, self.step = law.spans, law.statement.left, step
         self.indices = tuple(span.index for span in law.spans)
         self.limits = tuple((x.index, x.first, x.last) for x in law.spans[::-1])
         self.constant, self.weight = law.statement.right.as_independent(*self.indices, as_Add=False)
@@ -43,7 +42,7 @@ class _Law:
             raise Gap(total, " is not linear in the law.")
         found = sp.Sum(total.function.xreplace({self.call: self.weight}), *total.limits)
         while not stated.has(sp.Sum) and (terms := _opened(found)) != found:
-            self.case.clock.tick()
+            self.step.clock.tick()
             found = terms
         return self.constant * found
 
@@ -56,7 +55,7 @@ class _Law:
             elif isinstance(base, sp.factorial) and power.is_Integer:
                 found *= _quotient(base.args[0], shift) ** power
             else:
-                raise Gap("the ratios of ", base, " are not known.", certain=False)
+                raise Doubt("the ratios of ", base, " are not known.")
         return sp.powsimp(found)
 
 
@@ -77,7 +76,7 @@ def _quotient(level: sp.Expr, shift: Values) -> sp.Expr:
     if not (moving := [step for step in steps.values() if step != 0]):
         return sp.S.One
     if moving not in ([1], [-1]):
-        raise Gap("the factorial of ", level, " moves by more than 1.", certain=False)
+        raise Doubt("the factorial of ", level, " moves by more than 1.")
     low, high = (level, level.xreplace(shift))[:: moving[0]]
     # Once a minimum stops growing it equals its cap, which then cancels it.
     cap = sp.Min(*(x for x in parts if steps[x] == 0)) if len(parts) > 1 else sp.S.One
@@ -85,36 +84,36 @@ def _quotient(level: sp.Expr, shift: Values) -> sp.Expr:
 
 
 @check_rule.register
-def _by_stations(rule: SolutionByStations, case: Case) -> str:
-    law, used = _Law(case.fact.equations, case), [e for _, equations in case.used for e in equations]
+def _by_stations(rule: SolutionByStations, step: Step) -> str:
+    law, used = _Law(step.fact.equations, step), step.equations
     if len(used) != 1 or not isinstance(used[0], Family) or used[0].spans != law.spans:
         raise Gap("the step names no balance equation for those states.")
-    mass = case.scope.definitions.get(1 / law.constant)
+    mass = step.scope.definitions.get(1 / law.constant)
     mass = mass.value if isinstance(mass, Explicit) else 1 / law.constant
     ranges = _ranges(law.limits)
     groups: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
     (balance,) = differences(used[0].statement)
     for term in sp.Add.make_args(sp.expand_mul(balance)):
-        case.clock.tick()
+        step.clock.tick()
         rate, bracket = term.as_independent(Bracket, as_Add=False)
         rate, call = rate.as_independent(Transform, as_Add=False)
         is_plain = isinstance(bracket, Bracket) and isinstance(bracket.args[0], sp.Ge | sp.Le)
         if not (is_plain and isinstance(call, Transform) and call.at(*law.indices) == law.call):
-            raise Gap(term, " is no flow.", certain=False)
+            raise Doubt(term, " is no flow.")
         shift, test = dict(zip(law.indices, call.point, strict=True)), bracket.args[0]
         if not all(follows(gap.xreplace(shift), (*ranges, test.gts - test.lts)) for gap in ranges):
             raise Gap("no closed form reaches ", call, ".")
         groups[bracket] += rate * law.ratio(shift)
     total = law.mean(sp.Sum(law.call, *law.limits), mass) / law.constant
-    require_consequence([*groups.values(), total - mass], [], case.scope, case.clock)
+    step.require_zero([*groups.values(), total - mass])
     return "The terms with each bracket cancel, and the weights are divided by their sum."
 
 
 @check_rule.register
-def _by_averaging(rule: Averaging, case: Case) -> str:
-    if len(case.used) != 2 or isinstance(meaning := case.used[1][1][-1], Family):
+def _by_averaging(rule: Averaging, step: Step) -> str:
+    if len(step.used) != 2 or isinstance(meaning := step.used[1][1][-1], Family):
         raise Gap("the step needs a law and a sum.")
-    law, (difference,) = _Law(case.used[0][1], case), differences(meaning)
-    means = {total: law.mean(total, case.fact.value) for total in difference.atoms(sp.Sum)}
-    case.require(case.fact.equations, [difference.xreplace(means)])
+    law, (difference,) = _Law(step.used[0][1], step), differences(meaning)
+    means = {total: law.mean(total, step.fact.value) for total in difference.atoms(sp.Sum)}
+    step.require(step.fact.equations, [difference.xreplace(means)])
     return "With the law put in, the sum is the same."

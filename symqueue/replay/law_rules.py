@@ -19,10 +19,9 @@ from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
 from symqueue.processes.batches import Batch
 from symqueue.processes.laws import moment_of, transform_of
-from symqueue.replay.consequence import require_consequence
 from symqueue.replay.instances import differences, with_transforms
-from symqueue.replay.rule_tests import Case, check_rule
-from symqueue.replay.scope import Gap
+from symqueue.replay.rule_tests import Step, check_rule
+from symqueue.replay.scope import Doubt, Gap
 from symqueue.replay.truncated import TooShort, Truncated, Truncation
 
 _ROOM, _MOST_CANCELLED = 160, 30
@@ -31,10 +30,10 @@ _ROOM, _MOST_CANCELLED = 160, 30
 class _Calls(GrowingField):
     """A call has one atom however its point is written, or the value that the step was given for it."""
 
-    def __init__(self, rule: AmongLaws, case: Case) -> None:
+    def __init__(self, rule: AmongLaws, step: Step) -> None:
         super().__init__(_ROOM)
-        self.laws, self.case, self.stated = rule.laws, case, dict[sp.Expr, sp.Expr]()
-        self.used = [e for _, equations in case.used for e in equations if isinstance(e, Statement)]
+        self.laws, self.step, self.stated = rule.laws, step, dict[sp.Expr, sp.Expr]()
+        self.used = [e for _, equations in step.used for e in equations if isinstance(e, Statement)]
         for equation in self.used:
             if self.is_law(equation.left) and not equation.right.has(Transform):
                 call, value = self.plain(equation.left), equation.right
@@ -60,7 +59,7 @@ class _Calls(GrowingField):
                 right = sp.Subs(transform_of(law, s).diff(s, order), s, point).doit()
             gaps.append(value - right)
             self.stated[self.plain(call)] = value
-        require_consequence(gaps, [], self.case.scope, self.case.clock)
+        self.step.require_zero(gaps)
 
     def without_perfect_squares(self, value: sp.Expr) -> sp.Expr:
         roots = {
@@ -78,11 +77,11 @@ class _Calls(GrowingField):
         return call.at(*(self.factored(self(x)) for x in call.point))
 
     def sign(self, value: sp.Expr) -> int:
-        system = System(self.case.scope.system.definitions, self.case.scope.conditions)
+        system = System(self.step.scope.system.definitions, self.step.scope.conditions)
         for sign, relation in ((1, ">="), (-1, "<=")):
-            if Prover(Problem(value, sp.S.Zero, relation, system), self.case.clock).proof():
+            if Prover(Problem(value, sp.S.Zero, relation, system), self.step.clock).proof():
                 return sign
-        raise Gap("no proof was found of the sign of ", value, ".", certain=False)
+        raise Doubt("no proof was found of the sign of ", value, ".")
 
     def _compute(self, node: sp.Basic) -> Quotient:
         if isinstance(node, Transform):
@@ -100,11 +99,11 @@ class _Calls(GrowingField):
 
     def require(self, given: Sequence[sp.Expr], goals: Sequence[sp.Expr] | None = None) -> None:
         """A law's value becomes a symbol, so that the elimination stays linear in the unknowns."""
-        case, names = self.case, dict[sp.Expr, sp.Symbol]()
-        if case.solved:
+        step, names = self.step, dict[sp.Expr, sp.Symbol]()
+        if step.solved:
             raise Gap("such a step solves nothing.")
         if goals is None:
-            goals = [d for statement in case.fact.statements for d in differences(statement)]
+            goals = [d for statement in step.fact.statements for d in differences(statement)]
 
         def value(call: Transform) -> sp.Expr:
             call = self.plain(call)
@@ -114,52 +113,52 @@ class _Calls(GrowingField):
 
         values = {x: value(x) for e in (*goals, *given) for x in e.atoms(Transform) if self.is_law(x)}
         goals, given = ([e.xreplace(values) for e in part] for part in (goals, given))
-        require_consequence(goals, given, case.scope, case.clock)
+        step.require_zero(goals, given)
 
 
-def _in_constants(case: Case) -> list[sp.Expr]:
-    return [e for e in case.given() if not any(x.is_Dummy for x in e.free_symbols)]
+def _in_constants(step: Step) -> list[sp.Expr]:
+    return [e for e in step.given() if not any(x.is_Dummy for x in e.free_symbols)]
 
 
 @check_rule.register
-def _among_laws(rule: AmongLaws, case: Case) -> str:
-    _Calls(rule, case).require(case.given())
+def _among_laws(rule: AmongLaws, step: Step) -> str:
+    _Calls(rule, step).require(step.given())
     return "Eliminating the unknowns by the equations that it uses leaves 0 = 0."
 
 
 @check_rule.register
-def _by_eliminating(rule: Eliminating, case: Case) -> str:
-    calls = _Calls(rule, case)
+def _by_eliminating(rule: Eliminating, step: Step) -> str:
+    calls = _Calls(rule, step)
     calls.take(rule)
-    calls.require(list(map(calls.without_perfect_squares, case.given())))
+    calls.require(list(map(calls.without_perfect_squares, step.given())))
     return "Eliminating the unknowns by the equations that it uses leaves 0 = 0."
 
 
 @check_rule.register
-def _by_back_substitution(rule: BackSubstitution, case: Case) -> str:
-    used, values = _Calls(AmongLaws(), case), dict[sp.Basic, sp.Basic]()
-    for statement in case.fact.statements:
+def _by_back_substitution(rule: BackSubstitution, step: Step) -> str:
+    used, values = _Calls(AmongLaws(), step), dict[sp.Basic, sp.Basic]()
+    for statement in step.fact.statements:
         value = used.equation_of(statement.left).right.xreplace(values)
-        named = case.scope.definitions.get(statement.right)
-        if case.solved or (value != statement.right and named != explicit(statement.right, value)):
-            require_consequence([value - statement.right], [], case.scope, case.clock)
+        named = step.scope.definitions.get(statement.right)
+        if step.solved or (value != statement.right and named != explicit(statement.right, value)):
+            step.require_zero([value - statement.right])
         values[statement.left] = statement.right
     return "With the values before it put in, each equation that it uses gives the same."
 
 
 def _series(field: _Calls, value: sp.Expr, x: sp.Dummy, point: sp.Expr, last: int) -> Truncated:
     for length in range(last + 2, last + _MOST_CANCELLED):
-        series = Truncation(field, length, field.sign, field.case.clock)
+        series = Truncation(field, length, field.sign, field.step.clock)
         series.values[x] = series.made({0: field(point), 1: field.one})
         with suppress(TooShort):
             if (found := series(value)).order > last:
                 return found
-    raise Gap("too many terms cancel in the series of ", value, ".", certain=False)
+    raise Doubt("too many terms cancel in the series of ", value, ".")
 
 
 @check_rule.register
-def _by_expanding(rule: Expanding, case: Case) -> str:
-    field, x, given = _Calls(rule, case), rule.variable, _in_constants(case)
+def _by_expanding(rule: Expanding, step: Step) -> str:
+    field, x, given = _Calls(rule, step), rule.variable, _in_constants(step)
     for left, point, last in rule.series:
         if not isinstance(left, Transform) or left.point != (x,):
             raise Gap(left, " is no function of ", x, ".")
@@ -173,18 +172,18 @@ def _by_expanding(rule: Expanding, case: Case) -> str:
 
 
 @check_rule.register
-def _at_pole(rule: AtPole, case: Case) -> str:
-    calls = _Calls(rule, case)
+def _at_pole(rule: AtPole, step: Step) -> str:
+    calls = _Calls(rule, step)
     (difference,) = differences(calls.equation_of(rule.function))
     field = Field([difference])
     cleared = substituted(field.expanded(field(difference).above), {rule.variable: rule.point})
-    calls.require([*_in_constants(case), cleared])
+    calls.require([*_in_constants(step), cleared])
     return "Without its fractions, the equation that it uses says this at the root."
 
 
 @check_rule.register
-def _by_comparing(rule: Comparing, case: Case) -> str:
-    calls, x, (_, forms), (_, equations) = _Calls(rule, case), rule.variable, *case.used[:2]
+def _by_comparing(rule: Comparing, step: Step) -> str:
+    calls, x, (_, forms), (_, equations) = _Calls(rule, step), rule.variable, *step.used[:2]
     values = {e.left: e.right for e in forms if isinstance(e, Statement)}
     given: list[sp.Expr] = []
     for difference in (d for e in equations if isinstance(e, Statement) for d in differences(e)):
@@ -198,8 +197,8 @@ def _by_comparing(rule: Comparing, case: Case) -> str:
 
 
 @check_rule.register
-def _by_integrating(rule: Integrating, case: Case) -> str:
-    calls, ((function, value),) = _Calls(rule, case), ((e.left, e.right) for e in case.fact.statements)
+def _by_integrating(rule: Integrating, step: Step) -> str:
+    calls, ((function, value),) = _Calls(rule, step), ((e.left, e.right) for e in step.fact.statements)
     if not isinstance(function, Transform) or function.orders != (0,) or value.has(function):
         raise Gap("the step gives no function in closed form.")
     (x,), slope = function.point, calls.equation_of(function.diff(*function.point)).right
@@ -214,5 +213,5 @@ def _by_integrating(rule: Integrating, case: Case) -> str:
     at_one = value.xreplace({i: sp.S.Zero for i in value.atoms(sp.Integral) if i.limits[0][1:] == (x, 1)})
     at_one = substituted(at_one, {x: sp.S.One})
     goals = [with_transforms(value.diff(x) - slope.xreplace({function: value})), at_one - function.at(1)]
-    calls.require(_in_constants(case), goals)
+    calls.require(_in_constants(step), goals)
     return "Differentiated afresh, it solves the equation, and it has the right value at 1."

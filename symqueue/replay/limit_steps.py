@@ -20,7 +20,7 @@ from symqueue.formulas.analytic_rules import Asymptotic, RootSeries
 from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
-from symqueue.replay.scope import Gap
+from symqueue.replay.scope import Doubt, Gap
 from symqueue.replay.truncated import TooShort, Truncated, Truncation
 from symqueue.solvers.roots import Root
 
@@ -39,7 +39,7 @@ def require_expansion(
             except TooShort:
                 continue
         else:
-            raise Gap("the terms of the roots do not suffice for this order.", certain=False)
+            raise Doubt("the terms of the roots do not suffice for this order.")
 
 
 class _Check:
@@ -66,7 +66,7 @@ class _Check:
         for sign, relation in ((1, ">"), (-1, "<")):
             if prover.by_signs(relation):
                 return sign
-        raise Gap("no proof was found of the sign of ", factor, ".", certain=False)
+        raise Doubt("no proof was found of the sign of ", factor, ".")
 
     @property
     def _region(self) -> System:
@@ -122,7 +122,7 @@ class _Check:
             elif isinstance(definition, Root):
                 self._follow(definition)
             elif not values:
-                raise Gap(definition.symbols[0], " has no equations to expand.", certain=False)
+                raise Doubt(definition.symbols[0], " has no equations to expand.")
             for name, value in values.items():
                 self.series.values[name] = self.series(value)
                 if not self._moves(name):

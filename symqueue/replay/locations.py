@@ -21,7 +21,7 @@ from symqueue.formulas.system import System
 from symqueue.printing.lines import Line, Statement
 from symqueue.printing.notation import Transform
 from symqueue.replay.interpreter.identities import Interpreter
-from symqueue.replay.scope import Gap
+from symqueue.replay.scope import Doubt, Gap
 from symqueue.replay.stability import require_relation
 from symqueue.solvers.polynomials import all_roots
 
@@ -94,7 +94,7 @@ def _moduli(ratio: sp.Expr, z: sp.Symbol, system: System, clock: Clock) -> Itera
     search = Search(Tester(Problem(sp.Tuple(*coefficients), sp.S.Zero, "=", system)), clock)
     points = list(islice(filter(None, map(search.draw, _STYLES)), 3)) if search.tester.parameters else [{}]
     if not points:
-        raise Gap("no admissible point was found at which to place the zeros.", certain=False)
+        raise Doubt("no admissible point was found at which to place the zeros.")
     for point in points:
         with precision(_BITS):
             numbers = Balls()

@@ -13,8 +13,8 @@ from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
 from symqueue.replay.consequence import require_consequence
 from symqueue.replay.instances import differences
-from symqueue.replay.rule_tests import Case, check_rule, defining_equations
-from symqueue.replay.scope import Gap
+from symqueue.replay.rule_tests import Step, check_rule, defining_equations
+from symqueue.replay.scope import Doubt, Gap
 
 _MOST_STEPS, _LARGEST_OPENED = 40, 2000
 
@@ -71,7 +71,7 @@ class _Pieces:
         for call in expression.atoms(Transform):
             (level,) = call.point
             if level.diff(n) not in (0, 1):
-                raise Gap(call, " does not move with its index.", certain=False)
+                raise Doubt(call, " does not move with its index.")
             low, high = (level if not level.has(n) else level - n + end for end in (first, last))
             holders = (
                 x
@@ -95,7 +95,7 @@ class _Pieces:
 def _levels(first: sp.Expr, last: sp.Expr) -> list[sp.Expr]:
     count = last - first + 1
     if not (count.is_Integer and 0 <= count <= _MOST_STEPS):
-        raise Gap("the levels from ", first, " to ", last, " cannot be listed.", certain=False)
+        raise Doubt("the levels from ", first, " to ", last, " cannot be listed.")
     return [first + k for k in range(count)]
 
 
@@ -108,7 +108,7 @@ def _plain(expression: sp.Basic) -> sp.Basic:
         return expression if parts == list(expression.args) else expression.func(*parts)
     steps, count = sp.expand(parts[-1]).as_coeff_Add()
     if abs(steps) > _LARGEST_OPENED:
-        raise Gap(expression, " is too large to multiply out.", certain=False)
+        raise Doubt(expression, " is too large to multiply out.")
     if not steps.is_Integer or count == 0:
         return expression.func(*parts)
     start = parts[0] if len(parts) == 2 else sp.S.One
@@ -116,35 +116,35 @@ def _plain(expression: sp.Basic) -> sp.Basic:
     return expression.func(*parts[:-1], count) * sp.Mul(*factors) ** sp.sign(steps)
 
 
-def _require(goals: Sequence[sp.Expr], given: Sequence[sp.Expr], case: Case) -> None:
-    definitions = {name: transformed(d, _plain) for name, d in case.scope.definitions.items()}
-    scope = replace(case.scope, definitions=definitions)
-    require_consequence([*map(_plain, goals)], [*map(_plain, given)], scope, case.clock)
+def _require(goals: Sequence[sp.Expr], given: Sequence[sp.Expr], step: Step) -> None:
+    definitions = {name: transformed(d, _plain) for name, d in step.scope.definitions.items()}
+    scope = replace(step.scope, definitions=definitions)
+    require_consequence([*map(_plain, goals)], [*map(_plain, given)], scope, step.clock)
 
 
 @check_rule.register
-def _by_pieces(rule: SolutionByPieces, case: Case) -> str:
-    forms = _Pieces([_Piece.of(equation) for equation in case.fact.equations], rule.gaps)
+def _by_pieces(rule: SolutionByPieces, step: Step) -> str:
+    forms = _Pieces([_Piece.of(equation) for equation in step.fact.equations], rule.gaps)
     goals = list(forms.disagreements())
-    used = [equation for _, equations in case.used for equation in equations]
-    if case.solved or not used:
+    used = step.equations
+    if step.solved or not used:
         raise Gap("the step names no equations for its closed forms to solve.")
     for equation in used:
-        case.clock.tick()
+        step.clock.tick()
         if isinstance(equation, Family):
             span, statement = equation.spans[0], equation.statement
             ends = span.index, span.first, span.last
         else:
             ends, statement = (sp.Dummy(), sp.S.Zero, sp.S.Zero), equation
         goals += (forms.inserted(difference, *ends) for difference in differences(statement))
-    _require(goals, [], case)
+    _require(goals, [], step)
     return "The closed forms solve the equations that it uses, and agree where they overlap."
 
 
 @check_rule.register
-def _by_telescoping(rule: Telescoping, case: Case) -> str:
+def _by_telescoping(rule: Telescoping, step: Step) -> str:
     """The first use gives the pieces. An infinite sum is taken to converge, as one of probabilities does."""
-    forms = _Pieces([_Piece.of(equation) for equation in case.used[0][1]], rule.gaps)
+    forms = _Pieces([_Piece.of(equation) for equation in step.used[0][1]], rule.gaps)
     values, identities = {}, list[sp.Expr]()
     for total, telescopes in rule.parts:
         ((n, first, last),) = total.limits
@@ -153,12 +153,12 @@ def _by_telescoping(rule: Telescoping, case: Case) -> str:
         values[total] = sp.Add(
             *(_closed(total.function, n, t, forms, rule.factor, identities) for t in telescopes)
         )
-    _require(identities, [], case)
-    used = [e for _, equations in case.used[1:] for e in equations if isinstance(e, Statement)]
+    _require(identities, [], step)
+    used = [e for _, equations in step.used[1:] for e in equations if isinstance(e, Statement)]
     given = [difference.xreplace(values) for statement in used for difference in differences(statement)]
     given = [forms.inserted(e, sp.Dummy(), sp.S.Zero, sp.S.Zero) for e in given]
-    stated = [*case.fact.statements, *(e for d in case.solved for e in defining_equations(d))]
-    _require([difference for statement in stated for difference in differences(statement)], given, case)
+    stated = [*step.fact.statements, *(e for d in step.solved for e in defining_equations(d))]
+    _require([difference for statement in stated for difference in differences(statement)], given, step)
     return "Each summand is a difference that telescopes, plus terms of the sums that are left."
 
 

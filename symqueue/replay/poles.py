@@ -5,14 +5,14 @@ from math import factorial
 import sympy as sp
 
 from symqueue.arithmetic.algebra import Field
-from symqueue.replay.scope import Gap
+from symqueue.replay.scope import Doubt
 
 
 def residue_conditions(transform: sp.Expr, s: sp.Symbol, inverse: sp.Expr, time: sp.Symbol) -> list[sp.Expr]:
     """Expressions that are 0 if transform / s has exactly these Laurent coefficients at these poles."""
     field = Field([transform, s])
     if any(atom != s and atom.has(s) for atom in field.atoms):
-        raise Gap("the transform is not rational.", certain=False)
+        raise Doubt("the transform is not rational.")
     whole, index = field(transform) / field(s), field.index(s)
 
     def taylor(polynomial: object, order: int, pole: sp.Expr) -> sp.Expr:
@@ -47,6 +47,6 @@ def _amplitudes(inverse: sp.Expr, time: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
             or not amplitude.is_polynomial(time)
             or any(w.args[0].subs(time, 0) != 0 for w in waves)
         ):
-            raise Gap(term, " is no residue.", certain=False)
+            raise Doubt(term, " is no residue.")
         found[pole] = found.get(pole, 0) + amplitude
     return found

@@ -12,14 +12,14 @@ from symqueue.formulas.facts import Equation, Family
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
 from symqueue.replay.instances import differences
-from symqueue.replay.scope import Gap, Scope
+from symqueue.replay.scope import Doubt, Gap, Scope
 
 _HIGHEST_MEMBER = 100
 
 
 def _require_rational(field: Field, z: sp.Symbol) -> None:
     if any(atom != z and atom.has(z) and not isinstance(atom, Transform) for atom in field.atoms):
-        raise Gap("the equation is not rational in ", z, ".", certain=False)
+        raise Doubt("the equation is not rational in ", z, ".")
 
 
 def remainders(equation: Statement, divisor: sp.Expr, z: sp.Symbol) -> tuple[list[sp.Expr], list[sp.Expr]]:
@@ -30,7 +30,7 @@ def remainders(equation: Statement, divisor: sp.Expr, z: sp.Symbol) -> tuple[lis
     calls = [atom for atom in field.atoms if isinstance(atom, Transform)]
     value, modulus = field(difference), field(divisor)
     if len(calls) != 1 or field.degree(value.above, calls[0]) != 1 or field.degree(value.below, z) > 0:
-        raise Gap("the equation does not give one transform as a ratio of polynomials.", certain=False)
+        raise Doubt("the equation does not give one transform as a ratio of polynomials.")
 
     def rest(polynomial: Polynomial) -> list[sp.Expr]:
         found = field.remainder(polynomial, modulus.above, z).above
@@ -61,7 +61,7 @@ def _ratios(series: Sequence[Equation], values: Sequence[Equation], z: sp.Symbol
             (index, first, last), *others = sums[e.left].limits
             term = sp.powsimp(sums[e.left].function / z**index)
             if others or last != sp.oo or term.has(z) or e.left.point != (z,):
-                raise Gap(e.left, " is not given as a power series.", certain=False)
+                raise Doubt(e.left, " is not given as a power series.")
             found[e.left.name] = _Ratio(term, index, int(first), e.right)
     return found
 

@@ -26,8 +26,8 @@ from symqueue.replay.grounding import Grounds, derivations_in
 from symqueue.replay.interpreter.identities import passes
 from symqueue.replay.interpreter.same_queue import likeliest_pair, require_same_queue
 from symqueue.replay.restating import scopes_around
-from symqueue.replay.rule_tests import Case, check_rule
-from symqueue.replay.scope import Gap, Scope
+from symqueue.replay.rule_tests import Step, check_rule
+from symqueue.replay.scope import Doubt, Gap, Scope
 from symqueue.replay.stability import require_stable
 
 
@@ -76,6 +76,7 @@ class _Replay:
         self.proof = proof
         self.scopes: list[Scope | None] = []
         self.grounded: set[int] = set()  # the places of the premises that were checked against events
+        self._premises: dict[int, Step] = {}
         self._drifts: dict[int, list[sp.Expr]] = {}
         self._derivations = [
             (places, Grounds([proof.facts[k] for k in sorted(places)])) for places in derivations_in(proof)
@@ -95,12 +96,28 @@ class _Replay:
                 if found.lines != (("",),):  # a result such as a busy period has nothing here to confirm
                     yield f"question of step {place + 1}", Verdict(found)
         yield "result", Verdict(_finding(partial(self.result, body), seconds))
+        # Steps that name no model, as those of an older file, are replayed from their premises.
+        has_model = any(fact.answers or isinstance(fact.rule, Balance) for fact in self.proof.facts)
+        for place, step in (
+            self._premises.items() if has_model else ()
+        ):  # last, since they need all the meanings
+            if place not in self.grounded:
+                found = _finding(partial(self.premise, place, step), seconds)
+                if found.lines != (("",),):
+                    self.grounded.add(place)
+                    yield f"premise of step {place + 1}", Verdict(found, step.fact.statements)
+
+    def premise(self, place: int, step: Step, clock: Clock) -> str:
+        assert isinstance(rule := step.fact.rule, Premise)
+        step = replace(step, clock=clock)
+        found = [grounds.hypotheses(rule, step) for places, grounds in self._derivations if place in places]
+        return next(filter(None, found), "")
 
     def _source(self, reference: Fact | Reference) -> tuple[Fact, Scope]:
         if not (isinstance(reference, Reference) and 0 <= reference.place < len(self.scopes)):
             raise Gap("it names a step that does not come before it.")
         if (scope := self.scopes[reference.place]) is None:
-            raise Gap(f"the symbols of step {reference.place + 1} are not defined.", certain=False)
+            raise Doubt(f"the symbols of step {reference.place + 1} are not defined.")
         return self.proof.facts[reference.place], scope
 
     def step(self, fact: Fact, clock: Clock) -> str:
@@ -129,9 +146,11 @@ class _Replay:
         place = len(self.scopes) - 1
         if isinstance(fact.rule, Balance):
             self.grounded.add(place)
-        case = Case(fact, used, scope, clock)
-        found = [grounds.take(case) for places, grounds in self._derivations if place in places]
-        how = check_rule(fact.rule, case)
+        step = Step(fact, used, scope, clock)
+        if isinstance(fact.rule, Premise):
+            self._premises[place] = Step(fact, used, after, clock)
+        found = [grounds.take(step) for places, grounds in self._derivations if place in places]
+        how = check_rule(fact.rule, step)
         if any(found):
             self.grounded.add(place)
         return next(filter(None, found), how)
@@ -170,7 +189,7 @@ class _Replay:
         inquiries = {k: f.answers for k, f in enumerate(self.proof.facts) if isinstance(f.answers, Inquiry)}
         if not (statements and inquiries):
             lacking = "the formula" if statements else "this model"
-            raise Gap(f"{lacking} keeps no events, so the two cannot be compared.", certain=False)
+            raise Doubt(f"{lacking} keeps no events, so the two cannot be compared.")
         for place, inquiry in inquiries.items():
             ours, model = likeliest_pair((inquiry.rules, *inquiry.twins), statements)
             inquiry = replace(inquiry, rules=ours)

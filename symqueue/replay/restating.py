@@ -14,9 +14,8 @@ from symqueue.formulas.facts import Fact
 from symqueue.formulas.proofs import Restatement
 from symqueue.formulas.reduction import primitive
 from symqueue.formulas.system import System
-from symqueue.replay.consequence import require_consequence
-from symqueue.replay.rule_tests import Case, check_rule
-from symqueue.replay.scope import Gap, Scope
+from symqueue.replay.rule_tests import Step, check_rule
+from symqueue.replay.scope import Doubt, Gap, Scope
 from symqueue.solvers.roots import Root
 
 
@@ -36,29 +35,29 @@ def scopes_around(fact: Fact, before: Scope) -> tuple[Scope, Scope]:
 
 
 @check_rule.register
-def _by_restatement(rule: Restatement, case: Case) -> str:
+def _by_restatement(rule: Restatement, step: Step) -> str:
     """The scope holds the old definitions. The new ones form no circle, so they fix the same values."""
-    case.require(case.fact.equations)
-    for new in case.fact.definitions:
-        old = case.scope.definitions[new.symbols[0]]
+    step.require(step.fact.equations)
+    for new in step.fact.definitions:
+        old = step.scope.definitions[new.symbols[0]]
         if old == new:
             continue
         if isinstance(old, Root) and isinstance(new, Root | Explicit):
-            _require_same_root(old, new, rule, case)
+            _require_same_root(old, new, rule, step)
         elif isinstance(new, Explicit):
-            require_consequence([new.symbols[0] - new.value], [], case.scope, case.clock)
+            step.require_zero([new.symbols[0] - new.value])
         else:
             raise Gap(new.symbols[0], " is defined in two ways.")
     return "The old values satisfy the new definitions, and the two forms differ by 0."
 
 
-def _require_same_root(old: Root, new: Definition, rule: Restatement, case: Case) -> None:
+def _require_same_root(old: Root, new: Definition, rule: Restatement, step: Step) -> None:
     """The new equation is a factor of the old one, and no other factor vanishes at the root."""
     (x,) = old.symbols
     if isinstance(new, Root) and replace(new, equation=old.equation, rank=old.rank) != old:
         raise Gap("another root is chosen for ", x, ".")
     equation = new.equation if isinstance(new, Root) else x - new.value  # type: ignore[attr-defined]
-    system = System(case.scope.system.definitions, rule.conditions)
+    system = System(step.scope.system.definitions, rule.conditions)
     field = system.in_field([old.equation, equation])
     before, after = (primitive(field, field(e).above, x) for e in (old.equation, equation))
     rest = Quotient(before, after)
@@ -66,6 +65,6 @@ def _require_same_root(old: Root, new: Definition, rule: Restatement, case: Case
         raise Gap("the new equation of ", x, " is not a factor of the old one.")
     for factor, _ in field.factors(rest.above)[1]:
         if not divmod(after, factor)[1].is_zero() and not is_never_zero(
-            field.expanded(factor), system, case.clock
+            field.expanded(factor), system, step.clock
         ):
-            raise Gap(x, " may be a root of ", field.expanded(factor), ".", certain=False)
+            raise Doubt(x, " may be a root of ", field.expanded(factor), ".")

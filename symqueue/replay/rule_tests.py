@@ -37,19 +37,34 @@ from symqueue.replay.instances import differences, instances, with_transforms
 from symqueue.replay.limit_steps import require_expansion
 from symqueue.replay.poles import residue_conditions
 from symqueue.replay.power_series import coefficient_conditions, remainders, tried
-from symqueue.replay.scope import Gap, Scope
+from symqueue.replay.scope import Doubt, Gap, Scope
 from symqueue.replay.sequence_forms import ClosedForms
 from symqueue.replay.solutions import require_choice, require_solution
 
 
 @dataclass(frozen=True)
-class Case:
+class Step:
     """A fact, with the equations behind each of its uses."""
 
     fact: Fact
     used: Sequence[tuple[Use, Sequence[Equation]]]
     scope: Scope
     clock: Clock
+
+    @property
+    def equations(self) -> list[Equation]:
+        """All that are used."""
+        return [equation for _, equations in self.used for equation in equations]
+
+    def require_zero(self, goals: Sequence[sp.Expr], given: Sequence[sp.Expr] = ()) -> None:
+        require_consequence(goals, given, self.scope, self.clock)
+
+    def is_zero(self, value: sp.Expr) -> bool:
+        try:
+            self.require_zero([value])
+        except Gap:
+            return False
+        return True
 
     def given(self, within: Sequence[Span] = ()) -> list[sp.Expr]:
         found, total = [], sp.S.Zero
@@ -102,7 +117,7 @@ class Case:
         if not Prover(
             Problem(statement.left, statement.right, statement.relation, system), self.clock
         ).proof():
-            raise Gap("no proof was found of ", statement, ".", certain=False)
+            raise Doubt("no proof was found of ", statement, ".")
 
     @property
     def solved(self) -> list[Definition]:
@@ -134,149 +149,149 @@ def defining_equations(definition: Definition) -> list[Statement]:
 
 
 @singledispatch
-def check_rule(rule: Rule, case: Case) -> str:
+def check_rule(rule: Rule, step: Step) -> str:
     """How the fact was checked; a `Gap` if it does not follow."""
-    raise Gap("this kind of step cannot be replayed.", certain=False)
+    raise Doubt("this kind of step cannot be replayed.")
 
 
 @check_rule.register
-def _by_algebra(rule: Algebra | Substitution, case: Case) -> str:
+def _by_algebra(rule: Algebra | Substitution, step: Step) -> str:
     """The values of a substitution are already in the result that it uses."""
-    if not case.fact.equations:
-        _require_equations(case)
+    if not step.fact.equations:
+        _require_equations(step)
     solved = []
-    for definition in case.solved:
+    for definition in step.solved:
         if not (equations := defining_equations(definition)):
             raise Gap("algebra alone cannot give ", definition.symbols[0], ".")
         solved += equations
-    case.require([*case.fact.equations, *solved])
+    step.require([*step.fact.equations, *solved])
     return "Eliminating the unknowns by the equations that it uses leaves 0 = 0."
 
 
-def _require_equations(case: Case) -> None:
+def _require_equations(step: Step) -> None:
     """A step that only names its result proves nothing if an algorithm finds that result."""
-    for definition in case.fact.definitions:
+    for definition in step.fact.definitions:
         has_equations = defining_equations(definition) or definition.relations()
-        if not has_equations and definition.symbols[0] in case.fact.solves:
+        if not has_equations and definition.symbols[0] in step.fact.solves:
             words = " is computed by an algorithm, and this step has no equation to check."
-            raise Gap(definition.symbols[0], words, certain=False)
+            raise Doubt(definition.symbols[0], words)
 
 
 @check_rule.register
-def _by_premise(rule: Premise, case: Case) -> str:
+def _by_premise(rule: Premise, step: Step) -> str:
     """What a premise solves in closed form must agree with its equations. It may speak of unknowns only."""
-    if any(definition.restates_the_question for definition in case.solved):
-        _require_equations(case)
-    case.require(rule.needs)
+    if any(definition.restates_the_question for definition in step.solved):
+        _require_equations(step)
+    step.require(rule.needs)
     stated = [
-        d for e in case.fact.equations if isinstance(e, Statement) and _is_equation(e) for d in differences(e)
+        d for e in step.fact.equations if isinstance(e, Statement) and _is_equation(e) for d in differences(e)
     ]
-    scope = case.scope
+    scope = step.scope
     known = [d for d in stated if not any(map(scope.is_unknown, (d, *scope.system.pruned(d).symbols)))]
-    require_consequence(known, [], scope, case.clock)
+    require_consequence(known, [], scope, step.clock)
     if stated:
-        case.require([e for d in case.solved for e in defining_equations(d)], [*stated, *case.given()])
+        step.require([e for d in step.solved for e in defining_equations(d)], [*stated, *step.given()])
     return "The hypotheses of the theorem follow from the equations that it uses."
 
 
 @check_rule.register
-def _by_residues(rule: Residues, case: Case) -> str:
-    transform, inverse = case.used[0][1][-1], case.fact.result
-    if isinstance(transform, Family) or inverse.left not in case.fact.unknowns:
+def _by_residues(rule: Residues, step: Step) -> str:
+    transform, inverse = step.used[0][1][-1], step.fact.result
+    if isinstance(transform, Family) or inverse.left not in step.fact.unknowns:
         raise Gap("the step does not go from a transform to the function that it defines.")
     conditions = residue_conditions(transform.right, rule.variable, inverse.right, rule.time)
-    require_consequence(conditions, replace(case, used=case.used[1:]).given(), case.scope, case.clock)
+    step.require_zero(conditions, replace(step, used=step.used[1:]).given())
     return "Each exponent is a pole of the transform, and each coefficient is its residue."
 
 
 @check_rule.register
-def _by_solution(rule: Solution, case: Case) -> str:
-    forms = ClosedForms(case.fact.equations, case.scope, case.clock)
-    goals = list(forms.put_into([equation for _, equations in case.used for equation in equations]))
-    if case.solved or not goals:
+def _by_solution(rule: Solution, step: Step) -> str:
+    forms = ClosedForms(step.fact.equations, step.scope, step.clock)
+    goals = list(forms.put_into(step.equations))
+    if step.solved or not goals:
         raise Gap("the step names no equations for its closed forms to solve.")
-    given = [e for e in case.given() if not forms.occur_in(e)]
-    require_consequence(goals, given, forms.plain_scope, case.clock)
+    given = [e for e in step.given() if not forms.occur_in(e)]
+    require_consequence(goals, given, forms.plain_scope, step.clock)
     return "The closed forms solve the equations that it uses."
 
 
 @check_rule.register
-def _by_series(rule: Series, case: Case) -> str:
-    used = [equation for _, equations in case.used for equation in equations]
-    forms = ClosedForms([e for e in used if isinstance(e, Family)], case.scope, case.clock)
-    stated = [*case.fact.statements, *(e for d in case.solved for e in defining_equations(d))]
+def _by_series(rule: Series, step: Step) -> str:
+    used = step.equations
+    forms = ClosedForms([e for e in used if isinstance(e, Family)], step.scope, step.clock)
+    stated = [*step.fact.statements, *(e for d in step.solved for e in defining_equations(d))]
     goals = [forms.without_zero_bases(e) for statement in stated for e in differences(statement)]
     given = list(forms.put_into([e for e in used if isinstance(e, Statement)]))
-    require_consequence(goals, given, forms.plain_scope, case.clock)
+    require_consequence(goals, given, forms.plain_scope, step.clock)
     return "Each geometric sum was closed afresh, and gives the same."
 
 
 @check_rule.register
-def _by_summation(rule: Summation, case: Case) -> str:
-    if case.solved:
+def _by_summation(rule: Summation, step: Step) -> str:
+    if step.solved:
         raise Gap("a sum of equations solves nothing.")
-    goals = [difference for statement in case.fact.statements for difference in differences(statement)]
-    used = [equation for _, equations in case.used for equation in equations]
+    goals = [difference for statement in step.fact.statements for difference in differences(statement)]
+    used = step.equations
     if any(goal.has(sp.Sum) for goal in goals):
-        require_consequence([x for goal in goals for x in by_members(goal, used)], [], case.scope, case.clock)
+        step.require_zero([x for goal in goals for x in by_members(goal, used)])
         return "Each member of the sequences has the same weight on both sides."
-    require_summation(goals, used, rule.variables, case.scope, case.clock)
+    require_summation(goals, used, rule.variables, step.scope, step.clock)
     return "Each coefficient of the power series is 0 by the equations that it uses."
 
 
 @check_rule.register
-def _by_divisibility(rule: Divisibility, case: Case) -> str:
-    (_, (equation, *more)), *others = case.used
-    if more or isinstance(equation, Family) or case.solved:
+def _by_divisibility(rule: Divisibility, step: Step) -> str:
+    (_, (equation, *more)), *others = step.used
+    if more or isinstance(equation, Family) or step.solved:
         raise Gap("the step does not start from one equation.")
     left, right = remainders(equation, rule.divisor, rule.variable)
-    factoring = Case(case.fact, others, case.scope, case.clock).given()
-    require_consequence([*left, *factoring], [], case.scope, case.clock)
-    case.require(case.fact.equations, right)
+    factoring = Step(step.fact, others, step.scope, step.clock).given()
+    step.require_zero([*left, *factoring])
+    step.require(step.fact.equations, right)
     return "The divisor is a factor of the left side, and the equations follow if the right side has it too."
 
 
 @check_rule.register
-def _by_coefficients(rule: Coefficients, case: Case) -> str:
-    if case.solved:
+def _by_coefficients(rule: Coefficients, step: Step) -> str:
+    if step.solved:
         raise Gap("an expansion solves nothing.")
-    used = [equation for _, equations in case.used for equation in equations]
-    conditions = coefficient_conditions(case.fact.equations, used, rule.variable, case.scope)
-    require_consequence(conditions, [], case.scope, case.clock)
+    used = step.equations
+    conditions = coefficient_conditions(step.fact.equations, used, rule.variable, step.scope)
+    step.require_zero(conditions)
     return "The series with these coefficients, times the denominator, is the numerator."
 
 
 @check_rule.register
-def _by_trial(rule: Trial, case: Case) -> str:
-    used = [equation for _, equations in case.used for equation in equations]
-    goals, values = tried(case.given(), case.fact.equations, used, rule.variable, case.scope)
-    require_consequence(goals, values, case.scope, case.clock)
-    case.require([e for d in case.solved for e in defining_equations(d)], values)
+def _by_trial(rule: Trial, step: Step) -> str:
+    used = step.equations
+    goals, values = tried(step.given(), step.fact.equations, used, rule.variable, step.scope)
+    step.require_zero(goals, values)
+    step.require([e for d in step.solved for e in defining_equations(d)], values)
     return "With these values put in, every equation that it uses holds."
 
 
 @check_rule.register
-def _by_expansion(rule: Asymptotic, case: Case) -> str:
-    stated = case.fact.result
-    if case.fact.unknowns != (stated.left,):
+def _by_expansion(rule: Asymptotic, step: Step) -> str:
+    stated = step.fact.result
+    if step.fact.unknowns != (stated.left,):
         raise Gap("the left side is not the name of the limit or the series.")
-    require_expansion(rule, case.result.right, stated.right, case.scope.system, case.clock)
+    require_expansion(rule, step.result.right, stated.right, step.scope.system, step.clock)
     return "Each root's series solves its equation and has its place, and with them the terms are as stated."
 
 
 @check_rule.register
-def _by_solving(rule: Solving, case: Case) -> str:
-    require_solution(rule, case.result.right, case.fact.result.right, case.scope, case.clock)
+def _by_solving(rule: Solving, step: Step) -> str:
+    require_solution(rule, step.result.right, step.fact.result.right, step.scope, step.clock)
     return "With this value the formula meets its target."
 
 
 @check_rule.register
-def _by_choosing(rule: Choosing, case: Case) -> str:
-    return require_choice(rule, case.result.right, case.fact.result.right, case.scope)
+def _by_choosing(rule: Choosing, step: Step) -> str:
+    return require_choice(rule, step.result.right, step.fact.result.right, step.scope)
 
 
 @check_rule.register
-def _by_slope(rule: Slope, case: Case) -> str:
+def _by_slope(rule: Slope, step: Step) -> str:
     """The derivative of each defining equation must hold for the derivatives that the step names."""
     slopes = {rule.by: sp.S.One, **dict(rule.slopes)}
 
@@ -288,8 +303,8 @@ def _by_slope(rule: Slope, case: Case) -> str:
             )
         )
 
-    before, (stated,) = case.result.right, case.fact.statements
-    if tuple(entries(stated.left)) != case.fact.unknowns or len(entries(before)) != len(
+    before, (stated,) = step.result.right, step.fact.statements
+    if tuple(entries(stated.left)) != step.fact.unknowns or len(entries(before)) != len(
         entries(stated.right)
     ):
         raise Gap("the left side is not the name of the derivative.")
@@ -297,7 +312,7 @@ def _by_slope(rule: Slope, case: Case) -> str:
         derivative(a) - with_transforms(b)
         for a, b in zip(entries(before), entries(stated.right), strict=True)
     ]
-    for definition in case.scope.system.behind(before):
+    for definition in step.scope.system.behind(before):
         if slopes.keys().isdisjoint(definition.inputs):
             continue
         if not slopes.keys() >= set(definition.symbols):
@@ -306,16 +321,16 @@ def _by_slope(rule: Slope, case: Case) -> str:
         if len(equations) == len(definition.symbols):
             goals += map(derivative, equations)
         else:
-            _require_quotient(definition, slopes, case)
-    require_consequence(goals, [], case.scope, case.clock)
+            _require_quotient(definition, slopes, step)
+    step.require_zero(goals)
     return "Each defining equation, differentiated, holds for these derivatives."
 
 
-def _require_quotient(definition: Definition, slopes: dict[sp.Basic, sp.Expr], case: Case) -> None:
+def _require_quotient(definition: Definition, slopes: dict[sp.Basic, sp.Expr], step: Step) -> None:
     """A quantity with no finite equations has a derivative that is defined as the limit of its quotients."""
-    quotient = case.scope.definitions.get(slopes[definition.symbols[0]])
+    quotient = step.scope.definitions.get(slopes[definition.symbols[0]])
     if not isinstance(quotient, DifferenceQuotient):
-        raise Gap("the derivative of ", definition.symbols[0], " cannot be replayed.", certain=False)
+        raise Doubt("the derivative of ", definition.symbols[0], " cannot be replayed.")
     moved = {x: x + quotient.step * slopes.get(x, 0) for x in definition.inputs}
     hidden = dict(zip(definition.symbols, quotient.moved.symbols, strict=False))
     if substituted(definition, moved | hidden) != quotient.moved:

@@ -28,6 +28,13 @@ class Gap(Exception):
         self.certain = certain
 
 
+class Doubt(Gap):
+    """The replay lacks a method for a step."""
+
+    def __init__(self, *line: object) -> None:
+        super().__init__(*line, certain=False)
+
+
 @dataclass(frozen=True)
 class Scope:
     """`definitions` holds abbreviations and solved unknowns. `seen` is every symbol so far."""

@@ -11,7 +11,7 @@ from symqueue.checking.clock import Clock
 from symqueue.formulas.facts import Equation, Family, Span
 from symqueue.printing.notation import Transform, written_out
 from symqueue.replay.instances import differences, is_in_span, is_never_negative
-from symqueue.replay.scope import Gap, Scope
+from symqueue.replay.scope import Doubt, Gap, Scope
 
 
 @dataclass(frozen=True)
@@ -131,7 +131,7 @@ def _antidifference(moving: sp.Expr, n: sp.Dummy) -> sp.Expr:
         elif not base.has(n) and exponent.diff(n).is_Integer:
             growth, ratio = growth * factor, ratio * base ** exponent.diff(n)
         else:
-            raise Gap("a sum of ", moving, " is not geometric.", certain=False)
+            raise Doubt("a sum of ", moving, " is not geometric.")
     unknowns = [sp.Dummy() for _ in range(degree + 1)]
     guess = sp.Add(*(c * n ** (k + (ratio == 1)) for k, c in enumerate(unknowns)))
     error = sp.Poly(ratio * guess.xreplace({n: n + 1}) - guess - n**degree, n)

@@ -10,7 +10,7 @@ from symqueue.checking.clock import Clock
 from symqueue.formulas.analytic_rules import Choosing, Solving
 from symqueue.formulas.system import System
 from symqueue.replay.consequence import require_consequence
-from symqueue.replay.scope import Gap, Scope
+from symqueue.replay.scope import Doubt, Gap, Scope
 from symqueue.solvers.choices import Threshold
 from symqueue.solvers.searches import Solution
 
@@ -23,7 +23,7 @@ def require_solution(rule: Solving, before: sp.Expr, value: sp.Expr, scope: Scop
         return
     opened = system.expanded(gap)
     if any(rule.variable in system.parameters(s) for s in symbols_in(opened) - {rule.variable}):
-        raise Gap("the formula depends on ", rule.variable, " through a root.", certain=False)
+        raise Doubt("the formula depends on ", rule.variable, " through a root.")
     require_consequence([substituted(opened, {rule.variable: value})], [], scope, clock)
 
 
@@ -46,18 +46,18 @@ def require_choice(rule: Choosing, before: sp.Expr, value: sp.Expr, scope: Scope
     )
     if rule.sense == 0:
         if (cases := by_cases(system, before, x)) is None:
-            raise Gap("the gain is not shown to fall, so there may be other equilibria.", certain=False)
+            raise Doubt("the gain is not shown to fall, so there may be other equilibria.")
         if substituted(cases, system.settled()[1]) != substituted(value, system.settled()[1]):
             raise Gap("the cases of an equilibrium give ", cases, ".")
         return "The gain falls, so just one of the three cases holds."
     objective = opened_in(system, before, x)
     if not isinstance(definition, Threshold) or objective is None:
-        raise Gap("the value comes from a search.", certain=False)
+        raise Doubt("the value comes from a search.")
     test = substituted(definition.left - definition.right, {definition.variable: x})
     if (definition.first, definition.last) != whole_range(system, x):
         raise Gap("the admissible values of ", x, " are others.")
     if not marks_the_best(system, rule.sense * objective, x, test):
-        raise Gap("the test is not shown to mark the one turn of the formula.", certain=False)
+        raise Doubt("the test is not shown to mark the one turn of the formula.")
     small = " That it also gives the values with forms of their own is taken as given." * bool(
         system.cases(x)
     )

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symqueue.arithmetic.algebra import tidied
-from symqueue.basics.trees import expressions
+from symqueue.basics.trees import expressions, has_unknown_function
 from symqueue.checking.clock import Clock
 from symqueue.checking.deciding import Decision
 from symqueue.checking.findings import PROVED, REFUTED
@@ -47,9 +47,10 @@ def require_relation(statement: Statement, system: System, clock: Clock, failure
         return
     if (found := Decision(problem, clock).finding()).verdict == PROVED:
         return
+    has_laws = has_unknown_function((left, system.behind(left)))  # what stands in for one may be no transform
     point = found.counterexample.point if found.counterexample else ()
     example = tuple(part for k, value in enumerate(point) for part in (", " if k else " It fails at ", value))
-    raise Gap(*failure, statement, ".", *example, certain=found.verdict == REFUTED)
+    raise Gap(*failure, statement, ".", *example, certain=found.verdict == REFUTED and not has_laws)
 
 
 def _is_a_multiple(gap: sp.Expr, relation: str, system: System, clock: Clock) -> bool:

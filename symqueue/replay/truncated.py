@@ -13,7 +13,7 @@ from symqueue.basics.symbols import symbol
 from symqueue.basics.trees import is_singular, substituted
 from symqueue.checking.clock import Clock
 from symqueue.formulas.analytic_rules import varies_in_terms_only, written_out_sum
-from symqueue.replay.scope import Gap
+from symqueue.replay.scope import Doubt, Gap
 
 _FLAT = 10_000  # stands for the order of what is smaller than every power
 
@@ -108,7 +108,7 @@ class Truncation:
                     self.sign_of(inside) if lead == 1 else self.sign(lead - 1) * self.sign_of(self(exponent))
                 )
                 if falls > 0:
-                    raise Gap(node, " grows faster than any power.", certain=False)
+                    raise Doubt(node, " grows faster than any power.")
                 return Truncated({}, _FLAT)
             if node.is_Pow and self(exponent).lowest < 0:
                 return self._smooth(sp.exp(exponent * sp.log(base), evaluate=False), moving)
@@ -176,7 +176,7 @@ class Truncation:
             argument = next(a for a in node.args if not a.free_symbols.isdisjoint(moving))
             template = node.func(*(x if a == argument else a for a in node.args))
         if not template.free_symbols.isdisjoint(moving):
-            raise Gap(node, " cannot be expanded.", certain=False)
+            raise Doubt(node, " cannot be expanded.")
         centre = self._centre(self(argument))
 
         def coefficient(k: int) -> sp.Expr:
@@ -194,7 +194,7 @@ class Truncation:
         if value.order <= 0:
             raise TooShort
         if value.lowest < 0:
-            raise Gap("the argument of a function grows without bound.", certain=False)
+            raise Doubt("the argument of a function grows without bound.")
         return self.field.factored(value.terms.get(0, self.field.zero))
 
     @staticmethod

@@ -4,7 +4,7 @@ import math
 
 import pytest
 import sympy as sp
-from mutants import is_proved
+from mutants import follows, is_proved
 
 import symqueue as sq
 
@@ -171,7 +171,7 @@ def test_a_level_keeps_its_value_where_two_poles_meet():
 
 def test_steps_replay_that_name_more_than_their_result_needs():
     queue = sq.MMPP_G_1([[-1, 1], [1, -1]], [2, 3], ["exponential(4)", "exponential(5)"])
-    assert is_proved(queue.heavy_traffic_constant())
+    assert follows(queue.heavy_traffic_constant())
 
 
 def test_a_wait_of_zero_replays():

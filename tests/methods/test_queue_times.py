@@ -4,7 +4,7 @@ from math import exp, factorial
 
 import pytest
 import sympy as sp
-from mutants import assert_replay_is_sharp, is_proved
+from mutants import assert_replay_is_sharp, follows
 
 import symqueue as sq
 
@@ -80,7 +80,7 @@ def test_the_service_level_with_c_a_symbol_is_erlangs():
         delay = blocking / (1 - arrivals / (3 * c) * (1 - blocking))
         found = value(level, c=c, t="1/10", **{"lambda": arrivals})
         assert found == pytest.approx(1 - delay * exp(-(3 * c - arrivals) / 10), rel=1e-12)
-    assert is_proved(level)
+    assert follows(level)
 
 
 def test_where_two_poles_meet_the_law_is_derived_again():
@@ -213,7 +213,7 @@ def test_the_derivations_replay():
     assert_replay_is_sharp(
         queue([event("arrival", "", "1", "n += 2"), event("service", "n >= 1", "3", "n -= 1")]).wait_moment(1)
     )
-    assert is_proved(QUEUES["set-up"]().sojourn_cdf())
+    assert follows(QUEUES["set-up"]().sojourn_cdf())
 
 
 def test_a_law_is_saved_and_loaded(tmp_path):

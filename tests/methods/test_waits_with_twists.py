@@ -4,7 +4,7 @@ from math import exp
 
 import pytest
 import sympy as sp
-from mutants import is_proved
+from mutants import follows
 
 import symqueue as sq
 from symqueue.measures import event_queue
@@ -59,7 +59,7 @@ def test_a_general_batch_waits_as_the_textbook_says():
     right = 0.5 * 0.5 / (0.5 - 0.2 * (1 - batch)) * (1 - batch) / (2.5 * (1 - served))
     values = {"lambda": "1/5", "s": "1/2", "h": "deterministic(1)", "x": "geometric(2/5)"}
     assert number(found.subs(values)) == pytest.approx(right)
-    assert is_proved(found)
+    assert follows(found)
 
 
 def test_a_fixed_service_in_a_room_for_two():

@@ -1,5 +1,6 @@
 import pytest
 import sympy as sp
+from mutants import follows
 from oracles import agrees, stationary
 
 import symqueue as sq
@@ -24,7 +25,7 @@ def test_bernoulli_feedback_in_closed_form():
     assert same(thinned.mean_number(), pollaczek_khinchine(first, second).subs(f, f * q))
     once = sq.BMAP_G_1(POISSON, "general(h)", "f", [0, 1])
     assert same(once.mean_number(), pollaczek_khinchine((1 + f) * h1, (1 + f) * h2 + 2 * f * h1**2))
-    assert sq.check(once.mean_number().derivation)
+    assert follows(once.mean_number())
 
 
 def test_batches_in_closed_form():

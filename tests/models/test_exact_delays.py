@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.stats
-from mutants import assert_symbols_are_defined
+from mutants import assert_symbols_are_defined, follows
 from oracles import agrees
 
 import symqueue as sq
@@ -87,7 +87,7 @@ def test_the_edges_of_the_workloads_distribution():
     formula = FIXED.workload_cdf_at(workload=2)
     assert [float(formula.subs(t=t, y=y)) for t, y in [(1, 0.5), (0, 3), (0, 2)]] == [0, 1.0, 1.0]
     assert float(formula.subs(t=2.5, y=0)) == pytest.approx(sum(FIXED.empty_probabilities_at(2.5, 2).evalf()))
-    assert sq.check(formula).verdict == "proved"
+    assert follows(formula)
     assert_symbols_are_defined(formula)
     with pytest.raises(sq.InputError, match="level y"):
         FIXED.workload_cdf_at(1, -1)

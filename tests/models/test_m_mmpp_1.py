@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from hypothesis import assume, given, strategies as st
+from mutants import follows
 from oracles import absorption, agrees, data_processor, human_server
 
 import symqueue as sq
@@ -249,7 +250,7 @@ def test_three_types_have_a_law_that_is_explicit_in_the_level():
     law = queue.number_probability()
     assert float(law.subs(n=4)) == pytest.approx(float(queue.number_probability(4)))  # poles against R
     assert law.limit("n", "oo").expr == 0
-    assert sq.check(law).verdict == "proved"
+    assert follows(law)
 
 
 def test_fifty_states_near_saturation_lump_into_two():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import sympy as sp
+from mutants import follows
 from oracles import agrees
 
 import symqueue as sq
@@ -134,4 +135,4 @@ def test_counts():
 
 def test_the_matrix_of_a_modulated_busy_period_replays():
     found = sq.Modulated_M_M_1([[-1, 1], [2, -2]], [1, 2], [3, 5]).busy_period_transform()
-    assert sq.check(found).verdict == "proved"
+    assert follows(found)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from mutants import assert_symbols_are_defined
+from mutants import assert_symbols_are_defined, follows
 from oracles import absorption, agrees, stationary
 
 import symqueue as sq
@@ -118,5 +118,5 @@ def test_the_mean_is_shown_in_matrices_and_the_derivations_replay():
         general.sojourn_transform(),
         queue.wait_quantile(0.9),
     ):
-        assert sq.check(formula, time_limit=120).verdict == "proved", formula
+        assert follows(formula), formula
         assert_symbols_are_defined(formula)

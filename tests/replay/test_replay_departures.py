@@ -2,7 +2,7 @@
 
 import pytest
 import sympy as sp
-from mutants import assert_replay_is_sharp, assert_symbols_are_defined
+from mutants import assert_replay_is_sharp, assert_symbols_are_defined, follows
 
 import symqueue as sq
 from symqueue.methods.transients.busy_period import BusyPeriod
@@ -74,7 +74,7 @@ def test_no_mutant_is_proved(name):
 @pytest.mark.parametrize("name", PROVED)
 def test_the_derivation_replays(name):
     formula = PROVED[name]()
-    assert sq.check(formula, time_limit=120).verdict == "proved"
+    assert follows(formula)
     assert_symbols_are_defined(formula)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import pytest
-from mutants import assert_replay_is_sharp
+from mutants import assert_replay_is_sharp, follows
 
 import symqueue as sq
 from symqueue.methods.modulated_service.geometric_laws import GeometricLaw
@@ -40,8 +40,7 @@ def test_no_corrupted_step_is_proved(name):
     ],
 )
 def test_each_form_of_the_queues_replays(derive):
-    report = sq.check(derive(), time_limit=120)
-    assert report.verdict == "proved", str(report)
+    assert follows(derive())
 
 
 def test_a_wrong_geometric_sum_is_found(monkeypatch):

@@ -7,11 +7,12 @@ found out.
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import sympy as sp
 
+from symqueue.events.premises import GeometricTail
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.facts import Fact, Pairs, Use
 from symqueue.methods.engine.linear_forms import ONE, as_equation, bounded
@@ -115,7 +116,7 @@ class GeometricTails:
             terms[self._term(quantity, (ratio, k, marked), others)] = total.diff(r, k).xreplace({r: ratio})
         return Stated(step, form_of(self.ring, terms), note=there(unknown))
 
-    def _premise(self, stated: Sequence[Stated], uses: Sequence[Use]) -> Fact:
+    def _premise(self, first: sp.Expr, stated: Sequence[Stated], uses: Sequence[Use]) -> Fact:
         sums = [
             sp.Add(*(self.ring.factored(c) * x for x, c in own.form.items() if x != own.note))
             for own in stated
@@ -125,6 +126,11 @@ class GeometricTails:
             f"The tails are geometric, with the ratio{'s' * (len(self._used) > 1)} ",
             *ratios,
             ". So for some first members,",
+        )
+        places = (self.method.place(x.note, self.marks) if x.note.args else ((), ()) for x in stated)
+        level, listed = (
+            self.equations.rules.symbols[self.place],
+            tuple(tuple(self._ratios(at)) for at, _ in places),
         )
         held = sp.Tuple(*sums, *(own.note for own in stated))
         unknowns = (
@@ -138,7 +144,7 @@ class GeometricTails:
         return Fact(
             reason,
             tuple(map(Statement, (own.note for own in stated), sums)),
-            MATRIX_GEOMETRIC,
+            GeometricTail(MATRIX_GEOMETRIC.name, level=level, argument=self.z, first=first, ratios=listed),
             unknowns=tuple(sorted(unknowns, key=str)),
         )
 
@@ -147,7 +153,12 @@ class GeometricTails:
 
         Higher levels only repeat if the guess is right. The tests are the derivatives of all of them.
         """
-        equations, ring, place, step = self.equations, self.ring, self.place, Step(self._premise)
+        equations, ring, place, step = (
+            self.equations,
+            self.ring,
+            self.place,
+            Step(partial(self._premise, first)),
+        )
         places = [self.method.place(call, self.marks) for call in goal.calls] or [((), ())]
         top = first + max(len(self._ratios(point)) * (len(by) + 1) for point, by in places) + _SPARE_LEVELS
         boxes: list[Box] = [box for box in equations.generator.parts if box not in self.tails]

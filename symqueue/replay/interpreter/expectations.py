@@ -12,7 +12,7 @@ from symqueue.replay.interpreter.exponentials import Terms
 from symqueue.replay.interpreter.glossary import Power, derivative
 from symqueue.replay.interpreter.lattice import Form, plus, shifted
 from symqueue.replay.interpreter.splitting import At, Case, Split
-from symqueue.replay.scope import Gap
+from symqueue.replay.scope import Doubt
 
 _BASE, _FIRST, _STOPS = sp.symbols("b t p", cls=sp.Dummy)
 _GEOMETRIC_TAIL = _STOPS * Power(1 - _STOPS, _FIRST - 1) * Power(_BASE, _FIRST) / (1 - (1 - _STOPS) * _BASE)
@@ -40,7 +40,7 @@ def mean(case: Case, draws: Sequence[Draw], work: Callable[[Case], Terms]) -> Te
             return over_time(case, symbol, law, rest(Case(space, case.region.bounded({x: 1, 0: -1}))))
         except Split as split:
             if x in split.about:
-                raise Gap("a time that is drawn decides what happens.", certain=False) from None
+                raise Doubt("a time that is drawn decides what happens.") from None
             raise
     total, (low, high) = space.zero, support(case, law)
     for first, last, value in case.segments(symbol, low, high, rest):
@@ -58,16 +58,14 @@ def over_time(case: Case, symbol: sp.Symbol, law: Law, value: Terms) -> Terms:
     space, total = case.space, case.space.zero
     for c, k, base, rate in value.in_variable(symbol):
         if not case.field.is_zero(base - case.field.one):
-            raise Gap("a time is an exponent in ", value.expression(), ".", certain=False)
+            raise Doubt("a time is an exponent in ", value.expression(), ".")
         total += c * case.value(sp.Integer((-1) ** k)) * case.transform(law, k, space.plain(-rate))
     return total
 
 
 def _number(case: Case, law: Law, form: Form) -> int:
     if (found := case.number(form)) is None:
-        raise Gap(
-            "a batch that is not geometric is compared with ", case.space.expression(form), ".", certain=False
-        )
+        raise Doubt("a batch that is not geometric is compared with ", case.space.expression(form), ".")
     return found
 
 

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symqueue.arithmetic.algebra import Quotient
 from symqueue.arithmetic.growing_field import GrowingField
-from symqueue.replay.scope import Gap
+from symqueue.replay.scope import Doubt
 
 # A base for each variable that is an exponent, and under None the argument of exp; all by their numbers.
 Shape: TypeAlias = frozenset[tuple[sp.Symbol | None, int]]
@@ -43,7 +43,7 @@ class Coefficients(GrowingField):
         if self.holds(Quotient(value.below), x) or any(
             a != x and a.has(x) for a in self.atoms_in(value.above)
         ):
-            raise Gap(self.factored(value), " is no polynomial in ", x, ".", certain=False)
+            raise Doubt(self.factored(value), " is no polynomial in ", x, ".")
         return [Quotient(c, value.below) for c in self.coefficients(value.above, x)] or [self.zero]
 
 
@@ -123,7 +123,7 @@ class Terms:
             base = growth.pop(x, field.one)
             growth[None], *rates = field.powers(growth.get(None, field.zero), x)
             if len(rates) > 1 or any(field.holds(value, x) for value in (base, *growth.values())):
-                raise Gap(self.expression(), " is no exponential polynomial in ", x, ".", certain=False)
+                raise Doubt(self.expression(), " is no exponential polynomial in ", x, ".")
             for k, part in enumerate(field.powers(c, x)):
                 if not part.above.is_zero():
                     yield (
@@ -138,7 +138,7 @@ class Terms:
         field, total = self.field, Terms(self.field, {})
         for c, k, base, rate in self.in_variable(x):
             if not field.is_zero(base - field.one):
-                raise Gap("a real variable is an exponent in ", self.expression(), ".", certain=False)
+                raise Doubt("a real variable is an exponent in ", self.expression(), ".")
             factor = (field.rational(k, 1) + rate * field(x)) * field(x) ** (k - 1)
             total += c * Terms(field, {field.shape({None: rate * field(x)}): factor})
         return total

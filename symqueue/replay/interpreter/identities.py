@@ -11,8 +11,10 @@ from operator import methodcaller
 
 import sympy as sp
 
-from symqueue.arithmetic.algebra import Quotient
+from symqueue.arithmetic.algebra import Quotient, is_identically_zero
+from symqueue.arithmetic.balls import Balls, TooCoarse, inexact, precision
 from symqueue.basics.errors import SymqueueError
+from symqueue.basics.symbols import Subscripted
 from symqueue.basics.trees import Vector
 from symqueue.checking.clock import Clock
 from symqueue.checking.problem import Problem, assumed, facts_of, whole_symbols
@@ -32,7 +34,7 @@ from symqueue.replay.scope import Gap
 
 Averaged = Callable[..., Terms]  # a function of a case, a `regime`, and a `clock` or None for time
 
-_SPARE_ATOMS = 96
+_SPARE_ATOMS, _BITS = 96, 200
 _CONSTANT = At(clock="")
 
 
@@ -97,12 +99,13 @@ class Interpreter:
 
     def require_zero(self, region: Polyhedron, work: Callable[[Case], Terms], what: str) -> None:
         def require(case: Case) -> None:
-            if not (rest := work(case)).is_zero:
-                case.refine()
-                words = (" where ", *case.words()) if case.words() else ()
-                hidden = (x for x in case.field.atoms if not x.is_Symbol and x.has(*self.space.numbers))
-                is_certain = not (case.region.signs or list(hidden))
-                raise Gap(what, *words, ". This is left over: ", rest.expression(), certain=is_certain)
+            if (rest := work(case)).is_zero or is_identically_zero(value := rest.expression()):
+                return
+            case.refine()
+            words = (" where ", *case.words()) if case.words() else ()
+            hidden = (x for x in case.field.atoms if not x.is_Symbol and x.has(*self.space.numbers))
+            is_certain = not (case.region.signs or list(hidden)) and _is_not_zero_somewhere(value)
+            raise Gap(what, *words, ". This is left over: ", value, certain=is_certain)
 
         list(self.space.cases(region, require))
 
@@ -151,6 +154,10 @@ class Interpreter:
         """Whether the `total` is the mean of that function, by the meanings alone."""
         return passes(partial(self._require_mean, total, function, sp.S.Zero, within, ""))
 
+    def is_drift_of(self, total: sp.Expr, tests: Sequence[sp.Expr]) -> bool:
+        """Whether the `total` is the mean drift of one of the test functions, or its negative."""
+        return any(passes(partial(self.require_drift, total, k * f, (), "")) for f in tests for k in (1, -1))
+
     def are_alike(self, first: Averaged, second: Averaged) -> bool:
         return passes(
             partial(self.require_nothing, lambda case, **place: first(case, **place) - second(case, **place))
@@ -187,6 +194,15 @@ class Interpreter:
         for x in (*(self.rules.symbols[k] for k in self.rules.unbounded), *(e.left for e in clocks)):
             for _, _, base, rate in terms.in_variable(x):
                 yield from ((x, base, "count"), (x, rate, "time"))
+
+
+def _is_not_zero_somewhere(value: sp.Expr) -> bool:
+    """In ball arithmetic, since a normal form may miss a relation between exponentials or roots."""
+    names = sorted(value.atoms(Transform, Subscripted, sp.Symbol), key=str)
+    point = {x: sp.Rational(sp.prime(k + 3), sp.prime(2 * k + 9)) for k, x in enumerate(names)}
+    with precision(_BITS), suppress(SymqueueError, TooCoarse, ZeroDivisionError):
+        return bool(abs(inexact(Balls()(value.xreplace(point)))) > 0)
+    return False
 
 
 def passes(test: Callable[[], None]) -> bool:

@@ -4,8 +4,8 @@ One variable is held at a huge value, and the others settle (the saturation rule
 time spent in each regime then obeys linear equations, since no other function of the state has a drift.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 
 import sympy as sp
@@ -15,22 +15,23 @@ from symqueue.basics.trees import substituted
 from symqueue.events.rules import Event, Variable
 from symqueue.printing.notation import Bracket
 from symqueue.replay.interpreter.exponentials import PLAIN, Terms
-from symqueue.replay.interpreter.process import Process, Regime, reached
+from symqueue.replay.interpreter.process import Process, Regime, closed_classes
 from symqueue.replay.interpreter.splitting import At, Case
-from symqueue.replay.scope import Gap
+from symqueue.replay.scope import Doubt, Gap
 
 Row = dict[Hashable, Quotient]  # a factor for each unknown mean; None has the constant
 Phase = tuple[int | None, ...]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, unsafe_hash=True)
 class _Part:
     """Far states that are alike, in time or at a clock's firings, with the drift of each test function."""
 
+    place: Hashable  # which states
     phase: Phase
     is_time: bool
     ends: bool  # whether a run that has a discount may end there
-    drifts: dict[tuple[sp.Expr, Phase | None], Terms]
+    drifts: dict[tuple[sp.Expr, Phase | None], Terms] = field(compare=False)
     exits: tuple[tuple[sp.Symbol, sp.Expr], ...]  # each clock that runs, and the rate at which that changes
 
 
@@ -63,7 +64,7 @@ class Saturation:
         if pooled and not found:  # each count grows while another is served, so they are long in turn
             parts = [part for _, group in pooled for part in group]
             if (drift := self._drift(pooled[0][0].symbol, parts)) is None:
-                raise Gap("the mean drift of long queues could not be found.", certain=False)
+                raise Doubt("the mean drift of long queues could not be found.")
             found.append(drift)
         return list(dict.fromkeys(found))
 
@@ -81,16 +82,18 @@ class Saturation:
             tests |= {Bracket(side): None for side in self.process.thresholds if not side.has(*apart)}
             phases = {part.phase for part in group}
             return self._drift(
-                variable.symbol, [part for part in self._parts(variable, tests) if part.phase in phases]
+                variable.symbol, [part for part in self.far_parts(variable, tests) if part.phase in phases]
             )
 
-    def _parts(self, variable: Variable, tests: Iterable[sp.Expr] = ()) -> Iterator[_Part]:
+    def far_parts(self, variable: Variable, tests: Iterable[sp.Expr] = ()) -> list[_Part]:
+        found = list[_Part]()
         for clock in (None, *self.process.lefts):
             for regime, region in self.process.states(clock):
                 far = region.reduced(self.process.far(variable.symbol))
                 if region.decides(far) is not False:
                     work = partial(self._part, regime=regime, clock=clock, tests=(sp.S.One, *tests))
-                    yield from (part for _, part in self.space.cases(region.where(far), work))
+                    found += (part for _, part in self.space.cases(region.where(far), work))
+        return found
 
     def _part(self, case: Case, regime: Regime, clock: str | None, tests: Sequence[sp.Expr]) -> _Part:
         process, phase = self.process, self.process.phase(case)
@@ -105,7 +108,8 @@ class Saturation:
         exits = tuple(
             (process.lefts[e.name], self._exit_rate(case, regime, e)) for e in regime.running if not clock
         )
-        return _Part(phase, clock is None, bool(case.value(process.rules.discount)), drifts, exits)
+        place = clock, repr(case.region.bounds), repr(case.region.pins), repr(case.region.signs)
+        return _Part(place, phase, clock is None, bool(case.value(process.rules.discount)), drifts, exits)
 
     def _exit_rate(self, case: Case, regime: Regime, clock: Event) -> sp.Expr:
         """That of the moves that discard a clock or change the phase. It only suggests a test function."""
@@ -129,18 +133,16 @@ class Saturation:
             )
 
     def _groups(self, variable: Variable) -> list[list[_Part]]:
-        parts, links = list(self._parts(variable)), dict[Hashable, set[Hashable]]()
+        parts, links = self.far_parts(variable), dict[Hashable, set[Hashable]]()
         for part in parts:
             lasting = (
-                key for key, terms in part.drifts.items() if self._row([(part, terms)], variable.symbol)
+                key for key, terms in part.drifts.items() if self.row([(part, terms)], variable.symbol)
             )
             links.setdefault(part.phase, set()).update(phase for _, phase in lasting if phase is not None)
-        ahead = {phase: frozenset(reached(links, [phase])) for phase in links}
-        closed = dict.fromkeys(own for own in ahead.values() if all(ahead.get(other) == own for other in own))
-        groups = ([part for part in parts if part.phase in group] for group in closed)
+        groups = ([part for part in parts if part.phase in group] for group in closed_classes(links))
         return [group for group in groups if not any(part.ends for part in group)]
 
-    def _row(self, drifts: Iterable[tuple[_Part, Terms]], x: sp.Symbol) -> Row:
+    def row(self, drifts: Iterable[tuple[_Part, Terms]], x: sp.Symbol) -> Row:
         """The unknowns are the means of monomials over parts. A power with the exponent x has died away."""
         row: Row = {}
         for part, terms in drifts:
@@ -163,7 +165,7 @@ class Saturation:
     def _drift(self, x: sp.Symbol, parts: Sequence[_Part]) -> sp.Expr | None:
         """What has its sign as x grows; None if the other variables cannot settle."""
         field, keys = self.field, dict.fromkeys(key for part in parts for key in part.drifts)
-        rows = {key: self._row(((p, p.drifts[key]) for p in parts if key in p.drifts), x) for key in keys}
+        rows = {key: self.row(((p, p.drifts[key]) for p in parts if key in p.drifts), x) for key in keys}
         goal = rows.pop((x, None))
         by_phase = [row for (_, phase), row in rows.items() if phase is not None]
         if not any(field.holds(c, x) for row in by_phase for c in row.values()):
@@ -173,7 +175,8 @@ class Saturation:
                 if all(self.space.sign_of(fall) == -1 for fall in falls):
                     return sp.Add(*falls)
         total: Row = {None: -field.one, **{(part, PLAIN, ()): field.one for part in parts if part.is_time}}
-        if (rest := _eliminated([*rows.values(), total], goal)) is None:
+        eliminate(equations := [*rows.values(), total], also=[rest := goal])
+        if equations:
             return None
         degrees = {key: field.degree(c.above, x) - field.degree(c.below, x) for key, c in rest.items()}
         if not rest:
@@ -183,24 +186,27 @@ class Saturation:
             or any(degrees[None] <= k for key, k in degrees.items() if key)
             or degrees[None] < 0
         ):
-            raise Gap(f"the mean drift of {x.name} in long queues could not be found.", certain=False)
+            raise Doubt(f"the mean drift of {x.name} in long queues could not be found.")
         return field.factored(
             Quotient(*(field.coefficients(side, x)[-1] for side in (rest[None].above, rest[None].below)))
         )
 
 
-def _eliminated(rows: list[Row], goal: Row) -> Row | None:
-    """The goal, less all that the equations fix; None if they contradict each other."""
-    while rows := [row for row in rows if row]:
-        rows.sort(key=lambda row: (None in row, len(row)), reverse=True)
-        row = rows.pop()
-        pivot = min((key for key in row if key), key=lambda key: len(row[key].above), default=None)
-        if pivot is None:
-            return None
-        for other in (other for other in (*rows, goal) if pivot in other):
+def eliminate(
+    rows: list[Row], is_wanted: Callable[[Hashable], object] = bool, also: Sequence[Row] = ()
+) -> list[Quotient]:
+    """Takes the wanted unknowns out of the rows, and of those in `also`, in place. Gives the pivots."""
+    pivots = []
+    while usable := [row for row in rows if any(map(is_wanted, row))]:
+        row = min(usable, key=lambda row: (None in row, len(row)))
+        pivot = min(filter(is_wanted, row), key=lambda key: len(row[key].above))
+        pivots.append(row[pivot])
+        rows[:] = (other for other in rows if other is not row)
+        for other in (other for other in (*rows, *also) if pivot in other):
             factor = other[pivot] / row[pivot]
             for key, c in row.items():
                 other[key] = other[key] - factor * c if key in other else -(factor * c)
                 if other[key].above.is_zero():
                     del other[key]
-    return goal
+    rows[:] = filter(None, rows)
+    return pivots

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Seq
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from operator import methodcaller
 
 import sympy as sp
 from sympy.core.relational import Relational
@@ -16,7 +17,7 @@ from symqueue.replay.interpreter.expectations import mean, over_time, support
 from symqueue.replay.interpreter.exponentials import Terms
 from symqueue.replay.interpreter.lattice import Form, Polyhedron, plus
 from symqueue.replay.interpreter.splitting import HERE, At, Case, Space
-from symqueue.replay.scope import Gap
+from symqueue.replay.scope import Doubt, Gap
 
 ZERO = sp.S.Zero
 _MOST_PHASES, _HUGE, _AHEAD = 1000, 10**9, 1000
@@ -35,6 +36,17 @@ class Regime:
     running: tuple[Event, ...]
     speeds: tuple[tuple[sp.Symbol, sp.Expr], ...]
     is_passing: bool
+
+
+@dataclass(frozen=True)
+class Move:
+    """One way out of the states of a `region`. It may not `happen` in each. The clocks `kept` run on."""
+
+    cause: str
+    region: Polyhedron
+    end: At
+    happens: Callable[[Case], object]
+    kept: Sequence[Event] = ()
 
 
 class Process:
@@ -128,10 +140,8 @@ class Process:
 
     def after(self, case: Case, regime: Regime, event: Event, branch: Branch, f: sp.Expr) -> Terms:
         """The mean of f just after a move."""
-        kept = [clock for clock in regime.alive if clock is not event and clock.name not in event.restarts]
-        return mean(
-            case, branch.draws, lambda inner: self._entering(inner, f, self._targets[id(branch)], kept)
-        )
+        state, kept = self._targets[id(branch)], _kept(regime, event)
+        return mean(case, branch.draws, lambda inner: self._entering(inner, f, state, kept))
 
     def moves(self, regime: Regime, clock: str | None) -> Iterator[tuple[Event, Branch]]:
         return ((e, b) for e, b in regime.moves if (e.name if e.clock else None) == clock)
@@ -152,21 +162,39 @@ class Process:
                 total += here.slope(x) * case.value(speed)
         return total
 
-    def steps(self) -> Iterator[tuple[str, Polyhedron, At, Callable[[Case], bool]]]:
-        """Each way out of a state: its cause, where it may start, its end, and whether it happens."""
+    @cached_property
+    def exponential(self) -> sp.Expr:
+        """A test function whose drift tells all the moves apart."""
+        counts = (sp.Dummy("z") ** v.symbol for v in self.rules.variables if not v.is_real)
+        times = (*(v.symbol for v in self.rules.variables if v.is_real), *self.lefts.values())
+        return sp.Mul(*counts, *(sp.exp(-sp.Dummy("s") * x) for x in times))
+
+    def difference(
+        self, other: "Process", case: Case, regime: Regime, clock: str | None, f: sp.Expr
+    ) -> Terms:
+        """The drift of f, less that in another queue with the same variables."""
+        theirs = other.regime_at(case)
+        for ours, others in ((regime.alive, theirs.alive), (regime.running, theirs.running)):
+            if {e.name for e in ours} != {e.name for e in others}:
+                raise Gap("other clocks run where ", *case.words(), ".")
+        return self.drift(case, regime, clock, f) - other.drift(case, theirs, clock, f)
+
+    def steps(self) -> Iterator[Move]:
+        """The jumps, and the flows of a real variable to 0 or away from it."""
         for regime in self.regimes:
             for event, branch in regime.moves:
-                at, weight = At(self._targets[id(branch)]), event.rate * branch.probability
+                at, kept = At(self._targets[id(branch)]), _kept(regime, event)
+                happens = methodcaller("value", event.rate * branch.probability)
                 for region in self._with_draws(regime.region, branch.draws):
-                    yield f"'{event.name}'", region, at, partial(_is_not_zero, weight)
+                    yield Move(f"'{event.name}'", region, at, happens, kept)
             for v in (v for v in self.rules.variables if v.is_real):
                 for value, sign in ((ZERO, "<"), (sp.S.One, ">")):
-                    yield (
-                        f"the flow of {v.name}",
-                        regime.region,
-                        At({v.symbol: value}),
-                        partial(_has_sign, v.flow, sign),
-                    )
+                    happens = methodcaller("compare", v.flow, sign, ZERO)
+                    yield Move(f"the flow of {v.name}", regime.region, At({v.symbol: value}), happens)
+
+    def for_each_move(self, work: Callable[[Case, Move], None]) -> None:
+        for move in self.steps():
+            list(self.space.cases(move.region, lambda case: work(case, move)))  # noqa: B023
 
     def _with_draws(self, region: Polyhedron, draws: Sequence[Draw]) -> Iterator[Polyhedron]:
         if not draws:
@@ -223,12 +251,11 @@ class Process:
         """The graph of the states by their labels."""
         found = defaultdict(set)
 
-        def link(case: Case, at: At, happens: Callable[[Case], bool]) -> None:
-            if happens(case) and self._in_range(case, at):
-                found[label(case, HERE)].add(label(case, at))
+        def link(case: Case, move: Move) -> None:
+            if move.happens(case) and self._in_range(case, move.end):
+                found[label(case, HERE)].add(label(case, move.end))
 
-        for _, region, at, happens in self.steps():
-            list(self.space.cases(region, partial(link, at=at, happens=happens)))
+        self.for_each_move(link)
         return found
 
     def require_closed(self) -> None:
@@ -236,16 +263,15 @@ class Process:
         if any(
             e.guard.has(*(v.symbol for v in self.rules.variables if v.is_real)) for e in self.rules.clocks
         ):
-            raise Gap("a real variable decides whether a clock is alive.", certain=False)
+            raise Doubt("a real variable decides whether a clock is alive.")
 
-        def require(case: Case, cause: str, at: At, happens: Callable[[Case], bool]) -> None:
-            if not self.is_inside(case, at) and happens(case):
+        def require(case: Case, move: Move) -> None:
+            if not self.is_inside(case, move.end) and move.happens(case):
                 case.refine()
-                words = f"{cause} leads out of the states that are counted, where "
+                words = f"{move.cause} leads out of the states that are counted, where "
                 raise Gap(words, *case.words(), ".", certain=not case.region.signs)
 
-        for cause, region, at, happens in self.steps():
-            list(self.space.cases(region, partial(require, cause=cause, at=at, happens=happens)))
+        self.for_each_move(require)
 
     def require_entered(self) -> None:
         """The queue starts in the cells. For a steady state it is enough that it cannot stay outside them."""
@@ -281,9 +307,10 @@ def reached(links: Mapping[Hashable, Iterable[Hashable]], starts: Iterable[Hasha
     return seen
 
 
-def _is_not_zero(value: sp.Expr, case: Case) -> bool:
-    return bool(case.value(value))
+def closed_classes(links: Mapping[Hashable, Iterable[Hashable]]) -> list[frozenset[Hashable]]:
+    ahead = {node: frozenset(reached(links, [node])) for node in links}
+    return list(dict.fromkeys(own for own in ahead.values() if all(ahead.get(x) == own for x in own)))
 
 
-def _has_sign(value: sp.Expr, sign: str, case: Case) -> bool:
-    return case.compare(value, sign, ZERO)
+def _kept(regime: Regime, event: Event) -> list[Event]:
+    return [clock for clock in regime.alive if clock is not event and clock.name not in event.restarts]

@@ -136,9 +136,6 @@ class _Comparison:
         self.ours, self.theirs = (in_turns(x) if x.in_slots else x for x in (ours, theirs))
         self.interpreter = Interpreter(self.ours, inquiry.system, clock)
         self.other = Process(self.interpreter.space, self.theirs, (), self.interpreter.process.parameters)
-        counts = (sp.Dummy("z") ** v.symbol for v in self.ours.variables if not v.is_real)
-        times = (*(v.symbol for v in self.ours.variables if v.is_real), *self.other.lefts.values())
-        self.test = sp.Mul(*counts, *(sp.exp(-sp.Dummy("s") * x) for x in times))
 
     def require(self) -> None:
         starts, query = [self.ours.start, self.theirs.start], self.query
@@ -147,9 +144,11 @@ class _Comparison:
                 raise Gap("the model has another start.")
             starts = [(*query.horizon.start, *starts[0][len(query.horizon.start) :])]
         self.interpreter.confine_to_reached(starts)
-        self.interpreter.require_nothing(self._difference, "the model's events give other equations")
+        process = self.interpreter.process
+        difference = partial(process.difference, self.other, f=process.exponential)
+        self.interpreter.require_nothing(difference, "the model's events give other equations")
         for name in {query.event, *(mark.event for mark in query.marks)} - {None, ""} if query else ():
-            tests = (partial(self._difference, only=(self.ours.event(name), e)) for e in self.theirs.events)  # type: ignore[arg-type]
+            tests = (partial(self._difference, (self.ours.event(name), e)) for e in self.theirs.events)  # type: ignore[arg-type]
             if not any(passes(partial(self.interpreter.require_nothing, test)) for test in tests):
                 raise Gap(f"the model has no event that does what '{name}' does.")
         if self.inquiry.kind == "steady" or (query and "[" not in query.text):  # a measure by name
@@ -167,29 +166,14 @@ class _Comparison:
             raise Gap("in the model other customers leave.")
 
     def _difference(
-        self, case: Case, regime: Regime, clock: str | None, only: tuple[Event, Event] | None = None
+        self, events: tuple[Event, Event], case: Case, regime: Regime, clock: str | None
     ) -> Terms:
-        """With `only`, what one event of each adds to the test function, even if it changes nothing."""
-        sides = [(self.interpreter.process, regime), (self.other, self.other.regime_at(case))]
-        if (
-            len(
-                {(frozenset(e.name for e in r.alive), frozenset(e.name for e in r.running)) for _, r in sides}
-            )
-            > 1
-        ):
-            raise Gap("in the model other clocks run where ", *case.words(), ".")
-        if only is None:
-            first, second = (process.drift(case, own, clock, self.test) for process, own in sides)
-            return first - second
-        first, second = (
-            sum(
-                (
-                    process.after(case, own, e, b, self.test) * case.value(e.rate * b.probability)
-                    for e, b in process.moves(own, clock)
-                    if e is event
-                ),
-                case.space.zero,
-            )
-            for (process, own), event in zip(sides, only, strict=True)
-        )
-        return first - second
+        """What one event of each queue adds to a test function, even if it changes nothing."""
+        ours, totals = self.interpreter.process, [case.space.zero] * 2
+        for k, (process, own) in enumerate([(ours, regime), (self.other, self.other.regime_at(case))]):
+            for e, b in process.moves(own, clock):
+                if e is events[k]:
+                    totals[k] += process.after(case, own, e, b, ours.exponential) * case.value(
+                        e.rate * b.probability
+                    )
+        return totals[0] - totals[1]

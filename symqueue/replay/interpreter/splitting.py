@@ -18,7 +18,7 @@ from symqueue.processes.laws import General, Law, moment_of, transform_of
 from symqueue.replay.interpreter.exponentials import PLAIN, Coefficients, Terms
 from symqueue.replay.interpreter.glossary import Glossary, Power, derivative
 from symqueue.replay.interpreter.lattice import Form, Polyhedron, is_constant, negation, plus, shifted
-from symqueue.replay.scope import Gap
+from symqueue.replay.scope import Doubt
 
 T = TypeVar("T")
 _CHOICES = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, sp.Heaviside, sp.KroneckerDelta, Bracket)
@@ -229,7 +229,7 @@ class Case:
 
     def compare(self, left: sp.Expr, relation: str, right: sp.Expr, at: At = HERE) -> bool:
         if at.moving and not at.moving.isdisjoint(left.free_symbols | right.free_symbols):
-            raise Gap("a test function must be smooth in each real variable that moves.", certain=False)
+            raise Doubt("a test function must be smooth in each real variable that moves.")
         first, second = self.form(left, at), self.form(right, at)
         gap = None if first is None or second is None else self._whole(plus(first, second, -1))
         if gap is None:
@@ -346,7 +346,7 @@ class Case:
         if node.is_Atom and node not in (sp.nan, sp.zoo):
             return space.plain(field(node))
         if not (node.is_Function or isinstance(node, Transform)):
-            raise Gap("the value of ", node, " is not known.", certain=False)
+            raise Doubt("the value of ", node, " is not known.")
         inner = node.func(
             *(self.value(x, at).expression() if isinstance(x, sp.Expr) else x for x in node.args)
         )
@@ -364,7 +364,7 @@ class Case:
         if not value:
             if not self.at_least_zero(form):
                 self.refine()
-                raise Gap("a function of the state divides by zero where ", *self.words(), ".", certain=False)
+                raise Doubt("a function of the state divides by zero where ", *self.words(), ".")
             return space.zero if self.at_least_zero(shifted(form, -1)) else space.one
         total = value ** form.pop(0, 0)
         for x, c in form.items():
@@ -399,13 +399,13 @@ class Case:
         own = sp.Dummy(f"k_{at.depth}", dummy_index=0)
         low, high = self.form(first, at), None if last is sp.oo else self.form(last, at)
         if low is None or (high is None and last is not sp.oo):
-            raise Gap("the ends of ", node, " are not linear.", certain=False)
+            raise Doubt("the ends of ", node, " are not linear.")
         within, total = replace(at, values={**at.values, index: own}, depth=at.depth + 1), self.space.zero
         for start, end, term in self.segments(own, low, high, lambda case: case.value(summand, within)):
             if term and start != end:
                 self.refine()
                 if end is None or (length := self.number(plus(end, start, -1))) is None:
-                    raise Gap(node, " has too many terms in one state.", certain=False)
+                    raise Doubt(node, " has too many terms in one state.")
                 x = self.space.numbers[own]
                 points = (
                     Case(self.space, self.region.pinned(x, shifted(start, k))) for k in range(length + 1)
@@ -431,12 +431,12 @@ class Case:
             if x not in split.about:
                 raise
             if split.form is None:
-                raise Gap(symbol, " stands in a comparison that is not linear.", certain=False) from None
+                raise Doubt(symbol, " stands in a comparison that is not linear.") from None
             rising = split.form if split.form[x] > 0 else negation(split.form)
             cut = plus({}, self.quotient(plus(rising, {x: -rising[x]}), rising[x]), -1)
             is_inside = self.at_least_zero(shifted(plus(cut, low, -1), -1))
             if not (is_inside and (high is None or self.at_least_zero(plus(high, cut, -1)))):
-                raise Gap("the values of ", symbol, " could not be told apart.", certain=False) from None
+                raise Doubt("the values of ", symbol, " could not be told apart.") from None
             yield from self.segments(symbol, low, shifted(cut, -1), work)
             yield from self.segments(symbol, cut, high, work)
         else:

@@ -1,0 +1,92 @@
+"""The hypotheses of the theorems that derivations cite, checked against the events of the queue."""
+
+import sympy as sp
+
+from symqueue.events.premises import GeometricTail
+from symqueue.formulas.facts import MODEL, Premise
+from symqueue.formulas.system import System
+from symqueue.printing.lines import Statement
+from symqueue.replay.geometric_tail import Tail
+from symqueue.replay.interpreter.identities import Interpreter
+from symqueue.replay.interpreter.process import closed_classes
+from symqueue.replay.notation_steps import totals_of
+from symqueue.replay.rule_tests import Step
+from symqueue.replay.scope import Doubt
+
+# These ask nothing of the queue beyond what the steps and the question check.
+_GENERAL = {
+    "notation",
+    "the total probability is 1",
+    "the given equations",
+    "the drift criterion for stability",
+    "the ratio test",
+    "Rouché's theorem",
+    "the Fredholm alternative",
+    "Taylor's formula",
+    "independence",
+    "conditional expectation",
+    "a weighted mean lies between its extremes",
+    "a generating function determines its coefficients",
+    "a tail decays at the rate of its dominant pole",
+    "the formulas for the roots of a quadratic and a cubic",
+    "the inversion theorem for transforms",
+    "the solution of linear differential equations",
+}
+_IN_STEADY_STATE = {
+    "Little's law",
+    "the renewal-reward theorem",
+    "the ergodic theorem",
+}
+_UNIQUE = {
+    "an irreducible chain has at most one steady state",
+    "an irreducible chain has only one stationary law",
+}
+
+
+def check_hypotheses(
+    rule: Premise, step: Step, queue: Interpreter | None, system: System, is_stable: bool
+) -> str | None:
+    """How they were checked, or None if there are none. `queue` is that of the starting equations."""
+    if rule.name in _GENERAL:
+        return None
+    if queue and rule.name == MODEL.name and {x.is_Symbol for x in step.fact.unknowns} == {True}:
+        return _check_side_law(step, queue)
+    if queue and isinstance(rule, GeometricTail):
+        Tail(queue, rule, step, system).require()
+        return "High levels are alike, a rise starts each clock afresh, and the ratios are all the kernel's."
+    if queue and rule.name in _UNIQUE:
+        process = queue.process.reachable([queue.rules.start])
+        if len(closed_classes(process.links(process.label))) > 1:
+            raise Doubt("the queue can end in one of several closed sets of states.")
+        return "By the events, the phases and the ranges between thresholds have one closed class."
+    if is_stable and rule.name in _IN_STEADY_STATE:
+        return "Under the conditions, the queue has a steady state."
+    if queue and is_stable and _sees_time_averages(rule, queue):
+        return "The queue has a steady state, and customers come at rates that the state fixes."
+    if rule.name == MODEL.name:
+        raise Doubt("this step states the model, and its equations are not written afresh from the events.")
+    raise Doubt(f"this step cites {rule.name}, whose hypotheses are not checked.")
+
+
+def _check_side_law(step: Step, queue: Interpreter) -> str | None:
+    """A stationary law that is worked out on the side only defines numbers, unless they get a meaning."""
+    if not (meant := [x for x in step.fact.unknowns if queue.glossary.degree(x)]):
+        return None
+    for total, _ in totals_of(step.fact.equations):
+        if not queue.is_drift_of(total, (sp.S.Zero, *meant)):
+            raise Doubt("the events do not give ", Statement(total, sp.S.Zero), ".")
+    return "Each equation is the mean drift of the indicator of a phase."
+
+
+def _sees_time_averages(rule: Premise, queue: Interpreter) -> bool:
+    """No clock brings a customer. Only in a workload is it also known that nobody overtakes."""
+    rules = queue.rules
+    is_workload = any(v.is_real for v in rules.variables)
+    if rule.name != "PASTA" and not (is_workload and rule.name == "the distributional form of Little's law"):
+        return False
+    present = sp.Add(*(v.symbol for v in rules.variables if v.is_real)) if is_workload else rules.customers
+    return present is not None and not any(
+        not (present.xreplace(dict(zip(rules.symbols, b.target, strict=True))) - present).is_nonpositive
+        for clock in rules.clocks
+        for b in clock.branches
+    )

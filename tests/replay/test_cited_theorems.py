@@ -1,0 +1,115 @@
+"""A cited theorem counts only with its hypotheses, and a result that rests on trust is not proved."""
+
+from dataclasses import replace
+from functools import cache
+
+import pytest
+import sympy as sp
+from mutants import claiming, follows, wrong_equation
+
+import symqueue as sq
+from symqueue.basics.trees import substituted
+from symqueue.checking.clock import Clock
+from symqueue.events.premises import GeometricTail
+from symqueue.formulas.derived import body_of
+from symqueue.formulas.facts import Premise
+from symqueue.formulas.proofs import Proof
+from symqueue.formulas.system import System
+from symqueue.measures.event_queue import rules_of
+from symqueue.replay.interpreter.identities import Interpreter
+from symqueue.replay.report import verdicts_of
+from symqueue.replay.scope import Gap
+
+ARRIVAL = {"name": "arrival", "after": "general(h)", "then": "n += 1"}
+SERVICE = {"name": "service", "when": "n >= 1", "rate": "mu", "then": "n -= 1"}
+
+
+def renewal(*more):
+    return sq.Queue({"n": "0.."}, [ARRIVAL, SERVICE, *more])
+
+
+@cache
+def mean_number():
+    return renewal().ask("E[n]")
+
+
+def tail_verdict(formula, change=lambda fact: fact):
+    proof = body_of(formula).shown.proof
+    (place,) = (k for k, fact in enumerate(proof.facts) if isinstance(fact.rule, GeometricTail))
+    facts = (*proof.facts[:place], change(proof.facts[place]), *proof.facts[place + 1 :])
+    return dict(verdicts_of(replace(proof, facts=facts), 60, None))[f"premise of step {place + 1}"]
+
+
+def test_each_equation_of_a_geometric_tail_is_checked():
+    assert tail_verdict(mean_number()).verdict == "proved"
+
+    def steeper(fact):
+        last, sigma = fact.equations[-1], fact.rule.ratios[0][0]
+        return replace(fact, equations=(*fact.equations[:-1], substituted(last, {sigma: sigma**2})))
+
+    def shifted(fact):
+        return replace(fact, equations=(wrong_equation(fact.equations[0]), *fact.equations[1:]))
+
+    assert not tail_verdict(mean_number(), steeper) and not tail_verdict(mean_number(), shifted)
+
+
+def test_a_ratio_must_be_a_zero_of_the_kernel():
+    def halved(fact):
+        (sigma,) = fact.rule.ratios[0]
+        values = {sigma: sigma / 2}
+        return replace(
+            fact, equations=substituted(fact.equations, values), rule=substituted(fact.rule, values)
+        )
+
+    assert "of which 0 are confirmed" in tail_verdict(mean_number(), halved).argument[0]
+
+
+@pytest.mark.parametrize(
+    ("event", "fault"),
+    [
+        ({"rate": "a", "when": "n >= 5", "then": "n += 1"}, "not the same at each high level"),
+        ({"rate": "a", "when": "n >= 5", "then": "n -= 1"}, "not the same at each high level"),
+        ({"rate": "a", "when": "n == 0", "then": "n = 1"}, "rises while a clock runs"),
+    ],
+)
+def test_the_hypotheses_of_a_geometric_tail_are_checked(event, fault):
+    other = rules_of(renewal({"name": "other", **event}))
+    assert fault in tail_verdict(claiming(mean_number(), True, rules=other)).argument[0]
+
+
+@pytest.mark.parametrize(
+    ("derive", "words"),
+    [
+        (lambda: sq.BMAP_G_1([[["-a"]], [["a"]]], "general(h)").mean_wait(), "not written afresh"),
+        (lambda: sq.SM_M_1("general(h)", [[1]], "mu").mean_wait(), "cites Neuts's theorem"),
+    ],
+)
+def test_a_premise_that_is_not_checked_is_named(derive, words):
+    report = sq.check(formula := derive())
+    assert report.verdict == "undecided" and follows(formula)
+    assert any(words in report[label].argument[0] for label in report if label.startswith("premise of step"))
+
+
+@pytest.mark.parametrize(
+    ("arrival", "verdict"), [({"rate": "a"}, "proved"), ({"after": "general(h)"}, "undecided")]
+)
+def test_arrivals_at_the_end_of_a_clock_do_not_see_time_averages(arrival, verdict):
+    queue = sq.Queue({"n": "0.."}, [{"name": "in", "then": "n += 1", **arrival}, SERVICE], customers="n")
+    facts = body_of(queue.ask("E[n]")).shown.proof.facts
+    end = next(k for k, fact in enumerate(facts) if fact.answers)
+    cited = replace(facts[end], rule=Premise("PASTA"))
+    found = dict(verdicts_of(Proof((*facts[:end], cited), cited.answers.system.conditions), 60, None))
+    assert found[f"premise of step {end + 1}"].verdict == verdict
+
+
+def test_a_remainder_that_is_zero_refutes_nothing():
+    interpreter, (a, x) = Interpreter(rules_of(renewal()), System(), Clock(60)), sp.symbols("a x")
+
+    def require(value):
+        interpreter.require_nothing(lambda case, **_: case.value(value))
+
+    require(a / (3 - sp.exp(-x)) + a / (sp.exp(-x) - 3))
+    for value, is_certain in ((a / (3 - sp.exp(-x)), True), (sp.cos(x) ** 2 + sp.sin(x) ** 2 - 1, False)):
+        with pytest.raises(Gap) as gap:
+            require(value)
+        assert gap.value.certain == is_certain
