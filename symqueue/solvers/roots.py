@@ -70,6 +70,10 @@ class Root(Definition):
         place = () if (self.lower, self.upper) == (-sp.oo, sp.oo) else interval
         return [(self.symbols[0], f" is {which}", *place, " of ", Statement(self.equation, sp.S.Zero))]
 
+    @property
+    def is_degenerate(self) -> bool:
+        return self.lower == self.upper
+
     def relations(self) -> Vector:
         return (self.equation,)
 

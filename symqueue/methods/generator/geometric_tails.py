@@ -35,6 +35,8 @@ _SPARE_LEVELS, _ORDERS = 3, 4
 class GeometricTails:
     """`asked` are the equations in which the goal is written. The level is the variable at `place`."""
 
+    letter, opening = "sigma", "The tails are geometric, with the ratio"
+
     def __init__(
         self, equations: BalanceEquations, asked: BalanceEquations, method: KernelMethod, place: int
     ) -> None:
@@ -43,6 +45,16 @@ class GeometricTails:
         self.z = equations.generator.arguments[equations.rules.symbols[place]]
         self.first = partition.intervals[place][-1][0]
         self.tails = [box for box in equations.generator.parts if box[place][1] is sp.oo]
+        self._require_shape()
+        self.marks, self._is_signed = method.of_role("mark"), False
+        self._zeros, self._used = cache(self._zeros_at), dict[sp.Expr, None]()
+        self._stem, self._terms = (
+            free_stem(self.ring.letters.book, "C", "A"),
+            dict[tuple[object, ...], sp.Expr](),
+        )
+
+    def _require_shape(self) -> None:
+        equations, place, partition = self.equations, self.place, self.equations.partition
         if not self.first.is_Integer:
             raise NoClosedForm("its level falls while a clock runs")
         if equations.rules.clocks and any(
@@ -55,12 +67,10 @@ class GeometricTails:
             and move.target[place].has(equations.rules.symbols[place])
         ):
             raise NoClosedForm("its level rises while a clock runs, and its transform equations do not close")
-        self.marks, self._is_signed = method.of_role("mark"), False
-        self._zeros, self._used = cache(self._zeros_at), dict[sp.Expr, None]()
-        self._stem, self._terms = (
-            free_stem(self.ring.letters.book, "C", "A"),
-            dict[tuple[object, ...], sp.Expr](),
-        )
+
+    @property
+    def _mirrored(self) -> sp.Expr:
+        return 1 / self.z
 
     def _zeros_at(self, point: Pairs) -> list[sp.Expr]:
         """From the equations of the tails with 1/z for z, and one symbol for each boundary."""
@@ -71,9 +81,9 @@ class GeometricTails:
                 for x, c in differentiated_at(ring, stated.row, dict(point)).form.items()
                 if x.has(self.z)
             }
-            form = {x: ring(ring.factored(c).xreplace({self.z: 1 / self.z})) for x, c in own.items()}
+            form = {x: ring(ring.factored(c).xreplace({self.z: self._mirrored})) for x, c in own.items()}
             rows.append(Row(stated, form | {sp.Dummy("boundary"): ring.one}))
-        return self.method.zeros(rows, self.z, "sigma")
+        return self.method.zeros(rows, self.z, self.letter)
 
     def _ratios(self, point: Pairs) -> list[sp.Expr]:
         return [x for x in self._zeros(point) if self._is_signed or self.ring.shadow(self.ring(x)) > 0]
@@ -123,9 +133,9 @@ class GeometricTails:
         ]
         ratios = [word for ratio in self._used for word in (", ", ratio)][1:]
         reason = (
-            f"The tails are geometric, with the ratio{'s' * (len(self._used) > 1)} ",
+            f"{self.opening}{'s' * (len(self._used) > 1)} ",
             *ratios,
-            ". So for some first members,",
+            ". So for some coefficients,",
         )
         places = (self.method.place(x.note, self.marks) if x.note.args else ((), ()) for x in stated)
         level, listed = (
@@ -148,24 +158,28 @@ class GeometricTails:
             unknowns=tuple(sorted(unknowns, key=str)),
         )
 
-    def _rows(self, goal: Row, first: sp.Expr) -> tuple[list[Row], list[Row]]:
-        """The equations of single levels, for tails that are geometric from `first` on, and their tests.
-
-        Higher levels only repeat if the guess is right. The tests are the derivatives of all of them.
-        """
-        equations, ring, place, step = (
-            self.equations,
-            self.ring,
-            self.place,
-            Step(partial(self._premise, first)),
-        )
+    def _balanced(self, goal: Row, first: sp.Expr) -> list[Row]:
+        equations, place = self.equations, self.place
         places = [self.method.place(call, self.marks) for call in goal.calls] or [((), ())]
         top = first + max(len(self._ratios(point)) * (len(by) + 1) for point, by in places) + _SPARE_LEVELS
         boxes: list[Box] = [box for box in equations.generator.parts if box not in self.tails]
         for tail in self.tails:
             levels = (with_interval(tail, place, level) for level in singles(tail[place][0], top))
             boxes += (part for box in levels for part in equations.generator.collapsed(box))
-        rows = self.method.at_marks([*filter(None, map(equations.of_box, boxes)), *equations.always], goal)
+        return self.method.at_marks([*filter(None, map(equations.of_box, boxes)), *equations.always], goal)
+
+    def _spread(self, row: Row) -> list[Row]:
+        """Rows that say as much, and do not hold the level's argument."""
+        return [row]
+
+    def _rows(self, goal: Row, first: sp.Expr) -> tuple[list[Row], list[Row]]:
+        """The equations of single levels, for tails that are geometric from `first` on, and their tests.
+
+        Higher levels only repeat if the guess is right. The tests are the derivatives of all of them.
+        """
+        equations, ring, place = self.equations, self.ring, self.place
+        step = Step(partial(self._premise, first))
+        rows = self._balanced(goal, first)
         free = [x for x in self.method.arguments if x not in self.marks]
         in_terms, forms = cache(self._in_terms), dict[sp.Expr, Row]()
         for owner, unknown in (
@@ -189,8 +203,10 @@ class GeometricTails:
         )
         found, tests, rank, clocks = [], list[Row](), Echelon(ring), self.method.of_role("clock")
         origin = {x: self.method.arguments[x].origin for x in clocks}
-        for line in (echelon.reduced(echelon.line(row)) for row in rows):
-            row = Stated(putting, exact_form(line), rows_in(line)).row
+        lines = (echelon.reduced(echelon.line(row)) for row in rows)
+        for row in (
+            x for line in lines for x in self._spread(Stated(putting, exact_form(line), rows_in(line)).row)
+        ):
             tests += (differentiated_at(ring, row, origin, (x,) * k) for x in clocks for k in range(_ORDERS))
             if not (rest := rank.eliminate([rank.line(row)])) or ONE in rest[0]:
                 found.append(row)

@@ -20,6 +20,7 @@ from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine.theorems import DRIFT
 from symqueue.methods.generator.balance_equations import BalanceEquations, Names
+from symqueue.methods.generator.exponential_tails import ExponentialTails
 from symqueue.methods.generator.geometric_tails import GeometricTails
 from symqueue.methods.generator.roles import Cuts, Setting, cuts_for, flow_signs
 from symqueue.methods.generator.saturation import saturated
@@ -211,7 +212,7 @@ class TransformRoute(Route):
     def _falls_on_a_clock(self) -> bool:
         partition, levels = self.own.partition, self.own.levels
         has_clock = self.rules.clocks or any(variable.is_timer for variable in self.rules.variables)
-        if not has_clock or len(levels) != 1 or self.rules.variables[levels[0]].is_real:
+        if not has_clock or len(levels) != 1:
             return False
         n = self.rules.symbols[levels[0]]
         return not any(move.rate.has(n) for cell in partition.cells for move in partition.moves(cell))
@@ -242,7 +243,9 @@ class TransformRoute(Route):
                 raise
             own = self.own.equations(method.ring)
             own.functions = method.functions
-            rounds = GeometricTails(own, equations, method, self.own.levels[0]).needed(goal.row, name)
+            (place,) = self.own.levels
+            tails = ExponentialTails if self.rules.variables[place].is_real else GeometricTails
+            rounds = tails(own, equations, method, place).needed(goal.row, name)
         found = method.solution(rounds, name)
         stated, rows = ancestry(found.last)
         gaps = [*self.own.partition.assumed, *setting.partition.sizes.gaps]

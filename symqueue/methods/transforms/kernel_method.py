@@ -224,7 +224,9 @@ class KernelMethod:
         for factor, _ in (pair for block in blocks(rows, x) for pair in kernel_factors(ring, block, x) or ()):
             explicit = explicit_roots(ring, factor, x)
             for root in explicit or named_roots(ring, factor, argument, False, letter):
-                if root not in (0, 1, -1) and argument.holds(inexact(ring.sample(root))):
+                if root not in ((0, 1, -1) if argument.is_whole else (0,)) and argument.holds(
+                    inexact(ring.sample(root))
+                ):
                     found[root] = None
                     _ = explicit or self._root(x, root, ring.expanded(factor))
         return list(found)

@@ -9,7 +9,7 @@ import sympy as sp
 from flint import arb, fmpq
 
 from symqueue.arithmetic.algebra import Polynomial, Quotient
-from symqueue.arithmetic.balls import inexact, real
+from symqueue.arithmetic.balls import inexact
 from symqueue.methods.engine.linear_forms import bounded
 from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.methods.transforms.echelon import Echelon, Line
@@ -105,16 +105,14 @@ def named_roots(
     )
     is_polynomial = ring.moving(Quotient(factor), [x]) == [ring.index(x)]
     equation = ring.collected(factor, x) if is_polynomial else _by_transforms(ring, factor, x)
+    if not (is_polynomial or argument.is_whole) and _crossings(ring, equation, x, *halves[0]) > 1:
+        halves = list(pairwise([sp.S.Zero, *_walls(ring, factor, x), sp.oo]))
     for lower, upper in [(-sp.oo, sp.oo)] if is_entire and is_polynomial else halves:
         if is_polynomial:
             roots = real_roots([sample(ring.expanded(c)) for c in ring.coefficients(factor, x)])
             number = sum(float(lower) < float(inexact(root).mid()) < float(upper) for root in roots)
         else:
-            points = (
-                odds if upper is sp.oo else (odds + int(lower) * (1 + odds)) / (1 + odds) for odds in _ODDS
-            )
-            heights = _heights(ring, equation, x, points)
-            number = int(sum(a != b for a, b in pairwise(y > 0 for y in heights if not y.contains(0))) == 1)
+            number = int(_crossings(ring, equation, x, lower, upper) == 1)
         for index in range(number):
             place = lower, upper, index if number > 1 else None
             name = next(
@@ -136,11 +134,25 @@ def named_roots(
             yield name
 
 
-def _heights(ring: AnalyticField, equation: sp.Expr, x: sp.Symbol, points: Iterator[fmpq]) -> list[arb]:
-    """A law's transform may have no real value below 0."""
-    light = ring.sample.with_values({s: ring.sample(s) for s in equation.free_symbols - {x}})
+def _crossings(ring: AnalyticField, equation: sp.Expr, x: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> int:
+    """The changes of sign at the sample point. A law's transform may have no real value below 0."""
+    sample = ring.sample
+    light = sample.with_values({s: sample(s) for s in equation.free_symbols - {x}})
+    points = (
+        sample(lower) + odds if upper is sp.oo else (sample(lower) + odds * sample(upper)) / (1 + odds)
+        for odds in _ODDS
+    )
     values = (inexact(light.at(x, arb(point))(equation)) for point in points)
-    return [real(value) for value in values if isinstance(value, arb) and value.is_finite()]
+    signs = [y > 0 for y in values if isinstance(y, arb) and y.is_finite() and not y.contains(0)]
+    return sum(a != b for a, b in pairwise(signs))
+
+
+def _walls(ring: AnalyticField, factor: Polynomial, x: sp.Symbol) -> list[sp.Expr]:
+    """The one or two positive poles that the kernel was cleared of. Its real zeros often lie between them."""
+    free = ring.coefficients(factor, ring.atoms[ring.moving(Quotient(factor), [x])[-1]])[0]
+    poles = (root for f, _ in ring.factors(free)[1] for root in explicit_roots(ring, f, x))
+    found = [pole for pole in poles if ring.sample(pole) > 0]
+    return [sp.Min(*found), sp.Max(*found)] if len(found) == 2 else found[:1]
 
 
 def _by_transforms(ring: AnalyticField, factor: Polynomial, x: sp.Symbol) -> sp.Expr:
