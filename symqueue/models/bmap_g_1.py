@@ -28,13 +28,11 @@ from symqueue.processes.rows import rate_row, read_probabilities, read_rows
 from symqueue.reading.calls import read_call
 from symqueue.reading.entries import read_entry
 from symqueue.reading.keywords import spelled
-from symqueue.reading.lists import (
-    as_list,
-    hint_for,
-    read_per_state,
-)
+from symqueue.reading.lists import as_list, hint_for, read_per_state
 from symqueue.reading.values import unified
 from symqueue.results.formula import Formula
+
+_ENDLESS = "the queue is unstable: every pass is repeated without limit, so no customer ever leaves"
 
 
 @dataclass(frozen=True)
@@ -61,11 +59,8 @@ def _read_arrivals(raw: object) -> tuple[Rows, ...]:
     repaired = []
     for i, row in enumerate(quiet):
         whole = (*row, *(rate for rows in batches for rate in rows[i]))
-        repaired.append(
-            rate_row(whole, [entry for _, typed in read for entry in typed[i]], i, "arrival_matrices")[
-                : len(row)
-            ]
-        )
+        as_typed = [entry for _, typed in read for entry in typed[i]]
+        repaired.append(rate_row(whole, as_typed, i, "arrival_matrices")[: len(row)])
     return (tuple(repaired), *batches)
 
 
@@ -122,12 +117,8 @@ class BMAP_G_1(DepartureQueue):
             chances = read_per_state(feedback, "feedback", size, "arrival_matrices", or_one=True)
         elif feedback_limit is not None:
             raise InputError("feedback_limit is given, but feedback is not")
-        self._store(
-            arrival_matrices=matrices,
-            service=laws,
-            feedback=chances,
-            feedback_limit=_read_limit(feedback_limit),
-        )
+        limit = _read_limit(feedback_limit)
+        self._store(arrival_matrices=matrices, service=laws, feedback=chances, feedback_limit=limit)
 
     @cached_property
     def _stated(self) -> Rules | None:
@@ -143,29 +134,17 @@ class BMAP_G_1(DepartureQueue):
             for j, rate in enumerate(row)
             if k or i != j
         ]
-        found += [
-            *generator_conditions(rows_of(rates_near_one(self.arrival_matrices, 0)), "arrival_matrices"),
-            *law_conditions(self.service, "service"),
-        ]
-        found += [
-            c
-            for i, chance in enumerate(self.feedback or ())
-            for c in at_most_one(chance, f"feedback[{i}]", shown=False)
-        ]
-        if isinstance(self.feedback_limit, Geometric):
-            found += at_most_one(self.feedback_limit.ratio, "feedback_limit: the ratio", shown=False)
+        found += generator_conditions(rows_of(rates_near_one(self.arrival_matrices, 0)), "arrival_matrices")
+        found += law_conditions(self.service, "service")
+        for i, chance in enumerate(self.feedback or ()):
+            found += at_most_one(chance, f"feedback[{i}]", shown=False)
+        if isinstance(limit := self.feedback_limit, Geometric):
+            found += at_most_one(limit.ratio, "feedback_limit: the ratio", shown=False)
         else:
-            found += [
-                not_negative(p, f"feedback_limit[{m}]") for m, p in enumerate(self.feedback_limit or ())
-            ]
+            found += [not_negative(p, f"feedback_limit[{m}]") for m, p in enumerate(limit or ())]
         chances, allowed = self._repeats
         if chances and allowed is None:
-            complaint = (
-                "the queue is unstable: every pass is repeated without limit, so no customer ever leaves"
-            )
-            found.append(
-                Comparison(sp.Add(*chances), "<", sp.Integer(len(chances)), complaint, UnstableError)
-            )
+            found.append(Comparison(sp.Add(*chances), "<", sp.Integer(len(chances)), _ENDLESS, UnstableError))
         return found
 
     def _laws(self) -> tuple[Law, ...]:

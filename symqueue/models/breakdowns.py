@@ -59,12 +59,9 @@ class Breakdowns(LevelModel):
             "failure_rate": failure_rate,
             "repair_rate": repair_rate,
         }
-        for key, raw in rates.items():
-            rates[key] = read_entry(raw, key)
-        count = read_count(servers, "servers", 1, _MOST_SERVERS)
         self._store(
-            **rates,
-            servers=count,
+            **{key: read_entry(raw, key) for key, raw in rates.items()},
+            servers=read_count(servers, "servers", 1, _MOST_SERVERS),
             fails_while=read_choice(fails_while, "value of fails_while", ("up", "serving")),
         )
 

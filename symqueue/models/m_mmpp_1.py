@@ -342,7 +342,7 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
     def _part(self, name: str, n: Entry = 0) -> Formula:
         if name == "X":
             return self._derived("X", self._parts.superposition(n, self._counts.row), *is_a_count(n))
-        return self._derived(PARTS[name], self._parts.named(name))
+        return self._derived(PARTS[name], self._parts.part(name))
 
     def construction(self) -> Construction:
         """For two states, the objects of Zhou and Gans's solution: C, D, the quartic, R1, R2, K1, K2, X_n.

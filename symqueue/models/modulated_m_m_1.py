@@ -73,10 +73,6 @@ class Modulated_M_M_1(LevelModel, LargeQueue):
         ]
         return Description(tuple(map(str, states)), tuple(moves), 1, (sp.S.One,) * len(states))
 
-    def _local(self, s: sp.Expr) -> Rows:
-        leaving = [s + up + down for up, down in zip(self.arrival_rates, self.service_rates, strict=True)]
-        return rows_of(sp.Matrix(self.generator) - sp.diag(*leaving))
-
     @measure
     def busy_period_transform(self, s: Entry = None) -> Formula:
         """E[exp(-s B); it ends in state j], for a busy period B that starts in state i. Any load will do.
@@ -90,10 +86,11 @@ class Modulated_M_M_1(LevelModel, LargeQueue):
         [[0.4711, 0.1335], [0.1178, 0.5334]]
         """
         down, up = diagonal(self.service_rates), diagonal(self.arrival_rates)
+        local = rows_of(sp.Matrix(self.generator) - sp.Matrix(up) - sp.Matrix(down) - s * sp.eye(len(up)))
         bound: Condition = not_negative(s, "s")
         if len(self.generator) == 1:
             bound = before_the_branch_point(s, up[0][0], down[0][0])
-        return self._formula("B", fall_by_one(self._book, Level(down, self._local(s), up), s), bound)
+        return self._formula("B", fall_by_one(self._book, Level(down, local, up), s), bound)
 
     @measure
     def mean_busy_period(self) -> Formula:

@@ -145,9 +145,7 @@ class FourPoint(MarkovGaps):
 
     def __init__(self, arrival_rate: object, service_rate: object, correlation: object) -> None:
         values = {"arrival_rate": arrival_rate, "service_rate": service_rate, "correlation": correlation}
-        for key, raw in values.items():
-            values[key] = read_entry(raw, key)
-        self._store(**values)
+        self._store(**{key: read_entry(raw, key) for key, raw in values.items()})
 
     def _input_conditions(self) -> list[Condition]:
         below_one = Comparison(self.correlation, "<", sp.S.One, "correlation is {}, but it must be below 1")

@@ -40,7 +40,7 @@ class Chain(Displayed):
         moves = unified(
             tuple(tuple(sp.S(0 if i == j else move(i, j)) for j in range(states)) for i in range(states))
         )
-        require(_moves_are_sound(moves, "the chain"))
+        require(generator_conditions(moves, "the chain"))
         return cls(moves)
 
     @classmethod
@@ -164,7 +164,7 @@ def _values(raw: object, count: int, key: str, letter: str) -> Vector:
     return values
 
 
-def _moves_are_sound(rows: Rows, key: str, with_diagonal: bool = False) -> list[Condition]:
+def generator_conditions(rows: Rows, key: str = "generator", with_diagonal: bool = False) -> list[Condition]:
     signs: list[Condition] = [
         not_negative(entry, f"{key}[{i}][{j}]")
         for i, row in enumerate(rows)
@@ -189,9 +189,5 @@ def read_switching(raw: object, key: str = "switching") -> Rows:
     return tuple(probability_row(row, typed[i], f"{key}: row {i}") for i, row in enumerate(rows))
 
 
-def generator_conditions(rows: Rows, key: str = "generator") -> list[Condition]:
-    return _moves_are_sound(rows, key)
-
-
-def switching_conditions(rows: Rows, key: str = "switching") -> list[Condition]:
-    return _moves_are_sound(rows, key, with_diagonal=True)
+def switching_conditions(rows: Rows) -> list[Condition]:
+    return generator_conditions(rows, "switching", with_diagonal=True)

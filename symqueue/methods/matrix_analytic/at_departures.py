@@ -25,10 +25,10 @@ from symqueue.formulas.facts import MODEL, NOTATION, Fact, Use, Words, fact
 from symqueue.formulas.workbook import Result
 from symqueue.methods.engine import theorems
 from symqueue.methods.engine.by_matrices import balanced_row, entry_names, named_value
-from symqueue.methods.engine.citing import asserted
+from symqueue.methods.engine.citing import arranged, asserted
 from symqueue.methods.engine.equations import times_in_words
 from symqueue.methods.engine.moments import by_order
-from symqueue.methods.engine.shapes import as_matrix, identity, named, ones, row, transforms
+from symqueue.methods.engine.shapes import identity, named, ones, row, transforms
 from symqueue.methods.engine.stationary import solvers_of
 from symqueue.methods.matrix_analytic.offspring import Offspring
 from symqueue.printing.lines import Statement
@@ -208,10 +208,9 @@ class EmbeddedChain:
         return names
 
     def empty_row(self) -> Result:
-        row, left = Matrix([self.empty]), self.unknown("m", ZERO)
-        return Result(
-            row.applyfunc(self._short), lambda: as_matrix(left, row, *solvers_of(self.book, row[0]))
-        )
+        found = Result(Matrix([self.empty]), self.book.solvers[self.empty[0]])
+        steps = arranged(found, self.unknown("m", ZERO), found.expression).steps
+        return Result(found.expression.applyfunc(self._short), steps)
 
     @by_order
     def moment(self, order: int) -> Result:

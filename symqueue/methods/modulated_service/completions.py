@@ -23,8 +23,6 @@ from symqueue.printing.notation import Named
 from symqueue.solvers.levels import Level, LevelProcess
 from symqueue.solvers.linear import named_law
 
-ZERO, ONE = sp.S.Zero, sp.S.One
-
 
 @dataclass(frozen=True)
 class ModulatedService:
@@ -79,7 +77,7 @@ class ModulatedService:
 
     @cached_property
     def has_load_one(self) -> bool:
-        load = self.load
+        load = self.load  # first, so that the workbook has it
         return is_identically_zero(self.book.system().inlined(load) - 1)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""The number of jobs: its law, and the means that Little's law ties to the times."""
+"""The number of jobs in M/MMPP/1, with unlimited room or in a finite one."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -19,7 +19,6 @@ from symqueue.methods.modulated_service.geometric_laws import (
     TwoTypes,
     TwoTypesInRoom,
     TwoTypesUnlimited,
-    by_poles,
 )
 from symqueue.methods.modulated_service.room_averages import RoomAverage, RoomTimes
 from symqueue.methods.modulated_service.rooms import DataProcessor, HumanServer
@@ -37,22 +36,21 @@ class Counts:
     """`two_types` has the roots of the cubic and the law that they give, if the queue has those."""
 
     def __init__(self, balance: RowBalance, two_types: TwoTypes | None) -> None:
-        self.balance, self.queue, self.book, self.two_types = (
-            balance,
-            balance.queue,
-            balance.queue.book,
-            two_types,
-        )
+        self.balance, self.queue, self.book = balance, balance.queue, balance.queue.book
+        self.two_types = two_types
         self._closed = OneType(balance) if self.queue.size == 1 else two_types
 
-    def row(self, n: sp.Expr, stem: str = "P") -> Result:
-        """X(n). Where it has no closed form, its entries are named after `stem`."""
+    def row(self, n: sp.Expr) -> Result:
+        """X(n)."""
         raise NotImplementedError
 
     def _total(self, n: sp.Expr, row: Result) -> sp.Expr:
-        if self._closed and any(row.expression):
-            return self._closed.level_probability(n)
-        return by_poles(sp.Add(*row.expression), n)
+        """The sum of the row, with one term for each root."""
+        if isinstance(self.two_types, TwoTypesInRoom) and any(row.expression):
+            return self.two_types.level_probability(n)
+        total = sp.Add(*row.expression)
+        powers = sorted((p for p in total.atoms(sp.Pow) if p.exp == -n and p.base.is_Symbol), key=str)
+        return sp.collect(total, powers, sp.factor_terms, exact=True) if powers else total
 
     def level(self, n: sp.Expr) -> Result:
         row = self.row(n)
@@ -60,9 +58,8 @@ class Counts:
 
         def steps() -> Fact:
             source, opening = row.steps(), "Adding the entries of " if self.queue.size > 1 else "By "
-            return fact(
-                (opening, source, ","), [Statement(sp.Add(*self.balance.probabilities(n)), value)], source
-            )
+            total = Statement(sp.Add(*self.balance.probabilities(n)), value)
+            return fact((opening, source, ","), [total], source)
 
         return replace(row, expression=value, steps=steps)
 
@@ -83,14 +80,14 @@ class UnlimitedCounts(Counts):
     def times(self) -> WorkloadTimes:
         return WorkloadTimes(self._wait)
 
-    def row(self, n: sp.Expr, stem: str = "P") -> Result:
+    def row(self, n: sp.Expr) -> Result:
         if self._closed:
             return self._closed.probabilities(n)
         if n == 0:
             return Result(sp.ImmutableMatrix([self._wait.empty]), lambda: self._wait.found_empty)
         if not n.is_number and (found := sum_over_poles(self.balance, self.row(ZERO), n)):
             return found
-        names = self.book.name.several(stem, self.queue.size)
+        names = self.book.name.several("P", self.queue.size)
         left, row = (sp.ImmutableMatrix([x]) for x in (self.balance.probabilities(n), names))
         definition = MatrixGeometric(names, self.queue.process, n)
         return Result(row, lambda: self.balance.by_neuts(names, Statement(left, row)), (definition,))
@@ -102,9 +99,8 @@ class UnlimitedCounts(Counts):
 class RoomCounts(Counts):
     def __init__(self, balance: RowBalance, is_data_processor: bool) -> None:
         queue, self.is_data_processor = balance.queue, is_data_processor
-        super().__init__(
-            balance, TwoTypesInRoom(balance) if queue.size == 2 and not is_data_processor else None
-        )
+        has_cubic = queue.size == 2 and not is_data_processor
+        super().__init__(balance, TwoTypesInRoom(balance) if has_cubic else None)
         parts = queue.arrival, queue.speeds, queue.switching, queue.capacity
         self._room = DataProcessor(*parts) if is_data_processor else HumanServer(*parts, queue.process)
         self.times = RoomTimes(self.book, self._room, lambda: self._solved)
@@ -134,6 +130,7 @@ class RoomCounts(Counts):
         return cache(steps)
 
     def row(self, n: sp.Expr, stem: str = "P") -> Result:
+        """Where the entries have no closed form, they are named after `stem`."""
         left = sp.ImmutableMatrix([self.balance.probabilities(n)])
         if (n - self.balance.last).is_positive:
             return asserted(MODEL, "No level lies above the capacity:", left, left * 0)
@@ -167,9 +164,7 @@ class RoomCounts(Counts):
             words = "The server is busy unless the queue is empty:"
             value = 1 - sp.Add(*idle.expression)
             return concluded(self.book, "U", meaning, NOTATION, words, idle, worked_out=value)
-        words = (
-            "By Little's law for the server and the admitted jobs, the fraction of time that it is busy is"
-        )
+        words = "By Little's law for the server and the admitted jobs, it is busy for the fraction of time"
         value = self.queue.load * (1 - self.loss.expression)
         return concluded(self.book, "U", value, LITTLE, words, self.loss)
 

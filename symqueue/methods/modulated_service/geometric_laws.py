@@ -32,12 +32,6 @@ from symqueue.solvers.roots import Root
 ZERO, ONE = sp.S.Zero, sp.S.One
 
 
-def by_poles(total: sp.Expr, n: sp.Expr) -> sp.Expr:
-    """The sum with one term for each power z^-n."""
-    powers = sorted((p for p in total.atoms(sp.Pow) if p.exp == -n and p.base.is_Symbol), key=str)
-    return sp.collect(total, powers, sp.factor_terms, exact=True) if powers else total
-
-
 class GeometricLaw:
     def __init__(self, balance: RowBalance) -> None:
         self.balance, self.queue, self.book = balance, balance.queue, balance.queue.book
@@ -53,9 +47,6 @@ class GeometricLaw:
     def _mean(self) -> sp.Expr:
         """Σ n X(n) e over a finite room."""
         raise NotImplementedError
-
-    def level_probability(self, n: sp.Expr) -> sp.Expr:
-        return by_poles(sp.Add(*self._row(n)), n)
 
     @property
     def exceptions(self) -> tuple[Condition, ...]:

@@ -24,7 +24,7 @@ from symqueue.methods.modulated_service.geometric_laws import TwoTypes
 from symqueue.methods.modulated_service.row_balance import RowBalance
 from symqueue.methods.workload.transform import WAIT_BY_TYPE, Solved, Workload
 from symqueue.printing.lines import Statement
-from symqueue.solvers.kernel import Kernel, Piece
+from symqueue.processes.laws import Exponential, kernel_of, moment_of
 from symqueue.solvers.matrices import MatrixGeometric
 
 
@@ -35,24 +35,19 @@ class WaitByType(Workload):
 
     @classmethod
     def of(cls, balance: RowBalance, two: TwoTypes | None, events: Callable[[], Rules]) -> "WaitByType":
-        queue, s = balance.queue, balance.queue.book.dummy("s")
-
-        def law_moment(state: int, order: int) -> sp.Expr:
-            return sp.factorial(order) / queue.speeds[state] ** order
-
-        pieces = tuple((Piece(shape=sp.S.One, rate=speed),) for speed in queue.speeds)
+        queue, book = balance.queue, balance.queue.book
+        laws = tuple(map(Exponential, queue.speeds))
         generator, jumps = (
             tuple(tuple(multiplied(queue.arrival, entry) for entry in row) for row in rows)
             for rows in (queue.moves, queue.switching)
         )
-        kernel = Kernel(s, generator, jumps, tuple(piece.at(s) for (piece,) in pieces), pieces)
-        is_plain = len(set(queue.speeds)) == 1 or queue.has_independent_types
+        kernel = kernel_of(book.dummy("s"), generator, jumps, laws)
+        is_plain = len(set(laws)) == 1 or queue.has_independent_types
         known = Solved(
-            queue.stationary, queue.load, lambda: solvers_of(queue.book, queue.stationary[0], queue.load)
+            queue.stationary, queue.load, lambda: solvers_of(book, queue.stationary[0], queue.load)
         )
-        return cls(
-            queue.book, kernel, law_moment, WAIT_BY_TYPE, is_plain, known, events, balance=balance, two=two
-        )
+        shared = book, kernel, lambda state, order: moment_of(laws[state], order), WAIT_BY_TYPE, is_plain
+        return cls(*shared, known, events, balance=balance, two=two)
 
     @cached_property
     def empty(self) -> Vector:

@@ -9,11 +9,12 @@ from sympy import ImmutableMatrix as Matrix
 
 from symqueue.arithmetic.algebra import is_identically_zero, tidied
 from symqueue.basics.errors import SingularError
-from symqueue.basics.trees import Vector
 from symqueue.formulas.conditions import Comparison, Condition, unless_zero
 from symqueue.formulas.facts import NOTATION, Fact, Family, Premise, Span, Words, fact
 from symqueue.formulas.proofs import names_for
 from symqueue.formulas.workbook import Result
+from symqueue.methods.engine.citing import asserted
+from symqueue.methods.engine.shapes import named
 from symqueue.methods.engine.solving import listed_facts
 from symqueue.methods.engine.theorems import NEUTS
 from symqueue.methods.modulated_service.geometric_laws import TwoTypes, TwoTypesUnlimited
@@ -22,7 +23,7 @@ from symqueue.printing.notation import Determinant, Named, Transform, written_ou
 from symqueue.printing.sections import Displayed, Section
 from symqueue.results.formula import Formula
 
-RowAt = Callable[[sp.Expr], Result]
+ZERO = sp.S.Zero
 
 # Each part, and the symbol that stands for it.
 PARTS = {
@@ -35,10 +36,6 @@ _LARGEST_SUPERPOSED_LEVEL = 100  # beyond it, terms that grow like γⁿ cancel 
 def _inverse(matrix: Matrix) -> Matrix:
     (a, b), (c, d) = matrix.tolist()
     return Matrix([[d, -b], [-c, a]]) / (a * d - b * c)
-
-
-def _named(label: str, matrix: Matrix) -> Named:
-    return Named.of(label, matrix.tolist())
 
 
 def _transposed(found: Result, words: str = "For a column, transpose ") -> Result:
@@ -59,16 +56,10 @@ class Parts:
     def __init__(self, two: TwoTypes) -> None:
         self.two, self.queue, self.book = two, two.queue, two.book
         self.is_jordan = self.queue.has_load_one and self.queue.capacity is not None
-
-    @cached_property
-    def _blocks(self) -> tuple[Matrix, Matrix, Matrix]:
-        """A, B and λI in A X_(n+2) - B X_(n+1) + λ X_n = 0."""
-        level = self.queue.process.repeating
-        return Matrix(level.down).T, -Matrix(level.local), Matrix(level.up)
-
-    @cached_property
-    def _persistence(self) -> sp.Expr:
-        return tidied(Matrix(self.queue.switching).det())
+        level, self._persistence = self.queue.process.repeating, tidied(Matrix(self.queue.switching).det())
+        # The recurrence is A X_(n+2) - B X_(n+1) + λ X_n = 0.
+        self._a, self._b = named("A", Matrix(level.down).T), named("B", -Matrix(level.local))
+        self._arrival = self.queue.arrival * Named.identity(2)
 
     def _finite(self, name: str) -> Comparison:
         complaint = (
@@ -79,8 +70,8 @@ class Parts:
 
     @property
     def _pairing(self) -> tuple[Condition, ...]:
+        slow, fast = self.queue.speeds
         if self.is_jordan:
-            slow, fast = self.queue.speeds
             return (
                 unless_zero(
                     slow - fast,
@@ -91,38 +82,23 @@ class Parts:
             () if self.queue.capacity is None else (unless_zero(1 - self.queue.load, "two eigenvalues meet"),)
         )
 
-    def _coefficient(self, block: Matrix) -> Matrix:
-        if is_identically_zero(self._persistence):
-            raise SingularError(self._finite("each of C and D").complaint)
-        return (_inverse(self._blocks[0]) * block).applyfunc(tidied)
-
     @cached_property
     def _spectra(self) -> tuple[tuple[Matrix, Matrix], tuple[Matrix, Matrix]]:
         """For R1 and for R2: the eigenvectors as columns, and the inverse of the Jordan form."""
         two, z = self.two, self.two.roots
-        one = Matrix(two.mode(sp.S.One))
-        vectors = [Matrix(mode) for mode in two.modes]
+        one, y = Matrix(two.mode(sp.S.One)), [Matrix(mode) for mode in two.modes]
         if not self.is_jordan:
-            return (vectors[0].row_join(one), Matrix.diag(z[0], 1)), (
-                vectors[1].row_join(vectors[2]),
-                Matrix.diag(z[1], z[2]),
-            )
+            return (y[0].row_join(one), Matrix.diag(z[0], 1)), (y[1].row_join(y[2]), Matrix.diag(z[1], z[2]))
         # The derivative of an eigenvector by γ = 1/z is the generalised eigenvector.
         following = -Matrix(two.mode(two.variable)).diff(two.variable).xreplace({two.variable: sp.S.One})
-        return (one.row_join(following), Matrix([[1, -1], [0, 1]])), (
-            vectors[0].row_join(vectors[2]),
-            Matrix.diag(z[0], z[2]),
-        )
+        block = one.row_join(following), Matrix([[1, -1], [0, 1]])
+        return block, (y[0].row_join(y[2]), Matrix.diag(z[0], z[2]))
 
     def _similar(self, vectors: Matrix, form: Matrix) -> Matrix:
         """V form V⁻¹, with each entry one short fraction."""
         hidden = {e: sp.Dummy() for e in vectors if not e.is_Atom}
         plain = vectors.xreplace(hidden)
         return (plain * form * _inverse(plain)).applyfunc(tidied).xreplace({d: e for e, d in hidden.items()})
-
-    def _rate(self, k: int) -> Matrix:
-        vectors, reciprocal = self._spectra[k]
-        return self._similar(vectors, _inverse(reciprocal))
 
     def _defined(self, stem: str, matrix: Matrix) -> Matrix:
         return Matrix(2, 2, lambda i, j: self.book.define(f"{stem}_{i}{j}", matrix[i, j]))
@@ -136,52 +112,40 @@ class Parts:
     def _first_coefficient(self) -> Matrix:
         """K1 = (R1 - R2)⁻¹ (C - R2). Since A R = B - λ R⁻¹, it needs only the inverses, which stay finite."""
         first, second = self._inverse_rates
-        _, both, arrival = self._blocks
         gap = second - first
         scale = self.book.define("Delta", gap[0, 0] * gap[1, 1] - gap[0, 1] * gap[1, 0])
-        return gap.adjugate() * (second - (both - arrival) / self.queue.arrival) / scale
-
-    @cached_property
-    def _shown(self) -> tuple[Named, Named, sp.Expr]:
-        """A, B and λI by name."""
-        down, both, _ = self._blocks
-        return _named("A", down), _named("B", both), self.queue.arrival * Named.identity(2)
+        return gap.adjugate() * (second - written_out(self._b - self._arrival) / self.queue.arrival) / scale
 
     @cached_property
     def _recurrence(self) -> Fact:
-        balance, (down, both, _) = self.two.balance, self._shown
-        k = balance.index
+        balance, k = self.two.balance, self.two.balance.index
         above, here, below = (
             Named.column(Transform.of("X", n), balance.probabilities(n)) for n in (k + 1, k, k - 1)
         )
-        flow = Statement(down * above - both * here + self.queue.arrival * below, sp.S.Zero)
+        flow = Statement(self._a * above - self._b * here + self.queue.arrival * below, ZERO)
         family = Family(flow, (Span(k, sp.S.One, balance.last - 1),))
         return fact(("With columns, ", balance.between, " is"), [family], balance.between)
 
     def _pair(self, k: int) -> tuple[Named, Named, Fact]:
         """V and J by name, and the fact that V J^(-n) solves the recurrence."""
-        down, both, _ = self._shown
-        vectors, form = (_named(f"{stem}_{k + 1}", m) for stem, m in zip("VJ", self._spectra[k], strict=True))
-        solved = down * vectors - both * vectors * form + self.queue.arrival * vectors * form * form
+        vectors, form = (named(f"{stem}_{k + 1}", m) for stem, m in zip("VJ", self._spectra[k], strict=True))
+        solved = self._a * vectors - self._b * vectors * form + self.queue.arrival * vectors * form * form
         reason = (
             "Put two of 1 and the roots in ", self.two.roots_fact, " into ", form, ", and their null vectors",
             " into ", vectors, ". That gives two solutions of ", self._recurrence, ", since",
         )  # fmt: skip
-        return vectors, form, fact(reason, [Statement(solved, sp.S.Zero)])
-
-    def _unknown(self, label: str) -> Named:
-        return _named(label, Matrix(2, 2, lambda i, j: self.book.name(f"{label}_{i}{j}")))
+        return vectors, form, fact(reason, [Statement(solved, ZERO)])
 
     def _solving(
         self, label: str, value: Matrix, words: Words, meaning: Callable[[Named], Statement],
         theorem: Premise = NOTATION, is_rate: bool = False,
     ) -> Fact:  # fmt: skip
         """The matrix that an equation defines. One that `is_rate` also solves the matrix equation."""
-        unknown, (down, both, arrival) = self._unknown(label), self._shown
+        unknown = named(label, Matrix(2, 2, lambda i, j: self.book.name(f"{label}_{i}{j}")))
         defined = fact(words, [meaning(unknown)], rule=theorem, unknowns=written_out(unknown))
         solved, reason = [Statement(unknown, value)], ("Solving ", defined, ",")
         if is_rate:
-            solved.insert(0, Statement(down * unknown * unknown - both * unknown + arrival, sp.S.Zero))
+            solved.insert(0, Statement(self._a * unknown**2 - self._b * unknown + self._arrival, ZERO))
             reason = ("Solving ", defined, " gives a root of the matrix equation:")
         return fact(reason, solved, defined)
 
@@ -196,7 +160,7 @@ class Parts:
         value = self._similar(vectors, _inverse(form))
 
         def steps() -> Fact:
-            shown, largest = _named("V", vectors), _named("J", form)
+            shown, largest = named("V", vectors), named("J", form)
             words = (
                 "By Neuts's theorem, the least rate matrix of ", self._recurrence, " has the reciprocals of",
                 " the two largest of 1 and the roots in ", two.roots_fact, " as its eigenvalues:",
@@ -210,7 +174,7 @@ class Parts:
     def neuts_for_rows(self) -> Result:
         return _transposed(self.neuts(), "For rows, transpose ")
 
-    def named(self, name: str) -> Result:
+    def part(self, name: str) -> Result:
         if name in ("C", "D"):
             return self._solved_for_top(name)
         if name in ("quartic", "cubic"):
@@ -219,9 +183,7 @@ class Parts:
             return self.neuts()
         if name == "X0":
             two = self.two
-            return _transposed(
-                two.empty() if isinstance(two, TwoTypesUnlimited) else two.probabilities(sp.S.Zero)
-            )
+            return _transposed(two.empty() if isinstance(two, TwoTypesUnlimited) else two.probabilities(ZERO))
         holds_z0 = "R2" if self.is_jordan else "R1"
         finite = (self._finite(name),) if name in (holds_z0, "eigenvalues") else ()
         if name in ("R1", "R2"):
@@ -231,15 +193,18 @@ class Parts:
         return replace(found, conditions=(*self._pairing, *finite))
 
     def _solved_for_top(self, name: str) -> Result:
-        place = 2 if name == "C" else 1
-        value = self._coefficient(self._blocks[place])
+        if is_identically_zero(self._persistence):
+            raise SingularError(self._finite("each of C and D").complaint)
+        block, role = (self._arrival, "the lowest") if name == "C" else (self._b, "minus the middle")
+        value = (_inverse(written_out(self._a)) * written_out(block)).applyfunc(tidied)
 
         def steps() -> Fact:
-            role = "the lowest level" if name == "C" else "minus the middle level"
-            words = ("Solved for its highest level, ", self._recurrence, f" has as the factor of {role}")
-            return self._solving(
-                name, value, words, lambda x: Statement(self._shown[0] * x, self._shown[place])
+            words = (
+                "Solved for its highest level, ",
+                self._recurrence,
+                f" has as the factor of {role} level",
             )
+            return self._solving(name, value, words, lambda x: Statement(self._a * x, block))
 
         return Result(value, steps, conditions=(self._finite(name),))
 
@@ -250,12 +215,12 @@ class Parts:
         value = sp.Mul(gamma - 1, cubic, evaluate=False) if name == "quartic" else cubic
 
         def steps() -> Fact:
-            (down, both, arrival), unknown = self._shown, Transform.of(self.book.name.free_name("q"), gamma)
+            unknown = Transform.of(self.book.name.free_name("q"), gamma)
             whole = unknown if name == "quartic" else (gamma - 1) * unknown
             meaning = fact(
                 ("A solution of ", self._recurrence, " that grows like ", gamma**two.balance.index,
                  " needs this determinant to be 0:"),
-                [Statement(Determinant(gamma**2 * down - gamma * both + arrival), whole)],
+                [Statement(Determinant(gamma**2 * self._a - gamma * self._b + self._arrival), whole)],
                 rule=NOTATION,
             )  # fmt: skip
             return fact(("Expanding ", meaning, ","), [Statement(unknown, value)], meaning)
@@ -264,20 +229,18 @@ class Parts:
 
     def _eigen(self, name: str) -> Result:
         (first, _), (second, _) = self._spectra
-        value, label, words = first.row_join(second), "Y", "Side by side, the null vectors in "
+        value, label, words = first.row_join(second), "Y", "Put side by side the null vectors in "
         if name == "eigenvalues":
             value = Matrix([[1 / form[i, i] for _, form in self._spectra for i in (0, 1)]])
             label, words = "gamma", "The eigenvalues are the reciprocals of the roots in "
 
-        def steps() -> Fact:
-            names, sources = names_for(value, self.book.name(label)), [self._pair(k)[2] for k in (0, 1)]
-            reason = (words, *listed_facts(sources), ":" if name == "eigenvalues" else " are")
-            return fact(reason, [Statement(names, value)], rule=NOTATION, unknowns=names)
+        def reason() -> Words:
+            return words, *listed_facts([self._pair(k)[2] for k in (0, 1)]), ":"
 
-        return Result(value, steps)
+        return asserted(NOTATION, reason, names_for(value, self.book.name(label)), value)
 
     def _rate_result(self, k: int) -> Result:
-        value = self._rate(k)
+        value = self._similar(self._spectra[k][0], _inverse(self._spectra[k][1]))
 
         def steps() -> Fact:
             vectors, form, source = self._pair(k)
@@ -293,58 +256,40 @@ class Parts:
         value = first if name == "K1" else Matrix.eye(2) - first
 
         def steps() -> Fact:
-            pairs, (_, both, arrival) = [self._pair(k) for k in (0, 1)], self._shown
-            inverses = [_named(f"U_{k + 1}", matrix) for k, matrix in enumerate(self._inverse_rates)]
+            pairs = [self._pair(k) for k in (0, 1)]
+            inverses = [named(f"U_{k + 1}", matrix) for k, matrix in enumerate(self._inverse_rates)]
             lowering = fact(
                 ("The matrices that move the solutions in ", *listed_facts([pair[2] for pair in pairs]),
                  " down by one level are the inverses of the two rate matrices:"),
                 (Statement(u * v, v * j) for u, (v, j, _) in zip(inverses, pairs, strict=True)),
             )  # fmt: skip
-            own, other = (both - self.queue.arrival * u for u in inverses[:: 1 if name == "K1" else -1])
-            words = (
-                "The coefficients add up to the identity. With ", lowering, ", the balance at level 0 needs",
-            )  # fmt: skip
-            return self._solving(
-                PARTS[name],
-                value,
-                words,
-                lambda x: Statement(own * x + other * (Named.identity(2) - x), arrival),
-            )
+            own, other = (self._b - self.queue.arrival * u for u in inverses[:: 1 if name == "K1" else -1])
+            words = ("The coefficients add up to I. With ", lowering, ", the balance at level 0 needs")
+
+            def balance(x: Named) -> Statement:
+                return Statement(own * x + other * (Named.identity(2) - x), self._arrival)
+
+            return self._solving(PARTS[name], value, words, balance)
 
         return Result(value, steps)
 
-    def superposition(self, n: sp.Expr, row_at: RowAt) -> Result:
+    def superposition(self, n: sp.Expr, row_at: Callable[[sp.Expr], Result]) -> Result:
         """(R1ⁿ K1 + R2ⁿ K2) X_0, with each power taken through the eigenvectors."""
-        slow, fast = self.queue.speeds
-        is_degenerate = is_identically_zero(self._persistence) or (
-            self.is_jordan and is_identically_zero(slow - fast)
-        )
-        if n.is_number or is_degenerate:
-            return _transposed(row_at(n))
-        start = self.named("X0")
-        k1 = self._defined("k", self._first_coefficient)
+        (slow, fast), levels = self.queue.speeds, row_at(n)
+        is_lumped = self.is_jordan and is_identically_zero(slow - fast)
+        if n.is_number or is_lumped or is_identically_zero(self._persistence):
+            return _transposed(levels)
+        start, k1 = self.part("X0"), self._defined("k", self._first_coefficient)
         column = Matrix([self.book.define(f"p_{i}", p) for i, p in enumerate(start.expression)])
         value = Matrix.zeros(2, 1)
-        for k, ((vectors, reciprocal), coefficient) in enumerate(
-            zip(self._spectra, (k1, Matrix.eye(2) - k1), strict=True)
-        ):
-            shares: Vector = tuple(
-                self.book.define(f"c_{2 * k + j}", c)
-                for j, c in enumerate(_inverse(vectors) * (coefficient * column))
-            )
-            power = Matrix([[reciprocal[0, 0] ** -n, -n * reciprocal[0, 1]], [0, reciprocal[1, 1] ** -n]])
-            value += vectors * (power * Matrix(shares))
-        highest = (
-            _LARGEST_SUPERPOSED_LEVEL
-            if self.queue.capacity is None
-            else sp.Min(_LARGEST_SUPERPOSED_LEVEL, self.queue.capacity)
-        )
-        exceptions = (
-            self._finite("R1"),
-            *self._pairing,
-            Comparison(n, "<=", sp.S(highest), "n is too large for this form", SingularError),
-        )
-        levels = row_at(n)
+        for k, coefficient in enumerate((k1, Matrix.eye(2) - k1)):
+            vectors, form = self._spectra[k]
+            shares = _inverse(vectors) * (coefficient * column)
+            names = Matrix([self.book.define(f"c_{2 * k + j}", c) for j, c in enumerate(shares)])
+            value += vectors * (Matrix([[form[0, 0] ** -n, -n * form[0, 1]], [0, form[1, 1] ** -n]]) * names)
+        highest = sp.Min(_LARGEST_SUPERPOSED_LEVEL, self.two.balance.last)
+        is_low = Comparison(n, "<=", highest, "n is too large for this form", SingularError)
+        exceptions = self._finite("R1"), *self._pairing, is_low
 
         def steps() -> Fact:
             source, parts = levels.steps(), self._coefficient_result("K1").steps()
@@ -382,6 +327,5 @@ class Construction(Displayed):
         return self._derive("X", n)
 
     def _sections(self, brief: bool = False) -> list[Section]:
-        return [
-            Section(("The construction of Zhou and Gans. Its parts are ", ", ".join(PARTS), " and X(n)."))
-        ]
+        heading = ("The construction of Zhou and Gans. Its parts are ", ", ".join(PARTS), " and X(n).")
+        return [Section(heading)]
