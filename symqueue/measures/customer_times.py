@@ -49,11 +49,6 @@ class CustomerTimes(SteadyQueue):
     """With `state`, each measure is conditional on that state of the chain."""
 
     @property
-    def _counts_come_first(self) -> bool:
-        """Whether Little's law gives the mean times from the mean numbers, and not the other way round."""
-        return False
-
-    @property
     def _times(self) -> Times:
         raise NotImplementedError
 
@@ -61,16 +56,16 @@ class CustomerTimes(SteadyQueue):
         """V is the workload, W the wait and T the sojourn time."""
         raise NotImplementedError
 
-    def _time_moment(self, view: View, order: int) -> Result:
-        is_by_little = self._counts_come_first and order == 1 and view.state is None and view.letter != "V"
-        return self._mean_time(view.letter) if is_by_little else self._times.moment(view, order)
+    def _mean_time(self, letter: str) -> Result:
+        """That of all customers. A model that derives its mean numbers first has it by Little's law."""
+        return self._times.moment(self._view(letter, None), 1)
 
     def _by_little(self, name: str, letter: str, served: sp.Expr = sp.S.Zero, unfold: bool = False) -> Result:
         """A mean number, for a model that turns nobody away and derives its times first.
 
         `served` is added for those in service. With `unfold`, the time's formula stands in for its name.
         """
-        time, rate = self._times.moment(self._view(letter, None), 1), self._throughput
+        time, rate = self._mean_time(letter), self._throughput
         reason = f"By Little's law, the mean number {'present' if name == 'L' else 'waiting'} is"
         value = rate * time.expression + served
         in_full = rate * self._book.unfolded(time.expression) + served if unfold else None
@@ -80,7 +75,7 @@ class CustomerTimes(SteadyQueue):
         return self._by_little("L", "W", self._load)
 
     def _waiting(self) -> Result:
-        return super()._waiting() if self._counts_come_first else self._by_little("L_q", "W")
+        return self._by_little("L_q", "W")
 
     def _certain(self, view: View, label: str) -> Formula:
         """The moment of order 0, or the transform at 0."""
@@ -93,7 +88,9 @@ class CustomerTimes(SteadyQueue):
         view = self._view(letter, state)
         if k == 0:
             return self._certain(view, view.moment_name(0))
-        return self._formula(view.moment_name(k), self._time_moment(view, k), *self._steady)
+        is_plain_mean = k == 1 and view.state is None and letter != "V"
+        found = self._mean_time(letter) if is_plain_mean else self._times.moment(view, k)
+        return self._formula(view.moment_name(k), found, *self._steady)
 
     def _transform(self, letter: str, s: sp.Expr, state: object) -> Formula:
         view = self._view(letter, state)

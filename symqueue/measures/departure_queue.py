@@ -24,7 +24,6 @@ from symqueue.solvers.convergence import Converges
 
 class DepartureQueue(NumberPresent):
     _function_letter = "P"
-    _counts_come_first = True
 
     @property
     def _offspring(self) -> Offspring:
@@ -37,10 +36,6 @@ class DepartureQueue(NumberPresent):
     @cached_property
     def _times(self) -> WaitingTimes:
         return (WaitingTimes if self._offspring.size > 1 else BatchTimes)(self._law)
-
-    @property
-    def _throughput(self) -> sp.Expr:
-        return self._offspring.throughput
 
     def _view(self, letter: str, state: object) -> View:
         """A `state` is that which a customer finds, just before its batch arrives."""
@@ -82,6 +77,12 @@ class DepartureQueue(NumberPresent):
 
     def _number(self) -> Result:
         return self._law.moment(1)
+
+    def _waiting(self) -> Result:
+        return self._law.queue_length()
+
+    def _mean_time(self, letter: str) -> Result:
+        return self._law.mean_time(letter)
 
     def _domain(self, z: sp.Expr) -> tuple[Condition, ...]:
         """Where the generating function of the arrivals during a service has its formula."""

@@ -19,8 +19,7 @@ from symqueue.measures.event_queue import EventQueue, queue_of
 from symqueue.measures.model import measure, read_state
 from symqueue.measures.queue_times import QueueTimes
 from symqueue.measures.steady_state import SteadyQueue
-from symqueue.methods.engine.solving import concluded
-from symqueue.methods.engine.theorems import CONDITIONING, LITTLE
+from symqueue.methods.engine.theorems import CONDITIONING
 from symqueue.methods.levels.as_events import as_events
 from symqueue.methods.levels.averages import LEVEL, Averaged, OneLevel, Question, StateFunction
 from symqueue.methods.levels.balance import Names
@@ -150,20 +149,15 @@ class LevelModel(SteadyQueue, QueueTimes):
             self._throughput, ">", sp.S.Zero, "no customer ever arrives, so there is no time to measure"
         )
 
-    def _time(self, name: str, count: Result) -> Result:
-        value, reason = count.expression / self._throughput, "By Little's law, the mean time is"
-        found = concluded(self._book, name, value, LITTLE, reason, count)
-        return replace(found, conditions=(*found.conditions, self._has_customers))
-
     def _measured(self, label: str, name: str) -> Formula:
         if label not in ("W", "T"):
             return super()._measured(label, name)
         count = self._waiting() if label == "W" else self._number()
-        return self._formula(label, self._time(label, count), *self._steady)
+        return self._formula(label, self._per_customer(label, count), *self._steady, self._has_customers)
 
     def _write_usual_quantities(self) -> None:
-        self._time("W", self._unserved)
-        self._time("T", self._number())
+        self._per_customer("W", self._unserved)
+        self._per_customer("T", self._number())
 
     def _row(self, label: str, n: sp.Expr) -> Formula:
         phases = range(len(self._description.phases))

@@ -12,7 +12,7 @@ from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Vector
 from symqueue.formulas.conditions import Condition, stable
 from symqueue.formulas.derived import body_of
-from symqueue.formulas.facts import NOTATION, Fact
+from symqueue.formulas.facts import Fact
 from symqueue.formulas.workbook import Result
 from symqueue.measures.mean_values import MeanValues
 from symqueue.measures.model import measure
@@ -64,21 +64,13 @@ class SteadyQueue(MeanValues):
         raise NotImplementedError
 
     def _waiting(self) -> Result:
-        number, busy = self._number(), self._busy()
-        value, in_full = (
-            number.expression - x for x in (busy.expression, self._book.unfolded(busy.expression))
-        )
-        reason = "Without the one in service, the mean number is"
-        return concluded(self._book, "L_q", value, NOTATION, reason, number, busy, worked_out=in_full)
+        raise NotImplementedError
 
-    def _mean_time(self, letter: str) -> Result:
-        """The mean wait W or sojourn time T, from the mean number."""
-        count, noun = (self._waiting(), "wait") if letter == "W" else (self._number(), "sojourn time")
+    def _per_customer(self, letter: str, count: Result) -> Result:
+        """The mean wait W or sojourn time T, from the mean number who spend it."""
+        noun = "wait" if letter == "W" else "sojourn time"
         reason = f"By Little's law for the customers who are admitted, the mean {noun} is"
-        value, in_full = (
-            x / self._throughput for x in (count.expression, self._book.unfolded(count.expression))
-        )
-        return concluded(self._book, letter, value, LITTLE, reason, count, worked_out=in_full)
+        return concluded(self._book, letter, count.expression / self._throughput, LITTLE, reason, count)
 
     def _measured(self, label: str, name: str) -> Formula:
         derive = {"U": self._busy, "L": self._number, "L_q": self._waiting}[label]

@@ -1,7 +1,7 @@
 """The M/MMPP/1 model and its measures."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -20,16 +20,13 @@ from symqueue.formulas.conditions import (
     is_a_count,
     positive,
     stable,
-    unless_zero,
 )
-from symqueue.formulas.facts import MODEL
 from symqueue.formulas.workbook import Result
 from symqueue.measures import stated_queues
 from symqueue.measures.customer_times import CustomerTimes, Times, view_by_type
 from symqueue.measures.large_queue import LargeQueue
 from symqueue.measures.model import measure
 from symqueue.methods import in_doubles, without_formula
-from symqueue.methods.engine.solving import concluded
 from symqueue.methods.modulated_service import spectrum
 from symqueue.methods.modulated_service.completions import ModulatedService
 from symqueue.methods.modulated_service.counts import RoomCounts, UnlimitedCounts
@@ -158,10 +155,6 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
         return RoomCounts(balance, self._is_data_processor)
 
     @property
-    def _counts_come_first(self) -> bool:
-        return self.capacity is not None
-
-    @property
     def _throughput(self) -> sp.Expr:
         return self.arrival_rate * (1 - self._counts.loss.expression)
 
@@ -196,19 +189,17 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
         return self._by_little("L", "W", self._load, unfold=True)
 
     def _waiting(self) -> Result:
+        if isinstance(self._counts, RoomCounts):
+            return self._counts.waiting
+        return self._by_little("L_q", "W", unfold=True)
+
+    def _mean_time(self, letter: str) -> Result:
         if self.capacity is None:
-            return self._by_little("L_q", "W", unfold=True)
-        if self.capacity == 1:
-            return concluded(
-                self._book, "L_q", sp.S.Zero, MODEL, "With a capacity of 1, the mean number waiting is"
-            )
-        found, somebody = super()._waiting(), unless_zero(self.capacity - 1, "nobody waits")
-        return replace(found, conditions=(*found.conditions, somebody))
+            return super()._mean_time(letter)
+        return self._per_customer(letter, self._waiting() if letter == "W" else self._number())
 
     def _write_usual_quantities(self) -> None:
-        _ = self._waiting(), self._number(), self._busy()
-        for letter in "WT":
-            self._time_moment(self._view(letter, None), 1)
+        _ = self._waiting(), self._number(), self._busy(), *map(self._mean_time, "WT")
         if self._counts.two_types:
             self._counts.row(sp.S.One)
 

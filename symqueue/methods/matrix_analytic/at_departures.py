@@ -21,7 +21,7 @@ from sympy.functions.combinatorial.numbers import stirling
 from symqueue.basics import limits
 from symqueue.basics.trees import Vector
 from symqueue.formulas.definitions import explicit
-from symqueue.formulas.facts import MODEL, NOTATION, Fact, Use, Words, fact
+from symqueue.formulas.facts import MODEL, NOTATION, Fact, Premise, Use, Words, fact
 from symqueue.formulas.workbook import Result
 from symqueue.methods.engine import theorems
 from symqueue.methods.engine.by_matrices import balanced_row, entry_names, named_value
@@ -190,9 +190,9 @@ class EmbeddedChain:
     def _short(self, value: sp.Expr) -> sp.Expr:
         return self.book.shortened(value) if self.size == 1 else value
 
-    def _found(self, name: str, value: sp.Expr, reason: str) -> Result:
+    def _found(self, name: str, value: sp.Expr, reason: str, rule: Premise = NOTATION) -> Result:
         """A quantity that `reason` gives in terms of earlier ones, in the parameters if that is short."""
-        symbol = named_value(self.book, name, value, reason)
+        symbol = named_value(self.book, name, value, reason, rule)
         return Result(self._short(symbol), self.book.solvers[symbol])
 
     @cached_property
@@ -224,3 +224,22 @@ class EmbeddedChain:
 
     def utilization(self) -> Result:
         return self._found("U", 1 - self.idle, "The server is busy unless the queue is empty:")
+
+    def _mean(self, is_waiting: bool) -> sp.Expr:
+        """The mean number who wait, or who are present."""
+        self.moment(1)
+        return self.book.name("L") - (1 - self.idle if is_waiting else 0)
+
+    def queue_length(self) -> Result:
+        return self._found(
+            "L_q", self._mean(True), "All customers wait, but for one while the queue is not empty:"
+        )
+
+    def mean_time(self, letter: str) -> Result:
+        """The mean wait W, or the mean sojourn time T."""
+        reason = "By Little's law the mean sojourn time is"
+        if letter == "W":
+            reason = "All wait but one, while the queue is not empty. So by Little's law the mean wait is"
+        return self._found(
+            letter, self._mean(letter == "W") / self.offspring.throughput, reason, theorems.LITTLE
+        )

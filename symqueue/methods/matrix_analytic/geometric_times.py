@@ -77,9 +77,9 @@ class GeometricTimes:
         )
         x = s / self.speed
         value = 1 - x * dot(self._start(view), [w.at(x) for w in column.unknowns])
-        uses = chain.summed.at({chain.z: service}), column.at(x), *solvers_of(self.book, *chain.law)
+        uses = chain.summed.at({chain.z: service}), column.at(x)
         reason = ("Multiplying ", chain.summed, " by the solution of ", column.fact, ", ", meaning, " is")
-        return fact(reason, [Statement(phi, value)], meaning, *uses)
+        return fact(reason, [Statement(phi, value)], meaning, *uses, *solvers_of(self.book, *chain.law))
 
     def moment(self, view: View, order: int) -> Result:
         value = order * dot(self._start(view), self._columns.by_state(order - 1)) / self.speed**order

@@ -8,7 +8,7 @@ import sympy as sp
 
 from symqueue.basics.errors import SingularError
 from symqueue.events.rules import Rules
-from symqueue.formulas.conditions import Comparison
+from symqueue.formulas.conditions import Comparison, unless_zero
 from symqueue.formulas.facts import MODEL, NOTATION, Fact, Words, fact
 from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.citing import asserted
@@ -178,3 +178,17 @@ class RoomCounts(Counts):
         self.book.add(average)
         self.book.solved_by(steps, name)
         return Result(name, steps)
+
+    @cached_property
+    def waiting(self) -> Result:
+        if self.balance.last == 1:
+            return concluded(
+                self.book, "L_q", ZERO, MODEL, "With a capacity of 1, the mean number waiting is"
+            )
+        number, busy, words = self.number, self.busy, "Without the job in service, the mean number is"
+        found = concluded(
+            self.book, "L_q", number.expression - busy.expression, NOTATION, words, number, busy
+        )
+        return replace(
+            found, conditions=(*found.conditions, unless_zero(self.balance.last - 1, "nobody waits"))
+        )
