@@ -30,12 +30,14 @@ from symqueue.formulas.workbook import Result, Workbook
 from symqueue.measures.inquiries import answering
 from symqueue.measures.mean_values import MeanValues
 from symqueue.measures.model import measure
+from symqueue.measures.small_sizes import for_small_sizes
 from symqueue.measures.timed_queries import answered
 from symqueue.methods.queues.customers import per_customer, require_seen_arrivals, servers
 from symqueue.methods.queues.numeric.long_run import Numbers
 from symqueue.methods.queues.queries import PARTS, answer, below_one
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.routes import ROUTES
+from symqueue.methods.queues.transform_route import TransformRoute
 from symqueue.printing.sections import Section
 from symqueue.processes.laws import Law
 from symqueue.reading.entries import read_count, read_entry
@@ -198,17 +200,23 @@ class EventQueue(MeanValues):
             if (inspection := inspected(self._rules)).objection:
                 raise InputError(inspection.objection)
             conditions += inspection.steady
+
+        def written(route: Route, result: Result) -> Body:
+            steady = route.conditions if inquiry.kind != "load" else ()
+            found = self._formula_in(route.book, name, result, *conditions, *steady)
+            return answering(
+                body_of(found), lambda: Inquiry(self._rules) if type(route) is Numbers else inquiry
+            )
+
         for kind in (kind for kind in ROUTES if kind.takes(rules)):
             try:
                 if kind is Numbers:
                     route: Route = Numbers(rules, self._new_book(rules, own), reasons)
                 else:
                     route = self._route(kind, rules, own)
-                result = derive(route, name)
-                steady = route.conditions if inquiry.kind != "load" else ()
-                found = self._formula_in(route.book, name, result, *conditions, *steady)
-                asked = Inquiry(self._rules) if kind is Numbers else inquiry
-                return formula_of(answering(body_of(found), lambda: asked))  # noqa: B023
+                result, write = derive(route, name), partial(written, route)
+                is_general = isinstance(route, TransformRoute)
+                return formula_of(for_small_sizes(result, write) if is_general else write(result))
             except (NoClosedForm, SingularError) as reason:
                 reasons.append(str(reason))
         raise NoFormula("; ".join(dict.fromkeys(filter(None, reasons))) or "no method applies")

@@ -146,3 +146,17 @@ def test_a_level_that_is_a_symbol_has_a_case_for_each_segment():
     names = {}
     exec(law.code("python", name="f"), names)
     assert [names["f"](j=j, N=4, lambda_=0.5, mu=1) for j in levels] == pytest.approx(wanted)
+
+
+def test_a_threshold_beside_a_clock_holds_for_small_sizes():
+    """The N-policy adds (N - 1)/2 customers to M/D/1."""
+    starts = [{"when": "n == N - 1", "then": "n += 1, on = 1"}, {"when": "n != N - 1", "then": "n += 1"}]
+    ends = [{"when": "n >= 2", "then": "n -= 1"}, {"when": "n == 1", "then": "n = 0, on = 0"}]
+    service = {"name": "service", "when": "on == 1", "after": "deterministic(1)", "then": ends}
+    queue = sq.Queue(
+        {"n": "0..", "on": "0..1"}, [{"name": "arrival", "rate": "1/2", "then": starts}, service]
+    )
+    mean = queue.ask("E[n]")
+    assert [mean.to_sympy().subs(mean.parameters[0], size) for size in (2, 3, 4)] == [
+        sp.S(k) / 4 for k in (5, 7, 9)
+    ]
