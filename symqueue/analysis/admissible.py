@@ -97,7 +97,7 @@ class Point:
 
     def _concrete(self, thing: T) -> T:
         def change(part: sp.Basic) -> sp.Basic:
-            for law, mean in self._means.items():
+            for law, mean in self._means.items() if has_unknown_function(part) else ():
                 part = part.replace(sp.Function(law), lambda s, mean=mean: 1 / (1 + mean * s))
             return part.doit() if part.has(sp.Derivative) else part
 

@@ -7,7 +7,7 @@ whole. Any other condition is printed, unless it follows from these and from wha
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, tee
 
 import sympy as sp
 
@@ -113,6 +113,7 @@ class _Provisos:
 
     def __init__(self, body: Body) -> None:
         self.body, self.system, whole = body, body.system, whole_symbols(body.system)
+        self._found: dict[System, Iterator[Point]] = {}
         self.conditions = [
             _strictly(c, whole) for c in dict.fromkeys(body.system.conditions) if is_of_the_model(c)
         ]
@@ -228,10 +229,15 @@ class _Provisos:
         return System(self.system.definitions, tuple(filter(self._is_quick, self._known(*more).conditions)))
 
     def _points(self, *more: Condition) -> Iterator[Point]:
-        known = self._quickly_known(*more)
-        symbols = self.system.parameters((self.body.expr, self.system.conditions))
-        points = candidate_points(known, symbols, laws_in((self.body.expr, known.definitions)))
-        return islice((p for p in islice(points, 4 * _SAMPLES) if p.admits(known)), _SAMPLES)
+        """They are found once for each state of the conditions, and only as far as they are needed."""
+        if (known := self._quickly_known(*more)) not in self._found:
+            symbols = self.system.parameters((self.body.expr, self.system.conditions))
+            points = candidate_points(known, symbols, laws_in((self.body.expr, known.definitions)))
+            self._found[known] = islice(
+                (p for p in islice(points, 4 * _SAMPLES) if p.admits(known)), _SAMPLES
+            )
+        self._found[known], own = tee(self._found[known])
+        return own
 
     def _ends_that_vanish(self, value: sp.Expr) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
         """The admissible ends of a parameter's range at which the value is 0, as 1 - ρ^K is at K = 0."""

@@ -29,10 +29,8 @@ from symqueue.formulas.system import System
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.measures.inquiries import answering
 from symqueue.methods.inverses_of_formulas import Wanted, in_powers_of_the_slot, inverse_of, speed_of
-from symqueue.methods.queues.numeric.at_horizon import at_horizon
 from symqueue.methods.queues.numeric.long_run import Numbers
 from symqueue.methods.short.shortening import Shortening
-from symqueue.methods.transients.from_events import WorkloadInTime
 from symqueue.printing.lines import Statement
 from symqueue.processes.laws import Deterministic, moment_of
 
@@ -215,6 +213,8 @@ class _Asking:
         self, query: Query, transform: Query, s: sp.Symbol, wanted: Wanted, x: sp.Symbol | None = None
     ) -> Body:
         """The inverse in the time of the horizon, or in x."""
+        from symqueue.methods.queues.numeric.at_horizon import at_horizon
+
         is_in_time, chain, reason = x in (None, self.time), None, ""
         deadline = sp.oo if x is None else wanted.point
         with suppress(NoClosedForm):
@@ -247,6 +247,8 @@ class _Asking:
 
     def _as_a_workload(self, query: Query, wanted: Wanted, x: sp.Symbol | None) -> Body:
         """Where one inverse of a scalar transform will not do."""
+        from symqueue.methods.transients.from_events import WorkloadInTime
+
         horizon, book = query.horizon, Workbook(self.name.taken)
         if not horizon or x not in (None, self.time) or wanted.order or wanted.is_strict or query.density:
             raise NoClosedForm
@@ -270,6 +272,8 @@ class _Asking:
         return self._sum([(factor, body(result)) for factor, result in parts if factor != 0])
 
     def _numbers(self, query: Query, reason: str, deadline: sp.Expr = sp.oo) -> Body:
+        from symqueue.methods.queues.numeric.at_horizon import at_horizon
+
         if self.is_for_a_transform or not query.horizon:
             raise NoFormula(reason)
         name = self.name.fresh("m")

@@ -1,6 +1,7 @@
 """Breaking LaTeX into lines that fit between the margins."""
 
 import re
+from functools import lru_cache
 
 import sympy as sp
 
@@ -14,6 +15,7 @@ _INVISIBLE = re.compile(r"\\(left|right|[bB]ig[lr]?|math\w+|operatorname|bar|hat
 _WORD = re.compile(r"\\(exp|log|min|max|lim|det|(arc)?(sin|cos|tan)h?)$")
 
 
+@lru_cache(maxsize=4096)
 def width(source: str) -> float:
     """An estimate of the typeset width, on the generous side."""
     tokens = _TOKEN.findall(source)[::-1]
@@ -56,8 +58,9 @@ def has_matrices_by_name(expression: sp.Basic) -> bool:
     return isinstance(expression, sp.Expr) and not expression.is_Matrix and expression.is_commutative is False
 
 
+@lru_cache(maxsize=4096, typed=True)
 def pieces(expression: sp.Basic) -> list[str]:
-    """The LaTeX of an expression, cut where a line may break."""
+    """The LaTeX of an expression, cut where a line may break. The list is shared, so never change it."""
     is_short = has_matrices_by_name(expression) or not larger_than(expression, 600)
     if is_short and width(whole := latex(expression)) <= _PIECE_WIDTH:
         return [whole]

@@ -36,12 +36,12 @@ def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
 
 def _by_falling_powers(terms: list[sp.Expr]) -> list[sp.Expr] | None:
     """The terms in order, if they are those of a polynomial collected in one variable."""
-    tops = [f.base for t in terms for f in sp.Mul.make_args(t) if f.is_Pow and f.base.is_Symbol]
-    for variable in dict.fromkeys(tops):
-        split = [term.as_coeff_exponent(variable) for term in terms]
-        powers = [k for c, k in split if k.is_Integer and k >= 0 and not c.has(variable)]
-        if len(set(powers)) == len(terms):
-            return [terms[powers.index(k)] for k in sorted(powers, reverse=True)]
+    factors = [term.as_powers_dict() for term in terms]
+    for x in dict.fromkeys(x for own in factors for x, k in own.items() if x.is_Symbol and k != 1):
+        by_power = {sp.S(own.get(x, 0)): term for own, term in zip(factors, terms, strict=True)}
+        is_collected = len(by_power) == len(terms) and all(k.is_Integer and k >= 0 for k in by_power)
+        if is_collected and not any((term / x**k).has(x) for k, term in by_power.items()):
+            return [by_power[k] for k in sorted(by_power, reverse=True)]
     return None
 
 

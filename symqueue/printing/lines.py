@@ -145,7 +145,7 @@ def _latex_pieces(part: Part, brief: bool) -> list[str]:
         first, *rest = _latex_pieces(part.right, brief)
         relation = _RELATIONS.get(part.relation, part.relation)
         return [*_latex_pieces(part.left, brief), f"{relation} {first}", *rest]
-    return breaking.pieces(_shortened(part)[0] if brief else part)
+    return breaking.pieces(sp.S(_shortened(part)[0] if brief else part))
 
 
 def latex_rows(lines: Iterable[Line], indent: int = 0, brief: bool = False) -> list[str]:

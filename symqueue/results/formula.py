@@ -11,12 +11,7 @@ from typing import Any, NoReturn, SupportsFloat, TypeAlias
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symqueue.analysis.asymptotics import along
-from symqueue.analysis.equilibria import equilibrium
-from symqueue.analysis.optima import best
 from symqueue.analysis.provisos import with_provisos
-from symqueue.analysis.standalone import standalone
-from symqueue.analysis.targets import solved
 from symqueue.analysis.varying import read_question
 from symqueue.basics import limits
 from symqueue.basics.argument_types import Assumptions, ByName, Entry, Name
@@ -26,7 +21,6 @@ from symqueue.basics.progress import working
 from symqueue.basics.symbols import name_of, natural_order, symbol
 from symqueue.basics.trees import expressions, is_condition, substituted
 from symqueue.exporting.saving import save
-from symqueue.exporting.source_code import source_of
 from symqueue.formulas.body import Body
 from symqueue.formulas.combining import calculated, combined
 from symqueue.formulas.derivation import Derivation
@@ -250,6 +244,8 @@ class Formula(Displayed, Derived):
         return self._along(parameter, point, read_count(terms, "the number of terms", 1, _MOST_TERMS), assume)
 
     def _along(self, parameter: object, point: object, terms: int | None, assume: object) -> "Formula":
+        from symqueue.analysis.asymptotics import along
+
         with working("expanding"):
             question = read_question(self._body, parameter, point, "the point", assume)
             return formula_of(along(question, terms, {}))
@@ -263,6 +259,8 @@ class Formula(Displayed, Derived):
         >>> sq.M_G_1(2, "exponential(mu)").mean_number().solve("mu", equals=1).expr
         4
         """
+        from symqueue.analysis.targets import solved
+
         question = read_question(self._shown, parameter, equals, "equals", assume)
         if question.point.is_infinite:
             raise InputError("equals must be finite; for the behaviour at an end, take a limit")
@@ -299,10 +297,14 @@ class Formula(Displayed, Derived):
         >>> gain.equilibrium("q").expr
         1/2
         """
+        from symqueue.analysis.equilibria import equilibrium
+
         with working("solving"):
             return formula_of(equilibrium(read_question(self._body, parameter, 0, "", assume), {}))
 
     def _optimum(self, parameter: object, sense: int, assume: object) -> "Optimum":
+        from symqueue.analysis.optima import best
+
         with working("optimising"):
             found = best(read_question(self._body, parameter, 0, "", assume), sense, {})
         return Optimum(formula_of(found.at), formula_of(found.value), found.remark)
@@ -392,6 +394,8 @@ class Formula(Displayed, Derived):
         >>> sq.root("x^2 - a", "x", between=(0, "oo")).to_sympy()
         sqrt(a)
         """
+        from symqueue.analysis.standalone import standalone
+
         return standalone(self._printed)
 
     def code(self, language: str = "python", name: str = "f") -> str:
@@ -402,6 +406,8 @@ class Formula(Displayed, Derived):
         >>> source.splitlines()[0]
         'function result = number(lambda, mu)'
         """
+        from symqueue.exporting.source_code import source_of
+
         return source_of(self._shown, self.parameters, language, name)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:

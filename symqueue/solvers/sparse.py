@@ -11,8 +11,10 @@ from flint import fmpq
 from symqueue.arithmetic.balls import Ball, dyadic, inexact, is_exact
 from symqueue.basics import limits
 from symqueue.basics.errors import LimitError
+from symqueue.basics.graphs import closed_classes
 from symqueue.basics.progress import pulse
 
+_FEW_STATES = 4000
 Steps = Callable[[Any], Iterable[tuple[int, Any, Any]]]  # the moves of a state: (event, rate, target)
 
 
@@ -117,6 +119,11 @@ class Sparse:
 
     def closed_classes(self, most: int) -> list[np.ndarray]:
         """At most so many of the communicating classes that no entry leaves."""
+        if self.size <= _FEW_STATES:  # importing SciPy would take longer than all the rest
+            links: dict[int, list[int]] = {k: [] for k in range(self.size)}
+            for source, target in zip(self.rows.tolist(), self.columns.tolist(), strict=True):
+                links[source].append(target)
+            return list(map(np.array, closed_classes(links)[:most]))
         from scipy.sparse.csgraph import connected_components
 
         count, part = connected_components(self._links, connection="strong")

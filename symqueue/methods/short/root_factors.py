@@ -7,7 +7,6 @@ from symqueue.formulas.body import Body
 from symqueue.formulas.definitions import Definition, explicit
 from symqueue.formulas.system import System
 from symqueue.methods.short.opening import Opening, zero_of
-from symqueue.replay.restating import is_never_zero
 from symqueue.solvers.roots import Root
 
 _MOST_TERMS = 200
@@ -24,6 +23,8 @@ def with_least_polynomials(body: Body) -> Body:
 
 
 def _least(root: Root, system: System) -> Definition | None:
+    from symqueue.replay.restating import is_never_zero
+
     (x,) = root.symbols
     field = Opening(system.behind(x), ())
     polynomial = field.relations[x]
