@@ -349,3 +349,12 @@ def test_a_passage_with_a_fixed_clock_and_three_phases():
     plain = birth_death(1, None, after="deterministic(1/4)")
     for query in ("E[n at time exponential(2) from n = 1]", "E[time at first n == 3]"):
         assert float(queue.ask(query).evalf(8)) == near(plain.ask(query), 7)
+
+
+def test_the_transition_law_of_m_m_1_with_both_levels_as_symbols():
+    found = birth_death("lambda", "mu").ask("P[n == j at time exponential(s) from n = i]")
+    generator = np.eye(80, k=1) + 2 * np.eye(80, k=-1)
+    expected = 3 * np.linalg.inv(np.diag(3 + generator.sum(1)) - generator)
+    assert sq.check(found).verdict == "proved"
+    for i, j in [(1, 5), (4, 2)]:
+        assert float(found.subs(lambda_=1, mu=2, s=3, i=i, j=j)) == near(expected[i, j])

@@ -138,6 +138,11 @@ class BalanceEquations:
                 is_full or unknown.has(*clocks) or any(is_segment(own) and own != span for own, span in spans)
             )
 
+        if is_full and any(
+            not level.is_Integer for _, level in levels
+        ):  # only the stretch before it fixes it
+            stretches = (c for c in partition.cells if any(is_segment(x) and x[1] is not sp.oo for x in c))
+            found |= dict.fromkeys(filter(None, map(self.of_box, stretches)))
         pending = [goal, *found]
         while pending:
             new = (

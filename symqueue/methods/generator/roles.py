@@ -41,12 +41,13 @@ def flow_signs(rules: Rules, letters: LawLetters) -> dict[tuple[int, sp.Expr], i
         used = [v for v in rules.variables if v.symbol in symbols_in(variable.flow)]
         for values in islice(product(*(_telling_values(rules, v) for v in used)), _MOST_PHASES):
             flow = sp.S(variable.flow).xreplace({v.symbol: x for v, x in zip(used, values, strict=True)})
-            flows += [(place, flow)] if flow != 0 else []
+            cases = [case.expr for case in flow.args] if flow.is_Piecewise else [flow]
+            flows += ((place, case) for case in cases if case != 0)
     flows = list(dict.fromkeys(flows))
     seeds = range(_SIGN_TRIES if symbols_in(flows) else 1)
     points = (Sample(letters, rules.whole_parameters, seed) for seed in seeds)
-    cases = {tuple(1 if inexact(point(flow)) > 0 else -1 for _, flow in flows) for point in points}
-    return dict(zip(flows, min(cases, key=lambda case: (1 not in case, sum(case), case)), strict=True))
+    signs = {tuple(1 if inexact(point(flow)) > 0 else -1 for _, flow in flows) for point in points}
+    return dict(zip(flows, min(signs, key=lambda case: (1 not in case, sum(case), case)), strict=True))
 
 
 def cuts_for(rules: Rules, signs: Mapping[tuple[int, sp.Expr], int], *functions: sp.Basic) -> Cuts:
@@ -154,7 +155,8 @@ class Setting:
         def is_admissible(point: Sample) -> bool:
             return all(inexact(point(x)) > 0 for x in positive) and is_fit(point)
 
-        return next(samples(self.letters, self.rules.whole_parameters, is_admissible, symbols_in(self.rules)))
+        whole = {*self.rules.whole_parameters, *symbols_in(self.partition.assumed)}
+        return next(samples(self.letters, whole, is_admissible, symbols_in(self.rules)))
 
     def equations(self, ring: AnalyticField) -> BalanceEquations:
         generator = Generator(

@@ -10,6 +10,7 @@ from flint import arb, fmpq
 
 from symqueue.arithmetic.algebra import Polynomial, Quotient
 from symqueue.arithmetic.balls import inexact
+from symqueue.basics.trees import substituted
 from symqueue.methods.engine.linear_forms import bounded
 from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.methods.transforms.echelon import Echelon, Line
@@ -115,14 +116,7 @@ def named_roots(
             number = int(_crossings(ring, equation, x, lower, upper) == 1)
         for index in range(number):
             place = lower, upper, index if number > 1 else None
-            name = next(
-                (
-                    y
-                    for y, own in ring.letters.roots.items()
-                    if own == Root((y,), equation.xreplace({x: y}), *place)
-                ),
-                None,
-            )
+            name = _known(ring, Root((x,), equation, *place), is_polynomial and ring.degree(factor, x) == 2)
             if name is None:
                 name = book.name.fresh(
                     f"{letter or x.name}_{len(ring.letters.roots)}"
@@ -132,6 +126,21 @@ def named_roots(
                 ring.letters.roots[name] = Root((name,), equation.xreplace({x: name}), *place)
                 book.add(Root((name,), ring.letters.written(equation.xreplace({x: name})), *place))
             yield name
+
+
+def _known(ring: AnalyticField, root: Root, is_quadratic: bool) -> sp.Symbol | None:
+    """The name that it has already. A quadratic's root may be known by its rank, or by its interval."""
+    (x,) = root.symbols
+    for y, own in ring.letters.roots.items():
+        same = substituted(root, {x: y})
+        if own == same or (
+            is_quadratic
+            and isinstance(own, Root)
+            and own.equation == same.equation
+            and inexact(same.enclose(ring.sample)[0] - ring.sample(y)).contains(0)
+        ):
+            return y
+    return None
 
 
 def _crossings(ring: AnalyticField, equation: sp.Expr, x: sp.Symbol, lower: sp.Expr, upper: sp.Expr) -> int:

@@ -239,7 +239,8 @@ class Process:
         if numbers[x] in reals:
             return {numbers[x]: 1, 0: -1}
         counts = (v.symbol for v in self.rules.variables if v.is_unbounded and not v.is_real)
-        rivals = {numbers[y]: -_AHEAD for y in (*self.rules.whole_parameters, *counts)}
+        asked = (y for y, k in numbers.items() if not (k in reals or y.is_Dummy or y in self.rules.symbols))
+        rivals = {numbers[y]: -_AHEAD for y in (*self.rules.whole_parameters, *asked, *counts)}
         return {**rivals, numbers[x]: 1, 0: -_HUGE}
 
     def labels_of(self, state: Vector, label: Callable[..., Hashable]) -> list[Hashable]:
