@@ -261,7 +261,7 @@ class _Writer:
         steps, last = self._steps.added(proof)
         head, *rest = (substituted(replace(x, lines=tuple(x.lines)), changes) for x in sections_of(formula))
         words = substituted(claim(body), changes)
-        if body.expr == body.label and body.parameters:  # its definition is all that there is to show
+        if body.expr == body.label and body.parameters and rest:  # its definition says it all
             (head, *rest), words = rest, (*words, " given as follows:")
         head = replace(head, heading=words, tag=f"theorem{self.theorems}")
         closing: Line = ("This proves ", reference(head.tag), ".") if steps else ("This is ", last, ".")

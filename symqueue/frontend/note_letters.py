@@ -31,23 +31,21 @@ class Letters:
     def lettered(self, proof: Proof, body: Body | None) -> tuple[Proof, Values]:
         """The proof in the note's letters, and the changes that its formula needs too."""
         proof, asked = self._with_shared_variables(proof), inquiries(proof, body)
-        meanings: dict[str, object] = {body.label.name: body.expr} if body else {}
-        if not any(fact.members for fact in proof.facts):  # the members of a family keep its letter
-            meanings |= {
-                x.unknown.name: (rules, x) for rules, x in _meanings(proof) if hasattr(x.unknown, "name")
-            }
-        meanings |= {x.label.name: (x.rules, x.query) for x in asked if x.label}
         changes: dict[sp.Basic, sp.Basic] = {}
-        for old, meaning in meanings.items():
-            if (new := self.name(old, meaning, old not in self._names.values())) != old:
-                changes |= {Str(old): Str(new), symbol(old): symbol(new)}
         for x, kind, event in added_variables(proof):
             changes[x] = changes[plain(x)] = symbol(self.name(ADDED[kind][0], (x.name, event)))
-        for own in substituted(tuple(asked), {x: new for x, new in changes.items() if x.is_Dummy}):
+        for own in substituted(tuple(asked), changes):
             if own.kind == "load":
                 changes[own.label] = Typeset.of(r"\mathrm{load}")
             elif own.query and "[" in own.query.text and str(own.label) in _OUR_LABELS:
                 changes[own.label] = query_symbol(own.rules, own.query)
+        meanings: dict[str, object] = {body.label.name: body.expr} if body else {}
+        if not any(fact.members for fact in proof.facts):  # the members of a family keep its letter
+            meanings |= {x[1].unknown.name: x for x in _meanings(proof) if hasattr(x[1].unknown, "name")}
+        meanings |= {x.label.name: (x.rules, x.query) for x in asked if x.label}
+        for old in (name for name in meanings if symbol(name) not in changes):
+            if (new := self.name(old, meanings[old], old not in self._names.values())) != old:
+                changes |= {Str(old): Str(new), symbol(old): symbol(new)}
         return substituted(proof, changes), changes
 
     def name(self, wanted: str, meaning: object, is_free: bool = False) -> str:

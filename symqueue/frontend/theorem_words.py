@@ -1,6 +1,5 @@
 """What a formula says, in the words that open its theorem, and the setting in which its proof works."""
 
-import re
 from collections.abc import Iterator
 from itertools import product, takewhile
 
@@ -88,7 +87,7 @@ def _own_query(body: Body) -> Line:
     for asked in inquiries(body.proof, body)[-1:]:
         if is_same and asked.kind == "query" and asked.label == body.label and asked.query:
             return _query(asked.rules, asked.query)
-    return ("We have",)
+    return ("The result is",)
 
 
 def claim(body: Body) -> Line:
@@ -134,7 +133,8 @@ def query_symbol(rules: Rules, query: Query) -> sp.Symbol:
     moment: Line = (query.event or "",)
     if horizon := query.horizon:
         moment = (_MOMENTS[horizon.kind][1], *worded(rules, horizon.value))
-    inner, lower = (re.sub(r"&(\\qquad)?", "", " ".join(latex_rows([x]))) for x in (inside, moment))
+    rows = (latex_rows([line]) for line in (inside, moment))
+    inner, lower = (" ".join(row[1:].removeprefix(r"\qquad") for row in own) for own in rows)
     return Typeset.of(rf"\mathrm{{{query.kind}}}_{{{lower}}}" + rf"\left[{inner}\right]" * (inside != (1,)))
 
 

@@ -13,6 +13,7 @@ from queue_oracle import Truncated
 
 import symqueue as sq
 from symqueue.measures import event_queue
+from symqueue.methods.queues.numeric.long_run import Numbers
 
 ARRIVAL = {"name": "arrival", "rate": "lambda", "then": "n += 1"}
 SERVICE = {"name": "service", "when": "n >= 1", "rate": "mu", "then": "n -= 1"}
@@ -20,7 +21,7 @@ SERVICE = {"name": "service", "when": "n >= 1", "rate": "mu", "then": "n -= 1"}
 
 @pytest.fixture
 def numbers_only(monkeypatch):
-    monkeypatch.setattr(event_queue, "ROUTES", ())
+    monkeypatch.setattr(event_queue, "ROUTES", (Numbers,))
 
 
 def random_queue(seed):

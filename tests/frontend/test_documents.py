@@ -153,6 +153,12 @@ def test_a_long_proof_is_sketched_and_explains_its_turns(repository):
     assert r"\nu_{up} = \frac{p}{3}" in main and "kernel vanishes" in main
 
 
+def test_the_name_of_an_event_stays_text_in_a_result():
+    events = [{"name": "R&input", "rate": "a", "then": "n = 1 - n"}]
+    source = sq.document(sq.Queue({"n": "0..1"}, events).ask("rate[R&input]"))
+    assert r"\mathrm{rate}_{\text{R\&input}}" in source and r"\input" not in source
+
+
 def test_a_theorem_names_only_what_was_asked():
     wait = sq.M_G_1("lambda", "exponential(mu)").mean_wait()
     assert "customer waits" in sq.document(wait)
