@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache, lru_cache, partial
+from operator import itemgetter
 
 import numpy as np
 import sympy as sp
@@ -176,35 +178,28 @@ class Box:
             )
         return np.sort(np.fromiter(seen, int))[1:]
 
+    def _moves(self, codes: np.ndarray, values: np.ndarray) -> Sparse:
+        """An entry is an event with its rate. One more state, the last, stands for all that have no code."""
+        sources, places, entries = [], [], []
+        jumps = self._jumps(codes, values)
+        for (event, _, weight, _), (rows, targets) in zip(self._branches, jumps, strict=True):
+            found = targets if len(codes) == self.size else np.searchsorted(codes, targets) % len(codes)
+            sources.append(rows.astype(np.int32))
+            places.append(np.where(codes[found] == targets, found, len(codes)).astype(np.int32))
+            entries.append(weight.tabled(values, rows).mapped(lambda rate, event=event: (event, rate)))
+            require_within(0, sum(map(len, sources)), limits.LISTED_STATES, limits.LISTED_MOVES)
+        return Sparse(len(codes) + 1, np.concatenate(sources), np.concatenate(places), Tabled.joined(entries))
+
     def graph(self, enough: int | None) -> tuple[Graph, np.ndarray]:
         """As `walked` gives it, but without the moves that leave the box. Their sources come second."""
         codes = self._candidates(enough)
-        values, parts, moves = self._values(codes), [], 0
-        for (event, _, weight, _), (rows, targets) in zip(
-            self._branches, self._jumps(codes, values), strict=True
-        ):
-            require_within(0, moves := moves + len(rows), limits.LISTED_STATES, limits.LISTED_MOVES)
-            places = targets if len(codes) == self.size else np.searchsorted(codes, targets) % len(codes)
-            places = np.where(codes[places] == targets, places, len(codes))
-            rates = weight.tabled(values, rows)
-            parts.append(
-                (
-                    rows.astype(np.int32),
-                    places.astype(np.int32),
-                    Tabled([(event, x) for x in rates.table], rates.picks.astype(np.int32)),
-                )
-            )
-        sources, targets, labels = zip(*parts, strict=True)
-        every = Sparse(
-            len(codes) + 1, np.concatenate(sources), np.concatenate(targets), Tabled.joined(labels)
-        )
-        del parts, sources, targets, labels
-        order = every.reached(int(np.searchsorted(codes, self.start)))
+        moves = self._moves(codes, values := self._values(codes))
+        order = moves.reached(int(np.searchsorted(codes, self.start)))
         order = order[order < len(codes)]
-        found = every.restricted(np.append(order, len(codes)))
-        is_kept, is_lost = found.rows < (enough or len(order)), found.columns == len(order)
-        lost, found = found.rows[is_kept & is_lost], found[is_kept & ~is_lost]
-        order = order[: 1 + found.columns.max(initial=0)]
-        events = found.entries.mapped(lambda label: label[0]).array(np.int16)
-        rates = Sparse(len(order), found.rows, found.columns, found.entries.mapped(lambda label: label[1]))
-        return Graph(values[:, order], rates, events, enough is None or len(order) <= enough), lost
+        moves = moves.restricted(np.append(order, len(codes)))
+        is_kept, is_lost = moves.rows < (enough or len(order)), moves.columns == len(order)
+        lost, moves = moves.rows[is_kept & is_lost], moves[is_kept & ~is_lost]
+        size = 1 + int(moves.columns.max(initial=0))
+        events, rates = (moves.entries.mapped(itemgetter(k)) for k in (0, 1))
+        moves, is_whole = replace(moves, size=size, entries=rates), enough is None or size <= enough
+        return Graph(values[:, order[:size]], moves, events.array(np.int16), is_whole), lost

@@ -26,7 +26,7 @@ State = TypeVar("State", bound=Hashable)
 Solve = Callable[[np.ndarray, float], np.ndarray]  # from a right side, and the share of it that may be left
 _MOST_EXACT_STATES = 130
 _WIDEST_FACTORISED, _MOST_ITERATIONS = 400, 3000
-_LEAST_TOLERANCE, _LEAK = 1e-11, 2.0**-48  # a slight leak makes the balance equations regular
+_LEAST_TOLERANCE, _LEAK = 1e-10, 2.0**-48  # a slight leak makes the balance equations regular
 _FEW_UPDATES, _MOST_UPDATES = 200_000, 40_000_000  # in an elimination
 _SLACK_BITS, _SPARE_BITS = 8, 128  # by which the error may exceed the working precision; for rounding
 _TOO_WIDE = "the rates of this chain differ too widely for its sparse solver"
@@ -42,7 +42,7 @@ class Weights:
     def sum(self, values: Tabled) -> Ball:
         sums, kept = np.zeros(len(values.table), object), values.support
         np.add.at(sums, values.picks[kept], self.centres[kept])
-        terms = [(values.table[k], sums[k]) for k in np.flatnonzero(np.bincount(values.picks[kept]))]
+        terms = [(values.table[k], sums[k]) for k in np.flatnonzero(np.bincount(values.picks[kept])).tolist()]
         total = sum((x * weight for x, weight in terms), fmpq(0))
         if not terms or self.error == 0:
             return total
@@ -99,42 +99,44 @@ def _inflows(rates: Any) -> Any:
     return rates.T - diags_array(rates.sum(axis=1), dtype=rates.dtype)
 
 
-def _factorised(matrix: Any, leak: float, is_rough: bool = False) -> Callable[[np.ndarray], np.ndarray]:
-    """The inverse of minus the matrix, after each state has lost this share of its rate."""
+def _factorised(matrix: Any, leak: float, drop: float = 0) -> Callable[[np.ndarray], np.ndarray]:
+    """The inverse of minus the matrix, after each state has lost the share `leak` of its rate.
+
+    Entries of the factors are left out if they are below the share `drop` of their column.
+    """
     from scipy.sparse import diags_array
     from scipy.sparse.linalg import spilu, splu
 
     matrix = (diags_array(-leak * matrix.diagonal()) - matrix).tocsc()
     plain = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 4}  # wider blocks would be mostly zeros
     try:
-        if not is_rough:
+        if not drop:
             return splu(matrix, "MMD_AT_PLUS_A", options={"SymmetricMode": True}, **plain).solve
-        matrix = matrix[::-1, ::-1]  # the farthest states go first, which leaves the least to drop
-        factors = spilu(matrix, 0.1, 2, "basic", "NATURAL", **plain)
-        return lambda right: factors.solve(right[::-1])[::-1]
+        return spilu(matrix, drop, 2, "basic", "NATURAL", **plain).solve
     except RuntimeError:  # it is singular in doubles
         raise PrecisionError(_TOO_WIDE) from None
 
 
-def _solver(matrix: Any, leak: float, width: int) -> Solve:
-    """A factorisation fills in with the `width`. For a wide chain, BiCGSTAB is tried for about as long."""
-    from scipy.sparse.linalg import LinearOperator, bicgstab, gmres
+def _iterated(matrix: Any, spread: int, is_balance: bool) -> Solve:
+    """BiCGSTAB, with an incomplete factorisation."""
+    from scipy.sparse.linalg import LinearOperator, bicgstab
 
-    is_thin = width <= min(_WIDEST_FACTORISED, 64 + math.isqrt(matrix.shape[0]))
-    exact, rounds = _factorised(matrix, leak) if is_thin else None, min(100 + width, _MOST_ITERATIONS)
-    rough = None if exact else LinearOperator(matrix.shape, _factorised(matrix, 1e-9, True), dtype=float)
+    # A flat chain is slow to cross, and fills in little. In others, the farthest states go first.
+    rounds, is_flat = min(100 + spread, _MOST_ITERATIONS), spread**2 < 4 * matrix.shape[0]
+    order = slice(None, None, 1 if is_flat else -1)
+    factors = _factorised(matrix[order, order], 1e-9, 0.01 if is_flat else 0.1)
+    rough = LinearOperator(matrix.shape, lambda x: factors(x[order])[order], dtype=float)
+    # Flows that balance add up to 0. If rounding were left in that sum, no step could remove it.
+    times = LinearOperator(matrix.shape, lambda x: (y := matrix @ x) - is_balance * y.mean(), dtype=float)
 
     def solve(right: np.ndarray, tolerance: float) -> np.ndarray:
-        nonlocal exact
-        if not exact:
-            options = {"rtol": max(tolerance, _LEAST_TOLERANCE), "M": rough, "callback": lambda _: pulse()}
-            found, has_failed = bicgstab(matrix, -right, maxiter=rounds, **options)
-            if has_failed < 0:  # it broke down, as it may on a sparse right side
-                found, has_failed = gmres(matrix, -right, maxiter=rounds // 10, callback_type="x", **options)
-            if not has_failed or len(right) > limits.REACHED_STATES:
-                return found
-            exact = _factorised(matrix, leak)
-        return exact(right)
+        # From 0, the method may break down on a sparse right side.
+        start = np.random.default_rng(0).random(len(right)) * np.linalg.norm(right) / len(right)
+        options = {"rtol": max(tolerance, _LEAST_TOLERANCE), "maxiter": rounds, "M": rough}
+        found, has_failed = bicgstab(times, -right, start, callback=lambda _: pulse(), **options)
+        if has_failed and not np.linalg.norm(matrix @ found + right) < np.linalg.norm(right) / 1000:
+            raise PrecisionError(_TOO_WIDE)
+        return found
 
     return solve
 
@@ -143,7 +145,7 @@ class _System:
     """A x + b = 0, for A times a `scale` that makes its entries whole numbers, exactly or nearly.
 
     The solution is in whole numbers too, and has many bits when b is about `one`. If A is a `balance` of
-    flows it is singular, so the weight of the likeliest state, the anchor, stays as it is in `law`.
+    flows it is singular, so the weight of the likeliest state, the anchor, stays fixed.
     """
 
     def __init__(self, matrix: Sparse, is_balance: bool) -> None:
@@ -161,23 +163,42 @@ class _System:
         def assembled(entries: np.ndarray) -> Any:
             return _inflows(matrix.with_entries(entries)) if is_balance else matrix.with_entries(entries)
 
-        doubles = assembled(matrix.entries.mapped(lambda x: x * (self.scale / 2**self._length)).doubles)
-        # States are numbered as they are found, so the longest move forward is the width of the chain.
-        self._solve = _solver(doubles, _LEAK * is_balance, int((matrix.columns - matrix.rows).max()))
+        self._doubles = assembled(matrix.entries.mapped(lambda x: x * (self.scale / 2**self._length)).doubles)
         limbs = matrix.entries.rounded(self.scale).limbs(self._width, 1 + self._length // self._width)
-        self._parts, self._anchor, self.law = list(map(assembled, limbs)), list[int](), None
-        if is_balance:
-            law = 1 + self._solve(doubles.sum(axis=1), 0)
-            self._anchor = [int(abs(law).argmax())]
-            self.law = law / law[self._anchor]
+        self._parts, self._is_balance = list(map(assembled, limbs)), is_balance
+        # States are numbered as they are found, so the longest move forward shows how the factors fill in.
+        self._spread = int((matrix.columns - matrix.rows).max())
 
-    def _step(self, residual: np.ndarray, bits: int, tolerance: float) -> np.ndarray:
-        """What undoes a residual of so many bits, in doubles."""
-        dropped = max(0, bits - 1000)
-        right = np.ldexp((residual >> dropped if dropped else residual).astype(float), dropped - bits)
-        right[self._anchor] -= right.sum()
-        found = self._solve(right, tolerance / np.linalg.norm(right))
-        return found if self.law is None else found - self.law * found[self._anchor]
+    def solution(self, right: Any, slip: int) -> tuple[np.ndarray, arb]:
+        """For a b that is off by `slip`. The error is that of the first entry, or of all in a balance."""
+        if self._spread > min(_WIDEST_FACTORISED, 64 + math.isqrt(self.size)):
+            with suppress(PrecisionError):
+                return self._by(_iterated(self._doubles, self._spread, self._is_balance), right, slip)
+            if self.size > limits.REACHED_STATES:
+                raise PrecisionError(_TOO_WIDE)
+        factorised = _factorised(self._doubles, _LEAK * self._is_balance)
+        return self._by(lambda b, _: factorised(b), right, slip)
+
+    def _by(self, solve: Solve, right: Any, slip: int) -> tuple[np.ndarray, arb]:
+        anchor, law = list[int](), None
+        if self._is_balance:
+            law = 1 + solve(self._doubles.sum(axis=1), 0)
+            law /= law[anchor := [int(abs(law).argmax())]]
+
+        def undone(residual: np.ndarray, tolerance: float) -> np.ndarray:
+            residual[anchor] -= residual.sum()
+            found = solve(residual, tolerance / np.linalg.norm(residual))
+            return found if law is None else found - law * found[anchor]
+
+        bound, miss = self._refined(undone, anchor, self.one, None, self.one // 4)
+        if 2 * miss <= self.one and bound.min() >= 0:
+            gain = 2 * (bound.sum() if anchor else bound[0])
+            found, miss = self._refined(
+                undone, anchor, right, law, (self.one << _SPARE_BITS + _SLACK_BITS) // gain
+            )
+            if miss < self.one >> working_bits() // 2:
+                return found, (arb(miss + slip) * gain / self.one).upper()
+        raise PrecisionError(_TOO_WIDE)
 
     def _times(self, whole: np.ndarray) -> np.ndarray:
         """The exact product with a vector of two limbs, as Python's integers."""
@@ -186,35 +207,29 @@ class _System:
             total, carried = (total + (part @ high + carried).astype(object)) << self._width, part @ low
         return total + carried.astype(object)
 
-    def _refined(self, right: Any, step: np.ndarray | None, enough: int) -> tuple[np.ndarray, int]:
+    def _refined(
+        self, solve: Solve, anchor: list[int], right: Any, step: Any, enough: int
+    ) -> tuple[Any, int]:
         """x from a first step, and a bound on A x + right. That is below `enough`, unless the steps stall."""
         found, residual = np.zeros(self.size, object), np.zeros(self.size, object) + right
-        exponent, before, miss = self.bits, math.inf, 0
+        exponent, least, stalls = self.bits, math.inf, 0
         while True:
             pulse()
             if step is not None:
                 digits = 2 * self._width - math.frexp(size := abs(step).max())[1]
-                if not (0 < size < math.inf and 0 <= (shift := exponent - digits) < before - 3):
-                    break
-                whole, before = np.rint(np.ldexp(step, digits)).astype(np.int64), shift if miss else math.inf
-                found += whole.astype(object) << shift
-                residual += self._times(whole) << shift
-            residual[self._anchor] = 0
-            if (miss := max(residual.max(), -residual.min())) <= enough:
-                break
-            step = self._step(residual, miss.bit_length(), enough / miss / 2)
-            exponent = miss.bit_length() - self._length
-        return found, miss + (self._blur and self._blur * abs(found).max())
-
-    def solution(self, right: Any, slip: int) -> tuple[np.ndarray, arb]:
-        """For a b that is off by `slip`. The error is that of the first entry, or of all in a balance."""
-        bound, miss = self._refined(self.one, None, self.one // 4)
-        if 2 * miss <= self.one and bound.min() >= 0:
-            spread = 2 * (bound.sum() if self._anchor else bound[0])
-            found, miss = self._refined(right, self.law, (self.one << _SPARE_BITS + _SLACK_BITS) // spread)
-            if miss < self.one >> working_bits() // 2:
-                return found, (arb(miss + slip) * spread / self.one).upper()
-        raise PrecisionError(_TOO_WIDE)
+                if not size < math.inf:
+                    raise PrecisionError(_TOO_WIDE)
+                whole = np.rint(np.ldexp(step, min(digits, exponent))).astype(np.int64)
+                found += whole.astype(object) << max(0, exponent - digits)
+                residual += self._times(whole) << max(0, exponent - digits)
+            residual[anchor] = 0
+            miss = max(residual.max(), -residual.min())
+            least, stalls = (miss, 0) if 8 * miss < least else (least, stalls + 1)
+            if miss <= enough or stalls > 2:
+                return found, miss + (self._blur and self._blur * abs(found).max())
+            dropped = max(0, (bits := miss.bit_length()) - 1000)  # doubles end at 2^1024
+            rough = np.ldexp((residual >> dropped if dropped else residual).astype(float), dropped - bits)
+            step, exponent = solve(rough, enough / miss / 2), bits - self._length
 
 
 def total_reward(matrix: Sparse, rewards: Tabled) -> Ball:

@@ -168,7 +168,7 @@ class Graph:
         values = np.array(self.found, object).T
         return values.astype(int) if abs(values).max(initial=0) < 2**31 else values
 
-    def at_least(self, level: int, places: Sequence[int]) -> np.ndarray:
+    def at_least(self, level: int, places: Sequence[int]) -> Any:
         """The mask of the states in which one of these variables has reached the level."""
         return (self.values[list(places)] >= level).any(axis=0)
 
