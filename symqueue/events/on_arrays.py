@@ -26,13 +26,8 @@ def _is_linear(node: sp.Basic) -> bool:
         return bool(abs(node) < 2**24)
     if isinstance(node, sp.Add | sp.And | sp.Or | sp.Rel):
         return all(map(_is_linear, node.args))
-    return node.is_Symbol or (
-        node.is_Mul
-        and len(node.args) == 2
-        and node.args[0].is_Integer
-        and _is_linear(node.args[0])
-        and node.args[1].is_Symbol
-    )
+    factor, rest = node.as_coeff_Mul() if node.is_Mul else (sp.S.One, node)
+    return rest.is_Symbol and _is_linear(factor)
 
 
 def _ranked(keys: np.ndarray) -> np.ndarray:
@@ -112,11 +107,10 @@ class Box:
         self.rules, of = rules, partial(on_arrays, symbols=rules.symbols)
         self.ranges = [range(int(v.low), 1 + int(cap if v.is_unbounded else v.high)) for v in rules.variables]
         self.size = math.prod(span.stop - span.start for span in self.ranges)
-        self._largest = max(max(-span.start, span.stop) for span in self.ranges) if self.ranges else 0
+        self._largest = max((max(-span.start, span.stop) for span in self.ranges), default=0)
         has_start = all(int(x) in span for x, span in zip(rules.start, self.ranges, strict=True))
-        if not (_FEW_STATES < self.size < 2**62 and self._largest < 2**31 and has_start) or any(
-            event.draws for event in rules.events
-        ):
+        fits = _FEW_STATES < self.size < 2**62 and self._largest < 2**31 and has_start
+        if not (fits and any(e.branches for e in rules.events)) or any(e.draws for e in rules.events):
             raise NotVectorised
         self._strides = [math.prod(map(len, self.ranges[i + 1 :])) for i in range(len(self.ranges))]
         offsets = (int(x) - span.start for x, span in zip(rules.start, self.ranges, strict=True))
@@ -162,7 +156,8 @@ class Box:
     def _candidates(self, enough: int | None) -> np.ndarray:
         """Codes that include all that the start reaches: the whole box, once a search costs as much."""
         seen, layer, layers, moves = {-1, self.start}, [self.start], 0, 0
-        fits = self.size <= (limits.LISTED_STATES if enough is None else 16 * enough)
+        most = min(limits.LISTED_STATES, limits.LISTED_MOVES // len(self._branches))
+        fits = self.size <= (most if enough is None else 16 * enough)
         while layer and (enough is None or len(seen) - len(layer) <= enough):
             is_thin = (layers := layers + 1) > 8 + len(seen) // 8
             if fits and (is_thin or self.size < 16 * len(seen) + (layers + 8) * _LAYER_COST):
@@ -187,7 +182,6 @@ class Box:
             sources.append(rows.astype(np.int32))
             places.append(np.where(codes[found] == targets, found, len(codes)).astype(np.int32))
             entries.append(weight.tabled(values, rows).mapped(lambda rate, event=event: (event, rate)))
-            require_within(0, sum(map(len, sources)), limits.LISTED_STATES, limits.LISTED_MOVES)
         return Sparse(len(codes) + 1, np.concatenate(sources), np.concatenate(places), Tabled.joined(entries))
 
     def graph(self, enough: int | None) -> tuple[Graph, np.ndarray]:

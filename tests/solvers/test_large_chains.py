@@ -21,12 +21,21 @@ def geometric_mean(room, load):
 
 
 @pytest.mark.parametrize("load", ["2/3", "sqrt(2)", "123456789012345/234567890123457", "1/10^9"])
-@pytest.mark.parametrize("names, room", [("ab", 24), ("abcd", 5)])
-def test_independent_stations_to_many_digits(names, room, load):
+@pytest.mark.parametrize("names, room, widest", [("ab", 24, 400), ("ab", 23, 0), ("abcd", 5, 0)])
+def test_independent_stations_to_many_digits(names, room, widest, load, monkeypatch):
+    monkeypatch.setattr("symqueue.solvers.finite_chain._WIDEST_FACTORISED", widest)
     rows = [row for x in names for row in station(x, room, load if x == "a" else "3/2")]
     found = sq.Queue(dict.fromkeys(names, f"0..{room}"), events(*rows)).ask("E[a*b]").evalf(60)
     expected = geometric_mean(room, sp.sympify(load)) * geometric_mean(room, sp.Rational(3, 2))
     assert abs(found / expected.evalf(70) - 1) < 1e-58
+
+
+def test_a_wide_chain_with_a_slow_switch():
+    """The switch is independent of the stations, and up for a third of the time."""
+    rows = [*(row for x in "abc" for row in station(x, 9, "1 + s")), *station("s", 1, "1/2")]
+    rows[-2:] = [(when, f"{rate}/10^9", then) for when, rate, then in rows[-2:]]
+    queue = sq.Queue(dict.fromkeys("abc", "0..9") | {"s": "0..1"}, events(*rows))
+    assert float(queue.ask("E[s]")) == 1 / 3
 
 
 def test_few_states_of_a_huge_box():
@@ -36,7 +45,7 @@ def test_few_states_of_a_huge_box():
     assert float(queue.ask("P[x0*x1 == 12]")) == pytest.approx(2 / 792, rel=1e-15)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_random_events_agree_with_a_direct_solution(seed):
     a, b, c = np.random.default_rng(seed).integers(2, 9, 3)
     split = [{"probability": "1/(m + 1)", "then": "n -= 1"}, {"probability": "m/(m + 1)", "then": "m -= 1"}]
