@@ -3,19 +3,28 @@
 import random
 import subprocess
 import sys
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from races import Race
 from timing import SetUp, Work, symqueue
 
-EXAMPLE = Path(__file__).parent.parent / "examples" / "two_state.toml"
+EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
-def command(*words: str) -> Work:
-    program = str(Path(sys.executable).with_name("symqueue"))
-    return Work(partial(subprocess.run, [program, *words], check=True, capture_output=True), is_external=True)
+def command(*words: str, program: str = "symqueue") -> Work:
+    line = [str(Path(sys.executable).with_name(program)), *words]
+    return Work(partial(subprocess.run, line, check=True, capture_output=True), is_external=True)
+
+
+def command_races() -> Iterator[Race]:
+    rival = {"`import sympy`": partial(command, "-c", "import sympy", program="python")}
+    for path in sorted(EXAMPLES.rglob("*")):
+        if path.suffix in (".toml", ".json") and "claims" not in path.name and path.parent.name != "paper":
+            yield Race(str(path.relative_to(EXAMPLES)), partial(command, "solve", str(path)), rival, 1 / 3, 0)
 
 
 def _dense(sq: Any, states: int) -> Any:
@@ -124,7 +133,6 @@ MEASURES = {
 }
 
 BUDGETS: dict[str, tuple[SetUp, float]] = {
-    "`symqueue solve examples/two_state.toml`": (partial(command, "solve", str(EXAMPLE)), 1.5),
     "`symqueue --help`": (partial(command, "--help"), 0.2),
     "MMPP/G/1, two moments in named form, 5 dense symbolic states": (partial(named_moments, 5), 0.05),
     "MMPP/G/1, two moments in named form, 20 dense symbolic states": (partial(named_moments, 20), 1),

@@ -10,15 +10,15 @@ from typing import Any
 
 from events import with_scipy
 from races import Race, itself
-from timing import Work
+from timing import SetUp, Work
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 import prism_chains
 
 # By family: the sizes, and a mean or a probability in the long run.
 FAMILIES = {
-    "tandem": ((31, 127, 255), "E", lambda size: "a + b"),
-    "polling": ((8, 11, 13), "P", lambda size: "x1 == 1 and (place != 1 or busy == 0)"),
+    "tandem": ((31, 63, 127), "E", lambda size: "a + b"),
+    "polling": ((8, 10, 12), "P", lambda size: "x1 == 1 and (place != 1 or busy == 0)"),
     "kanban": ((2, 3, 4), "E", lambda size: "w1"),
     "cluster": (
         (8, 16, 32, 64),
@@ -62,7 +62,9 @@ def storm(family: str, size: int) -> Work:
             program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
         (wanted,) = stormpy.parse_properties("R=? [S]", program)
         model = stormpy.build_model(program, [wanted])
-        return stormpy.model_checking(model, wanted, only_initial_states=True)[model.initial_states[0]]
+        return stormpy.model_checking(model, wanted, only_initial_states=True).get_value(
+            model.initial_states[0]
+        )
 
     return Work(run, itself)
 
@@ -72,3 +74,8 @@ def chain_races() -> Iterator[Race]:
         for size in sizes:
             rival = {"Storm": partial(storm, family, size)}
             yield Race(f"{family}({size})", partial(ours, family, size), rival, 1 / 2, digits=4)
+
+
+BUDGETS: dict[str, tuple[SetUp, float]] = {
+    "`Queue`, tandem(1023), 2,096,128 states, proven digits": (partial(ours, "tandem", 1023), 30)
+}

@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -44,9 +45,20 @@ def with_scipy() -> Any:
 
 
 def classical(name: str) -> Work:
-    """From the events to the short form of each query."""
+    """From the events to the short form of each query. The answer is the time to show them, and to replay."""
     sq, case = with_scipy(), CLASSICAL[name]
-    return Work(lambda: [queue.ask(x).expr for queue in [sq.Queue(**case["queue"])] for x in case["ask"]])
+
+    def run() -> list[Any]:
+        queue = sq.Queue(**case["queue"])
+        return [(formula := queue.ask(x), formula.expr)[0] for x in case["ask"]]
+
+    def later(formulas: list[Any]) -> Iterator[float]:
+        for use in (lambda x: (x.latex(where=True), x.derivation().latex()), sq.check):
+            start = time.process_time()
+            list(map(use, formulas))
+            yield time.process_time() - start
+
+    return Work(run, lambda formulas: list(later(formulas)))
 
 
 def _breakdowns(room: int | None) -> dict[str, Any]:
@@ -112,7 +124,8 @@ def scipy_sweep() -> Work:
 
 def our_tandem(side: int) -> Work:
     sq = with_scipy()
-    return Work(lambda: sq.Queue.in_doubles(**_tandem(side))["E[n]"], itself, repeats=True)
+    sq.Queue.in_doubles(**_tandem(20))  # another size warms up, since a solved chain is remembered
+    return Work(lambda: sq.Queue.in_doubles(**_tandem(side))["E[n]"], itself)
 
 
 def _tandem_moves(x: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray, float], ...]:
@@ -178,17 +191,23 @@ def storm_fraction(room: int) -> Work:
     return Work(run, answer)
 
 
+def tandem_races() -> Iterator[Race]:
+    for side in (32, 317):
+        name = f"`in_doubles`, two stations, {side**2:,} states"
+        yield Race(name, partial(our_tandem, side), {"SciPy": partial(scipy_tandem, side)}, 1)
+
+
 def event_races() -> Iterator[Race]:
     yield Race("Sweep of M/M/1 with breakdowns, per point", our_sweep, {"SciPy": scipy_sweep}, 1000)
-    for side in (32, 317):
-        name = f"`Queue.in_doubles`, two stations, {side**2:,} states"
-        yield Race(name, partial(our_tandem, side), {"SciPy": partial(scipy_tandem, side)}, 1)
     name = f"The mean at the time {_TIME}, two stations, {317**2:,} states"
     yield Race(name, partial(our_transient, 317), {"SciPy": partial(scipy_transient, 317)}, 1)
-    for room in (3, 6, 12):
+
+
+def fraction_races() -> Iterator[Race]:
+    for room in (1, 3, 6, 8):
         name = f"M/M/1/{room} with breakdowns as one fraction in four rates"
         rival, referee = partial(storm_fraction, room), partial(scipy_breakdowns, room + 1, _RATES["lambda"])
-        yield Race(name, partial(our_fraction, room), {"Storm": rival}, None, referee=referee)
+        yield Race(name, partial(our_fraction, room), {"Storm": rival}, 1, referee=referee)
 
 
 def proven_mean(queue: dict[str, Any]) -> Work:

@@ -148,7 +148,7 @@ def ciw_simulation(customers: int) -> Work:
 
 
 def formula_races() -> Iterator[Race]:
-    for states in (2, 3, 4):
+    for states in (2, 3):
         rival = {"plain SymPy": partial(sympy_formula, states)}
         for form in ("", ", expanded"):
             ours, referee = partial(our_formula, states, bool(form)), partial(wait_by_butools, states)
@@ -158,13 +158,21 @@ def formula_races() -> Iterator[Race]:
         yield Race(f"Sweep of two-state {kind}, per point", partial(our_sweep, kind), rivals, 1000)
 
 
-def number_races() -> Iterator[Race]:
+def _solve_races(exactly: bool) -> Iterator[Race]:
+    way, target = ("`float`", 1 / 2) if exactly else ("`in_doubles`", 1)
     for kind in ("M/MMPP/1", "modulated M/M/1"):
         for states in (10, 50, 200):
             rivals = {peer: partial(peer_solve, peer, kind, states) for peer in PEERS}
-            yield Race(f"`in_doubles`, {kind}, {states} states", partial(our_solve, kind, states), rivals, 1)
-            ours, target = partial(our_solve, kind, states, True), 1 / 20 if states > 10 else None
-            yield Race(f"`float` of the formula, {kind}, {states} states", ours, rivals, target)
+            yield Race(
+                f"{way}, {kind}, {states} states", partial(our_solve, kind, states, exactly), rivals, target
+            )
+
+
+proven_races = partial(_solve_races, exactly=True)
+
+
+def double_races() -> Iterator[Race]:
+    yield from _solve_races(exactly=False)
     for kind, sizes in {"MMPP/E₂/1": (10, 50, 200), "BMAP/E₂/1": (2, 5)}.items():
         for states in sizes:
             ours, rival = (partial(work, states, kind[0] == "B") for work in (our_erlang, peer_erlang))

@@ -18,17 +18,21 @@ import numpy as np
 import peers
 import queues
 import races
-from budgets import BUDGETS, MEASURES
+from budgets import BUDGETS, MEASURES, command_races
 from growth import GROWTHS
 from timing import SetUp, Timing, in_checkout, timed
 
 _RACES = {
-    "formulas": races.formula_races,
-    "numbers": races.number_races,
-    "digits": races.digit_races,
-    "events": events.event_races,
+    "command": command_races,
     "chains": chains.chain_races,
+    "fractions": events.fraction_races,
+    "proven": races.proven_races,
+    "doubles": lambda: (*races.double_races(), *events.tandem_races()),
+    "events": events.event_races,
+    "formulas": races.formula_races,
+    "digits": races.digit_races,
 }
+_USUAL = ("command", "chains", "fractions", "proven", "doubles", "classical")
 
 
 def agreed_digits(found: Any, expected: Any) -> int:
@@ -62,18 +66,19 @@ def times(ratio: float) -> str:
 
 def run_races(listed: Callable[[], Iterable[races.Race]], words: list[str]) -> bool:
     heading("Work", "symqueue", "Peers", "Speed-up", "Target", "Digits that agree")
-    agree, known = True, dict[SetUp, Timing]()
+    agree, known, shares = True, dict[SetUp, Timing](), []
     for race in (race for race in listed() if is_picked(race.name, words)):
         fresh = [set_up for set_up in race.rivals.values() if set_up not in known]
         ours, *others = timed(race.ours, *fresh)
         known |= zip(fresh, others, strict=True)
         rivals = {name: known[set_up] for name, set_up in race.rivals.items()}
-        answers = [t.answer for t in rivals.values() if not t.is_capped] + (
+        answers = [t.answer for t in rivals.values() if t.answer is not None] + (
             [race.referee()] if race.referee else []
         )
         digits = 0 if ours.is_capped else min((agreed_digits(ours.answer, a) for a in answers), default=0)
         fastest = min(rivals.values(), key=lambda timing: timing.seconds)
         ratio, agree = fastest.seconds / ours.seconds, agree and digits >= race.digits
+        shares.append(1 / ratio)
         row(
             race.name,
             f"{ours.time}, {ours.memory}",
@@ -82,6 +87,9 @@ def run_races(listed: Callable[[], Iterable[races.Race]], words: list[str]) -> b
             times(race.target) + ", **missed**" * (ratio < race.target) if race.target else "none",
             f"{digits}" + ", **too few**" * (digits < race.digits),
         )
+    if shares:
+        least, mean, most = min(shares), statistics.geometric_mean(shares), max(shares)
+        print(f"\nOur time over the peer's: {least:.2g} to {most:.2g}, and {mean:.2g} in the geometric mean.")
     return agree
 
 
@@ -101,7 +109,7 @@ def run_saturation(words: list[str]) -> bool:
 
 def run_budgets(words: list[str]) -> None:
     heading("Work", "Time", "Target", "Peak memory")
-    for name, (set_up, target) in (BUDGETS | events.BUDGETS).items():
+    for name, (set_up, target) in (BUDGETS | events.BUDGETS | chains.BUDGETS).items():
         if is_picked(name, words):
             (timing,) = timed(set_up)
             row(name, timing.time, f"{target} s" + ", **missed**" * (timing.seconds > target), timing.memory)
@@ -121,12 +129,17 @@ def run_growths(words: list[str]) -> None:
         )
 
 
+def _is_slow(deriving: Timing, seconds: float) -> bool:
+    return seconds > max(1, 5 * deriving.seconds)
+
+
 def run_classical(words: list[str]) -> None:
-    heading("Queue", "Time", "Peak memory")
+    heading("Queue", "Deriving", "Showing", "Replaying", "Peak memory")
     found = {}
     for name in (name for name in events.CLASSICAL if is_picked(name, words)):
         (found[name],) = timed(partial(events.classical, name), turns=1)
-        row(name, found[name].time, found[name].memory)
+        later = (Timing(x).time + ", **missed**" * _is_slow(found[name], x) for x in found[name].answer or ())
+        row(name, found[name].time, *later, found[name].memory)
     if found:
         seconds, memory = [t.seconds for t in found.values()], max(t.megabytes or 0 for t in found.values())
         heading(f"{len(found)} classical queues", "Measured", "Target")
@@ -157,7 +170,9 @@ def main() -> int:
         "budgets": run_budgets, "growth": run_growths,
     }  # fmt: skip
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default all")
+    parser.add_argument(
+        "tables", nargs="*", help=f"any of {', '.join(tables)}; by default {', '.join(_USUAL)}"
+    )
     parser.add_argument(
         "--rows", nargs="+", default=[], metavar="WORD", help="only rows with all these words"
     )
@@ -170,7 +185,7 @@ def main() -> int:
     if options.against:
         run_against(options.against, options.rows)
         return 0
-    return int(False in [tables[name](options.rows) for name in options.tables or tables])
+    return int(False in [tables[name](options.rows) for name in options.tables or _USUAL])
 
 
 if __name__ == "__main__":

@@ -13,8 +13,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-CAP_SECONDS = 60
-_TURNS, _LONG_SECONDS, _REPEAT_SECONDS = 2, 2, 0.3
+CAP_SECONDS = 30
+_TURNS, _LONG_SECONDS, _REPEAT_SECONDS = 2, 1, 0.5
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Timing:
     megabytes: float | None = None
     answer: Any = None
     is_capped: bool = False
+    runs: int = 1
 
     @property
     def time(self) -> str:
@@ -79,7 +80,9 @@ def _child(set_up: SetUp, pipe: Connection) -> None:
         outcome = work.run()
         times.append(_cpu_seconds() - start)
     signal.setitimer(signal.ITIMER_PROF, 0)
-    pipe.send((min(times) / work.points, _peak_megabytes(work.is_external), work.answer(outcome)))
+    pipe.send(
+        (min(times) / work.points, _peak_megabytes(work.is_external), work.answer(outcome), False, len(times))
+    )
 
 
 def _once(set_up: SetUp) -> Timing:
@@ -102,11 +105,14 @@ def _once(set_up: SetUp) -> Timing:
 
 
 def timed(*set_ups: SetUp, turns: int = _TURNS) -> list[Timing]:
-    """The best turn of each, taken in rotation so that a slow spell hits all alike. Long work gets one."""
+    """The best turn of each, taken in rotation so that a slow spell hits all alike.
+
+    Work that is long, or that has been repeated in its process, gets one turn.
+    """
     best = list(map(_once, set_ups))
     for _ in range(turns - 1):
         for k, set_up in enumerate(set_ups):
-            if best[k].seconds < _LONG_SECONDS:
+            if best[k].seconds < _LONG_SECONDS and best[k].runs == 1:
                 best[k] = min(best[k], _once(set_up), key=lambda timing: timing.seconds)
     return best
 
