@@ -12,12 +12,14 @@ from typing import Any, TypeAlias
 import sympy as sp
 
 from symqueue.arithmetic.algebra import Quotient
+from symqueue.basics.errors import LimitError
 from symqueue.basics.progress import pulse
 from symqueue.formulas.facts import Fact, Pairs, Use
-from symqueue.methods.engine.linear_forms import ONE, Form, without_zeros
+from symqueue.methods.engine.linear_forms import ONE, Form, terms_in, without_zeros
 from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.printing.notation import Transform
 
+_LONGEST_ROW = 12_000
 _ages = count()
 
 
@@ -72,6 +74,8 @@ def _summed(terms: Iterable[tuple[sp.Expr, Quotient]]) -> Form:
 
 def _slope(ring: AnalyticField, row: Row, x: sp.Symbol) -> Row:
     if x not in row.slopes:
+        if sum(map(terms_in, row.form.values())) > _LONGEST_ROW:
+            raise LimitError("its equations swell when they are differentiated")
         terms = [(unknown, ring.slope(c, x)) for unknown, c in row.form.items()]
         for call in row.calls:
             for i, argument in (pair for pair in enumerate(call.point) if pair[1].has(x)):
