@@ -1,9 +1,9 @@
 """The law of the wait and of the sojourn time, for any model that can be stated as events."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
@@ -18,23 +18,23 @@ from symqueue.events.rules import Query
 from symqueue.events.stages import in_phases, with_plain_rates
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.derived import body_of
-from symqueue.formulas.facts import Fact
 from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result
 from symqueue.measures.event_queue import EventQueue, derived, queue_of, rules_of
 from symqueue.measures.model import Model, measure
+from symqueue.methods.engine.citing import asserted
 from symqueue.methods.engine.theorems import NORMALISATION
 from symqueue.methods.queues.customers import require_seen_arrivals
 from symqueue.methods.queues.numeric.long_run import Numbers
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.waiting_times.inverses import Inverses
+from symqueue.methods.queues.waiting_times import inverses
 from symqueue.methods.queues.waiting_times.methods_for_times import Methods
+from symqueue.methods.queues.waiting_times.stay import Stay
 from symqueue.methods.workload.views import quantile_conditions
-from symqueue.printing.lines import Statement
 from symqueue.reading.entries import read_count
 from symqueue.results.formula import Formula, formula_of
 
-Find = Callable[[Methods, Route, sp.Symbol], Result]
+Find = Callable[[Iterator[Stay], sp.Expr, sp.Symbol], Result]  # from the methods, a point and a name
 _NOUNS = {"W": "wait", "T": "sojourn time"}
 
 
@@ -73,8 +73,11 @@ class QueueTimes(Model):
         """One that is no variable of the state either."""
         return Namer([*self._book.name.taken, *rules_of(self._versions[-1]).symbols])(name)
 
-    def _of_time(self, letter: str, label: str, find: Find) -> Formula:
-        """The result for the first version that has one."""
+    def _of_time(
+        self, letter: str, label: str, find: Find, stem: str = "s", point: sp.Expr = sp.S.Zero
+    ) -> Formula:
+        """The result for the first version that has one. A point that is no number is put in afterwards."""
+        variable = point if point.is_number else self._variable(stem)
         own, versions = frozenset(map(self._variable, "stq")), self._versions
         assumed = self._assumed_of_service()
 
@@ -89,7 +92,7 @@ class QueueTimes(Model):
                 if isinstance(route, Numbers) and k + 1 < len(versions):
                     raise _Later
                 try:
-                    found = find(methods, route, name)
+                    found = find(methods.stays(route), variable, name)
                 except (NoClosedForm, LimitError) as reason:
                     reasons.append(str(reason))
                     raise NoClosedForm(next(filter(None, reasons), "")) from None  # the best route's
@@ -100,25 +103,18 @@ class QueueTimes(Model):
 
         try:
             try:
-                return by_version(0)
+                found = by_version(0)
             except _Later:
-                return by_version(1)
+                found = by_version(1)
         except NoClosedForm as reason:
             raise InputError(f"the law of the {_NOUNS[letter]} cannot be derived: {reason}") from None
-
-    def _at(
-        self, letter: str, label: str, stem: str, point: sp.Expr, find: Callable[[sp.Expr], Find]
-    ) -> Formula:
-        variable = point if point.is_number else self._variable(stem)
-        found = self._of_time(letter, label, find(variable))
         return found if variable == point else formula_of(body_of(found).substituted({variable: point}))
 
     def _certain(self, letter: str, label: str) -> Formula:
-        def find(methods: Methods, route: Route, name: sp.Symbol) -> Result:
-            mean = next(methods.stays(route)).moment(1, route.book.name(letter))
-            reason = (f"The {_NOUNS[letter]} has a law, whose total is",)
-            last = Fact(reason, (Statement(name, sp.S.One),), NORMALISATION, unknowns=(name,))
-            return replace(mean, expression=sp.S.One, steps=lambda: last)
+        def find(stays: Iterator[Stay], _: sp.Expr, name: sp.Symbol) -> Result:
+            mean = (stay := next(stays)).moment(1, stay.book.name(letter))
+            reason = f"The {_NOUNS[letter]} has a law, whose total is"
+            return asserted(NORMALISATION, reason, name, sp.S.One, mean)
 
         return self._of_time(letter, label, find)
 
@@ -127,54 +123,30 @@ class QueueTimes(Model):
         label = letter if k == 1 else f"{letter}_{k}"
         if k == 0:
             return self._certain(letter, label)
-        return self._of_time(letter, label, lambda m, route, name: next(m.stays(route)).moment(k, name))
+        return self._of_time(letter, label, lambda stays, _, name: next(stays).moment(k, name))
 
     def _time_transform(self, letter: str, s: sp.Expr) -> Formula:
         if s == 0:
             return self._certain(letter, f"Phi_{letter}")
-
-        def at(x: sp.Expr) -> Formula:
-            return self._at(
-                letter,
-                f"Phi_{letter}",
-                "s",
-                x,
-                lambda y: lambda m, route, name: next(m.stays(route)).transform(y, name),
-            )
-
+        at = partial(
+            self._of_time, letter, f"Phi_{letter}", lambda stays, *own: next(stays).transform(*own), "s"
+        )
         if s.is_number:  # the formula holds beyond the disc in which a series behind it converges
             with suppress(SingularError):
                 return formula_of(body_of(at(variable := self._variable("s"))).substituted({variable: s}))
         return at(s)
 
     def _time_cdf(self, letter: str, t: sp.Expr) -> Formula:
-        found = self._at(
-            letter,
-            f"F_{letter}",
-            "t",
-            t,
-            lambda x: lambda m, route, name: self._inverses(m, route).cdf(x, name),
-        )
-        body = body_of(found)
+        body = body_of(found := self._of_time(letter, f"F_{letter}", inverses.cdf, "t", t))
         # A sum of exponentials reads best term by term.
         return formula_of(replace(body, shortening=None)) if len(body.expr.atoms(sp.exp)) > 1 else found
 
     def _time_quantile(self, letter: str, q: sp.Expr) -> Formula:
         require(quantile_conditions(q))
-        return self._at(
-            letter,
-            f"t_{letter}",
-            "q",
-            q,
-            lambda x: lambda m, route, name: self._inverses(m, route).quantile(x, name),
-        )
+        return self._of_time(letter, f"t_{letter}", inverses.quantile, "q", q)
 
     def _time_decay_rate(self, letter: str) -> Formula:
-        return self._of_time(letter, "eta", lambda m, route, name: self._inverses(m, route).decay_rate(name))
-
-    @staticmethod
-    def _inverses(methods: Methods, route: Route) -> Inverses:
-        return Inverses(lambda: methods.stays(route))
+        return self._of_time(letter, "eta", lambda stays, _, name: inverses.decay_rate(stays, name))
 
     @measure
     def wait_moment(self, k: int) -> Formula:

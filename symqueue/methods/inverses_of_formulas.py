@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symqueue.arithmetic.algebra import Field, Quotient
+from symqueue.arithmetic.algebra import Quotient
 from symqueue.basics.errors import LimitError, SingularError
 from symqueue.basics.symbols import Namer
 from symqueue.basics.trees import expressions, is_singular, larger_than, substituted
@@ -18,13 +18,12 @@ from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.derivatives import differentiated
 from symqueue.formulas.facts import Fact, Residues
 from symqueue.formulas.proofs import Proof
-from symqueue.formulas.reduction import primitive, quotient_at
+from symqueue.formulas.reduction import quotient_at
 from symqueue.formulas.system import System
-from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.bessel_forms import in_bessel_functions
 from symqueue.methods.engine.expansions import general_term
 from symqueue.methods.engine.theorems import INVERSION
-from symqueue.methods.queues.waiting_times.rational_form import cancelled, rational_in
+from symqueue.methods.queues.waiting_times.rational_form import Fraction
 from symqueue.printing.lines import Statement
 from symqueue.processes.laws import Erlang, Gamma
 from symqueue.solvers.boundary_constants import BoundaryConstants
@@ -79,24 +78,18 @@ def _apart(proof: Proof, ours: Iterable[sp.Symbol], shared: frozenset[sp.Symbol]
     return proof.renamed({x: namer.fresh(x.name, like=x) for x in clashing})
 
 
-def _as_a_fraction(transform: Body, s: sp.Symbol) -> tuple[Field, Quotient]:
-    system = transform.system
-    if not (form := rational_in(Result(transform.expr, definitions=system.definitions), s, Workbook(()))):
-        raise NoClosedForm("its transform is not rational")
-    return form[0], cancelled(*form, s, system)
-
-
 def _by_residues(transform: Body, s: sp.Symbol, wanted: Wanted, name: Namer) -> Body:
-    system, point, (field, value) = transform.system, wanted.point, _as_a_fraction(transform, s)
-    whole = value / field(s)
-    groups = [(f, int(k), field.degree(f, s)) for f, k in primitive(field, whole.below, s).factor()[1]]
-    if field.degree(whole.below, s) > _MOST_POLES or len(whole.above) + len(whole.below) > _MOST_TERMS:
-        raise NoClosedForm
-    for factor, k, degree in groups:  # with named constants in it, the roots of a factor may coincide unseen
-        if degree > 1 and (k > 1 or (degree > 2 and set(field.atoms_in(factor)) & system.defined.keys())):
-            raise NoClosedForm
+    system, point, fraction = (
+        transform.system,
+        wanted.point,
+        Fraction.of(transform.expr, s, transform.system).cancelled(),
+    )
+    field, value = fraction.field, fraction.value
+    whole = replace(fraction, value=value / field(s))
+    whole.require_short(_MOST_POLES, _MOST_TERMS)
+    above, below = Quotient(whole.value.above), whole.value.below
     time, label = name.fresh("t"), name.fresh("F")
-    found = sum_of_residues(field, Quotient(whole.above), whole.below, groups, s, time, name, "", "anywhere")
+    found = sum_of_residues(field, above, below, whole.poles, s, time, name, "", "anywhere")
     own = substituted(found.definitions, {s: _bound(s)})
     fixed = _moving(system, s)[1]
     after = System((*fixed.definitions, *own), fixed.conditions).pruned(found.cdf)
@@ -114,10 +107,8 @@ def _by_residues(transform: Body, s: sp.Symbol, wanted: Wanted, name: Namer) -> 
 
     body = Body(found.cdf, label, after, transform.known - {s} | {time}, explain)
     body = differentiated(body, time) if wanted.order else body
-    if point == 0 and not wanted.order:  # the terms may cancel, which their balls cannot show
-        tops, bottoms = (field.coefficients(part, s) for part in (value.above, value.below))
-        if len(tops) < len(bottoms):
-            return Body(sp.S.Zero, label, System((), fixed.conditions), body.known - {time})
+    if point == 0 and not wanted.order and fraction.at_infinity == 0:  # balls cannot show that terms cancel
+        return Body(sp.S.Zero, label, System((), fixed.conditions), body.known - {time})
     body = (
         body.renamed({time: point})
         if point.is_Symbol and point not in body.known
@@ -129,7 +120,8 @@ def _by_residues(transform: Body, s: sp.Symbol, wanted: Wanted, name: Namer) -> 
 def in_powers_of_the_slot(transform: Body, s: sp.Symbol, slot: sp.Expr, taken: Iterable[sp.Symbol]) -> Body:
     """The f(n) for which the transform is s Σ f(n)/(1 + s)ⁿ⁺¹, if its poles are rational."""
     transform = transform.renamed(transform.giving_way(taken))
-    field, value = _as_a_fraction(transform, s)
+    fraction = Fraction.of(transform.expr, s, transform.system).cancelled()
+    field, value = fraction.field, fraction.value
     generating = quotient_at(field, value, s, field(1 / s - 1)) / field(1 - s)
     (found, first), label = (
         general_term(field, generating, s, slot),

@@ -19,9 +19,9 @@ from symqueue.basics.errors import SingularError, UnstableError
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Rules
 from symqueue.formulas.conditions import Comparison, Condition
-from symqueue.formulas.facts import Fact
 from symqueue.formulas.system import require
 from symqueue.formulas.workbook import Result, Workbook
+from symqueue.methods.engine.citing import asserted
 from symqueue.methods.engine.theorems import DRIFT
 from symqueue.methods.generator.balance_equations import BalanceEquations, Names
 from symqueue.methods.generator.generator import Quantity
@@ -32,7 +32,6 @@ from symqueue.methods.queues.transform_route import at_sample_point
 from symqueue.methods.transforms.in_blocks import solution
 from symqueue.methods.transforms.law_letters import LawLetters
 from symqueue.methods.transforms.relations import ancestry, differentiated_at
-from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
 
 _MOST_MINORS = 4
@@ -133,5 +132,5 @@ class MomentEquations(Route):
     def load(self, name: sp.Symbol) -> Result:
         if self.own.multiplying:
             raise NoClosedForm("customers multiply, and moments alone do not say when the queue is stable")
-        reason = ("The mean numbers present stay bounded, so the queue is stable for all rates:",)
-        return Result(sp.S.Zero, lambda: Fact(reason, (Statement(name, sp.S.Zero),), DRIFT, unknowns=(name,)))
+        reason = "The mean numbers present stay bounded, so the queue is stable for all rates:"
+        return asserted(DRIFT, reason, name, sp.S.Zero)

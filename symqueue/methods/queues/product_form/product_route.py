@@ -18,13 +18,14 @@ from symqueue.formulas.conditions import Comparison, Condition
 from symqueue.formulas.facts import MODEL, Fact, Family, Span, Use
 from symqueue.formulas.sequence_rules import SolutionByFaces
 from symqueue.formulas.workbook import Result, Workbook
+from symqueue.methods.engine.citing import asserted
 from symqueue.methods.engine.solving import listed_facts
 from symqueue.methods.engine.theorems import CONDITIONING, INDEPENDENCE, ONE_STEADY_STATE
 from symqueue.methods.queues.product_form.network import Network, require_connected
 from symqueue.methods.queues.product_form.product_search import ProductSearch, face_ends
 from symqueue.methods.queues.product_form.separating import Products, Tied, separated
 from symqueue.methods.queues.queries import combined
-from symqueue.methods.queues.recurrences.by_recurrences import Recurrences
+from symqueue.methods.queues.recurrences.by_recurrences import Recurrences, conditions_of
 from symqueue.methods.queues.recurrences.flows import Phase
 from symqueue.methods.queues.recurrences.ordering import Order
 from symqueue.methods.queues.recurrences.positivity import positive_conditions
@@ -47,16 +48,18 @@ def met_throughout(mean: Result, n: sp.Symbol, known: Region) -> list[Condition]
     return own
 
 
-def greatest_load(name: sp.Symbol, stations: Sequence[Recurrences], law: Callable[[], Fact]) -> Result:
+def greatest_load(
+    name: sp.Symbol, stations: Sequence[Recurrences], law: Callable[[], Fact], *needs: Condition
+) -> Result:
     loads = [x.tail.load for x in stations if x.tail.load != 0] or [sp.S.Zero]
-    load = sp.Max(*loads, evaluate=len(loads) == 1)
-    needs = (c for x in stations for c in (*x.layout.order.conditions, *x.layout.needs))
-
-    def steps() -> Fact:
-        reason = ("The product in ", law(), " has a finite sum just if this is below 1:")
-        return Fact(reason, (Statement(name, load),), RATIO_TEST, unknowns=(name,))
-
-    return Result(load, steps, conditions=tuple(needs))
+    needs += tuple(c for x in stations for c in (*x.layout.order.conditions, *x.layout.needs))
+    found = asserted(
+        RATIO_TEST,
+        lambda: ("The product in ", law(), " has a finite sum just if this is below 1:"),
+        name,
+        sp.Max(*loads, evaluate=len(loads) == 1),
+    )
+    return replace(found, conditions=needs)
 
 
 class ProductRoute(Route):
@@ -94,8 +97,7 @@ class ProductRoute(Route):
 
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
-        totals = (x.average(sp.S.One, sp.Dummy()) for x in self.stations)
-        return tuple(dict.fromkeys((*self._positive, *(c for total in totals for c in total.conditions))))
+        return (*self._positive, *conditions_of(*self.stations))
 
     def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
         try:
@@ -173,8 +175,7 @@ class ProductRoute(Route):
         return self._means[i, function]
 
     def load(self, name: sp.Symbol) -> Result:
-        found = greatest_load(name, self.stations, lambda: self._product)
-        return replace(found, conditions=(*self._positive, *found.conditions))
+        return greatest_load(name, self.stations, lambda: self._product, *self._positive)
 
     @cached_property
     def _indices(self) -> dict[sp.Symbol, sp.Dummy]:

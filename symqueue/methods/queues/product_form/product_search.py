@@ -6,7 +6,7 @@ from math import prod
 
 import sympy as sp
 
-from symqueue.arithmetic.algebra import Field, Polynomial, Quotient
+from symqueue.arithmetic.algebra import Field, Polynomial, Quotient, at_point
 from symqueue.basics.trees import Vector
 from symqueue.events.regions import NoClosedForm, Region
 from symqueue.methods.queues.product_form.network import Network, Transfer
@@ -91,13 +91,6 @@ class ProductSearch:
         )
 
 
-def _put(field: Field, polynomial: Polynomial, unknown: sp.Symbol, value: Quotient) -> Quotient:
-    found = field(sp.S.Zero)
-    for coefficient in reversed(field.coefficients(polynomial, unknown)):
-        found = found * value + Quotient(coefficient)
-    return found
-
-
 def _roots(field: Field, equations: list[Polynomial], unknowns: list[sp.Symbol]) -> dict[sp.Symbol, Quotient]:
     """A positive solution of all the equations, if each unknown in turn is linear in some factor of one."""
     values: dict[sp.Symbol, Quotient] = {}
@@ -119,13 +112,13 @@ def _roots(field: Field, equations: list[Polynomial], unknowns: list[sp.Symbol])
         if not options:
             raise NoClosedForm("no product form with rational ratios was found")
         _, factor, x = min(options, key=lambda option: option[0])
-        constant, slope = field.coefficients(factor, x)
-        value = Quotient(-constant, slope)
-        sides = {y: [_put(field, side, x, value) for side in (q.above, q.below)] for y, q in values.items()}
+        value, place = field.solved_for(x, factor), field.index(x)
+        assert value is not None
+        sides = {y: [at_point(side, place, value) for side in (q.above, q.below)] for y, q in values.items()}
         if any(side.above.is_zero() for pair in sides.values() for side in pair):
             raise NoClosedForm(_NONE)
         values = {y: above / below for y, (above, below) in sides.items()} | {x: value}
-        equations = [_put(field, e, x, value).above for e in equations]
+        equations = [at_point(e, place, value).above for e in equations]
     if len(values) < len(unknowns):
         raise NoClosedForm("its balance equations do not fix a product form")
     return values

@@ -30,7 +30,7 @@ from symqueue.methods.queues.product_form.product_route import greatest_load, me
 from symqueue.methods.queues.product_form.separating import Tied, separated
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.recurrences.balances import Balance, Run, gathered, of_cuts, of_states
-from symqueue.methods.queues.recurrences.by_recurrences import Recurrences, birth_and_death
+from symqueue.methods.queues.recurrences.by_recurrences import Recurrences, birth_and_death, conditions_of
 from symqueue.methods.queues.recurrences.flows import Layout, Phase, layout_of
 from symqueue.methods.queues.recurrences.ordering import Order, Piece, pieces
 from symqueue.methods.queues.recurrences.positivity import sign_of
@@ -292,9 +292,7 @@ class Separation(Route):
 
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
-        totals = (x.average(ONE, sp.Dummy()) for x in (self.sequences, *self.sequences.stations))
-        own = (c for total in totals for c in total.conditions)
-        return tuple(dict.fromkeys((*self.sequences.order.conditions, *own)))
+        return (*self.sequences.order.conditions, *conditions_of(self.sequences, *self.sequences.stations))
 
     @cached_property
     def _law(self) -> Fact:
@@ -348,6 +346,5 @@ class Separation(Route):
 
     def load(self, name: sp.Symbol) -> Result:
         own = self.sequences
-        found = greatest_load(name, own.stations[1:] or own.stations, lambda: self._law)
         orders = (*own.order.conditions, *own.layout.order.conditions)
-        return replace(found, conditions=(*orders, *found.conditions))
+        return greatest_load(name, own.stations[1:] or own.stations, lambda: self._law, *orders)

@@ -20,7 +20,7 @@ from symqueue.formulas.sequence_rules import Averaging, Multinomial, SolutionByS
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine.theorems import ONE_STEADY_STATE
 from symqueue.methods.queues.product_form.stations import OUTSIDE, Stations
-from symqueue.methods.queues.recurrences.by_recurrences import Recurrences, birth_and_death
+from symqueue.methods.queues.recurrences.by_recurrences import Recurrences, birth_and_death, conditions_of
 from symqueue.methods.queues.route import Route
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Bracket, Transform
@@ -150,7 +150,7 @@ class SharedServerRoute(_StationRoute):
 
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
-        return (*self.stations.conditions, *self.whole.average(sp.S.One, sp.Dummy()).conditions)
+        return (*self.stations.conditions, *conditions_of(self.whole))
 
     @cached_property
     def _law(self) -> Fact:

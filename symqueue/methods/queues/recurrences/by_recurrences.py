@@ -200,16 +200,18 @@ class Recurrences(Route):
                 yield Comparison(left, "!=", right, f"{value} is 0", SingularError, not is_rooted)
 
     def load(self, name: sp.Symbol) -> Result:
-        load = self.tail.load
-        return Result(load, lambda: self.steps.load(name), conditions=self.layout.order.conditions)
+        return Result(self.tail.load, lambda: self.steps.load(name), conditions=self.layout.order.conditions)
 
 
 class WideRecurrences(Recurrences):
     """The same, for queues whose thresholds are symbols or large numbers, where it is the first choice."""
 
-    def _layout(self) -> Layout:
-        parts = (self.rules.variables, self.rules.events)
-        numbers = (x for e in expressions(parts) for x in e.atoms(sp.Integer))
-        if not self.rules.shape_parameters and all(abs(x) < _WIDE for x in numbers):
-            raise NoClosedForm("")
-        return super()._layout()
+    @classmethod
+    def takes(cls, rules: Rules) -> bool:
+        numbers = (x for e in expressions((rules.variables, rules.events)) for x in e.atoms(sp.Integer))
+        return super().takes(rules) and bool(rules.shape_parameters or any(abs(x) >= _WIDE for x in numbers))
+
+
+def conditions_of(*laws: Recurrences) -> tuple[Condition, ...]:
+    """Those under which these are laws."""
+    return tuple(dict.fromkeys(c for law in laws for c in law.average(sp.S.One, sp.Dummy()).conditions))

@@ -43,13 +43,6 @@ Unknown = tuple[int, int | None]  # a class, and for a far one the term that wei
 Row = dict[Unknown, sp.Expr]
 
 
-def require_no_clock(tagged: Tagged) -> None:
-    """A clock may bring the arrivals, but must not move a customer who is here."""
-    for name, clock in tagged.clocks.items():
-        if any(rate.has(clock) for rates in tagged.moves.values() for rate in rates.values()):
-            raise NoClosedForm(f"this time depends on what is left of the clock of '{name}'")
-
-
 class ByAbsorption(Stay):
     """`chain(level)` is the tagged chain with entries that repeat from that level on."""
 

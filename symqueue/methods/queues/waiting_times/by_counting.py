@@ -17,10 +17,8 @@ from symqueue.methods.engine.theorems import INVERSION
 from symqueue.methods.inverses_of_formulas import Wanted, defined_inverse, speed_of
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.waiting_times.decay_rates import by_singularities, singularities, with_atoms
-from symqueue.methods.queues.waiting_times.rational_form import (
-    inverse_of_fraction,
-)
+from symqueue.methods.queues.waiting_times.decay_rates import by_singularities, singularities
+from symqueue.methods.queues.waiting_times.rational_form import inverse_of_fraction
 from symqueue.methods.queues.waiting_times.stay import Stay, defined_by, on_the_right
 from symqueue.methods.queues.waiting_times.tagged import Tagged
 from symqueue.processes.laws import General, moment_of
@@ -29,22 +27,24 @@ from symqueue.solvers.absorption import WithinDecay
 DISTRIBUTIONAL_LITTLE = Premise("the distributional form of Little's law")
 
 
-def poisson_rate(tagged: Tagged) -> sp.Expr:
-    """The rate of arrivals, once the conditions of the law are seen to hold in the tagged chain."""
-    walk, noun = tagged.walk, "wait" if tagged.waits else "sojourn time"
+def poisson_rate(tagged: Tagged) -> sp.Expr | None:
+    """The rate of arrivals, or None unless the law applies.
+
+    Customers must come one by one in a Poisson stream. None may overtake another, wait again once its
+    service has started, or change the time of one who came before.
+    """
+    walk = tagged.walk
     arrivals = {state: [hop for hop in walk.hops(state) if hop.change > 0] for state in walk.states}
     rates = {tidied(sp.Add(*(hop.rate for hop in hops))) for hops in arrivals.values()}
     if len(rates) > 1 or any(x.change > 1 or x.event.clock for hops in arrivals.values() for x in hops):
-        raise NoClosedForm("the admitted customers do not come one by one in a Poisson stream")
-    if tagged.overtaken & tagged.live:
-        raise NoClosedForm("customers may overtake each other")
-    if not all(map(tagged.is_counted, tagged.live)):
-        raise NoClosedForm("a customer may wait again after its service has started")
+        return None
+    if tagged.overtaken & tagged.live or not all(map(tagged.is_counted, tagged.live)):
+        return None
     classes, _ = tagged.merged(by_clock=True)
     for node in tagged.live:
         for hop in (hop for hop in walk.hops(node.state) if hop.change > 0):
             if hop.event.restarts or classes[node] != classes[tagged.node(node.position, hop.target)]:
-                raise NoClosedForm(f"later arrivals change a customer's {noun}")
+                return None
     return rates.pop()
 
 
@@ -54,12 +54,12 @@ class ByTransform(Stay):
     may_hide_poles = True
 
     def decay_rate(self, name: sp.Symbol) -> Result:
-        return by_singularities(self, name, *with_atoms(self))
+        return by_singularities(self, name, self.fraction)
 
     def cdf(self, time: sp.Expr, name: sp.Symbol) -> Result:
         words = (f"The distribution function of the {self.noun} has no short form. It is the inverse of ",)
         try:
-            field, value, atoms = with_atoms(self)
+            field, value, atoms = self.fraction.field, self.fraction.value, self.fraction.atoms
         except NoClosedForm:
             value, wanted = self.whole.expression, Wanted(time, speed=speed_of(self.route.rules))
             system = self.book.system(self.whole.definitions).pruned(value)
@@ -105,7 +105,7 @@ class ByCounting(ByTransform):
         found = self._formal(s, name)
         if s.is_Symbol and self.route.rules.clocks:  # the formula holds up to its nearest singularity
             with suppress(NoClosedForm):
-                own = singularities(self, self.book.name("eta"), *with_atoms(self))
+                own = singularities(self, self.book.name("eta"), self.fraction)
                 inner = substituted(own, {d.symbols[0]: sp.Dummy() for d in own})
                 kept = (
                     c

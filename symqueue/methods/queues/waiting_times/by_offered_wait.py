@@ -47,8 +47,9 @@ def erlang_a_rates(rules: Rules, stages: Stages) -> tuple[sp.Expr, sp.Expr]:
 class ByOfferedWait(Stay):
     """`share` names the share of the admitted customers who find every server busy and nobody waiting."""
 
-    def __init__(self, route: Route, stages: Stages, arrivals: sp.Expr, patience: sp.Expr) -> None:
+    def __init__(self, route: Route, stages: Stages, rates: tuple[sp.Expr, sp.Expr]) -> None:
         super().__init__(route, stages.waits)
+        arrivals, patience = rates
         self.stages, self.arrivals, self.theta = stages, arrivals, patience
         self.delta, self.mu, self.rho = stages.rate, stages.own, tidied(arrivals / patience)
         self.flows, self.full = admitted(route), self.book.name(f"{self.book.stem('f')}_1")

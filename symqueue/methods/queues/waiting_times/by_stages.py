@@ -22,7 +22,7 @@ from symqueue.methods.engine.theorems import DOMINANT_POLE
 from symqueue.methods.queues.customers import admitted, servers
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.waiting_times.rational_form import moving_with, without
+from symqueue.methods.queues.waiting_times.rational_form import without
 from symqueue.methods.queues.waiting_times.stay import Stay, defined_by, on_the_right
 from symqueue.solvers.expanded_inverse import PoissonMixture
 
@@ -175,7 +175,8 @@ class ByStages(Stay):
         bound = self.bound("z")
         function = tidied(count.expression).xreplace({z: bound})
         function = function.replace(lambda x: x.is_Mul and x.has(bound), lambda x: _gathered(x, bound))
-        if moving_with(count, z, self.book) or any(
+        system = self.book.system(count.definitions).pruned(count.expression)
+        if system.moving_with(z) != {z} or any(
             x.has(bound) for x in function.atoms(sp.Sum, sp.hyper, sp.Integral)
         ):
             return super().cdf(time, name)

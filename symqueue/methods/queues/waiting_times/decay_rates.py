@@ -5,26 +5,16 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symqueue.arithmetic.algebra import Field, Quotient
+from symqueue.arithmetic.algebra import Quotient
 from symqueue.basics.trees import substituted, symbols_in
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import unless_zero
 from symqueue.formulas.definitions import Definition, explicit
 from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.theorems import DOMINANT_POLE
-from symqueue.methods.queues.waiting_times.rational_form import Atom, atom_of, has_roots, others_in
+from symqueue.methods.queues.waiting_times.rational_form import Fraction, has_roots
 from symqueue.methods.queues.waiting_times.stay import Stay, defined_by
 from symqueue.solvers.roots import Root
-
-Atoms = dict[sp.Expr, Atom | None]  # the parts of a transform that are not rational; None is a general law
-
-
-def with_atoms(stay: Stay) -> tuple[Field, Quotient, Atoms]:
-    if found := stay.fraction:
-        atoms = {x: atom_of(x, stay.variable) for x in others_in(*found, stay.variable)}
-        if all(atom or isinstance(x, AppliedUndef) for x, atom in atoms.items()):
-            return (*found, atoms)
-    raise NoClosedForm(f"the transform of the {stay.noun} has no closed form to invert")
 
 
 def _vanishes(function: sp.Expr, s: sp.Symbol, point: sp.Expr, order: int) -> bool:
@@ -36,11 +26,9 @@ def _vanishes(function: sp.Expr, s: sp.Symbol, point: sp.Expr, order: int) -> bo
     return True
 
 
-def singularities(
-    stay: Stay, name: sp.Symbol, field: Field, value: Quotient, atoms: Atoms
-) -> tuple[Definition, ...]:
+def singularities(stay: Stay, name: sp.Symbol, fraction: Fraction) -> tuple[Definition, ...]:
     """The last of them is the distance from 0 to the nearest one."""
-    s, system = stay.variable, stay.book.system(stay.whole.definitions)
+    s, field, value, atoms = fraction.s, fraction.field, fraction.value, fraction.atoms
     branches = {x: atom.shift for x, atom in atoms.items() if atom and atom.power != 0}
     poles, roots = dict[sp.Expr, sp.Expr | None](), list[Root]()
 
@@ -58,7 +46,7 @@ def singularities(
             rate = field.factored(Quotient(*parts))
             if rate != 0 and not (atoms and _vanishes(field.expanded(value.above), s, -rate, int(count))):
                 poles[field.collected(factor, s)] = rate
-    if stay.may_hide_poles and has_roots([*poles, *branches.values()], system):
+    if stay.may_hide_poles and has_roots([*poles, *branches.values()], fraction.system):
         raise NoClosedForm("it is not known on which side of 0 a pole lies")
     if None in poles.values():  # one factor alone may have no real zero
         add(sp.Mul(*poles), sp.oo, 0)
@@ -72,15 +60,13 @@ def singularities(
     return (*roots, explicit(name, sp.Min(*least, evaluate=len(least) == 1 or not symbols_in(least))))
 
 
-def by_singularities(
-    stay: Stay, name: sp.Symbol, field: Field, value: Quotient, atoms: Atoms, is_sure: bool = False
-) -> Result:
-    """Unless it `is_sure` that no pole cancels, that is a condition."""
-    own = singularities(stay, name, field, value, atoms)
+def by_singularities(stay: Stay, name: sp.Symbol, fraction: Fraction) -> Result:
+    own, atoms = singularities(stay, name, fraction), fraction.atoms.values()
     words = ("The tail falls off at the distance from 0 to the nearest singularity of ",)
     found = defined_by(stay.whole, words, DOMINANT_POLE, *own)
-    if is_sure or (atoms and len(own) == 1) or any(atom and atom.power != 0 for atom in atoms.values()):
+    # A pole may cancel by a law's transform, or by the equation of a root.
+    may_cancel = len(own) > 1 if atoms else fraction.has_roots and len(fraction.poles) > 1
+    if not may_cancel or any(atom and atom.power != 0 for atom in atoms):
         return found
-    there = field.collected(value.above, stay.variable)
-    kept = unless_zero(there.xreplace({stay.variable: -name}), "a pole cancels")
-    return replace(found, conditions=(*found.conditions, kept))
+    there = fraction.field.collected(fraction.value.above, fraction.s).xreplace({fraction.s: -name})
+    return replace(found, conditions=(*found.conditions, unless_zero(there, "a pole cancels")))

@@ -6,10 +6,9 @@ from functools import cache
 
 import sympy as sp
 
-from symqueue.arithmetic.algebra import tidied
+from symqueue.arithmetic.algebra import Quotient, tidied
 from symqueue.basics.trees import Vector, transposed
 from symqueue.events.compiled import Point
-from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Event, indicator
 from symqueue.formulas.conditions import unreached
 from symqueue.formulas.definitions import Definition
@@ -18,7 +17,7 @@ from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.theorems import MATRIX_GEOMETRIC
 from symqueue.methods.queues.one_level import ByFirstPassage
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.waiting_times.rational_form import coefficients_of, rational_in, without
+from symqueue.methods.queues.waiting_times.rational_form import Fraction, without
 from symqueue.methods.queues.waiting_times.walking import Walk
 from symqueue.printing.lines import Statement, Verbatim
 from symqueue.printing.notation import Transform
@@ -117,10 +116,11 @@ class Found:
         result = self._mean(clock, self._is(state, True) * z ** (n - self.base), function)
         if result.expression == 0:
             return {}
-        if (form := rational_in(result, z, book)) is None:
-            raise NoClosedForm("the law that an arrival finds has no rational generating function")
-        ring, value = form
-        tops, bottoms = coefficients_of(ring, value, z)
+        fraction = Fraction.of(result.expression, z, book.system(result.definitions)).rational()
+        unit = fraction.coefficients[1][0]
+        tops, bottoms = (
+            [fraction.field.factored(Quotient(c, unit)) for c in x] for x in fraction.coefficients
+        )
         self.tails.append(without(result, z, book))
         polynomials = [sp.Add(*(c * z**k for k, c in enumerate(part))) for part in (tops, bottoms)]
         self.needs.append(Statement(function * polynomials[1], polynomials[0]))

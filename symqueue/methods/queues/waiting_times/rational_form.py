@@ -1,100 +1,31 @@
 """A result as one ratio of polynomials in a variable."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from symqueue.arithmetic.algebra import Field, Quotient
+from symqueue.arithmetic.algebra import Field, Polynomial, Quotient
 from symqueue.basics.errors import LimitError
-from symqueue.basics.trees import Vector
-from symqueue.formulas.definitions import Definition, Explicit
-from symqueue.formulas.reduction import quotient_at
+from symqueue.events.regions import NoClosedForm
+from symqueue.formulas.definitions import Explicit
+from symqueue.formulas.reduction import primitive, quotient_at
 from symqueue.formulas.system import System
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.solvers.inverse_laplace import Inverse
 from symqueue.solvers.roots import Root
 
 _MOST_COUPLED = 8  # unknowns of one linear system that are written out
-
-
-def moving_with(result: Result, variable: sp.Symbol, book: Workbook) -> tuple[Definition, ...]:
-    """The definitions behind the result that change with the variable."""
-    moving, found = {variable}, []
-    for definition in book.system(result.definitions).behind(result.expression):
-        if definition.inputs & moving:
-            moving.update(definition.symbols)
-            found.append(definition)
-    return tuple(found)
-
-
-def rational_in(result: Result, variable: sp.Symbol, book: Workbook) -> tuple[Field, Quotient] | None:
-    found = fraction_of(result, variable, book)
-    return found if found and not others_in(*found, variable) else None
-
-
-def others_in(field: Field, value: Quotient, variable: sp.Symbol) -> list[sp.Expr]:
-    """The parts that hold the variable and are not rational."""
-    atoms = dict.fromkeys((*field.atoms_in(value.above), *field.atoms_in(value.below)))
-    return [atom for atom in atoms if atom != variable and atom.has(variable)]
-
-
-def fraction_of(result: Result, variable: sp.Symbol, book: Workbook) -> tuple[Field, Quotient] | None:
-    """Names for ratios of parameters are written out, so that what cancels is seen to."""
-    moving = moving_with(result, variable, book)
-    if not all(
-        isinstance(d, Explicit) or (d.linear_form() and len(d.symbols) <= _MOST_COUPLED) for d in moving
-    ):
-        return None
-    behind = book.system(result.definitions).behind(result.expression)
-    opened = tuple(
-        d for d in behind if d in moving or (isinstance(d, Explicit) and d.value.is_rational_function())
-    )
-    expression = (
-        sp.powsimp(result.expression, combine="exp") if result.expression.has(sp.Pow) else result.expression
-    )
-    try:
-        field = System(opened).in_field([expression], [variable, *(x for d in behind for x in d.relations())])
-        value = field(expression)
-    except LimitError:
-        return None
-    atoms = {*field.atoms_in(value.above), *field.atoms_in(value.below)}
-    names = {x for d in moving for x in d.symbols}
-    return None if any(atom.free_symbols & names for atom in atoms) else (field, value)
-
-
-def coefficients_of(field: Field, value: Quotient, variable: sp.Symbol) -> tuple[Vector, Vector]:
-    """Those of the numerator and of the denominator, which starts with 1."""
-    above, below = (field.coefficients(part, variable) for part in (value.above, value.below))
-    tops, bottoms = (tuple(field.factored(Quotient(c, below[0])) for c in part) for part in (above, below))
-    return tops, bottoms
+_NO_FRACTION = "its transform has no closed form to invert"
 
 
 def without(result: Result, variable: sp.Symbol, book: Workbook) -> Result:
     """A result that serves as a formal power series needs no conditions on its variable."""
-    moving = {variable}
-    for definition in book.system(result.definitions).definitions:
-        moving.update(definition.symbols if definition.inputs & moving else ())
-    kept = tuple(condition for condition in result.conditions if not condition.inputs & moving)
-    return Result(result.expression, result.steps, result.definitions, kept)
-
-
-def cancelled(field: Field, value: Quotient, variable: sp.Symbol, system: System) -> Quotient:
-    """Without the poles at which the numerator is 0 by the equation of a root."""
-    held = {*field.atoms_in(value.above), *field.atoms_in(value.below)}
-    roots = [d for d in system.definitions if isinstance(d, Root) and d.symbols[0] in held and d.coefficients]
-    if len(roots) != 1:
-        return value
-    (root,), x = roots[0].symbols, field(variable)
-    relation, above, below = field(roots[0].equation).above, Quotient(value.above), Quotient(value.below)
-    for factor, count in value.below.factor()[1]:
-        for _ in range(int(count) if field.degree(factor, variable) == 1 else 0):
-            constant, slope = field.coefficients(factor, variable)
-            there = quotient_at(field, above, variable, pole := Quotient(-constant, slope))
-            if field.remainder(there.above, relation, root).above.is_zero():
-                above, below = (above - there) / (x - pole), below / (x - pole)
-    top = field.remainder(above.above, relation, root) / Quotient(above.below)
-    return min(above / below, top / below, key=lambda ratio: len(ratio.above) + len(ratio.below))
+    return replace(
+        result, conditions=book.system(result.definitions, result.conditions).without(variable).conditions
+    )
 
 
 def has_roots(constants: Iterable[sp.Expr], system: System) -> bool:
@@ -139,3 +70,107 @@ def inverse_of_fraction(
     atoms = (atom_of(x, variable) for x in transform.atoms(sp.Pow))
     speed = sp.Add(*dict.fromkeys(abs(atom.shift) for atom in atoms if atom))
     return Inverse(symbols, transform, variable, time, speed=speed)
+
+
+@dataclass(frozen=True)
+class Fraction:
+    """A function of `s`, in the quantities of a system. Its parts need not all be rational."""
+
+    field: Field
+    value: Quotient
+    s: sp.Symbol
+    system: System
+
+    @classmethod
+    def of(cls, expression: sp.Expr, s: sp.Symbol, system: System) -> "Fraction":
+        """Names for ratios of parameters are written out, so that what cancels is seen to."""
+        behind, names = system.behind(expression), system.moving_with(s) - {s}
+        moving = [d for d in behind if d.symbols[0] in names]
+        if not all(
+            isinstance(d, Explicit) or (d.linear_form() and len(d.symbols) <= _MOST_COUPLED) for d in moving
+        ):
+            raise NoClosedForm(_NO_FRACTION)
+        opened = (
+            d for d in behind if d in moving or (isinstance(d, Explicit) and d.value.is_rational_function())
+        )
+        expression = sp.powsimp(expression, combine="exp") if expression.has(sp.Pow) else expression
+        try:
+            field = System(tuple(opened)).in_field(
+                [expression], [s, *(x for d in behind for x in d.relations())]
+            )
+            found = cls(field, field(expression), s, system)
+        except LimitError:
+            raise NoClosedForm(_NO_FRACTION) from None
+        if any(part.free_symbols & names for part in found.parts):
+            raise NoClosedForm(_NO_FRACTION)
+        return found
+
+    @cached_property
+    def parts(self) -> list[sp.Expr]:
+        """What the polynomials hold besides s."""
+        held = (*self.field.atoms_in(self.value.above), *self.field.atoms_in(self.value.below))
+        return [x for x in dict.fromkeys(held) if x != self.s]
+
+    @cached_property
+    def atoms(self) -> dict[sp.Expr, Atom | None]:
+        """The parts that hold s. None stands for the transform of a general law."""
+        found = {x: atom_of(x, self.s) for x in self.parts if x.has(self.s)}
+        if not all(atom or isinstance(x, AppliedUndef) for x, atom in found.items()):
+            raise NoClosedForm(_NO_FRACTION)
+        return found
+
+    @cached_property
+    def has_roots(self) -> bool:
+        return has_roots(self.parts, self.system)
+
+    def rational(self) -> "Fraction":
+        if any(x.has(self.s) for x in self.parts):
+            raise NoClosedForm("its transform is not rational")
+        return self
+
+    def cancelled(self) -> "Fraction":
+        """Without the poles at which the numerator is 0 by the equation of a root."""
+        field, s, value = self.field, self.s, self.rational().value
+        known = (d for d in self.system.definitions if isinstance(d, Root) and d.symbols[0] in self.parts)
+        if len(roots := [d for d in known if d.coefficients]) != 1:
+            return self
+        (root,), relation = roots[0].symbols, field(roots[0].equation).above
+        above, below = Quotient(value.above), Quotient(value.below)
+        for factor, count, degree in self.poles:
+            for _ in range(count if degree == 1 else 0):
+                constant, slope = field.coefficients(factor, s)
+                there = quotient_at(field, above, s, pole := Quotient(-constant, slope))
+                if field.remainder(there.above, relation, root).above.is_zero():
+                    above, below = (above - there) / (field(s) - pole), below / (field(s) - pole)
+        top = field.remainder(above.above, relation, root) / Quotient(above.below)
+        return replace(self, value=min(above / below, top / below, key=lambda x: len(x.above) + len(x.below)))
+
+    @cached_property
+    def poles(self) -> list[tuple[Polynomial, int, int]]:
+        """Each factor of the denominator that holds s, with its multiplicity and its degree."""
+        factors = primitive(self.field, self.value.below, self.s).factor()[1]
+        return [(factor, int(k), self.field.degree(factor, self.s)) for factor, k in factors]
+
+    @cached_property
+    def coefficients(self) -> list[list[Polynomial]]:
+        """Those of the numerator, and those of the denominator."""
+        return [self.field.coefficients(part, self.s) for part in (self.value.above, self.value.below)]
+
+    @property
+    def at_infinity(self) -> sp.Expr:
+        tops, bottoms = self.coefficients
+        return (
+            self.field.factored(Quotient(tops[-1], bottoms[-1])) if len(tops) >= len(bottoms) else sp.S.Zero
+        )
+
+    def require_short(self, most_poles: int, most_terms: int) -> None:
+        """Its residues must be few and short. Named constants in a factor may make its zeros coincide."""
+        if (
+            len(self.coefficients[1]) > most_poles + 1
+            or len(self.value.above) + len(self.value.below) > most_terms
+        ):
+            raise NoClosedForm("")
+        for factor, k, degree in self.poles:
+            is_hidden = any(x in self.system.defined for x in self.field.atoms_in(factor))
+            if degree > 1 and (k > 1 or (is_hidden and degree > 2)):
+                raise NoClosedForm("")

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import sympy as sp
 
-from symqueue.arithmetic.algebra import Field, Quotient
 from symqueue.basics.errors import SingularError
 from symqueue.basics.symbols import Namer
 from symqueue.basics.trees import substituted
@@ -17,7 +16,7 @@ from symqueue.formulas.facts import Fact, Premise, Words, fact
 from symqueue.formulas.workbook import Result
 from symqueue.methods.engine.solving import stated
 from symqueue.methods.queues.route import Route
-from symqueue.methods.queues.waiting_times.rational_form import fraction_of, without
+from symqueue.methods.queues.waiting_times.rational_form import Fraction, without
 from symqueue.printing.notation import Transform
 
 
@@ -51,8 +50,8 @@ class Stay:
         return self.transform(s, name)
 
     @cached_property
-    def fraction(self) -> tuple[Field, Quotient] | None:
-        return fraction_of(self.whole, self.variable, self.book)
+    def fraction(self) -> Fraction:
+        return Fraction.of(self.whole.expression, self.variable, self.book.system(self.whole.definitions))
 
     def moment(self, order: int, name: sp.Symbol) -> Result:
         raise NotImplementedError
