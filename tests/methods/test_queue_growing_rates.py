@@ -134,3 +134,11 @@ def test_retrials_at_a_constant_rate_are_derived_afresh():
     number, chain = sq.Queue(**description).ask("E[n]"), Truncated(description, values, cap=80)
     for found in (number.subs(values), number.subs(theta=0).subs(lambda_=1, mu=3, nu=2)):
         assert float(found) == pytest.approx(chain.ask("E[n]"), rel=1e-10)
+
+
+def test_an_event_that_changes_nothing_does_not_lighten_the_tail():
+    """Without service the tail is geometric, at a ratio above 1/2."""
+    looking = event("look", "n", "n = n")
+    queue = sq.Queue(**described(arrival(rate="1", then="n += 2"), looking, DISASTER | {"rate": "1/2"}))
+    with pytest.raises(sq.SymqueueError):
+        queue.ask("E[2^n]").evalf()

@@ -64,8 +64,11 @@ class MomentEquations(Route):
         if not self.own.multiplying and matrix.xreplace(point).to_DM().det() == 0:
             raise NoClosedForm("some customers never leave")
         partition = self.own.partition
-        rates = (move.rate for cell in partition.cells for move in partition.moves(cell))
-        slopes = {tidied(rate.diff(n)) for rate in rates for n in counts} - {0}
+        rates = (
+            x.rate for c in partition.cells for x in partition.moves(c) if x.target != partition.state(c)
+        )
+        if not (slopes := {tidied(rate.diff(n)) for rate in rates for n in counts} - {0}):
+            raise NoClosedForm("")
         self._slopes = positive_conditions(sorted(slopes, key=str), "a rate does not grow with a count")
 
     @classmethod

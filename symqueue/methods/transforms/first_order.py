@@ -56,7 +56,7 @@ def series_solution(field: GrowingField, slope: Quotient, source: Quotient, z: s
     if max(len(left) - 1, len(q), len(s)) > 2:
         raise NoClosedForm("the recurrence of its factorial moments has more than two terms")
     (p0, p1), (q0, q1), (s0, s1) = ([*part, field.zero, field.zero][:2] for part in (left[1:], q, s))
-    if p0.above.is_zero() or not field.is_zero(q0 + s0):
+    if p0.above.is_zero() or not (field.is_zero(left[0]) and field.is_zero(q0 + s0)):
         raise NoClosedForm("the differential equation of its generating function is singular")
     below, first = field.factored(field.one - q0 / p0), (q1 + s1) / (p0 - q0)
     above = [sp.S.One] if p1.above.is_zero() else [sp.S.One, field.factored(-q1 / p1)]

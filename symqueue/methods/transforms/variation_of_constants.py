@@ -48,6 +48,7 @@ def differential_equation(
         echelon.eliminate(echelon.line(row) for row in constant if ONE in row.form)
         form = exact_form(line := echelon.solved[slopes[0]])
     is_reset = form.keys() == {function, ONE} and _is_rational(ring, form, z)
+    is_reset = is_reset and not _is_regular(ring, form[function], z)
     if not line or any(x.has(z) and x != function for x in form) or not (is_regular or is_reset):
         raise NoClosedForm("the differential equation of its generating function is singular")
 

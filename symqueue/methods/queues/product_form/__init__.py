@@ -1,1 +1,1 @@
-"""Queues with several unbounded variables: product forms, and means from the drift equations."""
+"""Product forms: open and closed networks, shared servers, and a queue beside a stock or its servers."""

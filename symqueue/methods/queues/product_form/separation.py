@@ -8,7 +8,7 @@ are solved as recurrences, and every one is then tested with the sizes as symbol
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import sympy as sp
@@ -17,7 +17,7 @@ from symqueue.arithmetic.algebra import tidied
 from symqueue.basics.errors import InputError
 from symqueue.basics.trees import substituted, symbols_in
 from symqueue.events.regions import NoClosedForm, Region
-from symqueue.events.rules import Guard, Rules, Variable, indicator, plain_event
+from symqueue.events.rules import Rules, indicator
 from symqueue.events.structure import thresholds
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.facts import Fact, Use
@@ -27,107 +27,27 @@ from symqueue.methods.engine.solving import listed_facts
 from symqueue.methods.engine.theorems import CONDITIONING
 from symqueue.methods.queues.product_form.network import require_connected
 from symqueue.methods.queues.product_form.product_route import greatest_load, met_throughout
+from symqueue.methods.queues.product_form.projection import NO_PRODUCT, Projection, Trial, Weights
 from symqueue.methods.queues.product_form.separating import Tied, separated
 from symqueue.methods.queues.queries import combined
-from symqueue.methods.queues.recurrences.balances import Balance, Run, gathered, of_cuts, of_states
+from symqueue.methods.queues.recurrences.balances import Balance, Run, gathered, of_cuts
 from symqueue.methods.queues.recurrences.by_recurrences import Recurrences, birth_and_death, conditions_of
-from symqueue.methods.queues.recurrences.flows import Layout, Phase, layout_of
-from symqueue.methods.queues.recurrences.ordering import Order, Piece, pieces
-from symqueue.methods.queues.recurrences.positivity import sign_of
+from symqueue.methods.queues.recurrences.flows import Layout, Phase
+from symqueue.methods.queues.recurrences.ordering import Order, pieces
 from symqueue.methods.queues.route import Route
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
 
 ZERO, ONE = sp.S.Zero, sp.S.One
-_NONE = "no product in its two counts solves its balance equations"
 _SMALL_SIZES = (3, 4, 5, 6)
 
-Weights = dict[sp.Dummy, sp.Expr]
-
-
-@dataclass(frozen=True)
-class _Term:
-    """s(m + 1)·down(m + 1) = s(m)·up(m). With a `state`, its θ is 0 in all other states."""
-
-    up: sp.Expr
-    down: sp.Expr = ONE
-    state: tuple[Phase, sp.Expr] | None = None
-
-
-def _ways(guard: Guard, target: sp.Tuple, m: sp.Symbol) -> Iterator[tuple[Guard, sp.Tuple]]:
-    """One branch as several, so that no min or max of m is left in a target."""
-    node = next((x for x in target.atoms(sp.Min, sp.Max) if x.has(m)), None)
-    if node is None:
-        yield guard, target
-        return
-    a, b = node.args[0], node.func(*node.args[1:])
-    is_first = a - b <= 0 if isinstance(node, sp.Min) else a - b >= 0
-    for test, value in ((is_first, a), (~is_first, b)):
-        yield from _ways(guard & test, target.xreplace({node: value}), m)
-
-
-class _Projection:
-    """The moves of all variables but m, whose place holds the number of a term.
-
-    Each rate has a symbol in place of its factor in m. `factors` gives that factor, and the step of m.
-    """
-
-    def __init__(self, rules: Rules, place: int, k: sp.Symbol) -> None:
-        self.rules, self.place, self.m = rules, place, (m := rules.symbols[place])
-        names: dict[tuple[sp.Expr, sp.Expr], sp.Dummy] = {}
-        events = []
-        for event, branch in ((e, b) for e in rules.events for b in e.branches if b.target != rules.symbols):
-            for guard, after in _ways(event.guard & branch.guard, sp.Tuple(*branch.target), m):
-                known = {m: ZERO} if Region((m - 1,)).settled(guard) is sp.false else {}
-                step, target = (
-                    sp.expand(after[place] - m).xreplace(known),
-                    self.slotted(after.xreplace(known), m),
-                )
-                parts = separated(event.rate * branch.probability * indicator(guard), (m, k), rules.symbols)
-                if parts and (step not in (-1, 0, 1) or sp.Tuple(*target).count(m) > 1):
-                    raise NoClosedForm(_NONE)
-                rates = (c * g * names.setdefault((f, step), sp.Dummy("w")) for (f, g), c in parts.items())
-                events += [plain_event(event.name, sp.true, sp.Add(*rates), target)] if parts else []
-        self.factors = {w: key for key, w in names.items()}
-        variables = self.slotted(rules.variables, Variable(m.name, m, ZERO, ZERO))
-        self.layout = layout_of(Rules(variables, self.slotted(rules.start, ZERO), tuple(events)), True)
-        self.balances, self.is_short = of_states(self.layout)
-
-    def slotted(self, state: Sequence, value: object) -> tuple:
-        return (*state[: self.place], value, *state[self.place + 1 :])
-
-    def trials(self) -> Iterator[tuple[_Term, ...]]:
-        """s is guessed from the rates of m in one state: from all of them, or from those that keep k."""
-        m, k, x = self.m, self.layout.n, sp.Dummy("x")
-        alone, passing, lasting = list[_Term](), list[_Term](), list[_Term]()
-        long = Piece(Order({}), m, sp.Integer(10**9), True)
-        for b in self.balances:
-            own = [s.at(k, b.first) if b.stop - b.first == 1 else s for s in b.shares]
-            (out,) = [s for s in own if s.side == 1] or [replace(own[0], rate=ZERO)]
-            up, down = (
-                out.rate.xreplace({w: f * int(step == sign) for w, (f, step) in self.factors.items()})
-                for sign in (1, -1)
-            )
-            alone += [_Term(up, down)] if up != 0 != down and not (up + down).has(k) else []
-            if any(self.rules.whole_in(f) for f, _ in self.factors.values()):
-                continue
-            loops = sp.Add(*(s.rate for s in own if (s.side, s.phase, s.level) == (-1, out.phase, out.level)))
-            kernel = out.rate.xreplace({w: long(f) for w, (f, _) in self.factors.items()})
-            kernel -= loops.xreplace({w: long(f) / x**step for w, (f, step) in self.factors.items()})
-            lines = [f for f in sp.Mul.make_args(sp.numer(tidied(kernel))) if f.is_Add and f.has(x)]
-            roots = {tidied(x - f / f.diff(x)) for f in lines if not (f.diff(x).has(x) or f.has(m, k))}
-            if 1 not in roots:
-                passing += map(_Term, sorted(roots, key=str))
-            elif b.stop - b.first == 1:
-                lasting += (_Term(root, ONE, (out.phase, out.level)) for root in roots - {1})
-        yield from zip(dict.fromkeys(alone))
-        yield from ((term, *lasting) for term in passing if sign_of(1 - term.up) > 0)
+Face = list[tuple[int, Weights, Weights]]  # the number of each term, and its weights out and in
 
 
 class _Sequences(Recurrences):
     """The θ of all the terms. Making it refuses unless the trial solves every balance equation."""
 
-    def __init__(self, projection: _Projection, terms: Sequence[_Term], book: Workbook) -> None:
+    def __init__(self, projection: Projection, terms: Sequence[Trial], book: Workbook) -> None:
         self.projection, self.terms, m = projection, terms, projection.m
         self.stations = [
             Recurrences(birth_and_death(m, x.up, x.down), book, str(j)) for j, x in enumerate(terms, 1)
@@ -140,33 +60,24 @@ class _Sequences(Recurrences):
             rates = sp.Add(*(event.rate for event in self.rules.events))
             net = self.by_term({j: rates.xreplace(out) - rates.xreplace(into) for j, out, into in face})
             if not self.sums_to_zero(net):
-                raise NoClosedForm(_NONE)
+                raise NoClosedForm(NO_PRODUCT)
 
     def by_term(self, values: dict[int, sp.Expr]) -> sp.Expr:
         return sp.Add(*(x * indicator(sp.Eq(self.projection.m, j)) for j, x in values.items()))
 
-    def _faces(self) -> Iterator[list[tuple[int, Weights, Weights]]]:
-        """For the terms that are balanced together, the weights of the flows out and of the flows in."""
-        m, factors = self.projection.m, self.projection.factors
-        for piece in pieces(self.order, m, ZERO, sp.oo):
-            face = []
-            for j, term in enumerate(self.terms):
-                into = {}
-                for w, (f, step) in factors.items():
-                    there = {m: m - step}
-                    going, coming = (term.up, term.down)[:: -1 if step < 0 else 1]
-                    if (rate := ZERO if step > 0 and piece(m < 1) else piece(f.xreplace(there))) != 0 != step:
-                        rate *= piece(coming) / piece(going.xreplace(there))
-                    into[w] = rate
-                face.append((j, {w: piece(f) for w, (f, _) in factors.items()}, into))
+    def _faces(self) -> Iterator[Face]:
+        """The terms are balanced together at a single level of m, and each on its own over a range."""
+        for piece in pieces(self.order, m := self.projection.m, ZERO, sp.oo):
+            face = [(j, *self.projection.weights(term, piece)) for j, term in enumerate(self.terms)]
             if piece.stop(sp.oo) - piece.first != 1:
                 yield from ([own] for own in face)
                 continue
-            scales = [(1 - x.up) * x.up**piece.first if self.terms[1:] else ONE for x in self.terms]
-            yield [
-                (j, *({w: scales[j] * x.xreplace({m: piece.first}) for w, x in own.items()} for own in both))
-                for j, *both in face
-            ]
+            for j, *sides in face:
+                ratio = self.terms[j].up
+                share = (1 - ratio) * ratio**piece.first if self.terms[1:] else ONE
+                for weights in sides:
+                    weights.update({w: share * x.xreplace({m: piece.first}) for w, x in weights.items()})
+            yield face
 
     def _layout(self) -> Layout:
         layout, slotted = self.projection.layout, self.projection.slotted
@@ -205,12 +116,12 @@ class _Sequences(Recurrences):
             phase = self.projection.slotted(share.phase, sp.Integer(j))
             yield first, stop, replace(share, phase=phase, rate=side * share.side * rate, side=side)
 
-    def _on(self, face: list[tuple[int, Weights, Weights]]) -> Iterator[Balance]:
+    def _on(self, face: Face) -> Iterator[Balance]:
         for b in self.projection.balances:
             for own in gathered(self.layout, [run for term in face for run in self._runs(b, *term)]):
                 shares = tuple(replace(s, rate=rate) for s in own.shares if (rate := tidied(s.rate)) != 0)
                 if any(s.rate.has(self.projection.m, sp.zoo, sp.nan) for s in shares):
-                    raise NoClosedForm(_NONE)
+                    raise NoClosedForm(NO_PRODUCT)
                 yield from [replace(own, shares=shares, phase=b.phase)] if shares else []
 
     def _equations(self) -> tuple[list[Balance], list[Balance], bool]:
@@ -262,7 +173,7 @@ class Separation(Route):
                 self.level = level
                 self.sequences = self._solved(place)
                 return
-        raise NoClosedForm(_NONE)
+        raise NoClosedForm(NO_PRODUCT)
 
     def _solved(self, place: int) -> _Sequences:
         rules, n = self.rules, self.n
@@ -279,7 +190,7 @@ class Separation(Route):
         )
         variables = tuple(replace(v, name=m.name, symbol=m) if v.symbol == n else v for v in rules.variables)
         own = Rules(variables, sheared(rules.start), substituted(events, self.change))
-        projection = _Projection(own, place, self.k)
+        projection = Projection(own, place, self.k)
         for terms in projection.trials():
             try:
                 found = _Sequences(projection, terms, book := Workbook(self.book.name.taken))
@@ -288,7 +199,7 @@ class Separation(Route):
             _require_connected(own, projection.layout)
             self.book = book
             return found
-        raise NoClosedForm(_NONE)
+        raise NoClosedForm(NO_PRODUCT)
 
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:

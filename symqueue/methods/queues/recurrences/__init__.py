@@ -1,1 +1,1 @@
-"""Queues whose level is cut into segments, by thresholds that may be symbols."""
+"""Balance equations as recurrences in one level, between thresholds that may be symbols."""
