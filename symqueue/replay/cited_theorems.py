@@ -4,6 +4,7 @@ import sympy as sp
 
 from symqueue.events.premises import GeometricTail
 from symqueue.formulas.facts import MODEL, Premise
+from symqueue.formulas.sequence_rules import SolvesEquations
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
 from symqueue.replay.geometric_tail import Tail
@@ -54,6 +55,8 @@ def check_hypotheses(
     if queue and isinstance(rule, GeometricTail):
         Tail(queue, rule, step, system).require()
         return "High levels are alike, a rise starts each clock afresh, and the ratios are all the kernel's."
+    if queue and isinstance(rule, SolvesEquations) and _has_one_bounded_solution(step, queue):
+        return "Every other solution of the equation is unbounded at 1."
     if queue and rule.name in _UNIQUE:
         process = queue.process.reachable([queue.rules.start])
         if len(closed_classes(process.links(process.label))) > 1:
@@ -66,6 +69,16 @@ def check_hypotheses(
     if rule.name == MODEL.name:
         raise Doubt("this step states the model, and its equations are not written afresh from the events.")
     raise Doubt(f"this step cites {rule.name}, whose hypotheses are not checked.")
+
+
+def _has_one_bounded_solution(step: Step, queue: Interpreter) -> bool:
+    """In F' = a·F + b, the factor a has a simple pole at 1 with a negative residue."""
+    function, (equation, *others) = step.fact.result.left, step.equations
+    (z,), x = function.point, sp.Dummy()
+    if others or not isinstance(equation, Statement) or equation.left != function.diff(z):
+        return False
+    residue = sp.cancel(equation.right.xreplace({function: x}).diff(x) * (z - 1)).xreplace({z: sp.S.One})
+    return not residue.has(x, sp.zoo) and residue != 0 and queue.space.sign_of(residue) == -1
 
 
 def _check_side_law(step: Step, queue: Interpreter) -> str | None:

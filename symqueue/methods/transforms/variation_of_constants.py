@@ -104,7 +104,7 @@ def integrated(ring: AnalyticField, equation: Stated, points: Iterable[sp.Expr])
         value = sp.Add(*(c * x for x, c in _solution(ring, equation.form, function, z).items()))
         rule: Rule = Integrating(laws=tuple(ring.letters.laws), transforms=ring.letters.formulas(z))
         if value.has(sp.hyper):
-            rule = SolvesEquations("an equation of first order with a pole at 1 has one analytic solution")
+            rule = SolvesEquations("the one solution that is bounded at a pole")
         return Fact(("Integrating ", uses[0].source, ","), (Statement(function, value),), rule, tuple(uses))
 
     solved = Stated(Step(write), {}, (equation.row,))
