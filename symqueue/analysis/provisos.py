@@ -37,6 +37,7 @@ from symqueue.formulas.conditions import (
 from symqueue.formulas.definitions import Explicit
 from symqueue.formulas.system import System
 from symqueue.solvers.convergence import Converges
+from symqueue.solvers.roots import Root
 
 _MOST_NODES, _MOST_NAMES, _MOST_STATES, _HIGHEST_POWER, _SAMPLES = 100, 60, 3, 12, 24
 _MOST_SAMPLED = 25
@@ -193,7 +194,9 @@ class _Provisos:
 
     def _exclude(self, exception: Comparison) -> None:
         gap = exception.gap
-        stated = {sign * (c.gap) for c in self._exceptions for sign in (1, -1)}
+        roots = (d for d in self.system.definitions if isinstance(d, Root))
+        ends = (d.symbols[0] - end for d in roots for end in (d.lower, d.upper))  # the intervals are open
+        stated = {sign * x for x in (*ends, *(c.gap for c in self._exceptions)) for sign in (1, -1)}
         if gap in stated or not self.system.parameters(gap) or self.follows(gap, "!="):
             return
         if (
