@@ -64,10 +64,7 @@ class Premise(Rule):
 
 @dataclass(frozen=True, kw_only=True)
 class Residues(Premise):
-    """The inverse of the rational transform that is used, over its `variable`.
-
-    That no pole is missing is the premise. Each term is checked against the transform.
-    """
+    """The inverse of the rational transform that is used, over its `variable`."""
 
     variable: sp.Symbol
     time: sp.Symbol

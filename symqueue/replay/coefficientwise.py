@@ -8,13 +8,12 @@ import sympy as sp
 
 from symqueue.basics.symbols import Subscripted
 from symqueue.basics.trees import substituted
-from symqueue.checking.clock import Clock
-from symqueue.formulas.facts import Equation, Family, Reference, Span, Use
+from symqueue.formulas.facts import Equation, Family, Span, Summation, Use
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform, written_out
-from symqueue.replay.consequence import require_consequence
 from symqueue.replay.instances import instances
-from symqueue.replay.scope import Doubt, Scope
+from symqueue.replay.rule_tests import Step, check_rule
+from symqueue.replay.scope import Doubt
 
 Powers = tuple[sp.Expr, ...]
 
@@ -57,13 +56,12 @@ class _Series:
         return factor * substituted(self.term, indices)
 
 
-def require_summation(
-    goals: Sequence[sp.Expr],
-    used: Sequence[Equation],
-    variables: Sequence[sp.Symbol],
-    scope: Scope,
-    clock: Clock,
-) -> None:
+@check_rule.register
+def _by_summation(rule: Summation, step: Step) -> str:
+    goals, used, variables = step.goals, step.equations, rule.variables
+    if any(goal.has(sp.Sum) for goal in goals):
+        step.require_zero([x for goal in goals for x in _by_members(goal, used)])
+        return "Each member of the sequences has the same weight on both sides."
     series: dict[str, _Series] = {}
     balances: list[Equation] = []
     for equation in used:
@@ -82,28 +80,30 @@ def require_summation(
     generic = int(max([0, *starts, *(s.first for f in families for s in f.spans)])) + 2 * reach + 1
     free = [Span(sp.Dummy("m"), sp.S.Zero) for _ in variables]
     single = [e for e in balances if isinstance(e, Statement)]
-    plain = list(map(sp.expand, instances(single, _use({}), scope, (), clock)))
+    plain = list(map(sp.expand, instances(single, Use(step.fact), step.scope, (), step.clock)))
     members: dict[Powers, list[sp.Expr]] = {}
     for powers in product(*([*map(sp.Integer, range(lowest, generic)), generic + m.index] for m in free)):
         wanted = [
-            substituted(_coefficient(terms, variables, powers, series), scope.members) for terms in expanded
+            sp.expand(substituted(_coefficient(x, variables, powers, series), step.scope.members))
+            for x in expanded
         ]
         near = sorted(product(range(-reach, reach + 1), repeat=len(powers)), key=lambda j: sum(map(abs, j)))
-        wanted, given = [sp.expand(e) for e in wanted], list(plain)
+        given = list(plain)
         for steps in near:
             if not (wanted := [e for e in wanted if e != 0]):
                 break
             indices = tuple(power + j for power, j in zip(powers, steps, strict=True))
             if indices not in members:
-                members[indices] = list(map(sp.expand, _members(families, indices, free, scope, clock)))
+                members[indices] = list(map(sp.expand, _members(families, indices, free, step)))
             given += members[indices]
             # Most coefficients are one of the equations, which spares the elimination.
             own = {x for e in (*plain, *members[indices]) for x in (e, -e)}
             wanted = [e for e in wanted if e not in own]
-        require_consequence(wanted, given, scope, clock)
+        step.require_zero(wanted, given)
+    return "Each coefficient of the power series is 0 by the equations that it uses."
 
 
-def by_members(goal: sp.Expr, used: Sequence[Equation]) -> tuple[sp.Expr, sp.Expr]:
+def _by_members(goal: sp.Expr, used: Sequence[Equation]) -> tuple[sp.Expr, sp.Expr]:
     """What is left of an identity between sums and derivatives of series: in the first members, and later."""
     series = {f.name: (f, total) for e in used if isinstance(e, Statement) for f, total in _defining_sums(e)}
     sums = {total: (total.function, total.limits) for total in goal.atoms(sp.Sum)}
@@ -128,19 +128,15 @@ def by_members(goal: sp.Expr, used: Sequence[Equation]) -> tuple[sp.Expr, sp.Exp
     return plain.xreplace(dict.fromkeys(names.values(), sp.S.Zero)) + head, sp.expand(tail)
 
 
-def _use(point: dict[sp.Dummy, sp.Expr]) -> Use:
-    return Use(Reference(0), tuple(point.items()))
-
-
 def _members(
-    families: Sequence[Family], indices: Powers, within: Sequence[Span], scope: Scope, clock: Clock
+    families: Sequence[Family], indices: Powers, within: Sequence[Span], step: Step
 ) -> Iterator[sp.Expr]:
     """A family along an edge has fewer indices than there are variables, and may take any of them."""
     for family in families:
         is_whole = len(family.spans) == len(indices)
         for chosen in [indices] if is_whole else product(indices, repeat=len(family.spans)):
             point = {span.index: index for span, index in zip(family.spans, chosen, strict=True)}
-            yield from instances([family], _use(point), scope, within, clock)
+            yield from instances([family], step.fact.at(point), step.scope, within, step.clock)
 
 
 def _defining_sums(statement: Statement) -> list[tuple[Transform, sp.Sum]]:

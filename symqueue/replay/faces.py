@@ -9,7 +9,8 @@ from symqueue.basics.trees import Values, Vector, substituted
 from symqueue.formulas.facts import Equation, Family
 from symqueue.formulas.sequence_rules import SolutionByFaces
 from symqueue.printing.notation import Bracket, Transform
-from symqueue.replay.instances import differences
+from symqueue.replay.instances import differences, parts_of
+from symqueue.replay.locations import calls_in
 from symqueue.replay.pieces import at_most, follows
 from symqueue.replay.rule_tests import Step, check_rule
 from symqueue.replay.scope import Doubt, Gap
@@ -37,9 +38,10 @@ def _decided(node: sp.Basic, gaps: Vector) -> sp.Basic:
 def _ratio(recurrence: Sequence[Equation], level: sp.Expr, gaps: Vector) -> sp.Expr:
     """p(level)/p(level - 1). Where the recurrence does not say, it is a symbol that nothing can cancel."""
     for equation in recurrence:
-        (difference,) = differences(equation.statement if isinstance(equation, Family) else equation)
-        if isinstance(equation, Family):
-            (span,) = equation.spans
+        statement, spans = parts_of(equation)
+        (difference,) = differences(statement)
+        if spans:
+            (span,) = spans
             if not (at_most(span.first, level, gaps) and at_most(level, span.last, gaps)):
                 continue
             difference = substituted(difference, {span.index: level})
@@ -79,10 +81,7 @@ def _by_faces(rule: SolutionByFaces, step: Step) -> str:
     if step.solved or not len(counts) == len(recurrences) == len(rule.ends):
         raise Gap("the step does not name one law for each count.")
     forms = {e.left.point[len(counts) :]: e.right for e in step.fact.statements}
-    laws = (
-        next(iter(differences(e[0].statement if isinstance(e[0], Family) else e[0])[0].atoms(Transform)))
-        for e in recurrences
-    )
+    laws = (next(iter(calls_in(own[0]))) for own in recurrences)
     goals = [sp.Add(*forms.values()) - sp.Mul(*(law.at(n) for law, n in zip(laws, counts, strict=True)))]
 
     def form(call: Transform) -> sp.Expr:

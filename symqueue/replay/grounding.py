@@ -82,7 +82,7 @@ class Grounds:
             return "Each equation was written afresh from the events, as the mean drift of its test function."
         confirmed = [x for x in interpreters if NotationStep(x, fact, step.scope).is_confirmed()]
         if self._inquiry and interpreters:
-            require_zeros_placed(fact, system := self._system(step.scope), step.clock)
+            require_zeros_placed(step, system := self._system(step.scope))
             for interpreter in interpreters:
                 require_finite(interpreter, step.used, self._asked, system)
         return (

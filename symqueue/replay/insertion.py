@@ -74,8 +74,6 @@ def _by_solving(rule: SolvesEquations, step: Step) -> str:
 
 @check_rule.register
 def _by_insertion(rule: Insertion, step: Step) -> str:
-    if step.solved:
-        raise Gap("putting functions into equations solves nothing.")
     used = [equation for _, equations in step.used[1:] for equation in equations]
-    step.require(step.fact.equations, list(_inserted(step.used[0][1], used, False)))
+    step.require_zero(step.goals, list(_inserted(step.used[0][1], used, False)))
     return "The closed forms, differentiated afresh, give the same."

@@ -1,23 +1,28 @@
 """The equations that a step uses, entry by entry, as expressions that are 0."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from math import factorial
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symqueue.arithmetic.growing_field import GrowingField
 from symqueue.basics.trees import Values, is_singular, substituted
 from symqueue.checking.clock import Clock
-from symqueue.checking.problem import Problem, assumed
-from symqueue.checking.proofs.proving import Prover
+from symqueue.checking.problem import assumed
 from symqueue.formulas.definitions import Explicit
 from symqueue.formulas.facts import Equation, Family, Span, Use
-from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform, written_out
 from symqueue.replay.scope import Doubt, Gap, Scope
+from symqueue.replay.truncated import series_at
 
-_MOST_CANCELLED_ORDERS = 4
+_ROOM = 160
+
+
+def parts_of(equation: Equation) -> tuple[Statement, tuple[Span, ...]]:
+    return (equation.statement, equation.spans) if isinstance(equation, Family) else (equation, ())
 
 
 def differences(statement: Statement) -> list[sp.Expr]:
@@ -42,14 +47,12 @@ def instances(
     """A member of a family is left out unless it is in range for all the indices `within`."""
     point = dict(use.at)
     for equation in equations:
-        statement, spans = (
-            (equation.statement, equation.spans) if isinstance(equation, Family) else (equation, ())
-        )
+        statement, spans = parts_of(equation)
         inside = all(is_in_span(point.get(s.index, s.index), s, within, scope, clock) for s in spans)
         if statement.relation == "=" and inside and statement.left not in (sp.true, sp.false):
             for difference in differences(statement):
                 clock.tick()
-                yield substituted(_taken(difference, use.by, point, scope), scope.members)
+                yield substituted(_taken(difference, use.by, point, scope, clock), scope.members)
 
 
 def is_in_span(value: sp.Expr, span: Span, within: Sequence[Span], scope: Scope, clock: Clock) -> bool:
@@ -69,11 +72,12 @@ def is_never_negative(gap: sp.Expr, within: Sequence[Span], scope: Scope, clock:
     if gap.is_Rational:
         return bool(gap >= 0)
     not_empty = (assumed(span.last, ">=", span.first) for span in within if span.last != sp.oo)
-    system = System(scope.system.definitions, (*scope.conditions, *not_empty))
-    return Prover(Problem(gap, sp.S.Zero, ">=", system), clock).proof() is not None
+    return scope.proves(gap, ">=", clock, *not_empty)
 
 
-def _taken(difference: sp.Expr, by: Sequence[sp.Symbol], point: Values, scope: Scope) -> sp.Expr:
+def _taken(
+    difference: sp.Expr, by: Sequence[sp.Symbol], point: Values, scope: Scope, clock: Clock
+) -> sp.Expr:
     variables = {*by, *point}
     if not variables:
         return difference
@@ -84,7 +88,12 @@ def _taken(difference: sp.Expr, by: Sequence[sp.Symbol], point: Values, scope: S
         raise Gap("the unknowns may depend on ", min(fixed, key=str), ", so it is no free variable.")
     found = substituted(difference.diff(*by) if by else difference, point)
     if is_singular(found) and len(point) == 1 and set(by) <= point.keys():
-        return _by_series(difference, point, len(by))
+        # A coefficient is 0/0 there, as the transform of a uniform law is at 0.
+        ((x, centre),), field = point.items(), GrowingField(_ROOM)
+        series = series_at(field, difference, x, centre, len(by), clock, partial(scope.sign, clock=clock))
+        if series.lowest < 0:
+            raise Doubt("an equation that is used has a pole at that point.")
+        return field.factored(series.terms.get(len(by), field.zero)) * factorial(len(by))
     if is_singular(found):
         raise Gap("an equation that is used divides by zero at that point.")
     return found
@@ -99,23 +108,3 @@ def _opened(difference: sp.Expr, variables: set[sp.Symbol], scope: Scope) -> sp.
                 raise Doubt(definition.symbols[0], " depends on the variable, and has no formula.")
             values[definition.symbols[0]] = with_transforms(substituted(definition.value, values))
     return substituted(difference, values)
-
-
-def _by_series(difference: sp.Expr, point: Mapping[sp.Symbol, sp.Expr], order: int) -> sp.Expr:
-    """The derivative at a point where a coefficient is 0/0, as the transform of a uniform law is at 0."""
-    ((x, centre),), step = point.items(), sp.Dummy("step")
-    names: dict[sp.Expr, sp.Dummy] = {}
-
-    def polynomial(call: Transform) -> sp.Expr:
-        terms = []
-        for k in range(order + _MOST_CANCELLED_ORDERS):
-            there = substituted(call.diff(x, k), point)
-            hidden = there.xreplace({t: names.setdefault(t, sp.Dummy()) for t in there.atoms(Transform)})
-            terms.append(hidden * step**k / factorial(k))
-        return sp.Add(*terms)
-
-    plain = difference.xreplace({call: polynomial(call) for call in difference.atoms(Transform)})
-    series = sp.expand(sp.series(plain.xreplace({x: centre + step}), step, 0, order + 1).removeO())
-    if is_singular(series.xreplace({step: sp.S.Zero})):
-        raise Doubt("an equation that is used has a pole at that point.")
-    return (series.coeff(step, order) * factorial(order)).xreplace({v: k for k, v in names.items()})

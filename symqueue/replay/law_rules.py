@@ -1,7 +1,7 @@
 """The replay of steps that hold the transforms of general laws."""
 
 from collections.abc import Sequence
-from contextlib import suppress
+from functools import partial
 from math import factorial
 
 import sympy as sp
@@ -9,22 +9,20 @@ import sympy as sp
 from symqueue.arithmetic.algebra import Field, Quotient
 from symqueue.arithmetic.growing_field import GrowingField
 from symqueue.basics.trees import substituted
-from symqueue.checking.problem import Problem
-from symqueue.checking.proofs.proving import Prover
 from symqueue.events.premises import BackSubstitution, Eliminating
 from symqueue.formulas.clock_rules import AmongLaws, AtPole, Comparing, Expanding, Integrating
 from symqueue.formulas.definitions import explicit
-from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
 from symqueue.processes.batches import Batch
-from symqueue.processes.laws import moment_of, transform_of
+from symqueue.processes.laws import transform_of
 from symqueue.replay.instances import differences, with_transforms
+from symqueue.replay.interpreter.glossary import at_origin
 from symqueue.replay.rule_tests import Step, check_rule
-from symqueue.replay.scope import Doubt, Gap
-from symqueue.replay.truncated import TooShort, Truncated, Truncation
+from symqueue.replay.scope import Gap
+from symqueue.replay.truncated import series_at
 
-_ROOM, _MOST_CANCELLED = 160, 30
+_ROOM = 160
 
 
 class _Calls(GrowingField):
@@ -33,7 +31,7 @@ class _Calls(GrowingField):
     def __init__(self, rule: AmongLaws, step: Step) -> None:
         super().__init__(_ROOM)
         self.laws, self.step, self.stated = rule.laws, step, dict[sp.Expr, sp.Expr]()
-        self.used = [e for _, equations in step.used for e in equations if isinstance(e, Statement)]
+        self.used, self.sign = step.statements, partial(step.scope.sign, clock=step.clock)
         for equation in self.used:
             if self.is_law(equation.left) and not equation.right.has(Transform):
                 call, value = self.plain(equation.left), equation.right
@@ -45,16 +43,10 @@ class _Calls(GrowingField):
         laws, s, gaps = dict(rule.given), sp.Dummy("s"), []
         for call, value in rule.values:
             law, (point,), (order,) = laws[call.name], call.point, call.orders
-            if isinstance(law, Batch) and point in (0, 1):
-                right = (
-                    law.mass(order) * factorial(order)
-                    if point == 0
-                    else law.falling_moment(order)
-                    if order
-                    else 1
-                )
-            elif not isinstance(law, Batch) and point == 0:
-                right = (-1) ** order * moment_of(law, order) if order else 1
+            if point == int(isinstance(law, Batch)):
+                right = at_origin(law, order)
+            elif isinstance(law, Batch) and point == 0:
+                right = law.mass(order) * factorial(order)
             else:
                 right = sp.Subs(transform_of(law, s).diff(s, order), s, point).doit()
             gaps.append(value - right)
@@ -76,13 +68,6 @@ class _Calls(GrowingField):
     def plain(self, call: Transform) -> Transform:
         return call.at(*(self.factored(self(x)) for x in call.point))
 
-    def sign(self, value: sp.Expr) -> int:
-        system = System(self.step.scope.system.definitions, self.step.scope.conditions)
-        for sign, relation in ((1, ">="), (-1, "<=")):
-            if Prover(Problem(value, sp.S.Zero, relation, system), self.step.clock).proof():
-                return sign
-        raise Doubt("no proof was found of the sign of ", value, ".")
-
     def _compute(self, node: sp.Basic) -> Quotient:
         if isinstance(node, Transform):
             call = self.plain(node)
@@ -100,10 +85,7 @@ class _Calls(GrowingField):
     def require(self, given: Sequence[sp.Expr], goals: Sequence[sp.Expr] | None = None) -> None:
         """A law's value becomes a symbol, so that the elimination stays linear in the unknowns."""
         step, names = self.step, dict[sp.Expr, sp.Symbol]()
-        if step.solved:
-            raise Gap("such a step solves nothing.")
-        if goals is None:
-            goals = [d for statement in step.fact.statements for d in differences(statement)]
+        goals = step.goals if goals is None else [*goals, *step.goals[1:]]
 
         def value(call: Transform) -> sp.Expr:
             call = self.plain(call)
@@ -122,15 +104,11 @@ def _in_constants(step: Step) -> list[sp.Expr]:
 
 @check_rule.register
 def _among_laws(rule: AmongLaws, step: Step) -> str:
-    _Calls(rule, step).require(step.given())
-    return "Eliminating the unknowns by the equations that it uses leaves 0 = 0."
-
-
-@check_rule.register
-def _by_eliminating(rule: Eliminating, step: Step) -> str:
-    calls = _Calls(rule, step)
-    calls.take(rule)
-    calls.require(list(map(calls.without_perfect_squares, step.given())))
+    calls, given = _Calls(rule, step), step.given()
+    if isinstance(rule, Eliminating):
+        calls.take(rule)
+        given = list(map(calls.without_perfect_squares, given))
+    calls.require(given)
     return "Eliminating the unknowns by the equations that it uses leaves 0 = 0."
 
 
@@ -146,23 +124,15 @@ def _by_back_substitution(rule: BackSubstitution, step: Step) -> str:
     return "With the values before it put in, each equation that it uses gives the same."
 
 
-def _series(field: _Calls, value: sp.Expr, x: sp.Dummy, point: sp.Expr, last: int) -> Truncated:
-    for length in range(last + 2, last + _MOST_CANCELLED):
-        series = Truncation(field, length, field.sign, field.step.clock)
-        series.values[x] = series.made({0: field(point), 1: field.one})
-        with suppress(TooShort):
-            if (found := series(value)).order > last:
-                return found
-    raise Doubt("too many terms cancel in the series of ", value, ".")
-
-
 @check_rule.register
 def _by_expanding(rule: Expanding, step: Step) -> str:
     field, x, given = _Calls(rule, step), rule.variable, _in_constants(step)
     for left, point, last in rule.series:
         if not isinstance(left, Transform) or left.point != (x,):
             raise Gap(left, " is no function of ", x, ".")
-        terms = _series(field, with_transforms(field.equation_of(left).right), x, point, last).terms
+        terms = series_at(
+            field, with_transforms(field.equation_of(left).right), x, point, last, step.clock, field.sign
+        ).terms
         given += [field.expanded(c.above) for k, c in terms.items() if k < 0]
         for k in range(last + 1):
             c, call = terms.get(k, field.zero), left.at(point, orders=[left.orders[0] + k])

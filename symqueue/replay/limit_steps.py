@@ -20,6 +20,7 @@ from symqueue.formulas.analytic_rules import Asymptotic, RootSeries
 from symqueue.formulas.definitions import Definition, Explicit
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
+from symqueue.replay.rule_tests import Step, check_rule
 from symqueue.replay.scope import Doubt, Gap
 from symqueue.replay.truncated import TooShort, Truncated, Truncation
 from symqueue.solvers.roots import Root
@@ -28,18 +29,22 @@ _SPARE_ATOMS = 40
 _MOST_EXTRA_TERMS = 12
 
 
-def require_expansion(
-    rule: Asymptotic, before: sp.Expr, stated: sp.Expr, system: System, clock: Clock
-) -> None:
+@check_rule.register
+def _by_expansion(rule: Asymptotic, step: Step) -> str:
+    stated = step.fact.result
+    if step.fact.unknowns != (stated.left,):
+        raise Gap("the left side is not the name of the limit or the series.")
     for way in (rule, *rule.others):
         for length in range(max(2, len(way.terms)), len(way.terms) + _MOST_EXTRA_TERMS):
             try:
-                _Check(way, system, length, clock).run(before, stated if way is rule else None, rule.is_limit)
+                check = _Check(way, step.scope.system, length, step.clock)
+                check.run(step.result.right, stated.right if way is rule else None, rule.is_limit)
                 break
             except TooShort:
                 continue
         else:
             raise Doubt("the terms of the roots do not suffice for this order.")
+    return "Each root's series solves its equation and has its place, and with them the terms are as stated."
 
 
 class _Check:

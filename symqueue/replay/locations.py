@@ -7,23 +7,25 @@ import sympy as sp
 from flint import arb
 
 from symqueue.arithmetic.algebra import Field
-from symqueue.arithmetic.balls import Balls, inexact, precision
-from symqueue.basics.trees import expressions, substituted
+from symqueue.arithmetic.balls import Ball, Balls, inexact, precision
+from symqueue.basics.trees import Vector, expressions, has_unknown_function, substituted
 from symqueue.checking.clock import Clock
 from symqueue.checking.problem import Problem
 from symqueue.checking.search.points import Tester
 from symqueue.checking.search.sampling import Search
 from symqueue.formulas.definitions import enclose_all
-from symqueue.formulas.facts import Equation, Fact, Family, Solution, Use
+from symqueue.formulas.facts import Equation, Family, Solution, Use
 from symqueue.formulas.sequence_rules import SolutionByPieces
 from symqueue.formulas.series_rules import Divisibility, Trial
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Line, Statement
 from symqueue.printing.notation import Transform
 from symqueue.replay.interpreter.identities import Interpreter
+from symqueue.replay.rule_tests import Step
 from symqueue.replay.scope import Doubt, Gap
 from symqueue.replay.stability import require_relation
 from symqueue.solvers.polynomials import all_roots
+from symqueue.solvers.roots import Root
 
 _STYLES = ("small", "random", "random")
 _BITS = 200
@@ -55,15 +57,23 @@ def require_finite(
         require_relation(statement, system, interpreter.space.clock, words)
 
 
-def require_zeros_placed(fact: Fact, system: System, clock: Clock) -> None:
+def require_zeros_placed(step: Step, system: System) -> None:
     """The zeros that a step cancels lie in the unit disc, and the poles and powers that it keeps die away.
 
-    They are found at a few admissible points. While the queue is stable, no zero crosses the circle.
+    They are found and counted at a few admissible points. While the queue is stable, none crosses the circle.
     """
+    fact, clock = step.fact, step.clock
+    for root in (d for d in fact.definitions if isinstance(d, Root) and d.coefficients):
+        if not has_unknown_function((root, system.conditions, system.behind((root, system.conditions)))):
+            list(at_points(root.symbols, system, clock))  # an interval with no root or several has no value
     if isinstance(fact.rule, Divisibility):
-        for point, size in _moduli(fact.rule.divisor, fact.rule.variable, system, clock):
+        for point, size in _moduli(fact.rule.divisor, z := fact.rule.variable, system, clock):
             if size > 1:
                 raise Gap(fact.rule.divisor, " has a zero outside the unit disc", *point, ".")
+        for split in step.statements[1:]:  # Rouché's theorem says that its other zeros are outside
+            for point, size in _moduli(split.right / fact.rule.divisor, z, system, clock):
+                if size < 1:
+                    raise Gap(split.left, " has more zeros in the unit disc than are counted", *point, ".")
     elif isinstance(fact.rule, Trial):
         for statement in (s for s in fact.statements if isinstance(s.left, Transform)):
             for point, size in _moduli(1 / statement.right, fact.rule.variable, system, clock):
@@ -91,16 +101,21 @@ def _moduli(ratio: sp.Expr, z: sp.Symbol, system: System, clock: Clock) -> Itera
         return
     field = Field([ratio])
     coefficients = tuple(map(field.expanded, field.coefficients(field(ratio).above, z)))
-    search = Search(Tester(Problem(sp.Tuple(*coefficients), sp.S.Zero, "=", system)), clock)
+    for point, values in at_points(coefficients, system, clock):
+        with precision(_BITS):
+            sizes = [abs(inexact(root)) for root, _ in all_roots(values)]
+        yield from ((point, size) for size in sizes)
+
+
+def at_points(values: Vector, system: System, clock: Clock) -> Iterator[tuple[Line, list[Ball]]]:
+    """The values at a few admissible points, each with its point in words."""
+    search = Search(Tester(Problem(sp.Tuple(*values), sp.S.Zero, "=", system)), clock)
     points = list(islice(filter(None, map(search.draw, _STYLES)), 3)) if search.tester.parameters else [{}]
     if not points:
         raise Doubt("no admissible point was found at which to place the zeros.")
     for point in points:
         with precision(_BITS):
-            numbers = Balls()
-            scope = enclose_all(system.behind(coefficients), Balls({x: numbers(v) for x, v in point.items()}))
-            sizes = [abs(inexact(root)) for root, _ in all_roots([scope(c) for c in coefficients])]
-        words = tuple(
-            part for k, pair in enumerate(point.items()) for part in (", " if k else " at ", Statement(*pair))
-        )
-        yield from ((words, size) for size in sizes)
+            scope = enclose_all(system.behind(values), Balls({x: Balls()(v) for x, v in point.items()}))
+            found = [scope(value) for value in values]
+        words = (part for pair in point.items() for part in (", ", Statement(*pair)))
+        yield (" at ", *list(words)[1:]) if point else (), found

@@ -12,7 +12,7 @@ from symqueue.formulas.facts import NOTATION, Equation, Fact, Family, Premise, S
 from symqueue.formulas.sequence_rules import SolutionByFaces
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Determinant, Transform, written_out
-from symqueue.replay.instances import differences, with_transforms
+from symqueue.replay.instances import differences, parts_of, with_transforms
 from symqueue.replay.interpreter.identities import Interpreter
 from symqueue.replay.scope import Gap, Scope
 
@@ -23,23 +23,18 @@ _DEFINING = ("Little's law", "independence", "a generating function determines i
 
 def totals_of(equations: Sequence[Equation]) -> Iterator[tuple[sp.Expr, tuple[Span, ...]]]:
     """The right side less the left of each equation, entry by entry."""
-    for equation in equations:
-        family = equation if isinstance(equation, Family) else Family(equation, ())
-        if family.statement.relation != "=":
-            raise Gap(family.statement, " is no equation.")
-        yield from ((-difference, family.spans) for difference in differences(family.statement))
+    for statement, spans in map(parts_of, equations):
+        if statement.relation != "=":
+            raise Gap(statement, " is no equation.")
+        yield from ((-difference, spans) for difference in differences(statement))
 
 
 class NotationStep:
     """One fact, as the interpreter of one queue sees it."""
 
     def __init__(self, interpreter: Interpreter, fact: Fact, scope: Scope) -> None:
-        self.interpreter, self.glossary, self.fact, self.scope = (
-            interpreter,
-            interpreter.glossary,
-            fact,
-            scope,
-        )
+        self.interpreter, self.glossary = interpreter, interpreter.glossary
+        self.fact, self.scope = fact, scope
 
     def name_members(self) -> None:
         stems = [x.args[0].name for x in self.fact.unknowns if isinstance(x, Subscripted)]
@@ -80,7 +75,7 @@ class NotationStep:
 
     def _is_in_sight(self, claim: Equation) -> bool:
         """Not if it names a root, or a constant that other equations have fixed, such as a stationary law."""
-        statement = claim.statement if isinstance(claim, Family) else claim
+        statement, _ = parts_of(claim)
         for x in symbols_in(statement) & self.scope.definitions.keys():
             if not self.glossary.entry(x, {}) or (x in self.scope.unknowns and not self.glossary.degree(x)):
                 return False

@@ -2,34 +2,33 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import sympy as sp
 
 from symqueue.basics.trees import Vector, substituted, transformed
-from symqueue.formulas.facts import Equation, Family
+from symqueue.formulas.facts import Equation, Span
 from symqueue.formulas.sequence_rules import Remainder, SolutionByPieces, Telescope, Telescoping
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
 from symqueue.replay.consequence import require_consequence
-from symqueue.replay.instances import differences
-from symqueue.replay.rule_tests import Step, check_rule, defining_equations
+from symqueue.replay.instances import differences, parts_of
+from symqueue.replay.interpreter.lattice import is_empty
+from symqueue.replay.rule_tests import Step, check_rule
 from symqueue.replay.scope import Doubt, Gap
 
 _MOST_STEPS, _LARGEST_OPENED = 40, 2000
+_ONCE = Span(sp.Dummy(), sp.S.Zero, sp.S.Zero)
 
 
 def follows(gap: sp.Expr, gaps: Vector) -> bool:
     """Whether a whole linear form is at least 0 where all of `gaps` are: no solution makes it negative."""
     if gap.is_infinite or gap.is_Rational:
         return bool(gap >= 0)
-    rows = [sp.expand(row) for row in (*gaps, -gap - 1)]
-    for x in sorted(set().union(*(row.free_symbols for row in rows)), key=str):
-        if not all(row.diff(x).is_Rational for row in rows):
-            return False
-        sides = [[row / abs(row.diff(x)) for row in rows if row.diff(x) * sign > 0] for sign in (1, -1)]
-        rows = [row for row in rows if not row.has(x)] + [a + b for a in sides[0] for b in sides[1]]
-    return any(row < 0 for row in rows)
+    rows = [sp.expand(row).as_coefficients_dict() for row in (*gaps, -gap - 1)]
+    numbers = {x: k for k, x in enumerate(dict.fromkeys(chain([sp.S.One], *rows)))}
+    whole = (row for row in rows if all(c.is_Integer for c in row.values()))
+    return is_empty({numbers[x]: int(c) for x, c in row.items()} for row in whole)
 
 
 def at_most(low: sp.Expr, high: sp.Expr, gaps: Vector) -> bool:
@@ -46,13 +45,12 @@ class _Piece:
 
     @classmethod
     def of(cls, equation: Equation) -> "_Piece":
-        statement = equation.statement if isinstance(equation, Family) else equation
+        statement, spans = parts_of(equation)
         call = statement.left
         if not (isinstance(call, Transform) and len(call.point) == 1) or statement.right.has(Transform):
             raise Gap(statement, " is no closed form of a sequence.")
-        if not isinstance(equation, Family):
-            return cls(call.name, sp.Dummy(), call.point[0], call.point[0], statement.right)
-        if (span := equation.spans[0]).index != call.point[0] or len(equation.spans) > 1:
+        span, *more = spans or [Span(sp.Dummy(), *call.point * 2)]
+        if more or (spans and span.index != call.point[0]):
             raise Gap("a closed form must hold over the span of its index.")
         return cls(call.name, span.index, span.first, span.last, statement.right)
 
@@ -65,8 +63,9 @@ class _Pieces:
     pieces: Sequence[_Piece]
     gaps: Vector
 
-    def inserted(self, expression: sp.Expr, n: sp.Dummy, first: sp.Expr, last: sp.Expr) -> sp.Expr:
-        """For first ≤ n ≤ last. Each call must lie in one piece throughout."""
+    def inserted(self, expression: sp.Expr, span: Span = _ONCE) -> sp.Expr:
+        """Each call must lie in one piece throughout the span."""
+        n, first, last = span.index, span.first, span.last
         gaps, values = self.gaps if last is sp.oo else (*self.gaps, last - first), {}
         for call in expression.atoms(Transform):
             (level,) = call.point
@@ -131,12 +130,8 @@ def _by_pieces(rule: SolutionByPieces, step: Step) -> str:
         raise Gap("the step names no equations for its closed forms to solve.")
     for equation in used:
         step.clock.tick()
-        if isinstance(equation, Family):
-            span, statement = equation.spans[0], equation.statement
-            ends = span.index, span.first, span.last
-        else:
-            ends, statement = (sp.Dummy(), sp.S.Zero, sp.S.Zero), equation
-        goals += (forms.inserted(difference, *ends) for difference in differences(statement))
+        statement, spans = parts_of(equation)
+        goals += (forms.inserted(difference, *spans) for difference in differences(statement))
     _require(goals, [], step)
     return "The closed forms solve the equations that it uses, and agree where they overlap."
 
@@ -156,9 +151,7 @@ def _by_telescoping(rule: Telescoping, step: Step) -> str:
     _require(identities, [], step)
     used = [e for _, equations in step.used[1:] for e in equations if isinstance(e, Statement)]
     given = [difference.xreplace(values) for statement in used for difference in differences(statement)]
-    given = [forms.inserted(e, sp.Dummy(), sp.S.Zero, sp.S.Zero) for e in given]
-    stated = [*step.fact.statements, *(e for d in step.solved for e in defining_equations(d))]
-    _require([difference for statement in stated for difference in differences(statement)], given, step)
+    _require(step.goals, list(map(forms.inserted, given)), step)
     return "Each summand is a difference that telescopes, plus terms of the sums that are left."
 
 
@@ -179,7 +172,7 @@ def _closed(
 
     if not at_most(part.first, part.last + 1, forms.gaps):
         raise Gap("a sum runs backwards from ", part.first, ".")
-    term = forms.inserted(summand, n, part.first, part.last)
+    term = forms.inserted(summand, Span(n, part.first, part.last))
     if part.before is None:
         return between(term, part.first, part.last + 1)
     onward = _plain(at(part.before, n + 1))

@@ -1,17 +1,20 @@
 """Tests of facts about rational generating functions: poles, coefficients and trial solutions."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import factorial
+from operator import mul
 
 import sympy as sp
 
 from symqueue.arithmetic.algebra import Field, Polynomial
 from symqueue.basics.trees import is_singular, substituted, symbols_in
 from symqueue.formulas.facts import Equation, Family
+from symqueue.formulas.series_rules import Coefficients, Divisibility, Trial
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
 from symqueue.replay.instances import differences
+from symqueue.replay.rule_tests import Step, check_rule, defining_equations
 from symqueue.replay.scope import Doubt, Gap, Scope
 
 _HIGHEST_MEMBER = 100
@@ -22,8 +25,12 @@ def _require_rational(field: Field, z: sp.Symbol) -> None:
         raise Doubt("the equation is not rational in ", z, ".")
 
 
-def remainders(equation: Statement, divisor: sp.Expr, z: sp.Symbol) -> tuple[list[sp.Expr], list[sp.Expr]]:
-    """For D F = N, the coefficients of D and of N modulo the divisor."""
+@check_rule.register
+def _by_divisibility(rule: Divisibility, step: Step) -> str:
+    (_, (equation, *more)), *others = step.used
+    if more or isinstance(equation, Family):
+        raise Gap("the step does not start from one equation.")
+    divisor, z = rule.divisor, rule.variable
     (difference,) = differences(equation)
     field = Field([difference, divisor, z])
     _require_rational(field, z)
@@ -37,7 +44,9 @@ def remainders(equation: Statement, divisor: sp.Expr, z: sp.Symbol) -> tuple[lis
         return [field.expanded(c) for c in field.coefficients(found, z)]
 
     right, left = field.coefficients(value.above, calls[0])
-    return rest(left), rest(right)
+    step.require_zero([*rest(left), *replace(step, used=others).given()])
+    step.require_zero(step.goals, rest(right))
+    return "The divisor is a factor of the left side, and the equations follow if the right side has it too."
 
 
 @dataclass(frozen=True)
@@ -66,10 +75,10 @@ def _ratios(series: Sequence[Equation], values: Sequence[Equation], z: sp.Symbol
     return found
 
 
-def coefficient_conditions(
-    stated: Sequence[Equation], used: Sequence[Equation], z: sp.Symbol, scope: Scope
-) -> list[sp.Expr]:
-    """The coefficients of D · (the stated series) - N, for each ratio N/D. A member not stated is itself."""
+@check_rule.register
+def _by_coefficients(rule: Coefficients, step: Step) -> str:
+    """For each ratio N/D, D times the stated series must be N. A member that is not stated is itself."""
+    stated, used, z, scope = step.fact.equations, step.equations, rule.variable, step.scope
     families = [e for e in stated if isinstance(e, Family)]
     single = {e.left: e.right for e in stated if isinstance(e, Statement)}
     conditions, checked = [], set()
@@ -86,39 +95,29 @@ def coefficient_conditions(
             list(map(field.expanded, field.coefficients(part, z)))
             for part in (field(ratio.value).above, field(ratio.value).below)
         )
-
-        def term(
-            k: sp.Expr,
-            general: sp.Expr = general,
-            low: dict[int, sp.Expr] = low,
-            start: int = start,
-            index: sp.Dummy = ratio.index,
-        ) -> sp.Expr:
-            if k.is_Integer and k < start:
-                return single.get(low[int(k)], low[int(k)]) if k in low else sp.S.Zero
-            return substituted(general, {index: k})
-
+        head = {k: single.get(member, member) for k, member in low.items()}
         if start < ratio.first:
             raise Gap("the terms start below the series.")
         for m in (*map(sp.Integer, range(start + len(above) + len(below))), ratio.index + len(below)):
             own = above[m] if m.is_Integer and m < len(above) else 0
-            conditions.append(sp.Add(*(d * term(m - j) for j, d in enumerate(below))) - own)
-    if not checked >= {*families, *single}:
+            levels = (m - j for j in range(len(below)))
+            terms = (
+                head.get(k, 0) if k.is_Integer and k < start else substituted(general, {ratio.index: k})
+                for k in levels
+            )
+            conditions.append(sp.Add(*map(mul, below, terms)) - own)
+    if step.solved or not checked >= {*families, *single}:
         raise Gap("it states a coefficient of no series that it uses.")
-    return conditions
+    step.require_zero(conditions)
+    return "The series with these coefficients, times the denominator, is the numerator."
 
 
-def tried(
-    equations: Sequence[sp.Expr],
-    stated: Sequence[Equation],
-    used: Sequence[Equation],
-    z: sp.Symbol,
-    scope: Scope,
-) -> tuple[list[sp.Expr], list[sp.Expr]]:
-    """The equations with the stated ratios put in, and the stated values that then remain as givens."""
-    ratios = _ratios(used, stated, z)
+@check_rule.register
+def _by_trial(rule: Trial, step: Step) -> str:
+    stated, z, scope = step.fact.equations, rule.variable, step.scope
+    ratios = _ratios(step.equations, stated, z)
     plain = [e for e in stated if isinstance(e, Statement) and not isinstance(e.left, Transform)]
-    goals = [e for e in equations if not e.has(sp.Sum)]
+    goals = [e for e in step.given() if not e.has(sp.Sum)]
     if not ratios or len(ratios) + len(plain) < len(stated):
         raise Gap("the step states more than ratios and values.")
 
@@ -137,4 +136,6 @@ def tried(
     goals = [goal.xreplace(values) for goal in goals]
     if is_singular(goals):
         raise Gap("a ratio has a pole where it must be finite.")
-    return goals, [d for e in plain for d in differences(e)]
+    goals += (x for d in step.solved for e in defining_equations(d) for x in differences(e))
+    step.require_zero(goals, [d for e in plain for d in differences(e)])
+    return "With these values put in, every equation that it uses holds."

@@ -21,7 +21,19 @@ from symqueue.formulas.proofs import Proof, Restatement
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Line
 from symqueue.printing.sections import Section
-from symqueue.replay import faces, insertion, joint_laws, law_rules, pieces  # noqa: F401  (they add rules)
+from symqueue.replay import (  # noqa: F401  (they add the tests of their rules)
+    coefficientwise,
+    faces,
+    insertion,
+    joint_laws,
+    law_rules,
+    limit_steps,
+    pieces,
+    poles,
+    power_series,
+    sequence_forms,
+    solutions,
+)
 from symqueue.replay.grounding import Grounds, derivations_in
 from symqueue.replay.interpreter.identities import passes
 from symqueue.replay.interpreter.same_queue import likeliest_pair, require_same_queue

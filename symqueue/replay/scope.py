@@ -10,6 +10,9 @@ from sympy.core.function import AppliedUndef
 
 from symqueue.basics.symbols import Subscripted, symbol
 from symqueue.basics.trees import Values, entries, substituted, symbols_in
+from symqueue.checking.clock import Clock
+from symqueue.checking.problem import Problem
+from symqueue.checking.proofs.proving import Prover
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.definitions import Definition
 from symqueue.formulas.facts import Fact
@@ -103,6 +106,17 @@ class Scope:
             return System(tuple(owners[name] for name in TopologicalSorter(needs).static_order()))
         except CycleError as cycle:
             raise Gap(f"the definitions of {listed(set(cycle.args[1]))} go round in a circle.") from None
+
+    def proves(self, value: sp.Expr, relation: str, clock: Clock, *more: Condition) -> bool:
+        """Whether the conditions give a value that relation to 0."""
+        system = System(self.system.definitions, (*self.conditions, *more))
+        return bool(Prover(Problem(value, sp.S.Zero, relation, system), clock).proof())
+
+    def sign(self, value: sp.Expr, clock: Clock) -> int:
+        for sign, relation in ((1, ">="), (-1, "<=")):
+            if self.proves(value, relation, clock):
+                return sign
+        raise Doubt("no proof was found of the sign of ", value, ".")
 
     def closed(self, result: Statement, values: Values | None = None) -> tuple["Scope", Statement]:
         """Only what a finished result needs, with these values and its rational quantities put in."""

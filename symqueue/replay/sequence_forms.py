@@ -8,9 +8,10 @@ import sympy as sp
 
 from symqueue.basics.trees import Values, substituted, transformed
 from symqueue.checking.clock import Clock
-from symqueue.formulas.facts import Equation, Family, Span
+from symqueue.formulas.facts import Equation, Family, Series, Solution, Span
 from symqueue.printing.notation import Transform, written_out
-from symqueue.replay.instances import differences, is_in_span, is_never_negative
+from symqueue.replay.instances import differences, is_in_span, is_never_negative, parts_of
+from symqueue.replay.rule_tests import Step, check_rule
 from symqueue.replay.scope import Doubt, Gap, Scope
 
 
@@ -52,9 +53,7 @@ class ClosedForms:
     def put_into(self, equations: Sequence[Equation]) -> Iterator[sp.Expr]:
         """What those of the equations that hold a sequence become, as expressions that should be 0."""
         for equation in equations:
-            statement, spans = (
-                (equation.statement, equation.spans) if isinstance(equation, Family) else (equation, ())
-            )
+            statement, spans = parts_of(equation)
             for difference in differences(statement):
                 if self.occur_in(difference):
                     self.clock.tick()
@@ -104,21 +103,33 @@ class ClosedForms:
         return replace(self.scope, definitions=found)
 
 
+@check_rule.register
+def _by_solution(rule: Solution, step: Step) -> str:
+    forms = ClosedForms(step.fact.equations, step.scope, step.clock)
+    if step.solved or not (goals := list(forms.put_into(step.equations))):
+        raise Gap("the step names no equations for its closed forms to solve.")
+    replace(step, scope=forms.plain_scope).require_zero(
+        goals, [e for e in step.given() if not forms.occur_in(e)]
+    )
+    return "The closed forms solve the equations that it uses."
+
+
+@check_rule.register
+def _by_series(rule: Series, step: Step) -> str:
+    forms = ClosedForms([e for e in step.equations if isinstance(e, Family)], step.scope, step.clock)
+    goals, given = map(forms.without_zero_bases, step.goals), forms.put_into(step.statements)
+    replace(step, scope=forms.plain_scope).require_zero(list(goals), list(given))
+    return "Each geometric sum was closed afresh, and gives the same."
+
+
 def _by_growth(term: sp.Expr, n: sp.Dummy) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     """A term as a sum of constants times products of powers."""
-    if term.is_Add and term.has(n):
-        for part in term.args:
-            yield from _by_growth(part, n)
-        return
     constant, moving = term.as_independent(n, as_Add=False)
-    factors = sp.Mul.make_args(moving)
-    inner = next((factor for factor in factors if factor.is_Add), None)
+    inner = next((factor for factor in sp.Mul.make_args(moving) if factor.is_Add), None)
     if inner is None:
         yield constant, moving
-        return
-    for part in inner.args:
-        product = sp.Mul(*(part if factor is inner else factor for factor in factors))
-        yield from ((constant * c, rest) for c, rest in _by_growth(product, n))
+    for part in inner.args if inner is not None else ():
+        yield from ((constant * c, rest) for c, rest in _by_growth(moving / inner * part, n))
 
 
 def _antidifference(moving: sp.Expr, n: sp.Dummy) -> sp.Expr:

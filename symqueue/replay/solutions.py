@@ -6,25 +6,26 @@ from symqueue.analysis.decisions import marks_the_best, opened_in, whole_range
 from symqueue.analysis.equilibria import by_cases
 from symqueue.arithmetic.algebra import is_identically_zero
 from symqueue.basics.trees import substituted, symbols_in
-from symqueue.checking.clock import Clock
 from symqueue.formulas.analytic_rules import Choosing, Solving
 from symqueue.formulas.system import System
-from symqueue.replay.consequence import require_consequence
-from symqueue.replay.scope import Doubt, Gap, Scope
+from symqueue.replay.rule_tests import Step, check_rule
+from symqueue.replay.scope import Doubt, Gap
 from symqueue.solvers.choices import Threshold
 from symqueue.solvers.searches import Solution
 
 
-def require_solution(rule: Solving, before: sp.Expr, value: sp.Expr, scope: Scope, clock: Clock) -> None:
+@check_rule.register
+def _by_solving(rule: Solving, step: Step) -> str:
     """The value, put into the formula, gives the target; or else it is defined by just that equation."""
-    system, gap = scope.system, before - rule.target
-    if isinstance(definition := scope.definitions.get(value), Solution):
+    system, gap, value = step.scope.system, step.result.right - rule.target, step.fact.result.right
+    if isinstance(definition := step.scope.definitions.get(value), Solution):
         _require_same_equation(definition, gap, rule.variable, system)
-        return
-    opened = system.expanded(gap)
-    if any(rule.variable in system.parameters(s) for s in symbols_in(opened) - {rule.variable}):
-        raise Doubt("the formula depends on ", rule.variable, " through a root.")
-    require_consequence([substituted(opened, {rule.variable: value})], [], scope, clock)
+    else:
+        opened = system.expanded(gap)
+        if any(rule.variable in system.parameters(s) for s in symbols_in(opened) - {rule.variable}):
+            raise Doubt("the formula depends on ", rule.variable, " through a root.")
+        step.require_zero([substituted(opened, {rule.variable: value})])
+    return "With this value the formula meets its target."
 
 
 def _require_same_equation(found: Solution, gap: sp.Expr, variable: sp.Symbol, system: System) -> None:
@@ -38,7 +39,9 @@ def _require_same_equation(found: Solution, gap: sp.Expr, variable: sp.Symbol, s
         raise Gap(found.symbols[0], " is defined by another equation than the formula gives.")
 
 
-def require_choice(rule: Choosing, before: sp.Expr, value: sp.Expr, scope: Scope) -> str:
+@check_rule.register
+def _by_choosing(rule: Choosing, step: Step) -> str:
+    before, value, scope = step.result.right, step.fact.result.right, step.scope
     x, definition = rule.variable, scope.definitions.get(value)
     system = System(
         tuple(dict.fromkeys((*rule.definitions, *scope.system.definitions))),

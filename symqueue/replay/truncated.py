@@ -1,6 +1,7 @@
 """Finite sums of powers of ε with a known order of the rest, for the replay of limits and series."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from math import factorial, inf
 
@@ -15,6 +16,9 @@ from symqueue.checking.clock import Clock
 from symqueue.formulas.analytic_rules import varies_in_terms_only, written_out_sum
 from symqueue.replay.scope import Doubt, Gap
 
+Sign = Callable[[sp.Expr], int]
+
+_MOST_CANCELLED = 30
 _FLAT = 10_000  # stands for the order of what is smaller than every power
 
 
@@ -43,9 +47,7 @@ class Truncated:
 class Truncation:
     """Expands expressions, keeping `length` powers of each part. `sign` proves the sign of a constant."""
 
-    def __init__(
-        self, field: GrowingField, length: int, sign: Callable[[sp.Expr], int], clock: Clock
-    ) -> None:
+    def __init__(self, field: GrowingField, length: int, sign: Sign, clock: Clock) -> None:
         self.field, self.length, self.sign, self.clock = field, length, sign, clock
         self.values: dict[sp.Basic, Truncated] = {}
 
@@ -200,3 +202,16 @@ class Truncation:
     @staticmethod
     def _small(value: Truncated) -> Truncated:
         return Truncated({n: c for n, c in value.terms.items() if n > 0}, value.order)
+
+
+def series_at(
+    field: GrowingField, value: sp.Expr, x: sp.Symbol, point: sp.Expr, last: int, clock: Clock, sign: Sign
+) -> Truncated:
+    """The Laurent series up to the `last` power."""
+    for length in range(last + 2, last + _MOST_CANCELLED):
+        series = Truncation(field, length, sign, clock)
+        series.values[x] = series.made({0: field(point), 1: field.one})
+        with suppress(TooShort):
+            if (found := series(value)).order > last:
+                return found
+    raise Doubt("too many terms cancel in the series of ", value, ".")

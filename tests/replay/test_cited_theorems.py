@@ -5,20 +5,21 @@ from functools import cache
 
 import pytest
 import sympy as sp
-from mutants import claiming, follows, wrong_equation
+from mutants import claiming, follows, throughout, wrong_equation
 
 import symqueue as sq
 from symqueue.basics.trees import substituted
 from symqueue.checking.clock import Clock
 from symqueue.events.premises import GeometricTail
 from symqueue.formulas.derived import body_of
-from symqueue.formulas.facts import Premise
+from symqueue.formulas.facts import Premise, Residues
 from symqueue.formulas.proofs import Proof
 from symqueue.formulas.system import System
 from symqueue.measures.event_queue import rules_of
 from symqueue.replay.interpreter.identities import Interpreter
 from symqueue.replay.report import verdicts_of
 from symqueue.replay.scope import Gap
+from symqueue.solvers.roots import Root
 
 ARRIVAL = {"name": "arrival", "after": "general(h)", "then": "n += 1"}
 SERVICE = {"name": "service", "when": "n >= 1", "rate": "mu", "then": "n -= 1"}
@@ -100,6 +101,24 @@ def test_arrivals_at_the_end_of_a_clock_do_not_see_time_averages(arrival, verdic
     cited = replace(facts[end], rule=Premise("PASTA"))
     found = dict(verdicts_of(Proof((*facts[:end], cited), cited.answers.system.conditions), 60, None))
     assert found[f"premise of step {end + 1}"].verdict == verdict
+
+
+def test_a_pole_that_is_left_out_is_found():
+    def without_a_pole(fact):
+        if not isinstance(fact.rule, Residues):
+            return fact
+        terms = sp.Add.make_args(fact.result.right)
+        return replace(fact, equations=(replace(fact.result, right=sp.Add(*terms[:-1])),))
+
+    proof = body_of(sq.M_G_1("1/2", "erlang(2, 3)").wait_cdf()).shown.proof
+    found = verdicts_of(replace(proof, facts=tuple(map(without_a_pole, proof.facts))), 60, None)
+    assert any("another pole" in verdict.argument[0] for _, verdict in found)
+
+
+def test_the_roots_in_an_interval_are_counted():
+    formula = sq.M_MMPP_1(1, [2, 3], [["3/4", "1/4"], ["1/3", "2/3"]]).mean_number()
+    wide = throughout(formula, lambda x: replace(x, upper=sp.oo) if isinstance(x, Root) else x)
+    assert "3 real roots in its interval" in " ".join(str(sq.check(wide)).split())
 
 
 def test_a_remainder_that_is_zero_refutes_nothing():

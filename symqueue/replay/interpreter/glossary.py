@@ -11,7 +11,8 @@ from symqueue.basics.trees import Vector
 from symqueue.events.premises import Meaning
 from symqueue.events.rules import Rules
 from symqueue.printing.notation import Transform
-from symqueue.processes.laws import General, Law
+from symqueue.processes.batches import Batch
+from symqueue.processes.laws import General, Law, moment_of
 from symqueue.replay.scope import Gap
 
 
@@ -27,6 +28,13 @@ class Power(sp.Function):
 def derivative(value: sp.Expr, by: tuple[sp.Symbol, ...]) -> sp.Expr:
     powers = (x for x in value.atoms(sp.Pow) if not x.exp.is_Integer and x.base.has(*by))
     return value.xreplace({x: Power(*x.args) for x in powers}).diff(*by) if by else value
+
+
+def at_origin(law: Law, order: int) -> sp.Expr:
+    """A derivative of the generating function of a batch at 1, or of the transform of a time at 0."""
+    if not order:
+        return sp.S.One
+    return law.falling_moment(order) if isinstance(law, Batch) else (-1) ** order * moment_of(law, order)
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from symqueue.checking.clock import Clock
 from symqueue.printing.lines import Line, Statement
 from symqueue.printing.notation import Bracket, Transform
 from symqueue.processes.batches import Batch
-from symqueue.processes.laws import General, Law, moment_of, transform_of
+from symqueue.processes.laws import General, Law, transform_of
 from symqueue.replay.interpreter.exponentials import PLAIN, Coefficients, Terms
-from symqueue.replay.interpreter.glossary import Glossary, Power, derivative
+from symqueue.replay.interpreter.glossary import Glossary, Power, at_origin, derivative
 from symqueue.replay.interpreter.lattice import Form, Polyhedron, is_constant, negation, plus, shifted
 from symqueue.replay.scope import Doubt
 
@@ -64,9 +64,8 @@ class Space:
         self.numbers: dict[sp.Symbol, int] = {}
         self.reals: set[int] = set()
         self.constants: dict[sp.Basic, Terms] = {}
-        self.free: dict[
-            sp.Basic, Set[sp.Symbol] | None
-        ] = {}  # of nodes that make no choice, and hold no mean
+        # The symbols of each node; None if it makes a choice or holds a mean.
+        self.free: dict[sp.Basic, Set[sp.Symbol] | None] = {}
         self.zero, self.one = self.plain(self.field.zero), self.plain(self.field.one)
 
     def plain(self, value: Quotient) -> Terms:
@@ -197,16 +196,9 @@ class Case:
                 first = other if is_larger == isinstance(node, sp.Max) else first
             return first
         if isinstance(node, Bracket | sp.KroneckerDelta):
-            return sp.Integer(
-                int(self.compare(first, "==", others[0], at) if others else self.holds(first, at))
-            )
-        sign = (
-            0
-            if self.compare(first, "==", sp.S.Zero, at)
-            else 1
-            if self.compare(first, ">", sp.S.Zero, at)
-            else -1
-        )
+            holds = self.compare(first, "==", others[0], at) if others else self.holds(first, at)
+            return sp.Integer(int(holds))
+        sign = self.compare(first, ">", sp.S.Zero, at) - self.compare(first, "<", sp.S.Zero, at)
         return node.func(sp.Integer(sign), *others) * (sign * first if isinstance(node, sp.Abs) else 1)
 
     def holds(self, guard: sp.Basic, at: At = HERE) -> bool:
@@ -271,10 +263,8 @@ class Case:
     def value(self, node: sp.Basic, at: At = HERE) -> Terms:
         space = self.space
         if node not in space.free:
-            is_plain = not (
-                node.has(*_CHOICES, sp.Sum, Transform)
-                or any(map(self._is_named, space.glossary.unknowns_in(node)))
-            )
+            has_means = any(space.glossary.entry(x, {}) for x in space.glossary.unknowns_in(node))
+            is_plain = not (has_means or node.has(*_CHOICES, sp.Sum, Transform))
             space.free[node] = node.free_symbols if is_plain else None
         free = space.free[node]
         if free is None or any(x in at.values or x in space.numbers for x in free):
@@ -282,9 +272,6 @@ class Case:
         if node not in space.constants:
             space.constants[node] = self._computed(node, HERE)
         return space.constants[node]
-
-    def _is_named(self, node: sp.Expr) -> bool:
-        return self.space.glossary.entry(node, {}) is not None
 
     def _computed(self, node: sp.Basic, at: At) -> Terms:
         space, field = self.space, self.field
@@ -308,29 +295,16 @@ class Case:
             entry, point = found
             if entry.meaning and entry.meaning.clock != at.clock:
                 return space.zero
-            by = tuple(
-                x for x, k in zip(entry.point, getattr(node, "orders", ()), strict=False) for _ in range(k)
-            )
-            values = {
-                x: value
-                for x, value in zip(entry.point, point, strict=True)
-                if x.is_Symbol and x not in space.glossary.rules.symbols
-            }
-            return self.value(
-                derivative(entry.value, by) if by else entry.value,
-                replace(at, values={**at.values, **values}),
-            )
+            orders = zip(entry.point, getattr(node, "orders", ()), strict=False)
+            function = derivative(entry.value, tuple(x for x, k in orders for _ in range(k)))
+            pairs, state = zip(entry.point, point, strict=True), space.glossary.rules.symbols
+            values = {x: value for x, value in pairs if x.is_Symbol and x not in state}
+            return self.value(function, replace(at, values={**at.values, **values}))
         if isinstance(node, sp.Pow | Power):
             return self._power(node.args[0], node.args[1], at)
         if isinstance(node, sp.exp) or node is sp.E:
-            return Terms(
-                field,
-                {
-                    field.shape(
-                        {None: self.value(node.args[0] if node.args else sp.S.One, at).flat()}
-                    ): field.one
-                },
-            )
+            exponent = self.value(node.as_base_exp()[1], at).flat()
+            return Terms(field, {field.shape({None: exponent}): field.one})
         if isinstance(node, sp.Sum):
             return self._sum(node, at)
         if isinstance(node, Transform | AppliedUndef) and (law := space.glossary.laws.get(node.name)):
@@ -377,13 +351,10 @@ class Case:
 
     def transform(self, law: Law, order: int, point: Terms) -> Terms:
         """A derivative of the transform of a time, or of the generating function of a batch."""
-        if isinstance(law, Batch):
-            if (point - self.space.one).is_zero:
-                return self.value(law.falling_moment(order)) if order else self.space.one
-            if not point and order < law.least:
-                return self.space.zero
-        elif not point:
-            return self.value((-1) ** order * moment_of(law, order)) if order else self.space.one
+        if (point - self.value(sp.S(int(isinstance(law, Batch))))).is_zero:
+            return self.value(at_origin(law, order))
+        if isinstance(law, Batch) and not point and order < law.least:
+            return self.space.zero
         if isinstance(law, General):
             return self.space.plain(self.field(Transform.of(law.name, point.expression(), orders=[order])))
         return self.value(
@@ -443,14 +414,6 @@ class Case:
             yield low, high, found
 
 
-def _order_of_factors(node: sp.Basic) -> int:
+def _order_of_factors(node: sp.Basic) -> tuple[bool, ...]:
     """A factor that is 0 spares the work on those after it, which need not even have a value there."""
-    return (
-        0
-        if isinstance(node, _CHOICES)
-        else 3
-        if isinstance(node, sp.Pow | Power)
-        else 2
-        if node.is_Number
-        else 1
-    )
+    return not isinstance(node, _CHOICES), isinstance(node, sp.Pow | Power), bool(node.is_Number)
