@@ -22,12 +22,11 @@ from symqueue.methods.engine.citing import asserted
 from symqueue.methods.engine.solving import listed_facts
 from symqueue.methods.engine.theorems import CONDITIONING, INDEPENDENCE, ONE_STEADY_STATE
 from symqueue.methods.queues.product_form.network import Network, require_connected
-from symqueue.methods.queues.product_form.product_search import ProductSearch, face_ends
+from symqueue.methods.queues.product_form.product_search import ProductSearch
 from symqueue.methods.queues.product_form.separating import Products, Tied, separated
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.recurrences.by_recurrences import Recurrences, conditions_of
 from symqueue.methods.queues.recurrences.flows import Phase
-from symqueue.methods.queues.recurrences.ordering import Order
 from symqueue.methods.queues.recurrences.positivity import positive_conditions
 from symqueue.methods.queues.recurrences.segment_steps import RATIO_TEST
 from symqueue.methods.queues.route import Route
@@ -73,14 +72,14 @@ class ProductRoute(Route):
             inflows, weights = search.solved()
         except (LimitError, SingularError) as cause:
             raise NoClosedForm(f"in the search for a product form, {cause}") from None
-        self._positive = positive_conditions((*inflows, *weights), "the product form is not positive")
-        if not rules.whole_parameters <= search.sizes.keys():
+        self.order, self.ends = search.order, tuple(map(tuple, search.faces))
+        positive = positive_conditions((*inflows, *weights), "the product form is not positive")
+        self._needs = (*positive, *self.order.conditions)
+        if not rules.whole_parameters <= self.order.sample.keys():
             raise NoClosedForm("no product form is sought with such symbolic bounds")
-        sample = Order(search.sizes)
-        levels = {
-            n: [*map(sample, e), sample(e[-1]) + 1] for n, e in zip(network.counts, search.ends, strict=True)
-        }
-        require_connected(rules, search.sizes, ([levels.get(x, [x]) for x in p] for p in network.phases))
+        ends = (list(map(self.order, own)) for own in self.ends)
+        levels = {n: [*own, own[-1] + 1] for n, own in zip(network.counts, ends, strict=True)}
+        require_connected(rules, self.order.sample, ([levels.get(x, [x]) for x in p] for p in network.phases))
         self.weights = {
             p: self._named(f"w_{k}", w) for k, (p, w) in enumerate(zip(network.phases, weights, strict=True))
         }
@@ -88,7 +87,6 @@ class ProductRoute(Route):
             Recurrences(network.station(i, self._named(f"Lambda_{i + 1}", x)), book, str(i + 1))
             for i, x in enumerate(inflows)
         ]
-        self.ends = tuple(face_ends(x.layout.order, x.steps.balances) for x in self.stations)
         self._numbers = count(1)
         self._means: dict[tuple[int, sp.Expr], tuple[sp.Symbol, Result]] = {}
 
@@ -97,7 +95,7 @@ class ProductRoute(Route):
 
     @cached_property
     def conditions(self) -> tuple[Condition, ...]:
-        return (*self._positive, *conditions_of(*self.stations))
+        return (*self._needs, *conditions_of(*self.stations))
 
     def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
         try:
@@ -115,7 +113,7 @@ class ProductRoute(Route):
     def _in_turn(self, value: sp.Expr, name: sp.Symbol, held: int, summed: int) -> Result:
         """A function that ties two counts, as n > m does, is averaged over one and then over the other."""
         n, (part, inner) = self.network.counts[held], self._mean(summed, value)
-        on_count = met_throughout(inner, n, Region((n, *self._gaps)))
+        on_count = met_throughout(inner, n, Region((n, *self.order.gaps)))
         whole, outer = self._mean(held, inner.expression)
         words = (
             "The counts are independent. For a given ",
@@ -145,10 +143,6 @@ class ProductRoute(Route):
         found = (c for x in results for c in x.conditions if c not in (*self.conditions, *met))
         return tuple(dict.fromkeys(c for c in found if not is_implied(c)))
 
-    @property
-    def _gaps(self) -> tuple[sp.Expr, ...]:
-        return tuple(gap for x in self.stations for gap in x.layout.order.gaps)
-
     def _by_products(self, value: sp.Expr, name: sp.Symbol) -> Result:
         terms: Products = {}
         for phase, weight in self.weights.items():
@@ -175,7 +169,7 @@ class ProductRoute(Route):
         return self._means[i, function]
 
     def load(self, name: sp.Symbol) -> Result:
-        return greatest_load(name, self.stations, lambda: self._product, *self._positive)
+        return greatest_load(name, self.stations, lambda: self._product, *self._needs)
 
     @cached_property
     def _indices(self) -> dict[sp.Symbol, sp.Dummy]:
@@ -238,7 +232,7 @@ class ProductRoute(Route):
             "By ", *listed_facts(laws), " this product solves ", self._balance,
             " on every face. All states are connected, so it is the steady state if it can be summed:",
         )  # fmt: skip
-        rule = SolutionByFaces(ONE_STEADY_STATE.name, ends=self.ends, gaps=self._gaps)
+        rule = SolutionByFaces(ONE_STEADY_STATE.name, ends=self.ends, gaps=self.order.gaps)
         return Fact(reason, equations, rule, tuple(map(Use, (self._balance, *laws))))
 
 

@@ -1,26 +1,21 @@
 """The flows through the stations, and the weights of the phases, with which a product solves the balance."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise, product
+from itertools import product
 from math import prod
 
 import sympy as sp
 
 from symqueue.arithmetic.algebra import Field, Polynomial, Quotient, at_point
 from symqueue.basics.trees import Vector
-from symqueue.events.regions import NoClosedForm, Region
-from symqueue.methods.queues.product_form.network import Network, Transfer
-from symqueue.methods.queues.recurrences.balances import Balance, of_cuts
+from symqueue.events.regions import NoClosedForm
+from symqueue.methods.queues.product_form.network import Network
+from symqueue.methods.queues.product_form.projection import Trial
 from symqueue.methods.queues.recurrences.flows import layout_of
-from symqueue.methods.queues.recurrences.ordering import Order
+from symqueue.methods.queues.recurrences.ordering import Order, pieces
 
 _MOST_FACES, _LONGEST = 5000, 3000
 _NONE = "no product form solves its balance equations"
-
-
-def face_ends(order: Order, cuts: Sequence[Balance]) -> Vector:
-    """Between these levels one formula gives a station's ratios to both neighbours."""
-    return tuple(order.sorted([sp.S.Zero, *(cut.first - k for cut in cuts for k in (0, 1))]))
 
 
 class ProductSearch:
@@ -30,43 +25,28 @@ class ProductSearch:
         self.network, counts = network, network.counts
         self.inflows = [sp.Dummy(f"x_{i}", real=True) for i in range(len(counts))]
         self.weights = {p: sp.Dummy(f"w_{k}") if k else sp.S.One for k, p in enumerate(network.phases)}
-        layouts = [layout_of(network.station(i, sp.S.One)) for i in range(len(counts))]
-        self.ends = [face_ends(x.order, of_cuts(x)) for x in layouts]
-        self.gaps = tuple(gap for x in layouts for gap in x.order.gaps)
-        self.sizes = {name: k for x in layouts for name, k in x.order.sample.items()}
-        if prod(map(len, self.ends)) * len(network.phases) > _MOST_FACES:
+        alone = (layout_of(network.station(i, sp.S.One)).order for i in range(len(counts)))
+        self.order = Order({x: k for own in alone for x, k in own.sample.items()})
+        self.faces = [dict(self._faces(i)) for i in range(len(counts))]  # each by its first level
+        if prod(map(len, self.faces)) * len(network.phases) > _MOST_FACES:
             raise NoClosedForm(f"a product form would have to be tested on over {_MOST_FACES:,} faces")
 
-    def _faces(self, i: int) -> Iterator[list[sp.Expr]]:
+    def _faces(self, i: int) -> Iterator[tuple[sp.Expr, list[sp.Expr]]]:
         """On each face of count i, its factor in the flow out by each transfer, and then in the flow in."""
-        n, falling, transfers = self.network.counts[i], self.network.falling_rate(i), self.network.transfers
-        for first, stop in pairwise((*self.ends[i], sp.oo)):
-            level = first if stop - first == 1 else n
-            region = Region(self.gaps).where(n, first, stop - 1)
-
-            def at(value: sp.Expr, step: int, level: sp.Expr = level, region: Region = region) -> sp.Expr:
-                found = region.settled(value.xreplace({n: level + step}))
-                if found.has(sp.Piecewise, sp.Min, sp.Max):
-                    raise NoClosedForm(_NONE)
-                return found
-
-            def inward(x: Transfer, level: sp.Expr = level) -> sp.Expr:
-                if x.steps[i] > 0:
-                    return (
-                        sp.S.Zero if level == 0 else at(x.factors[i], -1) * at(falling, 0) / self.inflows[i]
-                    )
-                return (
-                    at(x.factors[i], 1) * self.inflows[i] / at(falling, 1)
-                    if x.steps[i]
-                    else at(x.factors[i], 0)
-                )
-
-            yield [*(at(x.factors[i], 0) for x in transfers), *map(inward, transfers)]
+        n, trial = self.network.counts[i], Trial(self.inflows[i], self.network.falling_rate(i))
+        moves = [(x.factors[i], x.steps[i]) for x in self.network.transfers]
+        for piece in pieces(self.order, n, sp.S.Zero, sp.oo):
+            flows = [
+                *(piece(factor) for factor, _ in moves),
+                *(trial.flow_in(piece, *move) for move in moves),
+            ]
+            level = piece.first if piece.stop(sp.oo) - piece.first == 1 else n
+            yield piece.first, [x.xreplace({n: level}) for x in flows]
 
     def solved(self) -> tuple[Vector, Vector]:
         """The x_i, and the weights, which add up to 1."""
         network, transfers = self.network, self.network.transfers
-        tables = [list(self._faces(i)) for i in range(len(network.counts))]
+        tables = [list(own.values()) for own in self.faces]
         rates = [sign * x.rate * self.weights[x.source] for sign in (1, -1) for x in transfers]
         owners = [*(x.source for x in transfers), *(x.target for x in transfers)]
         unknowns = [*self.inflows, *(w for w in self.weights.values() if w != 1)]

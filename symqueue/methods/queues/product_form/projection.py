@@ -28,6 +28,13 @@ class Trial:
     down: sp.Expr = ONE
     state: tuple[Phase, sp.Expr] | None = None
 
+    def flow_in(self, piece: Piece, factor: sp.Expr, step: sp.Expr | int) -> sp.Expr:
+        """The flow into level m over s(m), by a move with this step whose rate has this factor."""
+        before = {piece.n: piece.n - step}
+        rate = ZERO if step > 0 and piece(piece.n < 1) else piece(factor.xreplace(before))
+        there, back = (self.up, self.down) if step > 0 else (self.down, self.up)
+        return rate if rate == 0 or step == 0 else rate * piece(back) / piece(there.xreplace(before))
+
 
 def _ways(guard: Guard, target: sp.Tuple, m: sp.Symbol) -> Iterator[tuple[Guard, sp.Tuple]]:
     """One branch as several, so that no min or max of m is left in a target."""
@@ -72,15 +79,9 @@ class Projection:
         return (*state[: self.place], value, *state[self.place + 1 :])
 
     def weights(self, term: Trial, piece: Piece) -> tuple[Weights, Weights]:
-        """What the symbols are in the flows out of level m, and in the flows into it, both over s(m)."""
-        m, into = self.m, Weights()
-        for w, (factor, step) in self.factors.items():
-            before = {m: m - step}
-            into[w] = ZERO if step > 0 and piece(m < 1) else piece(factor.xreplace(before))
-            if into[w] != 0 and step != 0:
-                there, back = (term.up, term.down) if step > 0 else (term.down, term.up)
-                into[w] *= piece(back) / piece(there.xreplace(before))
-        return {w: piece(factor) for w, (factor, _) in self.factors.items()}, into
+        """What the symbols are in the flows out of level m, and in the flows into it."""
+        out = {w: piece(factor) for w, (factor, _) in self.factors.items()}
+        return out, {w: term.flow_in(piece, *move) for w, move in self.factors.items()}
 
     def trials(self) -> Iterator[tuple[Trial, ...]]:
         """The terms to try together. Each s is guessed from the rates of m in one state of the projection.

@@ -205,7 +205,7 @@ class Steps:
     def load(self, name: sp.Symbol) -> Fact:
         """Whether the solution can be summed is settled by the long queues."""
         value = self.tail.ratios.value(self.tail.load)
-        if self.tail.shares:
+        if self.tail.is_by_drift:
             words, rule = "In long queues the mean step up, over the mean step down, is", DRIFT
         else:
             words, rule = "The ratio of the probabilities of neighbouring levels tends to", RATIO_TEST

@@ -22,13 +22,13 @@ _POINTS_TRIED = 400
 
 
 class Tail:
-    """`load` is below 1 just if the queue is stable. `shares` is the law of the phase in long queues."""
+    """`load` is below 1 just if the queue is stable."""
 
     def __init__(self, layout: Layout, ratios: Ratios) -> None:
         self.layout, self.ratios = layout, ratios
         self.flows = [flow for flow in layout.flows if flow.stop is sp.oo]
         self.load: sp.Expr = sp.S.Zero
-        self.shares: dict[Phase, sp.Expr] = {}
+        self.is_by_drift = False
 
     def _set_load(self, value: sp.Expr) -> None:
         require([stable(value)])
@@ -55,8 +55,7 @@ class Tail:
             )
             if down.above.is_zero():
                 raise UnstableError("the queue is unstable: once it is long it never shrinks")
-            whole = field.total(shares.values())
-            self.shares = {phase: field.factored(share / whole) for phase, share in shares.items()}
+            self.is_by_drift = True
             self._set_load(field.factored(up / down))
 
     def admit(self, term: Term, degree: int) -> None:
