@@ -10,6 +10,8 @@ RATES = "lambda=2/5 mu=7/5 nu=3/7 alpha=5/4 xi=1/3 "
 SELLING = event("service", "mu", "n -= 1, k -= 1", "n >= 1 and k >= 1")
 BATCH = event("delivery", "nu", "k += Q", "k <= r")
 ENDING = [{"when": "n > k", "then": "n -= 1"}, {"when": "n == k", "then": "n -= 1, k -= 1"}]
+LAST = [{"when": "n >= 2", "then": "n -= 1"}, {"when": "n == 1", "then": "n = 0, s = off"}]
+SERVERS = event("service", "min(n, c)*mu", LAST, "s == on")
 
 
 def stocked(*events, top, selling=SELLING):
@@ -52,6 +54,14 @@ CASES = {
         ["E[n + k]"],
         "S=7 c=3",
         "S=2 c=1",
+    ),
+    "all servers set up together": (
+        described(
+            arrival(), event("ready", "alpha", "s = on", "s == off and n >= 1"), SERVERS, s=["off", "on"]
+        ),
+        ["E[n]", "P[n >= c]"],
+        "c=7",
+        "c=2",
     ),
     "set-up by minima": (
         described(

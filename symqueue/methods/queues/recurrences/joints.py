@@ -12,7 +12,7 @@ from symqueue.basics.errors import SingularError
 from symqueue.events.regions import NoClosedForm
 from symqueue.methods.queues.recurrences.balances import Balance, Share
 from symqueue.methods.queues.recurrences.flows import Layout, Phase
-from symqueue.methods.queues.recurrences.hypergeometric import Form, Term, value_of
+from symqueue.methods.queues.recurrences.hypergeometric import Forced, Form, Term, value_of
 from symqueue.methods.queues.recurrences.modes import Mode, Segment
 from symqueue.methods.queues.recurrences.term_field import TermField
 
@@ -50,7 +50,8 @@ class Joints:
         self.reach = max([1, *(abs(flow.step or 0) for flow in layout.flows)])
         self.constant = Term(self.n, sp.S.Zero)
         has_sources = any(share.distance(self.n) != 0 for b in balances for share in b.shares)
-        self.spare = _SPARE_LEVELS * has_sources
+        is_forced = any(isinstance(mode.term, Forced) for own in modes.values() for mode in own)
+        self.spare = _SPARE_LEVELS * (has_sources or is_forced)
 
     def stretches(self) -> list[Stretch]:
         """A solution may set in only some steps from a threshold, so the margin widens until one is found."""
@@ -212,8 +213,8 @@ class Joints:
                 value, distance = field.moved(weight, n, share.level), share.distance(n)
                 if distance != 0:
                     far = term.shifted(distance)
-                    term = next((x for x in totals if x.ratio == far.ratio), far)
+                    term = next((x for x in totals if x.ratio == far.ratio and type(x) is Term), far)
                     value *= far.at(field, term.anchor)
-                value *= term.quotient(field, n, int(share.level - n - distance))
-                totals[term] = totals.get(term, field.zero) + value * field(share.side * share.rate)
+                for own, c in term.stepped(field, n, int(share.level - n - distance)).items():
+                    totals[own] = totals.get(own, field.zero) + c * value * field(share.side * share.rate)
         return all(map(field.is_zero, totals.values()))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement, permutations, product
 
 import sympy as sp
 
@@ -12,7 +12,7 @@ from symqueue.basics.errors import SingularError
 from symqueue.events.regions import NoClosedForm
 from symqueue.methods.queues.recurrences.balances import Balance, Share
 from symqueue.methods.queues.recurrences.flows import Layout, Phase
-from symqueue.methods.queues.recurrences.hypergeometric import NEAR, Factor, Term
+from symqueue.methods.queues.recurrences.hypergeometric import NEAR, Factor, Forced, Term
 from symqueue.methods.queues.recurrences.ratios import Ratios
 from symqueue.methods.queues.recurrences.tails import Tail
 from symqueue.methods.queues.recurrences.term_field import TermField
@@ -56,7 +56,41 @@ class Recurrence:
         """`tail` is given for the segment that has no end."""
         if not self.phases:
             return []
-        return list(self._powers(tail)) if self.is_constant else [self._product(tail)]
+        if self.is_constant:
+            return list(self._powers(tail))
+        try:
+            return [self._product(tail)]
+        except NoClosedForm:  # with numbers for its ends, other methods do without sums
+            if tail or (self.stop - self.first).is_Integer or not (found := self._in_turn()):
+                raise
+            return found
+
+    def _first_order(self, phase: Phase, *others: Phase) -> Iterator[tuple[Term, Row]]:
+        """Each equation that gives p(n + 1) in a phase from p(n) and the others: the term, and the rest."""
+        field, n = self.field, self.n
+        for row in self.rows:
+            steps = sorted(d for p, d in row if p == phase)
+            if len(steps) == 2 and steps[1] == steps[0] + 1 and {p for p, _ in row} == {phase, *others}:
+                lead, low = -row[phase, steps[1]], steps[0]
+                rest = {(p, d - low): field.moved(c / lead, n, n - low) for (p, d), c in row.items()}
+                yield self._term(rest[phase, 0]), {key: c for key, c in rest.items() if key[0] != phase}
+
+    def _in_turn(self) -> list[Mode]:
+        """For two phases, one of which feeds the other, as a set-up feeds the servers."""
+        for first, second in permutations(self.phases) if len(self.phases) == 2 else ():
+            for source, _ in self._first_order(first):
+                for term, rest in self._first_order(second, first):
+                    parts = (c * source.quotient(self.field, self.n, d) for (_, d), c in rest.items())
+                    named = TermField(self.ratios.traded)
+                    gain = named.factored(named(self.field.factored(self.field.total(parts)) / term.ratio))
+                    own = term.n, term.anchor, term.bases, term.factors, term.rest
+                    terms = (
+                        (source, first),
+                        (term, second),
+                        (Forced(*own, source=source, gain=gain), second),
+                    )
+                    return [Mode(x, {phase: sp.S.One}) for x, phase in terms]
+        return []
 
     def with_sources(self, modes: dict[Segment, list[Mode]]) -> list[Mode]:
         """Its own modes, and each term that flows in from far, with undetermined coefficients."""

@@ -13,7 +13,7 @@ from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import Comparison, Condition, RealBound
 from symqueue.formulas.reduction import primitive
 from symqueue.formulas.sequence_rules import Remainder, Telescope
-from symqueue.methods.queues.recurrences.hypergeometric import NEAR, Form, Term, value_of
+from symqueue.methods.queues.recurrences.hypergeometric import NEAR, Forced, Form, Term, value_of
 from symqueue.methods.queues.recurrences.term_field import TermField
 
 Spans = tuple[tuple[Term, sp.Expr, sp.Expr], ...]
@@ -50,8 +50,12 @@ class Summer:
             values = (field(weight.xreplace({n: x})) * value_of(form, field, x) for x in levels)
             return field.total(values), Telescope(first, stop - 1)
         total, before, remainders = field.zero, sp.S.Zero, []
-        for term, factor in self._products(weight, form, stop):
+        for term, factor in (products := list(self._products(weight, form, stop))):
             closed, rest = self._reduced(term, factor)
+            if isinstance(term, Forced):  # the difference of closed·term also holds the source
+                gain = field.moved(closed, n, n + 1) * field(term.ratio * term.gain)
+                products.append((term.source, -gain))
+                total += value_of({term.source: gain}, field, stop - 1)
             before += self._shown(field.written(closed), term)
             total -= value_of({term: closed}, field, first)
             if stop is not sp.oo:
@@ -83,6 +87,8 @@ class Summer:
         if not all(rest.is_rational_function(self.n) for rest in groups.values()):
             raise NoClosedForm(f"no sum is known with the factor {weight}")
         for (growth, rest), (term, c) in ((group, pair) for group in groups.items() for pair in form.items()):
+            if growth != 1 and isinstance(term, Forced):
+                raise NoClosedForm(f"no sum is known with the factor {weight}")
             if growth != 1:
                 term, rest = replace(term, bases=(*term.bases, growth)), rest * growth**term.anchor
                 if stop is sp.oo and sum(factor.power for factor in term.factors) == 0:
@@ -130,7 +136,7 @@ class Summer:
     def _binomial(self, term: Term, first: sp.Expr, stop: sp.Expr) -> _Left | None:
         """The sum by the binomial theorem, if its terms are all but a few of those of (1 + x)ᴷ."""
         factors = sorted(term.factors, key=lambda factor: factor.power)
-        if [(factor.power, factor.sign) for factor in factors] != [(-1, 1), (1, -1)]:
+        if [(factor.power, factor.sign) for factor in factors] != [(-1, 1), (1, -1)] or type(term) is Forced:
             return None
         start, end = (sp.expand(1 - factor.shift) for factor in factors)
         if not (_is_near(start, first) and _is_near(end, stop) and first - start >= 0 and end - stop >= 0):
