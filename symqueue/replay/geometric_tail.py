@@ -12,7 +12,6 @@ from itertools import combinations, product
 
 import sympy as sp
 
-from symqueue.arithmetic.algebra import Quotient
 from symqueue.basics.trees import Vector, substituted
 from symqueue.events.premises import GeometricTail
 from symqueue.events.rules import Draw
@@ -23,7 +22,7 @@ from symqueue.processes.batches import Geometric
 from symqueue.replay.interpreter.expectations import mean
 from symqueue.replay.interpreter.exponentials import Terms
 from symqueue.replay.interpreter.identities import Interpreter
-from symqueue.replay.interpreter.mean_drift import Row, Saturation, eliminate
+from symqueue.replay.interpreter.mean_drift import Row, Saturation, eliminate, is_transform
 from symqueue.replay.interpreter.process import Process, Regime
 from symqueue.replay.interpreter.splitting import At, Case
 from symqueue.replay.rule_tests import Step
@@ -41,7 +40,6 @@ class Tail:
         self.process, self.space, self.field = interpreter.process, interpreter.space, interpreter.space.field
         variables = interpreter.rules.variables
         self.level = next(v for v in variables if v.symbol == rule.level)
-        self.timers = [v.symbol for v in variables if v.is_timer]
         self.marks = [v.symbol for v in variables if v.is_unbounded and not v.is_timer and v != self.level]
         # The kernel needs no cells, and no case of its own for the instant at which the time is 0.
         self.later = Process(self.space, interpreter.rules, (), self.process.parameters)
@@ -93,8 +91,8 @@ class Tail:
             if not case.compare(at.values.get(n, n), ">=", passed):
                 return
             excess = case.number(case.form(at.values[n] - passed) or {})
-            timers = sp.Tuple(*(case.value(x, at).expression() for x in self.timers))
-            if excess is None or not is_fresh or timers.has(*self.timers):
+            timers = sp.Tuple(*(case.value(x, at).expression() for x in self.saturation.timers))
+            if excess is None or not is_fresh or timers.has(*self.saturation.timers):
                 raise Doubt("the level rises while a clock runs, or by a step with no bound.")
             found.update((k, self.process.phase(case, at), timers) for k in range(excess + 1))
 
@@ -124,30 +122,25 @@ class Tail:
             raise Doubt(unknown, " is no transform of the time and the counts.")
         return found.pop() if found else (sp.S.One, 0)
 
-    def _rows(self, marking: sp.Expr, argument: sp.Expr) -> list[Row]:
-        """The balance of a far level, if each level has `_RATIO` times the weight of the one below."""
-        growth, timers = _RATIO**-self.level.symbol * marking, sum(self.timers)
-        test = growth * sp.exp(-argument * sum(self.process.lefts.values())) * argument**timers
-        parts = self.saturation.far_parts(self.level, [test, Bracket(sp.Eq(timers, 0))])
-        scale = Case(self.space, self.process.parameters).value(1 / growth)
-        keys = dict.fromkeys(key for part in parts for key in part.drifts if key[0] == test)
-        drifts = ([(p, p.drifts[key] * scale) for p in parts if key in p.drifts] for key in keys)
-        return [self.saturation.row(own, self.level.symbol) for own in drifts]
-
     def _kernel(self, marking: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
-        """The transforms of the time left on a clock drop out at some points, which are given too."""
-        field, points = self.field, [sp.S.Zero, *[sp.S.One] * bool(self.timers)]
-        rows = [row for point in points for row in self._rows(marking, point)]
-        known = {key for row in rows for key in row}
-        for pivot in eliminate(self._rows(marking, _ARGUMENT), lambda key: key not in known):
-            for factor, _ in field.factors(pivot.above)[1]:
-                low, *high = field.coefficients(factor, _ARGUMENT)
-                if len(high) == 1 and (point := field.factored(Quotient(-low, high[0]))) not in points:
-                    eliminate(own := self._rows(marking, point), lambda key: key not in known)
-                    points.append(point)
-                    rows += own
-        rows = list(filter(None, rows))
-        columns = {tuple(field.number(row.get(key, field.zero)) for row in rows) for key in known}
+        """From the balance of a far level, if each level has `_RATIO` times the weight of the one below.
+
+        The transforms of the time left on a clock drop out at some points, which are given too.
+        """
+        field, far, growth, rows = (
+            self.field,
+            self.saturation,
+            _RATIO**-self.level.symbol * marking,
+            list[Row](),
+        )
+        origins = [sp.S.Zero, *[sp.S.One] * bool(far.timers)]
+        points = list(dict.fromkeys((*origins, *far.points(self.level, far.clocks, growth))))
+        for point in points:
+            eliminate(own := far.rows(self.level, far.of_clocks(far.clocks, point), growth), is_transform)
+            rows += own
+        columns = {
+            tuple(field.number(row.get(key, field.zero)) for row in rows) for key in set().union(*rows)
+        }
         if not len(rows) == len(columns) == len(pivots := eliminate(rows)):
             raise Doubt("the kernel of the high levels could not be found.")
         return sp.Mul(*map(field.factored, pivots)), points

@@ -11,6 +11,7 @@ from symqueue.basics.symbols import symbol
 from symqueue.checking.clock import Clock
 from symqueue.events.premises import Balance, Meaning
 from symqueue.events.rules import indicator
+from symqueue.events.turns import in_turns
 from symqueue.formulas.conditions import positive
 from symqueue.formulas.facts import Fact, Family, Span
 from symqueue.formulas.proofs import Proof
@@ -224,3 +225,15 @@ def test_the_drift_of_long_queues_is_that_of_the_textbooks():
         ("second", "j >= 1", "general(g)", "j -= 1", {"paused": "i >= 1"}),
     )
     assert [sp.cancel(x - (a - (1 - lam * h_1) / g_1)) for x in drifts(resumed)] == [0]
+
+
+def test_a_retrial_in_slots_may_be_cut_short():
+    """Atencia and Moreno (2004): ρ < p + (1 − p)·A(1 − p). They count from 0, so g(x) = x·A(x)."""
+    arrive = [{"when": "b == 0", "then": "b = 1"}, {"when": "b == 1", "then": "n += 1"}]
+    events = [
+        {"name": "out", "when": "b == 1", "after": "general(h)", "then": "b = 0"},
+        {"name": "in", "probability": "p", "then": arrive},
+        {"name": "retry", "when": "b == 0 and n >= 1", "after": "general(g)", "then": "n -= 1, b = 1"},
+    ]
+    (drift,) = drifts(in_turns(rules_of(sq.Queue({"n": "0..", "b": "0..1"}, events, time="slots"))))
+    assert sp.cancel(drift.xreplace({symbol("h_1"): (p + T("g", 1 - p)) / p})) == 0

@@ -11,16 +11,17 @@ from functools import partial
 import sympy as sp
 
 from symqueue.arithmetic.algebra import Quotient
-from symqueue.basics.trees import substituted
-from symqueue.events.rules import Event, Variable
+from symqueue.events.rules import Variable
 from symqueue.printing.notation import Bracket
 from symqueue.replay.interpreter.exponentials import PLAIN, Terms
 from symqueue.replay.interpreter.process import Process, Regime, closed_classes
-from symqueue.replay.interpreter.splitting import At, Case
+from symqueue.replay.interpreter.splitting import Case
 from symqueue.replay.scope import Doubt, Gap
 
 Row = dict[Hashable, Quotient]  # a factor for each unknown mean; None has the constant
 Phase = tuple[int | None, ...]
+
+_POINT = sp.Dummy("t")
 
 
 @dataclass(frozen=True, unsafe_hash=True)
@@ -32,7 +33,6 @@ class _Part:
     is_time: bool
     ends: bool  # whether a run that has a discount may end there
     drifts: dict[tuple[sp.Expr, Phase | None], Terms] = field(compare=False)
-    exits: tuple[tuple[sp.Symbol, sp.Expr], ...]  # each clock that runs, and the rate at which that changes
 
 
 class Saturation:
@@ -43,6 +43,8 @@ class Saturation:
             *(v.symbol for v in variables if v.symbol not in process.finite),
             *process.lefts.values(),
         ]
+        self.timers = [v.symbol for v in variables if v.is_timer]
+        self.clocks = [*process.lefts.values(), *self.timers]
         self.unbounded = [v for v in variables if v.is_unbounded and not v.is_timer]
         # The powers of these marks tell the phases apart, so that one test function serves them all.
         self.marks = {
@@ -71,21 +73,21 @@ class Saturation:
     def _settled(self, variable: Variable, group: list[_Part]) -> sp.Expr | None:
         """More test functions are tried if the first do not fix the drift.
 
-        A clock that may be discarded needs exp(-θ·left), at the rate θ of that. Another count that starts a
+        A clock that may be discarded needs the transform of its time left. Another count that starts a
         clock needs the indicator of its threshold.
         """
         try:
             return self._drift(variable.symbol, group)
         except Gap:
-            tests = {sp.exp(-rate * left): None for part in group for left, rate in part.exits if rate != 0}
+            tests = {self.of_clocks([x], y): None for x in self.clocks for y in self.points(variable, [x])}
             apart = [variable.symbol, *(v.symbol for v in self.unbounded if v.is_real)]
             tests |= {Bracket(side): None for side in self.process.thresholds if not side.has(*apart)}
             phases = {part.phase for part in group}
             return self._drift(
-                variable.symbol, [part for part in self.far_parts(variable, tests) if part.phase in phases]
+                variable.symbol, [part for part in self._parts(variable, tests) if part.phase in phases]
             )
 
-    def far_parts(self, variable: Variable, tests: Iterable[sp.Expr] = ()) -> list[_Part]:
+    def _parts(self, variable: Variable, tests: Iterable[sp.Expr] = ()) -> list[_Part]:
         found = list[_Part]()
         for clock in (None, *self.process.lefts):
             for regime, region in self.process.states(clock):
@@ -105,22 +107,31 @@ class Saturation:
                 process.drift(case, regime, clock, test * self.marked), self.marks
             ):
                 drifts[test, target] = drifts.get((test, target), self.space.zero) + terms
-        exits = tuple(
-            (process.lefts[e.name], self._exit_rate(case, regime, e)) for e in regime.running if not clock
-        )
         place = clock, repr(case.region.bounds), repr(case.region.pins), repr(case.region.signs)
-        return _Part(place, phase, clock is None, bool(case.value(process.rules.discount)), drifts, exits)
+        return _Part(place, phase, clock is None, bool(case.value(process.rules.discount)), drifts)
 
-    def _exit_rate(self, case: Case, regime: Regime, clock: Event) -> sp.Expr:
-        """That of the moves that discard a clock or change the phase. It only suggests a test function."""
-        process, total = self.process, self.space.zero
-        for event, branch in process.moves(regime, None):
-            target = substituted(branch.target, {draw.symbol: sp.S.One for draw in branch.draws})
-            after = At(dict(zip(process.rules.symbols, target, strict=True)))
-            is_kept = clock.name not in event.restarts and case.holds(clock.guard, after)
-            if not is_kept or process.phase(case, after) != process.phase(case):
-                total += case.value(event.rate * branch.probability)
-        return total.expression()
+    def of_clocks(self, clocks: Iterable[sp.Symbol], point: sp.Expr) -> sp.Expr:
+        """The function whose mean is the transform of the time, or of the slots, that is left on them."""
+        return sp.Mul(*(point**x if x in self.timers else sp.exp(-point * x) for x in clocks))
+
+    def rows(self, variable: Variable, test: sp.Expr, growth: sp.Expr = sp.S.One) -> list[Row]:
+        """The mean drift of growth · test in each phase, over that growth."""
+        parts = self._parts(variable, [test := growth * test, *(Bracket(sp.Eq(x, 0)) for x in self.timers)])
+        scale = Case(self.space, self.process.parameters).value(1 / growth)
+        keys = dict.fromkeys(
+            key for part in parts for key in part.drifts if key[0] == test and key[1] is not None
+        )
+        drifts = ([(p, p.drifts[key] * scale) for p in parts if key in p.drifts] for key in keys)
+        return [self._row(own, variable.symbol) for own in drifts]
+
+    def points(
+        self, variable: Variable, clocks: Sequence[sp.Symbol], growth: sp.Expr = sp.S.One
+    ) -> list[sp.Expr]:
+        """The rational zeros of the determinant of those transforms, at which they drop out."""
+        field, rows = self.field, self.rows(variable, self.of_clocks(clocks, _POINT), growth)
+        factors = (x for pivot in eliminate(rows, is_transform) for x, _ in field.factors(pivot.above)[1])
+        lines = (line for x in factors if len(line := field.coefficients(x, _POINT)) == 2)
+        return list(dict.fromkeys(field.factored(Quotient(-low, high)) for low, high in lines))
 
     def _by_phase(self, terms: Terms, marks: Iterable[Variable]) -> Iterator[tuple[Phase, Terms]]:
         first, *rest = *marks, None
@@ -133,16 +144,16 @@ class Saturation:
             )
 
     def _groups(self, variable: Variable) -> list[list[_Part]]:
-        parts, links = self.far_parts(variable), dict[Hashable, set[Hashable]]()
+        parts, links = self._parts(variable), dict[Hashable, set[Hashable]]()
         for part in parts:
             lasting = (
-                key for key, terms in part.drifts.items() if self.row([(part, terms)], variable.symbol)
+                key for key, terms in part.drifts.items() if self._row([(part, terms)], variable.symbol)
             )
             links.setdefault(part.phase, set()).update(phase for _, phase in lasting if phase is not None)
         groups = ([part for part in parts if part.phase in group] for group in closed_classes(links))
         return [group for group in groups if not any(part.ends for part in group)]
 
-    def row(self, drifts: Iterable[tuple[_Part, Terms]], x: sp.Symbol) -> Row:
+    def _row(self, drifts: Iterable[tuple[_Part, Terms]], x: sp.Symbol) -> Row:
         """The unknowns are the means of monomials over parts. A power with the exponent x has died away."""
         row: Row = {}
         for part, terms in drifts:
@@ -165,7 +176,7 @@ class Saturation:
     def _drift(self, x: sp.Symbol, parts: Sequence[_Part]) -> sp.Expr | None:
         """What has its sign as x grows; None if the other variables cannot settle."""
         field, keys = self.field, dict.fromkeys(key for part in parts for key in part.drifts)
-        rows = {key: self.row(((p, p.drifts[key]) for p in parts if key in p.drifts), x) for key in keys}
+        rows = {key: self._row(((p, p.drifts[key]) for p in parts if key in p.drifts), x) for key in keys}
         goal = rows.pop((x, None))
         by_phase = [row for (_, phase), row in rows.items() if phase is not None]
         if not any(field.holds(c, x) for row in by_phase for c in row.values()):
@@ -190,6 +201,11 @@ class Saturation:
         return field.factored(
             Quotient(*(field.coefficients(side, x)[-1] for side in (rest[None].above, rest[None].below)))
         )
+
+
+def is_transform(key: Hashable) -> bool:
+    """Whether that unknown of a row averages a power or an exponential."""
+    return isinstance(key, tuple) and key[1] != PLAIN
 
 
 def eliminate(
