@@ -106,18 +106,13 @@ class Tail:
 
     def _marking(self, unknown: sp.Expr) -> tuple[sp.Expr, int]:
         """The exponential of the marks that it averages, and the degree of the polynomial beside that."""
-        found = set()
+        found, shown = set(), self.field.factored
         for clock in (None, *self.process.lefts):
-            for _, region in self.later.states(clock):
-                for _, terms in self.space.cases(
-                    region, partial(Case.value, node=unknown, at=At(clock=clock))
-                ):
-                    for parts in product(*map(terms.in_variable, self.marks)) if terms else ():
-                        factors = (
-                            self.field.factored(base) ** x * sp.exp(self.field.factored(rate) * x)
-                            for x, (_, _, base, rate) in zip(self.marks, parts, strict=True)
-                        )
-                        found.add((sp.Mul(*factors), sum(k for _, k, _, _ in parts)))
+            for _, terms in self.later.values(unknown, clock):
+                for parts in product(*map(terms.in_variable, self.marks)) if terms else ():
+                    pairs = zip(self.marks, parts, strict=True)
+                    factors = (shown(base) ** x * sp.exp(shown(rate) * x) for x, (_, _, base, rate) in pairs)
+                    found.add((sp.Mul(*factors), sum(k for _, k, _, _ in parts)))
         if len(found) > 1:
             raise Doubt(unknown, " is no transform of the time and the counts.")
         return found.pop() if found else (sp.S.One, 0)

@@ -8,7 +8,7 @@ import sympy as sp
 
 from symqueue.basics.trees import symbols_in
 from symqueue.checking.clock import Clock
-from symqueue.events.premises import Balance, Eliminating, Inquiry
+from symqueue.events.premises import Balance, Inquiry
 from symqueue.events.reducing import reduced
 from symqueue.events.rules import Query, Rules
 from symqueue.events.stages import in_phases, with_plain_rates
@@ -51,12 +51,8 @@ class Grounds:
         self._is_stable = False
         self._letters: dict[str, Law] = {}
         self._inquiry = next((x.answers for x in facts[::-1] if isinstance(x.answers, Inquiry)), None)
-        meanings = (
-            x
-            for x in facts
-            if x.rule == NOTATION or (isinstance(x.rule, Balance) and set(x.rule.tests) == {0})
-        )
-        notation = calls_in([fact.equations for fact in meanings])
+        balances = (x for x in facts if isinstance(x.rule, Balance) and set(x.rule.tests) == {0})
+        notation = calls_in([x.equations for x in (*balances, *(x for x in facts if x.rule == NOTATION))])
         self._asked = {value for call in notation for value in call.point}
 
     def _system(self, scope: Scope) -> System:
@@ -71,9 +67,7 @@ class Grounds:
         fact, rule, interpreters = step.fact, step.fact.rule, self._interpreters.values()
         for interpreter in interpreters:
             interpreter.space.clock = step.clock
-        letters = (
-            rule.laws if isinstance(rule, Balance) else rule.given if isinstance(rule, Eliminating) else ()
-        )
+        letters = rule.laws if isinstance(rule, Balance) else getattr(rule, "given", ())
         for letter, law in letters:
             if self._letters.setdefault(letter, law) != law:
                 raise Gap(f"{letter} stands for two laws.")

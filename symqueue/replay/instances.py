@@ -1,7 +1,7 @@
 """The equations that a step uses, entry by entry, as expressions that are 0."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import partial, reduce
 from math import factorial
 
 import sympy as sp
@@ -86,7 +86,7 @@ def _taken(
     fixed = {x for x in variables & difference.free_symbols if not x.is_Dummy} - arguments
     if fixed and scope.is_unknown(difference) and not difference.has(Transform):
         raise Gap("the unknowns may depend on ", min(fixed, key=str), ", so it is no free variable.")
-    found = substituted(difference.diff(*by) if by else difference, point)
+    found = substituted(reduce(_slope, by, difference), point)
     if is_singular(found) and len(point) == 1 and set(by) <= point.keys():
         # A coefficient is 0/0 there, as the transform of a uniform law is at 0.
         ((x, centre),), field = point.items(), GrowingField(_ROOM)
@@ -97,6 +97,22 @@ def _taken(
     if is_singular(found):
         raise Gap("an equation that is used divides by zero at that point.")
     return found
+
+
+def _slope(value: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """SymPy's own derivative spends most of its time asking whether each part is 0."""
+    if not value.has(x):
+        return sp.S.Zero
+    if value.is_Add:
+        return sp.Add(*(_slope(part, x) for part in value.args))
+    if value.is_Mul:
+        parts = value.args
+        return sp.Add(
+            *(sp.Mul(*parts[:k], _slope(y, x), *parts[k + 1 :]) for k, y in enumerate(parts) if y.has(x))
+        )
+    if value.is_Pow and value.exp.is_Integer:
+        return value.exp * value.base ** (value.exp - 1) * _slope(value.base, x)
+    return value.diff(x)
 
 
 def _opened(difference: sp.Expr, variables: set[sp.Symbol], scope: Scope) -> sp.Expr:

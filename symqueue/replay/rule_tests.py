@@ -1,6 +1,7 @@
 """The test of each rule that a step may give for its equations."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import singledispatch
 
@@ -57,11 +58,10 @@ class Step:
         require_consequence(goals, given, self.scope, self.clock)
 
     def is_zero(self, value: sp.Expr) -> bool:
-        try:
+        with suppress(Gap):
             self.require_zero([value])
-        except Gap:
-            return False
-        return True
+            return True
+        return False
 
     def given(self, within: Sequence[Span] = ()) -> list[sp.Expr]:
         found, total = [], sp.S.Zero

@@ -25,10 +25,9 @@ def require_relation(statement: Statement, system: System, clock: Clock, failure
     whole = whole_symbols(system)
 
     def strict(c: Condition) -> Condition:
-        is_open = (
-            isinstance(c, Comparison) and c.relation in ("<=", ">=") and not is_whole(c.left - c.right, whole)
-        )
-        return replace(c, relation=c.relation[0]) if is_open else c  # type: ignore[attr-defined, call-arg]
+        if isinstance(c, Comparison) and c.relation in ("<=", ">=") and not is_whole(c.left - c.right, whole):
+            return replace(c, relation=c.relation[0])
+        return c
 
     left = statement.left.replace(
         lambda x: isinstance(x, Transform) and not any(x.orders), lambda x: sp.Function(x.name)(*x.point)

@@ -69,7 +69,7 @@ class Atoms:
         return self._names[original]
 
     def _converted(self, node: sp.Basic) -> sp.Expr:
-        if node.is_Symbol or node.is_Rational or node.is_infinite:
+        if node.is_Symbol or node.is_Rational or (node.is_number and node.is_infinite):
             return node
         if node.is_Add or node.is_Mul:
             return node.func(*map(self, node.args))

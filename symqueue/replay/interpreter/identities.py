@@ -17,8 +17,7 @@ from symqueue.basics.errors import SymqueueError
 from symqueue.basics.symbols import Subscripted
 from symqueue.basics.trees import Vector
 from symqueue.checking.clock import Clock
-from symqueue.checking.problem import Problem, assumed, facts_of, whole_symbols
-from symqueue.checking.proofs.proving import Prover
+from symqueue.checking.problem import assumed, facts_of, whole_symbols
 from symqueue.events.premises import Meaning
 from symqueue.events.rules import Guard, Rules, is_linear
 from symqueue.formulas.facts import Span
@@ -30,7 +29,7 @@ from symqueue.replay.interpreter.glossary import Entry, Glossary
 from symqueue.replay.interpreter.lattice import Polyhedron
 from symqueue.replay.interpreter.process import Process, Regime
 from symqueue.replay.interpreter.splitting import At, Case, Space
-from symqueue.replay.scope import Gap
+from symqueue.replay.scope import Doubt, Gap, Scope
 
 Averaged = Callable[..., Terms]  # a function of a case, a `regime`, and a `clock` or None for time
 
@@ -67,19 +66,13 @@ class Interpreter:
     def _sign_of(self, value: sp.Expr) -> int | None:
         """Where the variables are not negative. A value that can be 0 at some parameters only has a sign."""
         if value not in self._signs:
-            names = {
-                x: sp.Symbol(f"{x.name}_value", real=True)
-                for x in value.free_symbols & self.space.numbers.keys() - self.system.symbols
-            }
+            variables = value.free_symbols & self.space.numbers.keys() - self.system.symbols
+            names = {x: sp.Symbol(f"{x.name}_value", real=True) for x in variables}
             conditions = (*self.system.conditions, *(assumed(x, ">=") for x in names.values()))
-            system, self._signs[value] = System(self.system.definitions, conditions), None
-            for sign in (1, -1):
-                with suppress(SymqueueError):
-                    if Prover(
-                        Problem(sign * value.xreplace(names), sp.S.Zero, ">=", system), self.space.clock
-                    ).proof():
-                        self._signs[value] = sign
-                        break
+            self._signs[value] = None
+            with suppress(SymqueueError, Doubt):
+                scope = Scope(self.system.defined, conditions=conditions)
+                self._signs[value] = scope.sign(value.xreplace(names), self.space.clock)
         return self._signs[value]
 
     def confine(self, cells: Sequence[Guard]) -> None:
@@ -176,16 +169,13 @@ class Interpreter:
         if (entry := found[0]) not in self._arguments:
             clock = entry.meaning.clock if entry.meaning else None
             kinds = self._arguments[entry] = [""] * len(entry.point)
-            for _, region in self.process.states(clock):
-                for part, terms in self.space.cases(
-                    region, methodcaller("value", entry.value, At(clock=clock))
-                ):
-                    for x, value, kind in self._growing(terms):
-                        if part.decides(part.reduced(self.process.far(x))) is not False:
-                            kinds[:] = (
-                                kind if self.space.field.holds(value, y) else old
-                                for y, old in zip(entry.point, kinds, strict=True)
-                            )
+            for part, terms in self.process.values(entry.value, clock):
+                for x, value, kind in self._growing(terms):
+                    if part.decides(part.reduced(self.process.far(x))) is not False:
+                        places = (self.space.field.holds(value, y) for y in entry.point)
+                        kinds[:] = (
+                            kind if is_held else old for is_held, old in zip(places, kinds, strict=True)
+                        )
         return self._arguments[entry]
 
     def _growing(self, terms: Terms) -> Iterator[tuple[sp.Symbol, Quotient, str]]:

@@ -116,6 +116,11 @@ class Process:
                     region = region.bounded({x: 1, 0: -1}) if name in alive else region.pinned(x, {})
                 yield regime, region
 
+    def values(self, f: sp.Expr, clock: str | None) -> Iterator[tuple[Polyhedron, Terms]]:
+        """What f is in each case of those states."""
+        for _, region in self.states(clock):
+            yield from self.space.cases(region, methodcaller("value", f, At(clock=clock)))
+
     def _entering(
         self, case: Case, f: sp.Expr, state: Mapping[sp.Symbol, sp.Expr], kept: Sequence[Event]
     ) -> Terms:
