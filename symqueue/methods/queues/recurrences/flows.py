@@ -165,10 +165,12 @@ def _flows(
     n = rules.symbols[place]
     for event, branch in ((e, b) for e in rules.events for b in e.branches):
         guards = [value_at(rules, guard, phase) for guard in (event.guard, branch.guard)]
+        if sp.false in guards:
+            continue
         weight, *target = (
             value_at(rules, x, phase) for x in (event.rate * branch.probability, *branch.target)
         )
-        if sp.false in guards or (tuple(target) == phase and not with_loops):
+        if tuple(target) == phase and not with_loops:
             continue
         runs = []
         for piece in pieces(order, n, first, stop):
