@@ -53,7 +53,7 @@ def classical(name: str) -> Work:
         return [(formula := queue.ask(x), formula.expr)[0] for x in case["ask"]]
 
     def later(formulas: list[Any]) -> Iterator[float]:
-        for use in (lambda x: (x.latex(where=True), x.derivation().latex()), sq.check):
+        for use in (lambda x: (x.latex(where=True), x.derivation.latex()), sq.check):
             start = time.process_time()
             list(map(use, formulas))
             yield time.process_time() - start

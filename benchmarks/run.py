@@ -85,7 +85,7 @@ def run_races(listed: Callable[[], Iterable[races.Race]], words: list[str]) -> b
             "; ".join(f"{name} {t.time}{f', {t.memory}' * bool(t.memory)}" for name, t in rivals.items()),
             "over " * fastest.is_capped + times(ratio),
             times(race.target) + ", **missed**" * (ratio < race.target) if race.target else "none",
-            f"{digits}" + ", **too few**" * (digits < race.digits),
+            f"{digits if race.digits else 'none'}" + ", **too few**" * (digits < race.digits),
         )
     if shares:
         least, mean, most = min(shares), statistics.geometric_mean(shares), max(shares)
