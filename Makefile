@@ -17,6 +17,7 @@ lint: .venv/installed-lint
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python benchmarks/run.py
+	SYMQUEUE_PROGRESS=0 $(BIN)/python tests/prism_chains.py
 	SYMQUEUE_PROGRESS=0 $(BIN)/python benchmarks/papers.py
 
 notebooks: .venv/installed-test
