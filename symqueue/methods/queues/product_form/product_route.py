@@ -11,27 +11,26 @@ import sympy as sp
 from symqueue.arithmetic.algebra import shortest
 from symqueue.basics.errors import LimitError, SingularError
 from symqueue.events.moves import value_at
-from symqueue.events.premises import Balance, Meaning, in_state
+from symqueue.events.premises import in_state
 from symqueue.events.regions import NoClosedForm, Region
 from symqueue.events.rules import Rules, indicator
 from symqueue.formulas.conditions import Comparison, Condition
-from symqueue.formulas.facts import MODEL, Fact, Family, Span, Use
+from symqueue.formulas.facts import Fact, Use
 from symqueue.formulas.sequence_rules import SolutionByFaces
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine.citing import asserted
 from symqueue.methods.engine.solving import listed_facts
 from symqueue.methods.engine.theorems import CONDITIONING, INDEPENDENCE, ONE_STEADY_STATE
+from symqueue.methods.queues.product_form.joint_balance import JointLaw
 from symqueue.methods.queues.product_form.network import Network, require_connected
 from symqueue.methods.queues.product_form.product_search import ProductSearch
 from symqueue.methods.queues.product_form.separating import Products, Tied, separated
 from symqueue.methods.queues.queries import combined
 from symqueue.methods.queues.recurrences.by_recurrences import Recurrences, conditions_of
-from symqueue.methods.queues.recurrences.flows import Phase
 from symqueue.methods.queues.recurrences.positivity import positive_conditions
 from symqueue.methods.queues.recurrences.segment_steps import RATIO_TEST
 from symqueue.methods.queues.route import Route
-from symqueue.printing.lines import Statement
-from symqueue.printing.notation import Bracket, Transform
+from symqueue.printing.notation import Bracket
 
 _NEAR = 6  # the levels at which a formula by cases may change
 
@@ -87,6 +86,7 @@ class ProductRoute(Route):
             Recurrences(network.station(i, self._named(f"Lambda_{i + 1}", x)), book, str(i + 1))
             for i, x in enumerate(inflows)
         ]
+        self.joint = JointLaw(rules, book.name.free_name("pi"), network.counts)
         self._numbers = count(1)
         self._means: dict[tuple[int, sp.Expr], tuple[sp.Symbol, Result]] = {}
 
@@ -172,62 +172,29 @@ class ProductRoute(Route):
         return greatest_load(name, self.stations, lambda: self._product, *self._needs)
 
     @cached_property
-    def _indices(self) -> dict[sp.Symbol, sp.Dummy]:
-        return {n: sp.Dummy(n.name, real=True) for n in self.network.counts}
-
-    def _joint(self, phase: Phase, steps: tuple[int, ...] = ()) -> Transform:
-        levels = (n - k for n, k in zip(self.network.counts, steps or len(self.stations) * (0,), strict=True))
-        return Transform.of(self.book.name.free_name("pi"), *levels, *(x for x in phase if x.is_Integer))
-
-    def _everywhere(self, left: sp.Expr, right: sp.Expr) -> Family:
-        def shown(side: sp.Expr) -> sp.Expr:
-            side = side.replace(
-                lambda x: isinstance(x, sp.Piecewise), lambda x: Bracket(_plain(x.args[0].cond))
-            )
-            return side.xreplace(self._indices)
-
-        spans = tuple(Span(n, sp.S.Zero) for n in self._indices.values())
-        return Family(Statement(shown(left), shown(right)), spans)
-
-    @cached_property
     def _balance(self) -> Fact:
-        counts, phases, equations = self.network.counts, self.network.phases, []
-        for phase in phases:
-            out, into = dict[sp.Expr, sp.Expr](), []
+        counts, flows = self.network.counts, {}
+        for phase in self.network.phases:
+            out, into = dict[sp.Expr, sp.Expr](), sp.S.Zero
             for x in self.network.transfers:
+                factor, steps = sp.Mul(*x.factors), list(zip(counts, x.steps, strict=True))
                 if x.source == phase:
-                    out[sp.Mul(*x.factors)] = out.get(sp.Mul(*x.factors), 0) + x.rate
+                    out[factor] = out.get(factor, 0) + x.rate
                 if x.target == phase:
-                    before = sp.Mul(*x.factors).xreplace(
-                        {n: n - k for n, k in zip(counts, x.steps, strict=True)}
-                    )
-                    inside = sp.Mul(
-                        *(indicator(n >= 1) for n, k in zip(counts, x.steps, strict=True) if k > 0)
-                    )
-                    into.append(
-                        x.rate * inside * Region(counts).settled(before) * self._joint(x.source, x.steps)
-                    )
+                    before = (factor * self.joint(x.source)).xreplace({n: n - k for n, k in steps})
+                    inside = sp.Mul(*(indicator(n >= 1) for n, k in steps if k > 0))
+                    into += x.rate * inside * Region(counts).settled(before)
             leaving = sp.Add(*(shortest(rate) * factor for factor, rate in out.items()))
-            equations.append(self._everywhere(leaving * self._joint(phase), sp.Add(*into)))
-        others = [v for v in self.rules.variables if not v.is_unbounded]
-        joint = self._joint(phases[0]).at(*counts, *(v.symbol for v in others))
-        labels = "; ".join(f"{word} is {k}" for v in others for k, word in enumerate(v.labels))
-        reason = (
-            "Let ", joint, " be the probability of a state", f" ({labels})" if labels else "",
-            ". A bracket is 1 if its comparison holds, and 0 otherwise. The flows out and in balance:",
-        )  # fmt: skip
-        calls = tuple(self._joint(phase).xreplace(self._indices) for phase in phases)
-        states = (in_state(self.rules, [x.xreplace(self._indices) for x in phase]) for phase in phases)
-        meanings = tuple(Meaning(call, Bracket(state)) for call, state in zip(calls, states, strict=True))
-        cells = tuple(in_state(self.rules, phase) for phase in phases)
-        rule = Balance(MODEL.name, rules=self.rules, meanings=meanings, tests=calls, cells=cells)
-        return Fact(reason, tuple(equations), rule, unknowns=(joint,))
+            flows[phase] = _in_brackets(leaving), _in_brackets(into)
+        labels = "; ".join(f"{word} is {k}" for v in self.rules.variables for k, word in enumerate(v.labels))
+        cells = (in_state(self.rules, phase) for phase in flows)
+        return self.joint.balance(flows, cells, (f" ({labels})",) if labels else ())
 
     @cached_property
     def _product(self) -> Fact:
         laws = [x.steps.balance for x in self.stations]
         whole = sp.Mul(*(law.unknowns[0].at(n) for law, n in zip(laws, self.network.counts, strict=True)))
-        equations = tuple(self._everywhere(self._joint(p), w * whole) for p, w in self.weights.items())
+        equations = tuple(self.joint.everywhere(self.joint(p), w * whole) for p, w in self.weights.items())
         reason = (
             "By ", *listed_facts(laws), " this product solves ", self._balance,
             " on every face. All states are connected, so it is the steady state if it can be summed:",
@@ -236,7 +203,11 @@ class ProductRoute(Route):
         return Fact(reason, equations, rule, tuple(map(Use, (self._balance, *laws))))
 
 
-def _plain(test: sp.Basic) -> sp.Basic:
-    """n + 1 ≥ 2 as n ≥ 1."""
-    constant, rest = test.lhs.as_coeff_Add()
-    return test.func(rest, test.rhs - constant)
+def _in_brackets(value: sp.Expr) -> sp.Expr:
+    """Each indicator as a bracket, with n + 1 ≥ 2 as n ≥ 1."""
+
+    def bracket(cases: sp.Piecewise) -> sp.Expr:
+        constant, rest = (test := cases.args[0].cond).lhs.as_coeff_Add()
+        return Bracket(test.func(rest, test.rhs - constant))
+
+    return value.replace(lambda x: isinstance(x, sp.Piecewise), bracket)

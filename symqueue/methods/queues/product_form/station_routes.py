@@ -11,25 +11,26 @@ from sympy.functions.combinatorial.numbers import stirling
 from symqueue.arithmetic.convolution import TOTAL, by_total, convolved_factors, simplex
 from symqueue.basics.trees import divisors_in, is_singular, substituted
 from symqueue.events.moves import value_at
-from symqueue.events.premises import Balance, Meaning
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Rules
 from symqueue.formulas.conditions import Condition
-from symqueue.formulas.facts import MODEL, NOTATION, Fact, Family, Rule, Span, Use
+from symqueue.formulas.facts import Fact, Use
 from symqueue.formulas.sequence_rules import Averaging, Multinomial, SolutionByStations
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.engine.theorems import ONE_STEADY_STATE
+from symqueue.methods.queues.product_form.joint_balance import JointLaw
 from symqueue.methods.queues.product_form.stations import OUTSIDE, Stations
 from symqueue.methods.queues.recurrences.by_recurrences import Recurrences, birth_and_death, conditions_of
+from symqueue.methods.queues.recurrences.segment_steps import inserted
 from symqueue.methods.queues.route import Route
 from symqueue.printing.lines import Statement
-from symqueue.printing.notation import Bracket, Transform
+from symqueue.printing.notation import Bracket
 
 _STATES_WRITTEN_OUT = 20
 
 
 class _StationRoute(Route):
-    """The balance equations, and the meaning of an average."""
+    """The loads of the stations, and the balance equations."""
 
     def __init__(self, rules: Rules, book: Workbook, is_bounded: bool) -> None:
         super().__init__(rules, book)
@@ -39,18 +40,8 @@ class _StationRoute(Route):
         self.loads = tuple(
             x if x.is_Atom else book.define(f"rho_{i}", x) for i, x in enumerate(stations.loads, 1)
         )
-        self.indices = {n: sp.Dummy(n.name, real=True) for n in stations.counts}
-        indices = tuple(self.indices.values())
-        self.limits = (
-            simplex(indices, stations.size)
-            if is_bounded
-            else tuple((n, sp.S.Zero, sp.oo) for n in indices[::-1])
-        )
-        self.joint = Transform.of(book.name.free_name("pi"), *stations.counts)
-
-    def _everywhere(self, left: sp.Expr, right: sp.Expr) -> tuple[Family]:
-        statement = Statement(left.xreplace(self.indices), right.xreplace(self.indices))
-        return (Family(statement, tuple(Span(*limit) for limit in self.limits[::-1])),)
+        self.law = JointLaw(rules, book.name.free_name("pi"), stations.counts, stations.size)
+        self.joint, self.indices = self.law(), self.law.indices
 
     @cached_property
     def _balance(self) -> Fact:
@@ -62,30 +53,9 @@ class _StationRoute(Route):
             busy[x.target] * (stations.rates[x] * joint).xreplace(stations.before(x))
             for x in stations.passages
         )
-        call, state = joint.xreplace(self.indices), sp.And(*(sp.Eq(*x) for x in self.indices.items()))
-        meanings, cells = (Meaning(call, Bracket(state)),), (stations.cell,)
-        rule = Balance(MODEL.name, rules=self.rules, meanings=meanings, tests=(call,), cells=cells)
         rest = [Statement(*x) for x in zip(self.rules.symbols, stations.state, strict=True) if x[0] != x[1]]
-        reason = (
-            "Let ", joint, " be the probability of a state", *((", in which ", *rest) if rest else ()),
-            ". A bracket is 1 if its comparison holds, and 0 otherwise. The flows out and in balance:",
-        )  # fmt: skip
-        return Fact(reason, self._everywhere(out * joint, sp.Add(*into)), rule, unknowns=(joint,))
-
-    def _averaged(self, result: Statement, total: sp.Expr, rule: Rule, law: Fact, *others: Fact) -> Fact:
-        meaning = Fact(
-            ("By its meaning,",),
-            (Statement(result.left, total),),
-            NOTATION,
-            unknowns=(result.left,),
-            after=(law,),
-        )
-        return Fact(
-            ("Putting ", law, " into ", meaning, ","),
-            (result,),
-            rule,
-            tuple(map(Use, (law, meaning, *others))),
-        )
+        remark = (", in which ", *rest) if rest else ()
+        return self.law.balance({(): (out, sp.Add(*into))}, [stations.cell], remark)
 
 
 class BoundedNetworkRoute(_StationRoute):
@@ -122,8 +92,8 @@ class BoundedNetworkRoute(_StationRoute):
             self._balance,
             " cancel. All states are connected, so it is the steady state:",
         )
-        equations = self._everywhere(self.joint, self.weight / self.mass)
-        return Fact(reason, equations, SolutionByStations(ONE_STEADY_STATE.name), (Use(self._balance),))
+        equation = self.law.everywhere(self.joint, self.weight / self.mass)
+        return Fact(reason, (equation,), SolutionByStations(ONE_STEADY_STATE.name), (Use(self._balance),))
 
     def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
         region, jobs, size = self.stations.region, self.stations.total, self.stations.size
@@ -133,7 +103,7 @@ class BoundedNetworkRoute(_StationRoute):
         constant, rest = value.as_independent(*self.indices, as_Add=False)
         found = constant * self._total(rest * self.weight, size) / self.mass
         total = constant * self._sum(rest * self.joint, size)
-        return Result(found, lambda: self._averaged(Statement(name, found), total, Averaging(), self._law))
+        return Result(found, lambda: inserted(Statement(name, found), total, Averaging(), self._law))
 
 
 class SharedServerRoute(_StationRoute):
@@ -158,7 +128,7 @@ class SharedServerRoute(_StationRoute):
         shares = (
             (x / self.offered) ** n / sp.factorial(n) for x, n in zip(self.loads, self.indices, strict=True)
         )
-        equations = self._everywhere(
+        equation = self.law.everywhere(
             self.joint, law.unknowns[0].at(total) * sp.factorial(total) * sp.Mul(*shares)
         )
         reason = (
@@ -168,7 +138,7 @@ class SharedServerRoute(_StationRoute):
             self._balance,
             ". All states are connected, so it is the steady state:",
         )
-        return Fact(reason, equations, Multinomial(), (Use(self._balance), Use(law)))
+        return Fact(reason, (equation,), Multinomial(), (Use(self._balance), Use(law)))
 
     def _given_total(self, value: sp.Expr) -> sp.Expr:
         """The mean of a polynomial in the counts, by the factorial moments of a multinomial law."""
@@ -196,9 +166,9 @@ class SharedServerRoute(_StationRoute):
     def average(self, value: sp.Expr, name: sp.Symbol) -> Result:
         found = self.whole.average(self._given_total(value), self.book.name.fresh("M"))
         result = Statement(name, found.expression)
-        total = sp.Sum((value * self.joint).xreplace(self.indices), *self.limits)
+        total = sp.Sum((value * self.joint).xreplace(self.indices), *self.law.limits)
         return replace(
-            found, steps=lambda: self._averaged(result, total, Multinomial(), self._law, found.steps())
+            found, steps=lambda: inserted(result, total, Multinomial(), self._law, others=[found.steps()])
         )
 
     def load(self, name: sp.Symbol) -> Result:

@@ -7,7 +7,7 @@ from functools import cached_property
 import sympy as sp
 
 from symqueue.events import premises
-from symqueue.formulas.facts import MODEL, NOTATION, Equation, Fact, Family, Premise, Span, Use, Words
+from symqueue.formulas.facts import MODEL, NOTATION, Equation, Fact, Family, Premise, Rule, Span, Use, Words
 from symqueue.formulas.sequence_rules import SolutionByPieces, Telescope, Telescoping
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.engine.theorems import DRIFT, NORMALISATION, ONE_STEADY_STATE
@@ -195,12 +195,8 @@ class Steps:
     ) -> Fact:
         (total, rule), solution = self._sums(sums, unit, order), self.solution(unit)
         further = _listed([s for s in order.statements if s not in self.layout.order.statements])
-        reason = ("By its meaning,", *((" for ", *further, ",") if further else ()))
-        meaning = Fact(
-            reason, (Statement(name, total),), NOTATION, unknowns=(name,), after=(self.book.solvers[unit](),)
-        )
-        words = ("Putting ", solution, " into ", meaning, " and summing," if rule.parts else ",")
-        return Fact(words, (Statement(name, value),), rule, (Use(solution), Use(meaning)))
+        remark = (" for ", *further, ",") if further else ()
+        return inserted(Statement(name, value), total, rule, solution, remark, self.book.solvers[unit]())
 
     def load(self, name: sp.Symbol) -> Fact:
         """Whether the solution can be summed is settled by the long queues."""
@@ -213,6 +209,22 @@ class Steps:
         if value == 0:
             return replace(fact, reason=("The queue is stable for all rates:",))
         return fact
+
+
+def inserted(
+    result: Statement,
+    total: sp.Expr,
+    rule: Rule,
+    law: Fact,
+    remark: Words = (),
+    after: Fact | None = None,
+    others: Sequence[Fact] = (),
+) -> Fact:
+    """The result of putting a law into the `total` that a mean is by its meaning."""
+    name, reason = result.left, ("By its meaning,", *remark)
+    meaning = Fact(reason, (Statement(name, total),), NOTATION, unknowns=(name,), after=(after or law,))
+    words = ("Putting ", law, " into ", meaning, " and summing," if total.has(sp.Sum) else ",")
+    return Fact(words, (result,), rule, tuple(map(Use, (law, meaning, *others))))
 
 
 def _listed(statements: Sequence[Part]) -> tuple[Part, ...]:
