@@ -48,7 +48,7 @@ class Grounds:
         self.drifts: list[sp.Expr] = []  # those of long queues, which the conditions must keep negative
         self.confirmed: list[Fact] = []  # the premises that the check of the question has confirmed
         self._facts, self._interpreters = facts, dict[Rules, Interpreter]()
-        self._is_stable = False
+        self._is_stable, self._taken = False, list[Step]()
         self._letters: dict[str, Law] = {}
         self._inquiry = next((x.answers for x in facts[::-1] if isinstance(x.answers, Inquiry)), None)
         balances = (x for x in facts if isinstance(x.rule, Balance) and set(x.rule.tests) == {0})
@@ -65,6 +65,7 @@ class Grounds:
     def take(self, step: Step) -> str | None:
         """How a premise was checked; None if it defines a symbol, or is taken as given."""
         fact, rule, interpreters = step.fact, step.fact.rule, self._interpreters.values()
+        self._taken.append(step)
         for interpreter in interpreters:
             interpreter.space.clock = step.clock
         letters = rule.laws if isinstance(rule, Balance) else getattr(rule, "given", ())
@@ -154,7 +155,10 @@ class Grounds:
         return next((x.result.right for x in self._facts[::-1] if x.result.left == label), last.value)
 
     def _has_meaning(self, interpreter: Interpreter, label: sp.Symbol) -> bool:
-        """If the label has none, it must rest on a theorem, which is then listed as given."""
+        """If the label has none, it must rest on a theorem, whose hypotheses are checked later."""
+        for step in self._taken:  # a symbol may be defined by others that get their meanings later
+            if not interpreter.glossary.entry(label, {}):
+                NotationStep(interpreter, step.fact, step.scope).take_definitions()
         if interpreter.glossary.entry(label, {}):
             return True
         named = symbols_in([x.equations for x in self._facts if label in x.unknowns])

@@ -50,16 +50,20 @@ class NotationStep:
             if not self.glossary.entry(name, {}) and self._is_meant(definition.value):
                 self.interpreter.define(name, with_transforms(definition.value))
 
+    def take_definitions(self) -> list[Equation]:
+        """Gives the equations that define nothing."""
+        if type(rule := self.fact.rule) is not Premise or rule.name not in (*_BY_MEANINGS, *_DEFINING):
+            return []
+        self.take_abbreviations()
+        return [equation for equation in self.fact.equations if not self._defines(equation)]
+
     def is_confirmed(self) -> bool:
         """Takes in what it defines. What else it states must be true, where its symbols have meanings."""
         rule = self.fact.rule
         if isinstance(rule, SolutionByFaces) and len(self.fact.equations) == 1:
             self._take_marginals(self.fact.result)
-        if type(rule) is not Premise or rule.name not in (*_BY_MEANINGS, *_DEFINING):
-            return False
-        self.take_abbreviations()
-        claims = [equation for equation in self.fact.equations if not self._defines(equation)]
-        if not (claims and rule.name in _BY_MEANINGS and all(map(self._is_in_sight, claims))):
+        claims = self.take_definitions()
+        if not (claims and getattr(rule, "name", "") in _BY_MEANINGS and all(map(self._is_in_sight, claims))):
             return False
         for total, spans in totals_of(claims):
             self.interpreter.require_drift(total, sp.S.Zero, spans, "by their meanings, the two sides differ")

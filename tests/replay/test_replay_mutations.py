@@ -86,6 +86,7 @@ def test_a_rate_that_is_halved_on_the_way_in_is_caught(name):
         ("batches", "rate[e1]", "rate[e0]"),
         ("retrials", "E[n | s == 1]", "E[n | s == 0]"),
         ("tandem", "E[n*m]", "E[n*n]"),
+        ("tandem", "P[n == 0 and m == 0]", "P[n == 0 and m == 1]"),
     ],
 )
 def test_the_answer_to_another_query_is_caught(name, asked, answered):
