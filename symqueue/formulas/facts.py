@@ -63,6 +63,13 @@ class Premise(Rule):
 
 
 @dataclass(frozen=True, kw_only=True)
+class GivenEquations(Premise):
+    """A user's own. Their functions are finite in the `region` of a "count" or of a "time", if any."""
+
+    region: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Residues(Premise):
     """The inverse of the rational transform that is used, over its `variable`."""
 

@@ -12,7 +12,7 @@ from symqueue.events.premises import Balance, Inquiry
 from symqueue.events.reducing import reduced
 from symqueue.events.rules import Query, Rules
 from symqueue.events.stages import in_phases, with_plain_rates
-from symqueue.formulas.facts import NOTATION, Fact, Premise, Reference
+from symqueue.formulas.facts import NOTATION, Fact, GivenEquations, Premise, Reference
 from symqueue.formulas.proofs import Proof
 from symqueue.formulas.system import System
 from symqueue.processes.laws import Law
@@ -53,6 +53,8 @@ class Grounds:
         self._inquiry = next((x.answers for x in facts[::-1] if isinstance(x.answers, Inquiry)), None)
         balances = (x for x in facts if isinstance(x.rule, Balance) and set(x.rule.tests) == {0})
         notation = calls_in([x.equations for x in (*balances, *(x for x in facts if x.rule == NOTATION))])
+        regions = [x.rule.region for x in facts if isinstance(x.rule, GivenEquations)]
+        self._regions = {x.name: regions for x in calls_in([x.unknowns for x in facts]) if regions}
         self._asked = {value for call in notation for value in call.point}
 
     def _system(self, scope: Scope) -> System:
@@ -79,7 +81,11 @@ class Grounds:
         if self._inquiry and interpreters:
             require_zeros_placed(step, system := self._system(step.scope))
             for interpreter in interpreters:
-                require_finite(interpreter, step.used, self._asked, system)
+                require_finite(step, interpreter.arguments_of, self._asked, system)
+        if self._regions:
+            require_finite(
+                step, lambda x: self._regions.get(x.name, []), self._asked, self._system(step.scope)
+            )
         return (
             "By their meanings, the two sides average the same function of the state." if confirmed else None
         )

@@ -1,6 +1,6 @@
 """Whether the points at which a step takes its transforms lie where those are finite."""
 
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Callable, Iterator, Set
 from itertools import islice
 
 import sympy as sp
@@ -14,13 +14,12 @@ from symqueue.checking.problem import Problem
 from symqueue.checking.search.points import Tester
 from symqueue.checking.search.sampling import Search
 from symqueue.formulas.definitions import enclose_all
-from symqueue.formulas.facts import Equation, Family, Solution, Use
+from symqueue.formulas.facts import Family, Solution
 from symqueue.formulas.sequence_rules import SolutionByPieces
 from symqueue.formulas.series_rules import Divisibility, Trial
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Line, Statement
 from symqueue.printing.notation import Transform
-from symqueue.replay.interpreter.identities import Interpreter
 from symqueue.replay.rule_tests import Step
 from symqueue.replay.scope import Doubt, Gap
 from symqueue.replay.stability import require_relation
@@ -38,23 +37,20 @@ def calls_in(thing: object) -> set[Transform]:
 
 
 def require_finite(
-    interpreter: Interpreter,
-    used: Sequence[tuple[Use, Sequence[Equation]]],
-    asked: Set[sp.Expr],
-    system: System,
+    step: Step, kinds: Callable[[Transform], list[str]], asked: Set[sp.Expr], system: System
 ) -> None:
     """|z| ≤ 1 for a count with no bound, and s ≥ 0 for a time. The points `asked` for are the query's own."""
     needed: dict[Statement, None] = {}
-    for use, equations in used:
+    for use, equations in step.used:
         for call in sorted(calls_in(equations), key=str) if use.at else ():
             for k, value in enumerate(substituted(call.point, dict(use.at))):
                 if value in asked or value in (0, 1, call.point[k]) or value.atoms(sp.Dummy):
                     continue
-                for relation, end in _BOUNDS.get((*interpreter.arguments_of(call), *[""] * (k + 1))[k], ()):
+                for relation, end in _BOUNDS.get((*kinds(call), *[""] * (k + 1))[k], ()):
                     needed[Statement(value, sp.Integer(end), relation)] = None
     for statement in needed:
         words = ("an equation is taken where its transforms may be infinite. It needs ",)
-        require_relation(statement, system, interpreter.space.clock, words)
+        require_relation(statement, system, step.clock, words)
 
 
 def require_zeros_placed(step: Step, system: System) -> None:

@@ -121,6 +121,18 @@ def test_the_roots_in_an_interval_are_counted():
     assert "3 real roots in its interval" in " ".join(str(sq.check(wide)).split())
 
 
+def test_the_users_equations_are_taken_only_where_their_functions_are_finite():
+    """Bulk service. With the zero of the kernel that lies outside the unit disc, the algebra still holds."""
+    recurrences = [
+        "a q_0 = q_1 + q_2",
+        "(a + 1) q_k = a q_{k-1} + q_{k+2}, k >= 1",
+        r"\sum_{k=0}^\infty q_k = 1",
+    ]
+    empty = sq.Equations(recurrences, ["q_k"]).ask("q_0")
+    other = throughout(empty, lambda x: replace(x, lower=sp.S.One, upper=sp.oo) if isinstance(x, Root) else x)
+    assert sq.check(empty) and not sq.check(other)
+
+
 def test_a_remainder_that_is_zero_refutes_nothing():
     interpreter, (a, x) = Interpreter(rules_of(renewal()), System(), Clock(60)), sp.symbols("a x")
 

@@ -12,14 +12,13 @@ from symqueue.basics.errors import InputError
 from symqueue.basics.symbols import Namer, Subscripted
 from symqueue.basics.trees import substituted, symbols_in
 from symqueue.events.rules import bound
-from symqueue.formulas.facts import NOTATION, Fact, Family, Premise, Summation, Use, Words
+from symqueue.formulas.facts import NOTATION, Fact, Family, GivenEquations, Summation, Use, Words
 from symqueue.methods.equations.given_equations import MOST_EQUATIONS, ONE, Given
 from symqueue.printing.lines import Statement, as_text
 from symqueue.printing.notation import Transform
 
 Numbered = tuple[Fact, int]  # an equation, by its fact and its place there
 _K, _HIGHEST_POWER = bound("k"), 12
-_PREMISE = Premise("the given equations")
 
 
 def _shifted(member: sp.Expr, k: sp.Symbol) -> tuple[sp.Expr, int]:
@@ -55,7 +54,9 @@ class Transformed:
     """
 
     def __init__(self, given: Given, names: Sequence[str] = (), taken: Iterable[object] = ()) -> None:
-        self.premise = Fact(("Given that",), given.equations, _PREMISE, unknowns=given.unknowns)
+        region = "" if given.argument is None else "count" if given.argument.is_whole else "time"
+        rule = GivenEquations("the given equations", region=region)
+        self.premise = Fact(("Given that",), given.equations, rule, unknowns=given.unknowns)
         self.given, self.facts = given, [self.premise]
         self.families = {i: e for i, e in enumerate(given.equations) if isinstance(e, Family)}
         self.firsts = self._first_indices()
