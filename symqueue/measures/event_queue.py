@@ -218,7 +218,7 @@ class EventQueue(MeanValues):
                 is_general = isinstance(route, TransformRoute)
                 return formula_of(for_small_sizes(result, write) if is_general else write(result))
             except (NoClosedForm, SingularError) as reason:
-                reasons.append(str(reason))
+                reasons += str(reason).split("; ")
         raise NoFormula("; ".join(dict.fromkeys(filter(None, reasons))) or "no method applies")
 
     measures = _Measures()

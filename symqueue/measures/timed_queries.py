@@ -222,7 +222,7 @@ class _Asking:
         with suppress(NoClosedForm):
             chain = at_horizon(self.rules, query, s, "", deadline) if is_in_time else None
         in_slots = is_in_time and self.rules.is_discrete
-        if self.reason or (in_slots and (self.rules.unbounded or wanted.point.is_number)):
+        if self.reason or (in_slots and (self.rules.unbounded or not self.known)):
             reason = self.reason or "it is found slot by slot"
         elif chain and _has_more_states(chain.rules, chain.horizon, _MOST_POLES):
             reason = _TOO_MANY

@@ -9,9 +9,9 @@ import sympy as sp
 from symqueue.arithmetic.algebra import Quotient
 from symqueue.basics.errors import LimitError, SingularError
 from symqueue.basics.symbols import Namer
-from symqueue.basics.trees import expressions, is_singular, larger_than, substituted
+from symqueue.basics.trees import divisors_in, expressions, is_singular, larger_than, substituted
 from symqueue.events.regions import NoClosedForm
-from symqueue.events.rules import Rules
+from symqueue.events.rules import Rules, indicator
 from symqueue.formulas.body import Body
 from symqueue.formulas.conditions import Condition, unless_zero
 from symqueue.formulas.definitions import Definition, Explicit
@@ -127,8 +127,7 @@ def in_powers_of_the_slot(transform: Body, s: sp.Symbol, slot: sp.Expr, taken: I
         general_term(field, generating, s, slot),
         Namer([*transform.symbols, *taken]).fresh("F"),
     )
-    if first:
-        raise NoClosedForm("it is found slot by slot")
+    found += sum(extra * indicator(sp.Eq(slot, j)) for j, extra in enumerate(first))
     after = _moving(transform.system, s)[1].pruned(found)
 
     def explain() -> Proof:
@@ -175,7 +174,9 @@ def _as_such(transform: Body, s: sp.Symbol, wanted: Wanted, taken: Iterable[sp.S
         series = in_bessel_functions(whole, _moving(transform.system, s)[0], s, wanted.point)
         if not (is_singular(series) or larger_than(series, _LONGEST_SERIES)):
             inverse, value = replace(inverse, series=series), label if series.has(sp.Sum) else series
-    apart = () if value == label else (unless_zero(wanted.point, "the formula is 0/0 at the time 0"),)
+    apart = [] if value == label else [unless_zero(wanted.point, "the formula is 0/0 at the time 0")]
+    sums = sorted({x for x in divisors_in(value) if x.is_Add and x.free_symbols}, key=str)
+    apart += [unless_zero(x, "the formula is 0/0 there") for x in sums]
     after = System((*fixed.definitions, inverse), (*fixed.conditions, *apart)).pruned(value)
 
     def explain() -> Proof:

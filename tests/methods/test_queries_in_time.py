@@ -358,3 +358,15 @@ def test_the_transition_law_of_m_m_1_with_both_levels_as_symbols():
     assert sq.check(found).verdict == "proved"
     for i, j in [(1, 5), (4, 2)]:
         assert float(found.subs(lambda_=1, mu=2, s=3, i=i, j=j)) == near(expected[i, j])
+
+
+@pytest.mark.parametrize(("when", "then"), [("n >= 2", "n -= 2"), ("n >= 1", "n = max(n - 2, 0)")])
+def test_an_overloaded_queue_of_pairs_is_the_gamblers_ruin(when, then):
+    """Its kernel vanishes at z = -1, where the transforms of a queue that escapes are infinite."""
+    events = [
+        {"name": "a", "rate": 2, "then": "n += 2"},
+        {"name": "s", "when": when, "rate": 1, "then": then},
+    ]
+    queue = sq.Queue({"n": "0.."}, events)
+    for query, expected in [("P[n == 0", 0.5), ("E[time | n == 0", 1), ("E[time*(n == 0)", 0.5)]:
+        assert float(queue.ask(f"{query} at first n == 0 from n = 2]")) == near(expected)

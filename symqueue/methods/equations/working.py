@@ -46,8 +46,8 @@ class Solver(KernelMethod):
         except NoClosedForm as cause:
             raise InputError(str(cause)) from None
 
-    def _at_roots(self, rows: Sequence[Row], x: sp.Dummy) -> Iterator[list[Row]]:
-        return super()._at_roots(rows, x) if self.cancels else iter(())
+    def _at_roots(self, rows: Sequence[Row], x: sp.Dummy, with_edge: bool = True) -> Iterator[list[Row]]:
+        return super()._at_roots(rows, x, with_edge) if self.cancels else iter(())
 
     def _by_integrals(
         self, moving: list[Row], known: list[Row], x: sp.Dummy, points: list[sp.Expr]

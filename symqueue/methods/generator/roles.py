@@ -36,7 +36,7 @@ def _telling_values(rules: Rules, variable: Variable) -> list[sp.Expr]:
 
 def flow_signs(rules: Rules, letters: LawLetters) -> dict[tuple[int, sp.Expr], int]:
     """The case for which a formula is derived: the one in which the fewest flows, but some, are positive."""
-    flows = []
+    flows: list[tuple[int, sp.Expr]] = []
     for place, variable in (pair for pair in enumerate(rules.variables) if pair[1].is_real):
         used = [v for v in rules.variables if v.symbol in symbols_in(variable.flow)]
         for values in islice(product(*(_telling_values(rules, v) for v in used)), _MOST_PHASES):

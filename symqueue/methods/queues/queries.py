@@ -24,13 +24,12 @@ def answer(route: Route, query: Query, name: sp.Symbol, parts: Sequence[sp.Symbo
     if any(mark.kind == "left" for mark in query.marks) and not route.knows_time_left:
         raise NoClosedForm("the time left on a clock is not followed")
     weight = indicator(query.given)
-    if (
-        query.kind in ("E", "Var")
-        and weight == 1
-        and not dies_away(query.value, [m.symbol for m in query.marks])
-    ):
+    marks = [mark.symbol for mark in query.marks]
+    is_cut = query.kind == "E" and any(map(is_indicator, sp.Mul.make_args(query.value)))
+    if query.kind in ("E", "Var") and not (weight != 1 or is_cut or dies_away(query.value, marks)):
         route.require_end()
-    route = route if weight == 1 else route.for_a_ratio()
+    elif query.kind != "P" or weight != 1:
+        route = route.over_runs_that_end()
 
     def mean(value: sp.Expr, label: sp.Symbol) -> Result:
         if query.event is None:
@@ -52,6 +51,10 @@ def answer(route: Route, query: Query, name: sp.Symbol, parts: Sequence[sp.Symbo
         raise InputError(complaint)
     happens = Comparison(found[total].expression, "!=", sp.S.Zero, complaint)
     return Result(result.expression, result.steps, result.definitions, (*result.conditions, happens))
+
+
+def is_indicator(value: sp.Expr) -> bool:
+    return value.is_Piecewise and {piece.expr for piece in value.args} == {0, 1}
 
 
 def dies_away(value: sp.Expr, marks: Sequence[sp.Symbol]) -> bool:

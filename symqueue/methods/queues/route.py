@@ -44,8 +44,8 @@ class Route:
             raise NoClosedForm(f"the states in which the clock of '{event.name}' ends are not known")
         return self.average(event.intensity * value, name)
 
-    def for_a_ratio(self) -> "Route":
-        """The same route, for a mean under a condition: its averages must all hold in one case."""
+    def over_runs_that_end(self) -> "Route":
+        """The same route, for means to which a run that never ends adds nothing. They share one case."""
         return self
 
     def require_end(self) -> None:

@@ -25,7 +25,7 @@ from symqueue.methods.generator.geometric_tails import GeometricTails
 from symqueue.methods.generator.roles import Cuts, Setting, cuts_for, flow_signs
 from symqueue.methods.generator.saturation import saturated
 from symqueue.methods.generator.traps import refuse_hidden_traps
-from symqueue.methods.queues.queries import combined, dies_away
+from symqueue.methods.queues.queries import combined, dies_away, is_indicator
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.several_levels import Stability, by_foster
 from symqueue.methods.transforms.by_all_zeros import ByAllZeros
@@ -55,7 +55,7 @@ def _case(left: sp.Expr, relation: str, right: sp.Expr, is_shown: bool = True) -
 class TransformRoute(Route):
     """In a queue with a discount, an average is that at its end."""
 
-    knows_time_left, _is_for_a_ratio = True, False
+    knows_time_left, _may_escape = True, False
     method: type[KernelMethod] = KernelMethod
 
     def __init__(self, rules: Rules, book: Workbook, letters: LawLetters | None = None) -> None:
@@ -82,9 +82,9 @@ class TransformRoute(Route):
             raise NoClosedForm(setting.multiplying)
         return setting
 
-    def for_a_ratio(self) -> Route:
+    def over_runs_that_end(self) -> Route:
         view = copy(self)
-        view._is_for_a_ratio = True
+        view._may_escape = True
         return view
 
     def require_end(self) -> None:
@@ -190,12 +190,9 @@ class TransformRoute(Route):
         ):
             return solved("any")
         refuse_hidden_traps(setting)
-        is_chance = all(
-            factor.is_Piecewise and {x.expr for x in factor.args} == {0, 1}
-            for factor in sp.Mul.make_args(value)
-        )
+        is_chance = all(map(is_indicator, sp.Mul.make_args(value)))
         if (
-            not (is_chance or self._is_for_a_ratio)
+            not (is_chance or self._may_escape)
             or len(self.own.levels) != 1
             or (load := self._load(self.book.name("R")).expression) == 0
         ):
@@ -203,7 +200,7 @@ class TransformRoute(Route):
         # A queue that may escape has one formula for each side of the load 1. A constant tells the least.
         if (load := self.book.system().expanded(load)).is_number:
             return solved("escaping" if load > 1 else "returning" if is_chance else "stable")
-        if self._is_for_a_ratio:
+        if self._may_escape:
             return solved("below 1")
         returning = solved("returning")
         return returning if symbols_in(returning.expression) else solved("escaping")

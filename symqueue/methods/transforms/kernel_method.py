@@ -201,7 +201,8 @@ class KernelMethod:
             raise NoClosedForm("its moment equations are too many")
         return found
 
-    def _at_roots(self, rows: Sequence[Row], x: sp.Dummy) -> Iterator[list[Row]]:
+    def _at_roots(self, rows: Sequence[Row], x: sp.Dummy, with_edge: bool = True) -> Iterator[list[Row]]:
+        """Unknowns that may be infinite at the origin may be so on the whole edge of the region."""
         ring, argument = self.ring, self.arguments[x]
         finite = [row for row in rows if all(call.name in self.entire for call in free_calls([row], x))]
         for block, is_entire in (
@@ -211,7 +212,7 @@ class KernelMethod:
             for factor, k in kernel_factors(ring, block, x) or ():
                 explicit = explicit_roots(ring, factor, x)
                 for root in explicit or named_roots(ring, factor, argument, is_entire):
-                    is_inside = is_entire or argument.holds(inexact(ring.sample(root)))
+                    is_inside = is_entire or argument.holds(inexact(ring.sample(root)), with_edge)
                     if is_inside and root not in (0, argument.origin):
                         also = () if explicit else (self._root(x, root, ring.expanded(factor)),)
                         yield [self._at(row, ((x, root),), (x,) * j, also) for j in range(k) for row in block]
@@ -224,9 +225,7 @@ class KernelMethod:
         for factor, _ in (pair for block in blocks(rows, x) for pair in kernel_factors(ring, block, x) or ()):
             explicit = explicit_roots(ring, factor, x)
             for root in explicit or named_roots(ring, factor, argument, False, letter):
-                if root not in ((0, 1, -1) if argument.is_whole else (0,)) and argument.holds(
-                    inexact(ring.sample(root))
-                ):
+                if root != 0 and argument.holds(inexact(ring.sample(root)), with_edge=False):
                     found[root] = None
                     _ = explicit or self._root(x, root, ring.expanded(factor))
         return list(found)
@@ -309,7 +308,8 @@ class KernelMethod:
         """What else is known of the functions of one variable."""
         free = {x for row in moving for x in free_in(self.ring, row, self.arguments)}
         for x in sorted(free, key=str):
-            yield from self._at_roots([r for r in moving if free_in(self.ring, r, self.arguments) == [x]], x)
+            own = [row for row in moving if free_in(self.ring, row, self.arguments) == [x]]
+            yield from self._at_roots(own, x, with_edge=has_moments)
             if has_moments and self.arguments[x].is_whole and len(free) == 1:
                 yield self._by_integrals(moving, constant, x, points)
 

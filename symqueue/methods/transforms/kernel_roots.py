@@ -38,8 +38,9 @@ class Argument:
         """Where the derivatives are moments."""
         return sp.S.One if self.is_whole else sp.S.Zero
 
-    def holds(self, value: arb) -> bool:
-        return not (abs(value) > 1 if self.is_whole else value < 0)
+    def holds(self, value: arb, with_edge: bool = True) -> bool:
+        depth = 1 - abs(value) if self.is_whole else value
+        return not depth < 0 if with_edge else bool(depth > 0)
 
 
 def free_calls(rows: Sequence[Row], x: sp.Symbol) -> list[Transform]:
