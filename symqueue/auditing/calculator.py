@@ -9,10 +9,13 @@ import numpy as np
 import scipy
 import sympy as sp
 
+from symqueue.arithmetic.doubles import NotVectorised
 from symqueue.auditing import array_calculus
 from symqueue.auditing.array_calculus import on_axis
 from symqueue.auditing.context.quantities import Named
 from symqueue.basics.by_cases import ByCases
+from symqueue.basics.errors import SymqueueError
+from symqueue.events.regions import NoClosedForm
 
 Bound = Mapping[sp.Basic, np.ndarray]
 Value = Any  # an array, or a `Grid`
@@ -48,6 +51,13 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
 
 class NoValue(Exception):
     pass
+
+
+# What SymPy, NumPy and the layers below raise for an expression that they cannot work with.
+REFUSALS = (
+    NoValue, SymqueueError, NoClosedForm, NotVectorised,
+    ArithmeticError, AttributeError, RuntimeError, TypeError, ValueError,
+)  # fmt: skip
 
 
 class Parameter(sp.Function):

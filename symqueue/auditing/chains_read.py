@@ -8,9 +8,9 @@ from decimal import Decimal
 
 import sympy as sp
 
+from symqueue.auditing.calculator import REFUSALS
 from symqueue.auditing.commuting import Order, letters_of_words, numbers_in, order_in
 from symqueue.auditing.context.assertions import Assertion
-from symqueue.auditing.context.attempts import SYMPY_REFUSALS
 from symqueue.auditing.context.cues import (
     FOLLOWS,
     GIVES,
@@ -41,7 +41,6 @@ from symqueue.reading.names import Vocabulary
 from symqueue.reading.statements import Reading
 from symqueue.reading.usage import Usage, usage_of
 
-_READERS_REFUSALS = (*SYMPY_REFUSALS, RecursionError)
 _NEAR_A_LIMIT = re.compile(r"\\(?:to|rightarrow|uparrow|downarrow)\b|\b(?:large|small|as)[\s~]+(?:\$|\Z)")
 _HEDGES = re.compile(r"\b(?:for|if|when|as|large|small|provided|unless|at)\b")
 
@@ -111,7 +110,7 @@ class ReadChain:
         try:
             for condition in (c for c in self.conditions if c.relation == "=" and c.left.is_Symbol):
                 said = Rule(condition.left, condition.right).applied(said)
-        except SYMPY_REFUSALS:
+        except REFUSALS:
             return None
         kept = tuple(c for c in said.conditions if c.relation != "=" or c.left != c.right)
         return None if is_singular(said.parts) else replace(said, conditions=kept)
@@ -141,16 +140,15 @@ def chains_of(passages: Sequence[Passage], functions: set[str]) -> tuple[list[Re
         paragraph += ends_its_paragraph(passage)
         local = replace(usage, matrices=matrices[number])
         for chain in _chains(passage, display, local, position, numbers, ranges[number]):
-            is_naming = (
-                chain.explaining or chain.signs[0].defines or (chain.cue == GIVES and names(passage.before))
-            )
+            is_defined = any(sign.defines for sign in chain.signs[:1])
+            is_naming = chain.explaining or is_defined or (chain.cue == GIVES and names(passage.before))
             chain = replace(chain, ranges=ranges[number], standing=standing[number], is_naming=is_naming)
             last = found[-1] if found and not (found[-1].is_inline or chain.is_inline) else None
             if last and not chain.sides[0].source and last.position.passage == number - 1:
-                sides, signs = last.sides + chain.sides[1:], last.signs + chain.signs
-                found[-1] = replace(last, sides=sides, signs=signs, hedged=last.hedged or chain.hedged)
+                found[-1:] = _continued(last, chain)
             else:
                 found.append(chain)
+    found = [chain for chain in found if chain.signs]
     count, pending = 0, deque(new_meanings(passages, displays))
     for k, chain in enumerate(found):
         while pending and pending[0][0] <= chain.position.passage:
@@ -161,6 +159,18 @@ def chains_of(passages: Sequence[Passage], functions: set[str]) -> tuple[list[Re
             count + len(signs),
         )
     return found, usage
+
+
+def _continued(last: ReadChain, chain: ReadChain) -> list[ReadChain]:
+    """A display that begins with a sign goes on from the one before, or else gives another case of it."""
+    if not last.signs or (last.conditions and chain.conditions not in ((), last.conditions)):
+        first = last.sides[-2 if last.signs else 0]
+        return [
+            last,
+            replace(chain, sides=(first, *chain.sides[1:]), cue=last.cue, hedged=last.hedged or chain.hedged),
+        ]
+    sides, signs = last.sides + chain.sides[1:], last.signs + chain.signs
+    return [replace(last, sides=sides, signs=signs, hedged=last.hedged or chain.hedged)]
 
 
 def _families(trees: Sequence[syntax.Chain]) -> set[str]:
@@ -194,7 +204,11 @@ def _chains(
     reading = Reading(display, Vocabulary(usage=usage))
     imaginary = {x for x, kind in ranges.items() if kind in (COMPLEX, ABSTRACT)} | _imaginary_unit(display)
     imaginary |= {key.removesuffix("_") for key in usage.matrices}
-    for chain in (chain for chain in display.chains if chain.signs):
+    # OCR tools give a long left side a display of its own.
+    is_whole = (
+        not is_inline and len(display.chains) == 1 and not passage.after.strip() and passage.before.strip()
+    )
+    for chain in (chain for chain in display.chains if chain.signs or (is_whole and not passage.doubt)):
         is_asymptotic = r"\sim" in passage.text and _NEAR_A_LIMIT.search(
             passage.before[-60:] + passage.after[:40]
         )
@@ -203,7 +217,7 @@ def _chains(
         conditions, whole, hedged = _conditions(reading, chain, usage)
         cue = {"implies": FOLLOWS, "where": GIVES, "if": GIVES}.get(chain.lead)
         unreal = imaginary | (_freed_of_bars(chain) - ranges.keys())
-        sides = (_if_real(side_of(reading, node, usage), node, unreal) for node in chain.sides)
+        sides = (_if_real(_side_of(reading, node, usage), node, unreal) for node in chain.sides)
         sides = (Side(side.source, trouble=passage.doubt) if passage.doubt else side for side in sides)
         abstract = letters_of_words(chain) - ranges.keys() | {x for x in ranges if ranges[x] == ABSTRACT}
         orders = (order_in(node, numbers, usage.matrices, abstract) for node in chain.sides)
@@ -301,7 +315,7 @@ def _conditions(
                 Statement(uniform(s.left, usage), uniform(s.right, usage), s.relation) for s in stated
             ]
             whole += counts
-        except _READERS_REFUSALS:
+        except REFUSALS:
             hedged = True
     finite = (
         s
@@ -315,7 +329,7 @@ def _cause(error: Exception) -> str:
     return str(error).partition(", at character")[0].splitlines()[0]
 
 
-def side_of(reading: Reading, node: syntax.Node, usage: Usage) -> Side:
+def _side_of(reading: Reading, node: syntax.Node, usage: Usage) -> Side:
     source = " ".join(
         re.sub(r"[^\s -~\xa0-\U0010ffff]", " ", without_markup(reading.scope.source(node))).split()
     )
@@ -327,7 +341,7 @@ def side_of(reading: Reading, node: syntax.Node, usage: Usage) -> Side:
         if not isinstance(read, sp.Expr) or read.is_Matrix or read.is_infinite:
             return Side(source, read, trouble="only finite numbers are compared, and no matrices")
         value = uniform(read, usage)
-    except _READERS_REFUSALS as error:
+    except REFUSALS as error:
         return Side(
             source, trouble=_cause(error) if isinstance(error, InputError) else "it has no clear value"
         )

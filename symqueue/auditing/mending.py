@@ -2,25 +2,25 @@
 
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import islice, repeat
 
 import sympy as sp
 
-from symqueue.auditing.chains_read import side_of
+from symqueue.auditing.calculator import REFUSALS
 from symqueue.auditing.context.assertions import Assertion
-from symqueue.auditing.context.attempts import SYMPY_REFUSALS, Attempt
-from symqueue.auditing.context.quantities import keys_in
+from symqueue.auditing.context.attempts import Attempt
+from symqueue.auditing.context.quantities import keys_in, read_side, uniform
 from symqueue.auditing.context.screening import HOLDS, sample_at, samples, screened
 from symqueue.auditing.jobs import Job
 from symqueue.basics.letters import LETTER_COMMANDS
 from symqueue.checking.clock import Clock
 from symqueue.checking.repairs import Editor
 from symqueue.printing.lines import Statement
-from symqueue.reading.grammar import parse_display
 from symqueue.reading.names import Vocabulary
-from symqueue.reading.statements import Link, Reading
+from symqueue.reading.statements import Link
 
 _LETTER = r"(?<![A-Za-z\\])[A-Za-z](?![A-Za-z])"
 
@@ -46,26 +46,23 @@ def _swaps(text: str) -> Iterator[str]:
             yield f"{text[: a.start()]} {b[0]} {text[a.end() : b.start()]} {a[0]} {text[b.end() :]}"
 
 
-def _edits(text: str, names: set[str]) -> Iterator[tuple[bool, str]]:
-    """Edits of one side, each with whether it is among the likeliest."""
+def edits_of(text: str, quantities: Iterable[object]) -> list[tuple[bool, str]]:
+    """Edits of one side, which may bring in these letters. Each says whether it is among the likeliest."""
+    names = {x.name for x in quantities if isinstance(x, sp.Symbol)}
+    names = {name for name in names if len(name) == 1 or name in LETTER_COMMANDS or "_" in name}
     link = Link(Statement(sp.S.Zero, sp.S.Zero), 0, (0, 1), len(text) + 1)
     editor = Editor(f"={text}", replace(link, start=0), names, ())
     editor.is_latex = True
-    edits = list(editor.edits())
-    likely = [edit.text[1:] for edit in edits if edit.kind in ("sign", "exponent")]
-    yield from ((True, edited) for edited in chain(likely, _off_by_one(text)))
-    others = [edit.text[1:] for edit in edits if edit.kind not in ("sign", "exponent")]
-    yield from ((False, edited) for edited in chain(_swaps(text), others))
+    edits = [(edit.kind in ("sign", "exponent"), edit.text[1:]) for edit in editor.edits()]
+    edits += [*zip(repeat(True), _off_by_one(text))]
+    return sorted([*zip(repeat(False), _swaps(text)), *edits], key=lambda edit: not edit[0])
 
 
 def _value(text: str, job: Job) -> sp.Expr | None:
-    try:
-        display = parse_display(text, typeset=True)
-    except SYMPY_REFUSALS:
-        return None
-    if len(display.chains) != 1 or len(sides := display.chains[0].sides) != 1:
-        return None
-    return side_of(Reading(display, Vocabulary(usage=job.usage)), sides[0], job.usage).value
+    with suppress(*REFUSALS):
+        value = uniform(read_side(text, Vocabulary(usage=job.usage)), job.usage)
+        return value if isinstance(value, sp.Expr) and not (value.is_Matrix or value.is_infinite) else None
+    return None
 
 
 def is_off_by_a_factor(attempt: Attempt) -> bool:
@@ -84,11 +81,9 @@ def mended(
     """The source of the mended step, and the attempt with the fewest rules under which that holds."""
     step, (left, sign, right) = job.step, job.sources
     assert step is not None
-    names = {x.name for x in step.keys if isinstance(x, sp.Symbol)}
-    names = {name for name in names if len(name) == 1 or name in LETTER_COMMANDS or "_" in name}
-    edits = [(likely, "right", text) for likely, text in _edits(right, names)]
+    edits = [(likely, "right", text) for likely, text in edits_of(right, step.keys)]
     if job.earlier:
-        edits += [(likely, "left", text) for likely, text in _edits(left, names)]
+        edits += [(likely, "left", text) for likely, text in edits_of(left, step.keys)]
     seen = {("left", step.left), ("right", step.right)}
     end = time.process_time() + effort
     for _, side, text in sorted(edits, key=lambda edit: (edit[1] != first, not edit[0])):

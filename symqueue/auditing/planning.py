@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import sympy as sp
 
+from symqueue.auditing.calculator import REFUSALS
 from symqueue.auditing.chains_read import ReadChain, chains_of
 from symqueue.auditing.context.assertions import Assertion, Premise
-from symqueue.auditing.context.attempts import SYMPY_REFUSALS
 from symqueue.auditing.context.cues import ANNOUNCES, DENIES, FOLLOWS, GIVES
 from symqueue.auditing.context.hypotheses import is_theorem
 from symqueue.auditing.context.memory import (
@@ -129,7 +129,7 @@ class _Planner:
         draft = unchecked_at(sign.place, f"{left.source} {sign.source} {right.source}".strip())
         draft = replace(draft, in_theorem=_is_stated(chain) and not (chain.is_inline or chain.is_naming))
         if left.read is not None and right.read is not None and sign.relation in (*COMPARISONS, "~"):
-            with suppress(*SYMPY_REFUSALS):
+            with suppress(*REFUSALS):
                 statement = Statement(left.read, right.read, sign.relation)
                 draft = replace(draft, reading=as_text((statement,)), latex=statement_latex(statement))
         step, obstacle = _step(chain, k)
@@ -144,7 +144,10 @@ class _Planner:
         if sign.defines or (outcome == DEFINITION and step.relation != "="):
             return job
         earlier = tuple(side.value for side in chain.sides[start:k])
-        given = self.given if self.given and mentions_model(self.given, step, earlier) else None
+        is_case = chain.is_case and len(chain.signs) == 1 and step.right.is_number  # as in "if ρ = 1"
+        given = (
+            self.given if self.given and not is_case and mentions_model(self.given, step, earlier) else None
+        )
         premises = self.memory.offered(step, chain.position, given.parameters if given else ())
         copies = [p for p in premises if len(p.steps) == 1 and _is_same(p.assertion, step)]
         premises = tuple(p for p in premises if p not in copies)

@@ -8,8 +8,9 @@ from operator import methodcaller
 
 import sympy as sp
 
+from symqueue.auditing.calculator import REFUSALS
 from symqueue.auditing.context.assertions import Assertion, Premise
-from symqueue.auditing.context.attempts import DEFINITIONS, SYMPY_REFUSALS, Attempt, Search
+from symqueue.auditing.context.attempts import DEFINITIONS, Attempt, Search
 from symqueue.auditing.context.certifying import certified
 from symqueue.auditing.context.cues import DENIES
 from symqueue.auditing.context.either_sign import sign_doubts
@@ -43,7 +44,7 @@ def judged(job: Job, seconds: float) -> AuditedStep:
     clock = Clock(seconds)
     found = _as_one_relation(job, clock)
     if job.unfolded and found.reason == job.draft.reason:
-        with suppress(OutOfTime, *SYMPY_REFUSALS), clock.enforced():
+        with suppress(OutOfTime, *REFUSALS), clock.enforced():
             found = judged_by_parts(job, _proved, clock) or found
     return found
 
@@ -59,7 +60,7 @@ def _as_one_relation(job: Job, clock: Clock) -> AuditedStep:
         if found.outcome == SUSPECT and _may_be_imaginary(search):
             found = concluded(job, UNCHECKED, "It may hold for the imaginary unit i.")
     if job.given and (found.outcome != SUSPECT or found.using) and not job.hedged and job.cue != DENIES:
-        with suppress(OutOfTime, *SYMPY_REFUSALS), clock.enforced():
+        with suppress(OutOfTime, *REFUSALS), clock.enforced():
             found = _with_model(job, found, search, clock)
     return found
 
@@ -99,12 +100,14 @@ def _with_constants(job: Job, clock: Clock) -> AuditedStep | None:
     premises = tuple(
         replace(p, assertion=p.assertion.changed(as_number)) for p in job.premises if p.head not in letters
     )
-    search = Search(step, premises)
-    found = _in_context(replace(job, step=step, premises=premises, hedged=True), search, clock)
-    if found.outcome not in (CONFIRMED, SUPPORTED):
-        return None
-    if sp.S.One in letters.values():
+    found = _in_context(
+        replace(job, step=step, premises=premises, hedged=True), Search(step, premises), clock
+    )
+    is_shown = found.outcome in (CONFIRMED, SUPPORTED)
+    if sp.S.One in letters.values() and (is_shown or screened(step)[0] == HOLDS):
         return concluded(job, UNCHECKED, "It may hold for the identity matrix I; matrices are not checked.")
+    if not is_shown:
+        return None
     if sp.E in letters.values() and "e" in job.usage.parameters:
         return concluded(job, UNCHECKED, "It holds for the number e, but the paper has an e of its own.")
     return found
@@ -157,7 +160,7 @@ def _proved(job: Job, attempt: Attempt, clock: Clock) -> AuditedStep:
     """The outcome of an attempt that held at the usual points."""
     said, premises = attempt.assertion, attempt.premises
     finding, is_positive = findings.undecided(""), False
-    with suppress(OutOfTime, *SYMPY_REFUSALS), (share := clock.share(0.8, _PROOF_SECONDS)).enforced():
+    with suppress(OutOfTime, *REFUSALS), (share := clock.share(0.8, _PROOF_SECONDS)).enforced():
         finding, is_positive = certified(said, share)
     if (is_positive or finding.verdict != findings.PROVED) and (bound := _excluding(job, said)):
         reason = f"It holds at the usual values, but {bound.place} assumes others."

@@ -8,23 +8,29 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from symqueue.auditing.calculator import REFUSALS
 from symqueue.auditing.chains_read import ReadChain
 from symqueue.auditing.commuting import Order, looks_like_a_matrix
 from symqueue.auditing.context.assertions import Assertion, Premise
-from symqueue.auditing.context.attempts import SYMPY_REFUSALS
 from symqueue.auditing.context.cues import DENIES, FOLLOWS, GIVES, SENTENCE_END, sentence_before
 from symqueue.auditing.context.hypotheses import is_theorem
 from symqueue.auditing.context.memory import Memory, Position
-from symqueue.auditing.context.quantities import COUNTERS, OPERATORS, QUANTITIES, Named, uniform
+from symqueue.auditing.context.quantities import (
+    COUNTERS,
+    OPERATORS,
+    QUANTITIES,
+    Named,
+    lone_side,
+    read_side,
+    uniform,
+)
 from symqueue.auditing.jobs import Job, Kind, Unfolded
 from symqueue.auditing.outcomes import DEFINITION
 from symqueue.auditing.source.passages import Passage, text_after
 from symqueue.basics.symbols import symbol
 from symqueue.reading import syntax
-from symqueue.reading.grammar import parse_display
 from symqueue.reading.names import Vocabulary
 from symqueue.reading.operations import MATRICES
-from symqueue.reading.statements import Reading
 from symqueue.reading.usage import Usage
 
 _ORDERS = (2, 3, 4)
@@ -68,11 +74,8 @@ class _Kept(NamedTuple):
         return self.position.section == here.section and self.position.is_open_at(here) and not is_over
 
 
-def _tree(source: str) -> tuple[syntax.Display, syntax.Node]:
-    display = parse_display(source, typeset=True)
-    (chain,) = display.chains
-    (side,) = chain.sides
-    return display, syntax.unbraced(side)
+def _tree(source: str) -> syntax.Node:
+    return syntax.unbraced(lone_side(source)[1])
 
 
 def _letters(node: syntax.Node) -> list[syntax.Letter]:
@@ -118,7 +121,7 @@ class Unfolder:
         if any(side.trouble in self._doubts for side in chain.sides) or chain.cue == DENIES:
             return job
         found = None
-        with suppress(*SYMPY_REFUSALS, RecursionError):
+        with suppress(*REFUSALS):
             if self._names_a_matrix() and k == 0:
                 return replace(job, draft=replace(job.draft, outcome=DEFINITION, reason="It names a matrix."))
         for way in (
@@ -129,7 +132,7 @@ class Unfolder:
             self._closed,
             self._rearranged,
         ):
-            with suppress(*SYMPY_REFUSALS, RecursionError):
+            with suppress(*REFUSALS):
                 found = found or way()
         if not found or chain.signs[k].defines or job.repeats is not None:
             return job
@@ -151,8 +154,7 @@ class Unfolder:
         )
 
     def _value(self, source: str) -> sp.Basic:
-        display, side = _tree(source)
-        return uniform(Reading(display, Vocabulary(usage=self.usage)).side(side)[0], self.usage)
+        return uniform(read_side(source, Vocabulary(usage=self.usage)), self.usage)
 
     def _said(self, left: sp.Basic, right: sp.Basic) -> Assertion:
         return Assertion(left, right, "=", self.chain.conditions, self.chain.whole)
@@ -166,7 +168,7 @@ class Unfolder:
     def _written_out(self, source: str, size: int = 0) -> tuple[str, list[Premise]]:
         """With the entries in place of each named matrix, and of I if its size is given."""
         used = []
-        for letter in sorted(_letters(_tree(source)[1]), key=lambda x: x.span, reverse=True):
+        for letter in sorted(_letters(_tree(source)), key=lambda x: x.span, reverse=True):
             if (kept := self._matrices.get(str(letter.name))) and kept.holds_at(self.chain.position):
                 entries = kept.source
                 used.append(kept.premise)
@@ -188,7 +190,7 @@ class Unfolder:
         if isinstance(first.value, Named) and isinstance(read, sp.MatrixBase) and 1 in read.shape:
             self._field = self._kept(first.source, Assertion(first.value, uniform(read, self.usage)))
             return True
-        if not isinstance(letter := _tree(first.source)[1], syntax.Letter):
+        if not isinstance(letter := _tree(first.source), syntax.Letter):
             return False
         self._matrices.pop(str(letter.name), None)
         if not isinstance(read, MATRICES) or self._is_a_jacobian():
@@ -206,7 +208,7 @@ class Unfolder:
         if not (sizes := [matrix.rows for matrix in known if isinstance(matrix, MATRICES)]):
             return None
         sources = [self._written_out(source, sizes[0])[0] for source in self.sources]
-        nodes = [node for source in sources for node in syntax.walk(_tree(source)[1])]
+        nodes = [node for source in sources for node in syntax.walk(_tree(source))]
         inside = {x.name for node in nodes if isinstance(node, syntax.Matrix) for x in _letters(node)}
         names = {node.name for node in nodes if isinstance(node, syntax.Letter)}
         if any(looks_like_a_matrix(name) and str(name) != "T" for name in names - inside):

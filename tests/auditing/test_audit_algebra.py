@@ -11,6 +11,8 @@ from test_audit_context import audited
 TRIANGLE = r"Let $A = \begin{pmatrix} a & b \\ 0 & c \end{pmatrix}$. "
 FIELD = r"\[ F(u,v) = \begin{pmatrix} -b u v \\ b u v - c v \end{pmatrix} \] Its Jacobian is "
 PROVED = [
+    r"Let $g(0) = 1$. The drift is $f(x) = 1 - x^2 = g(x)$. Its curvature is $f''(a) = «-2¦2»$.",
+    r"It is plain that $$\frac{d}{dx} x^2 e^x$$ $$= (x^2 + «2¦3»x) e^x$$",
     r"So $D = \frac{2x+1}{x^2+3} \sim \frac{«2¦1»}{x}$ as $x \to \infty$.",
     r"Let $W = \frac{\rho}{1-\rho}$. As $\rho \to 1$, $W \sim \frac{1}{«1-\rho¦\sqrt{1-\rho}»}$.",
     r"Let $\rho = \lambda/\mu$. As $\rho \to 1$, \[ \frac{\lambda}{\mu-\lambda} \sim \frac{«1¦2»}{1-\rho} \]",
@@ -38,6 +40,8 @@ REARRANGED = [
     r"We need $\lambda(1+a) < \mu$, or equivalently $\lambda «<¦>» \mu/(1+a)$.",
 ]
 INNOCENT = [
+    r"For $|z| \le 1$ we have $F = z^r I = (zI)^r$.",
+    r"Hence $$y = x^2 \quad \text{if } a < 1$$ $$= x^3 \quad \text{if } a \ge 1$$",
     r"\[ x = \frac{n! \, (n/a)^k}{n^k (n-k)!} = (n/a)^k \frac{n}{n}\frac{n-1}{n}\cdots\frac{n-k+1}{n} \]",
     r"\[ x = M_{N(t)}(s) M_{K(t)}(s) = \exp(90 t (2^s + 1)) \]",
     r"As $\rho \to 1$, $\frac{\lambda}{\mu^2(1-\rho)} \sim \frac{1}{\mu(1-\rho)}$.",

@@ -150,6 +150,46 @@ GENERAL = queue(
     },
 )
 
+# Takács's equation and the Pollaczek–Khinchine formulas, with a rate that depends on a switch.
+WORK = r"""
+With $\sum_{j=0}^{K} \pi_j = 1$, the switch has \[ \pi_j a_{j} = \sum_{m \neq j} \pi_m a_{m} <<||\pi_j>>, \]
+where $\sum_{m=0}^K \pi_m = 1$. Let $\rho = \lambda b_1$. The work obeys
+\[ F'(x) = \lambda F(x) <<-||+>> \lambda \int_0^x F(x-y) \, dB(y). \]
+\begin{theorem} We have \[ V \ge \frac{\lambda <<b_1^2||b_2>>}{<<2||>>(1-\rho)}. \] \end{theorem}
+\begin{theorem} Let $\lambda > 2$. Then \[ V \ge 100 b_1. \] \end{theorem}
+\begin{theorem} Joining pays if and only if we have \[ V \le 0. \] \end{theorem}
+
+As $\rho \to 1$,
+\[ (1-\rho) V = \frac{b_2}{<<2||>>b_1}. \]
+"""
+WORKLOAD = queue(
+    {"w": "real", "on": "0..1"},
+    {"name": "job", "rate": "lambda", "then": "w += general(b)"},
+    {"name": "up", "when": "on == 0", "rate": "u", "then": "on = 1"},
+    {"name": "down", "when": "on == 1", "rate": "v", "then": "on = 0"},
+    **{r"\pi_j": "P[on == j]", "F(x)": "P[w <= x]", "B(x)": "cdf[b, x]", "b_1": "b_1", "b_2": "b_2"},
+    **{"V": "E[w]", "K": "1", "a_0": "u", "a_1": "v"},
+)
+WORKLOAD["model"]["flows"] = {"w": -1}
+
+# With no model: Takács's busy period and the M/M/1 queue with a set-up time.
+BUSY = r"""Jobs of size $S$ arrive at rate $\lambda$, and $\rho = \lambda E[S] < 1$. A busy period has
+\[ \tilde{B}(s) = \tilde{S}(s + \lambda - \lambda \tilde{B}(s)), \]
+\[ E[B] = \frac{E[S]}{1-\rho}, \]
+\[ E[B^2] = \frac{E[S^2]}{(1-\rho)^{<<3||2>>}}. \]
+A cycle is \[ T = 1/\lambda + E[B], \] and it costs \[ G = (C + H E[B])/T. \]
+In closed form, \[ G = C \lambda (1 <<-||+>> \rho) + H \rho. \]
+"""
+CALLS = r"""\section{Model} The rates are $\lambda$, $\mu$ and $\gamma$.
+\begin{align} \lambda p(0,0) &= \mu p(1,1), \\
+(\lambda + \gamma) p(n,0) &= \lambda p(n-1,0), \quad n \ge 1, \\
+(\lambda + \mu) p(1,1) &= \gamma p(1,0) + \mu p(2,1), \\
+(\lambda + \mu) p(n,1) &= \lambda p(n-1,1) + \gamma p(n,0) + \mu p(n+1,1), \quad n \ge 2. \end{align}
+\section{Solution} We abbreviate $\sigma = \lambda/(\lambda + \gamma)$.
+\[ p(n,0) = \sigma^n p(0,0), \quad n \ge 0, \]
+\[ p(0,0) = (1 - \sigma)(1 - <<\lambda/\mu||\mu/\lambda>>). \]
+"""
+
 TWO_QUEUES = r"""
 \section{One server}
 The rates are $\lambda$ and $\mu$, and
@@ -201,6 +241,32 @@ def test_with_no_model_the_balance_equations_are_the_model(tmp_path):
     path, slips = written(tmp_path, SHUTTLE, True)
     assert verdicts(path, None)[0] == slips - {max(slips)}  # the last is in the table
     assert not verdicts(written(tmp_path, SHUTTLE, False)[0], None)[0]
+
+
+def test_a_workload_shows_slips_in_a_sum_with_no_range_a_bound_and_heavy_traffic(tmp_path):
+    path, slips = written(tmp_path, WORK, True)
+    assert verdicts(path, WORKLOAD)[0] == slips
+    blamed, holding = verdicts(written(tmp_path, WORK, False)[0], WORKLOAD)
+    assert not blamed
+    assert {2, 4, 10} <= holding
+
+
+@pytest.mark.parametrize("text", [BUSY, CALLS], ids=["moments and costs", "indices in brackets"])
+def test_with_no_model_a_small_edit_shows_what_was_meant(tmp_path, text):
+    path, slips = written(tmp_path, text, True)
+    assert verdicts(path, None)[0] == slips
+    assert not verdicts(written(tmp_path, text, False)[0], None)[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        r"Here \[ L = \lambda W, \] \[ Q = L - \rho. \] So \[ Q = \frac{\rho^2}{1-\rho}. \]",
+        r"One server has \[ W = \frac{a}{b - a}. \] A steadier one has \[ W = \frac{a}{2(b - a)}. \]",
+    ],
+)
+def test_a_letter_that_is_fixed_or_a_second_formula_is_no_slip(tmp_path, text):
+    assert not verdicts(written(tmp_path, text, False)[0], None)[0]
 
 
 def test_a_balance_equation_that_loses_flow_is_blamed_and_its_solution_is_not(tmp_path):

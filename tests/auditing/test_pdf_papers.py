@@ -192,3 +192,10 @@ def test_glyphs_that_are_moved_or_lost_give_a_paper_or_our_own_error(tmp_path):
             assert all(p.places[0].page for p in read_paper(path).passages)
         except sq.SymqueueError as error:
             assert "main.pdf" in str(error)
+
+
+def test_a_heading_of_two_lines_is_one_heading(tmp_path):
+    body = rf"\section{{Model}} {WORDS} $a = b$. \subsection{{{WORDS} {WORDS}}} {WORDS} $c = d$."
+    first, second = read_paper(typeset(tmp_path, body)).passages
+    assert [block.kind for block in second.blocks] == ["section", "subsection"]
+    assert first.blocks == second.blocks[:1]

@@ -9,6 +9,7 @@ from itertools import groupby, islice
 
 import sympy as sp
 
+from symqueue.auditing.calculator import REFUSALS
 from symqueue.auditing.context.assertions import Assertion, Premise
 from symqueue.auditing.context.quantities import (
     OPERATORS,
@@ -31,12 +32,10 @@ from symqueue.auditing.context.rewriting import (
     with_names_opened,
 )
 from symqueue.auditing.context.screening import FAILS, HOLDS, agree, has_corners, samples, screened
-from symqueue.basics.errors import SymqueueError
 from symqueue.basics.trees import is_singular
 from symqueue.reading.unknowns import Expectation, Probability
 
 WRITTEN, DEFINITIONS, VALUES, EQUATIONS, OTHER = "written", "definitions", "values", "equations", "other"
-SYMPY_REFUSALS = (SymqueueError, ValueError, TypeError, ArithmeticError, NotImplementedError, AttributeError)
 _MOST_RULES = 14
 _MOST_NODES = 900
 _MOST_LEFT_OUT = 8
@@ -73,7 +72,7 @@ class Attempt:
                 if found == earlier:
                     is_circle = rule.head.is_Symbol and rule.head in found.keys
                     return None if is_circle else Attempt(found, (*self.rules, rule), self.bounds)
-        except SYMPY_REFUSALS:
+        except REFUSALS:
             pass
         return None
 
@@ -269,7 +268,7 @@ def _plain(part: sp.Expr) -> sp.Expr:
 def _rule(premise: Premise) -> Rule | None:
     try:
         return rule_of(premise)
-    except SYMPY_REFUSALS:
+    except REFUSALS:
         return None
 
 
@@ -281,7 +280,7 @@ def _with_cases(rules: Iterable[Rule]) -> Iterator[Rule]:
         try:
             if len({part.sources[0].assertion.conditions for part in parts}) == len(parts) > 1:
                 yield from filter(None, [by_cases(parts)])
-        except SYMPY_REFUSALS:
+        except REFUSALS:
             pass
         yield from parts
 
@@ -307,7 +306,7 @@ def _instances(equation: Premise, wanted: Sequence[sp.Expr]) -> Iterator[Asserti
             instance = Assertion(left, right, "=", said.conditions)
             for x, value in pairs:
                 instance = instance if x == value else Rule(x, value).applied(instance)
-        except SYMPY_REFUSALS:
+        except REFUSALS:
             continue
         if not is_singular(instance.parts):
             yield instance

@@ -23,6 +23,7 @@ _APPROXIMATION = re.compile(
     re.IGNORECASE,
 )
 _CASE = re.compile(r"\b(?:if|when|whenever|unless|case|given|using|putting|setting|taking)\b", re.IGNORECASE)
+_CONDITION = re.compile(r"\b(?:iff?|when\w*|provided|unless|condition\w*|such that|or|either)\b", re.I)
 _ASSUMPTION = re.compile(r"\b(?:assum\w+|suppos\w+|let|throughout)\b", re.IGNORECASE)
 _NAMING = re.compile(r"\b(?:let|defin\w+|denot\w+|put|set(?![- ]?up)|write|introduc\w+)\b", re.IGNORECASE)
 SENTENCE_END = re.compile(r"(?<!i\.e)(?<!e\.g)(?<![Ee]q)(?<!cf)[.?!]\s|\\(?:begin|item|(?:sub)*section)\b")
@@ -65,6 +66,13 @@ def opens_a_case(before: str) -> bool:
 
 def assumes(before: str) -> bool:
     return bool(_ASSUMPTION.search(open_sentence(before)))
+
+
+def asserts(before: str, after: str) -> bool:
+    """Whether a displayed inequality is said to be true, as against being a condition."""
+    sentence = open_sentence(before)
+    is_stated = re.search(r"\b(?:[Tt]hen|have|satisf\w+|bound\w*|holds?)\b", sentence)
+    return bool(is_stated and not _CONDITION.search(f"{sentence} {SENTENCE_END.split(after)[0][:12]}"))
 
 
 def names(before: str) -> bool:

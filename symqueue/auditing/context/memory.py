@@ -207,12 +207,13 @@ class Memory:
                 yield entry, self._seen_from(entry, step, here, sum(rivals.values(), ()))
 
     @staticmethod
-    def _rank(entry: _Entry, here: Position) -> tuple[bool, bool, int, int]:
+    def _rank(entry: _Entry, here: Position) -> tuple[bool, bool, int, bool, int]:
         there = entry.position
         return (
             there.labels.isdisjoint(here.cites),
             not there.is_open_at(here) or entry.is_over_at(here),
             -there.chain,
+            is_quantity(entry.premise.assertion.right),  # in f = 1 - x = r, the formula says more
             -len(entry.premise.steps),
         )
 

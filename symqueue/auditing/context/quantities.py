@@ -15,6 +15,10 @@ from symqueue.basics.letters import Name
 from symqueue.basics.symbols import Juxtaposed, Subscripted, SubscriptedCall
 from symqueue.basics.trees import rebuilt
 from symqueue.printing.expressions import text
+from symqueue.reading import syntax
+from symqueue.reading.grammar import parse_display
+from symqueue.reading.names import Vocabulary
+from symqueue.reading.statements import Reading
 from symqueue.reading.unknowns import Expectation, Hidden, Opaque, Probability, SetSum, Unknown
 from symqueue.reading.usage import Usage
 
@@ -96,6 +100,19 @@ def uniform(node: sp.Basic, usage: Usage) -> sp.Basic:
     return value.by_definition() if isinstance(value, Probability) else value
 
 
+def lone_side(source: str) -> tuple[syntax.Display, syntax.Node]:
+    """The tree of a text with no relation sign. Any other text raises one of the usual refusals."""
+    display = parse_display(source, typeset=True)
+    (chain,) = display.chains
+    (side,) = chain.sides
+    return display, side
+
+
+def read_side(source: str, vocabulary: Vocabulary) -> sp.Basic:
+    display, side = lone_side(source)
+    return Reading(display, vocabulary).side(side)[0]
+
+
 def restored(node: sp.Basic) -> sp.Basic:
     """The expression in the reader's own terms, which the checker and the printers know."""
     if not node.args:
@@ -147,9 +164,11 @@ def shape_of(node: sp.Basic) -> tuple[str, list[sp.Expr]]:
 
 
 @lru_cache(maxsize=4096)
-def key_of(quantity: sp.Basic) -> Hashable:
-    """What all the values of one quantity share."""
-    return quantity if quantity.is_Symbol else shape_of(quantity)[0]
+def key_of(quantity: sp.Basic | None) -> Hashable:
+    """What all the values of one quantity share. It is None for what is no quantity."""
+    if isinstance(quantity, QUANTITIES):
+        return shape_of(quantity)[0]
+    return quantity if isinstance(quantity, sp.Symbol) else None
 
 
 @lru_cache(maxsize=16384)

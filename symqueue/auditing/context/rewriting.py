@@ -177,7 +177,7 @@ def _holds_throughout(test: sp.Basic, ranges: Ranges) -> bool:
 class _Rewriter:
     def __init__(self, rule: Rule) -> None:
         self.rule, self.needs = rule, list[Statement]()
-        self.key = key_of(rule.head) if is_quantity(rule.head) else None
+        self.key = key_of(rule.head)
         kin = rule.value.atoms(*QUANTITIES) if self.key in keys_in(rule.value) else ()
         self.anchors = {part for part in kin if key_of(part) == self.key}  # the p_0 of p_n = p_0 ρ^n
 

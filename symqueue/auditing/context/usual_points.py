@@ -14,9 +14,8 @@ import sympy as sp
 from flint import arb
 
 from symqueue.arithmetic.balls import Balls, TooCoarse, inexact, precision, real
-from symqueue.auditing.calculator import Bound, Calculator, NoValue, Value
+from symqueue.auditing.calculator import REFUSALS, Bound, Calculator, NoValue, Value
 from symqueue.auditing.context.quantities import QUANTITIES, RANGED, Named, shape_of
-from symqueue.basics.errors import SymqueueError
 from symqueue.reading.unknowns import Expectation, Hidden, Opaque
 
 _BITS = 320
@@ -55,7 +54,7 @@ class Point(Calculator):
     def real(self, node: sp.Basic) -> float:
         """Raises `NoValue` unless the expression has a real value here that is cheap to find."""
         self.work = 0
-        with suppress(ArithmeticError, TypeError, ValueError), np.errstate(all="ignore"):
+        with suppress(*REFUSALS), np.errstate(all="ignore"):
             if np.isfinite(found := self.number(node, self._bound)) or node.is_infinite:
                 return float(found.real)
             if node.is_number:  # it may pass the range of doubles on the way, as 365!/342! does
@@ -63,7 +62,7 @@ class Point(Calculator):
         raise NoValue
 
     def _in_balls(self, node: sp.Basic, more: dict[sp.Basic, sp.Expr]) -> arb:
-        with suppress(SymqueueError, TooCoarse), precision(_BITS):
+        with suppress(*REFUSALS, TooCoarse), precision(_BITS):
             if not node.has(*RANGED):
                 values = {x: Balls()(value.xreplace(self.exact)) for x, value in (self.exact | more).items()}
                 found = Balls(values)(node)

@@ -242,7 +242,10 @@ def blocks_of(rows: list[Row]) -> list[list[Row]]:
             and not is_open
             and (first.text[:1].isupper() and first.kind == WORD or bool(_LABEL.match(row.text)))
         )
-        if not blocks or row.kind != last.kind or row.kind == HEADING or row.kind == PROSE and row.opens:
+        is_new_heading = row.kind == HEADING and (
+            not 0 < drop < 1.5 * row.box.size or HEADINGS.fullmatch(row.text)
+        )
+        if not blocks or row.kind != last.kind or is_new_heading or row.kind == PROSE and row.opens:
             blocks.append([])
             row.opens |= last.kind != DISPLAY
         blocks[-1].append(row)

@@ -45,7 +45,7 @@ class Transcript:
     def paragraph(self, start: str, is_emphasized: bool) -> None:
         """One that opens a theorem, a proof or the like ends the last. Plain words end a theorem."""
         opening = _STATEMENT.match(start)
-        is_plain = not is_emphasized and start[:1].isupper()
+        is_plain = not is_emphasized and start[:1].isupper() and not start.startswith("Then")
         if opening or is_plain and self.statement not in ("proof", "solution", "example"):
             self.end_statement()
         self.command(PARAGRAPH)

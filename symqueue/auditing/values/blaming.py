@@ -4,19 +4,25 @@ import time
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
+from itertools import takewhile
 
 import sympy as sp
 
-from symqueue.auditing.calculator import Parameter
+from symqueue.auditing.calculator import REFUSALS, Parameter
+from symqueue.auditing.context.quantities import key_of
+from symqueue.auditing.mending import edits_of
+from symqueue.auditing.values.derived_means import Point
 from symqueue.auditing.values.equalities import Equality
-from symqueue.auditing.values.model_means import REFUSALS, Point
-from symqueue.auditing.values.one_form import key_of, quantities_in, slots_of
+from symqueue.auditing.values.one_form import INDICES, quantities_in, slots_of
 from symqueue.auditing.values.sources import GUESSED, MODEL, ROOT, STATED, Plan, Source
-from symqueue.auditing.values.trials import FAILS, HOLDS, OPEN, Trial, Valuation, is_met, tried
+from symqueue.auditing.values.trials import FAILS, HOLDS, OPEN, Trial, Valuation, is_met, sieved, tried
 from symqueue.auditing.values.world import World
 
+Believed = Mapping[sp.Basic, Source] | None
 Trials = dict[int, Trial]
 _MOST_FALSE = 20
+_MENDING_SECONDS = 0.7  # of this process, for one line
 
 
 class Inquest:
@@ -28,7 +34,7 @@ class Inquest:
     def __init__(self, world: World, seconds: float) -> None:
         self.world, self._end = world, time.process_time() + seconds
         self.false: dict[int, int | None] = {}
-        self.banned = set[int]()
+        self.banned, self.repair = set[int](), cache(self._repair_of)
         lines = (x for x in world.equations if x.number >= 0 and not world.is_setting(x))
         self.trials: Trials = {
             x.number: Trial() if world.is_first_naming(x) else self.trial(x, ()) for x in lines
@@ -46,86 +52,89 @@ class Inquest:
         return time.process_time() > self._end
 
     def trial(
-        self,
-        line: Equality,
-        banned: Collection[int],
-        first: Sequence[Source] = (),
-        believed: Mapping[sp.Basic, Source] | None = None,
+        self, line: Equality, banned: Collection[int], first: Sequence[Source] = (), believed: Believed = None
     ) -> Trial:
         """In general, and then in the cases that the paper has opened before it."""
         if self.is_late or self.world.is_question(line):
             return Trial()
         plan, settings = self.world.plan(line, banned, first), self.world.settings(line)
-        latest = self.latest(settings)
-        touched = frozenset[Source]()
-        for k, left in ((k, left) for k, left in enumerate(line.lefts) if left is not None):
-            if (found := self.at_points(line, left, plan, (), believed)).verdict == OPEN and not settings:
+        latest, touched = self.latest(settings), frozenset[Source]()
+        is_near = bool(latest) and (latest[-1].paragraph == line.paragraph or line.is_aside)
+        cases = [latest, settings][: bool(settings) + (latest != settings)]
+        for k, own in ((k, replace(line, lefts=(x,))) for k, x in enumerate(line.lefts) if x is not None):
+            if (found := self.at_points(own, plan, (), believed)).verdict == OPEN and not settings:
                 touched |= found.used
                 continue
-            is_near = bool(latest) and (latest[-1].paragraph == line.paragraph or line.is_aside)
-            for case in (
-                [latest, settings][: 1 + (latest != settings)] if settings and found.verdict != HOLDS else ()
-            ):
-                if (special := self.at_points(line, left, plan, case, believed)).verdict == HOLDS:
+            for case in cases if found.verdict != HOLDS else ():
+                if (special := self.at_points(own, plan, case, believed)).verdict == HOLDS:
                     return replace(special, skips=k > 0) if is_near else Trial()
                 found = special if is_near and case is latest else found
-            return (
-                replace(found, skips=k > 0)
-                if any(s.lines or s.kind == MODEL or slots_of(s.head) for s in found.used)
-                else Trial()
-            )
+            is_telling = any(s.lines or s.kind == MODEL or slots_of(s.head) for s in found.used)
+            return replace(found, skips=k > 0) if is_telling else Trial()
         return Trial(used=touched)
 
     def latest(self, settings: Sequence[Equality]) -> list[Equality]:
         """Those with no display between them."""
-        displays = [
-            x.passage
-            for x in self.world.equations
-            if not x.is_inline and settings and x.passage < settings[-1].passage
-        ]
-        return [x for x in settings if x.passage > max(displays, default=-1)]
+        end = settings[-1].passage if settings else 0
+        start = max(
+            (x.passage for x in self.world.equations if not x.is_inline and x.passage < end), default=-1
+        )
+        return [x for x in settings if x.passage > start]
 
     def supposed_for(self, line: Equality) -> list[Equality]:
-        before = (
-            x for x in self.world.lines if x.is_supposed and x.passage < line.passage and x.left is not None
-        )
-        return [
+        before = (x for x in self.world.lines if x.passage < line.passage and x.left is not None)
+        near = (
             x
             for x in before
             if x.paragraph == line.paragraph or (line.is_aside and x.section == line.section)
-        ]
+        )
+        return [x for x in near if x.is_supposed]
 
     def at_points(
         self,
         line: Equality,
-        left: sp.Basic,
         plan: Plan,
-        case: Sequence[Equality],
-        believed: Mapping[sp.Basic, Source] | None,
+        case: Sequence[Equality] = (),
+        believed: Believed = None,
         points: Sequence[Point] = (),
     ) -> Trial:
-        def valuations(point: Point) -> Iterator[Valuation]:
-            for fine in (False, True):
-                plain = Valuation(self.world.setup, plan, point, fine, believed)
-                yield (
-                    plain.moved({plain.parameter_of(x.left) or "": x.right for x in case}) if case else plain
-                )
-
-        if not all(
-            key_of(q) in plan for q in quantities_in(sp.Tuple(left, line.right)) - self.world.variables
-        ):
-            return Trial()
+        world, found, trial = self.world, [], Trial()
+        if not all(key_of(q) in plan for q in quantities_in(line.sides) - world.variables):
+            return trial
         bounds = [x.stated for x in self.supposed_for(line) if x.relation != "="]
-        found, trial = [], Trial()
-        for k, point in enumerate(points or self.world.points):
+        for k, point in enumerate(points or world.points):
             with suppress(*REFUSALS, KeyError):
-                trial = tried(valuations(point), (left, line.right), line.conditions, k)
-                if trial.verdict == HOLDS or all(
-                    is_met(self.world.setup, plan, next(valuations(point)).point, b) is not False
-                    for b in bounds
-                ):
-                    found += [trial] if trial.verdict != OPEN else []
+                both = [
+                    Valuation(world.setup, plan, point, fine, believed).in_case(case)
+                    for fine in (False, True)
+                ]
+                trial = tried(both[0], both[1], line, k)
+                unmet = (is_met(world.setup, plan, both[0].point, bound) is False for bound in bounds)
+                if trial.verdict == HOLDS or (trial.verdict == FAILS and not any(unmet)):
+                    found.append(trial)
         return found[0] if len({trial.verdict for trial in found}) == 1 else replace(trial, verdict=OPEN)
+
+    def _repair_of(self, number: int) -> str | None:
+        """A small edit of its right side after which it follows from earlier lines.
+
+        That shows what was meant, unless it only gives a second formula in place of the first.
+        """
+        world, line, trial = self.world, self.world.by_number[number], self.trials[number]
+        earlier = [world.by_number[k] for k in trial.lines if k >= 0]
+        if line.left is None or line.is_inline or line.has_a_law or world.is_cased(line) or trial.skips:
+            return None
+        displays = [x for x in earlier if not x.is_inline]
+        if any(x.number > number for x in displays) or [x.left for x in displays] == [line.left]:
+            return None
+        end, letters = min(self._end, time.process_time() + _MENDING_SECONDS), line.sides.free_symbols
+        texts = takewhile(lambda _: time.process_time() < end, edits_of(line.source, letters))
+        rights = ((text, world.spell.read(text, INDICES & set(map(str, letters)))) for _, text in texts)
+        edited = (
+            replace(line, right=x, source=text) for text, x in rights if x is not None and not x.is_number
+        )
+        valuation = Valuation(world.setup, world.plan(line, self.banned), world.points[0])
+        holding = (x for x in sieved(valuation, line, edited) if self.trial(x, self.banned).verdict == HOLDS)
+        return next((" ".join(x.source.split()) for x in holding), None)
 
     def _without(self, number: int) -> Trials:
         banned, lines = self.banned | {number}, self.world.by_number
@@ -140,6 +149,8 @@ class Inquest:
         guessed = [
             min(s.lines) for s in trial.used if s.kind == GUESSED and not self._vouching(s, self.trials)
         ]
+        if guessed and self.repair(number):
+            guessed = []
         last = min(guessed) if guessed else max({number, *trial.lines})
         choices = {last: self._without(last)}
         if last >= 0:
@@ -161,11 +172,8 @@ class Inquest:
             del self.false[last]
             self.false[chosen] = self._slip_behind(lines[chosen])
         for other, trials in rivals.items():  # a long formula that nothing bears out may be the false one
-            if (
-                agreement(trials) > agreement(choices[chosen]) + 1
-                and sp.count_ops(lines[other].right) > 6
-                and not lines[other].is_naming
-            ):
+            is_long = sp.count_ops(lines[other].right) > 6 and not lines[other].is_naming
+            if is_long and agreement(trials) > agreement(choices[chosen]) + 1:
                 self.unclear.add(chosen)
         self.banned.add(chosen)
         self.trials = choices[chosen]
@@ -208,15 +216,8 @@ class Inquest:
         is_after_a_slip = line.number - 1 in earlier and len(line.lefts) > 1
         if is_after_a_slip and self.trial(replace(line, lefts=line.lefts[1:]), self.banned).verdict == HOLDS:
             return self.false[line.number - 1] or line.number - 1
-        stated = [
-            s for s in self.world.planner.sources[::-1] if s.kind == STATED and line.number not in s.lines
-        ]
-        keys = set(map(key_of, quantities_in(line.sides)))
-        routes = [
-            [s]
-            for s in stated
-            if key_of(s.head) in keys and s.lines.isdisjoint(self.banned) and s.head in line.sides
-        ]
+        sound = (s for s in self._stated(line.number) if s.lines.isdisjoint(self.banned))
+        routes = [[s] for s in sound if s.head in line.sides]
         for slip in sorted((k for k in earlier if self.false[k] is None), reverse=True)[:2]:
             wrong, believed = self.believing(slip, line.number)
             for route in [[], *routes[:4]]:
@@ -225,11 +226,15 @@ class Inquest:
                     return slip
         return None
 
+    def _stated(self, without: int) -> Iterator[Source]:
+        """The paper's formulas, the last first."""
+        return (s for s in self.world.planner.sources[::-1] if s.kind == STATED and without not in s.lines)
+
     def believing(self, slip: int, before: int) -> tuple[list[Source], dict[sp.Basic, Source]]:
         """The formulas of a false line and of those that carry it, as sources and by their left sides."""
         lines = self.world.by_number
         family = {k for k in self.false if k < before and slip in (k, self.false[k])}
-        stated = (s for s in self.world.planner.sources[::-1] if s.kind == STATED and before not in s.lines)
+        stated = self._stated(before)
         sides = {lines[k].left: Source(sp.nan, lines[k].right, STATED, frozenset([k])) for k in family}
         believed = {side: s for side, s in sides.items() if side is not None and not side.is_number}
         return [s for s in stated if s.lines & family and s.lines & self.banned <= family], believed

@@ -9,13 +9,12 @@ from fractions import Fraction
 import numpy as np
 import sympy as sp
 
-from symqueue.auditing.calculator import NoValue
+from symqueue.auditing.calculator import REFUSALS, NoValue
 from symqueue.auditing.context.quantities import shown
 from symqueue.auditing.grids import Grid, Printed
 from symqueue.auditing.outcomes import SUPPORTED, SUSPECT, UNCHECKED, AuditedStep, carrying
 from symqueue.auditing.table_values import Computed, Point, Table
 from symqueue.auditing.values.blaming import Inquest
-from symqueue.auditing.values.model_means import REFUSALS
 from symqueue.auditing.values.sources import MODEL, Plan
 from symqueue.auditing.values.trials import Valuation
 
@@ -72,7 +71,9 @@ class _ByValues(Table):
 
 def cells_of(grid: Grid, inquest: Inquest, blamed: Iterable[int]) -> list[AuditedStep]:
     """A table of which little agrees may be of another queue."""
-    slips = {k: inquest.world.plan(None, inquest.banned, inquest.believing(k, 10**9)[0]) for k in blamed}
+    slips = {
+        k: inquest.world.plan(None, inquest.banned, inquest.believing(k, 10**9)[0]) for k in sorted(blamed)
+    }
     steps = [step for step in _ByValues(grid, inquest, slips).steps() if step.reading]
     if sum(step.outcome == SUSPECT for step in steps) <= 2 * sum(
         s.outcome == SUPPORTED or bool(s.carries) for s in steps

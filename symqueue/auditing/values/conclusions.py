@@ -1,19 +1,19 @@
 """What the trials show of each step. A line that fails is blamed only if it has no innocent reading."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import dropwhile, takewhile
 
 import sympy as sp
 
 from symqueue.arithmetic.algebra import tidied
-from symqueue.auditing.calculator import Parameter
-from symqueue.auditing.context.quantities import Named, shown
+from symqueue.auditing.calculator import Parameter, Rows
+from symqueue.auditing.context.quantities import Named, key_of, shown
 from symqueue.auditing.values.blaming import Inquest
 from symqueue.auditing.values.equalities import Equality
-from symqueue.auditing.values.one_form import key_of, quantities_in, slots_of
-from symqueue.auditing.values.sources import MODEL, STATED, is_quantity
+from symqueue.auditing.values.one_form import quantities_in, slots_of
+from symqueue.auditing.values.sources import GUESSED, MODEL, STATED, is_quantity
 from symqueue.auditing.values.stand_in_laws import STAND_IN
 from symqueue.auditing.values.trials import FAILS, HOLDS, OPEN, Trial
 
@@ -36,7 +36,7 @@ class Finding:
 
 
 def findings_of(inquest: Inquest) -> dict[int, Finding]:
-    lines, found = inquest.world.by_number, {}
+    lines, found = inquest.world.by_number, dict(false_bounds(inquest))
     for number, trial in inquest.trials.items():
         line, using = lines[number], tuple(sorted(k for k in trial.lines if k >= 0))
         finding = Finding(trial.verdict == HOLDS, trial.is_modelled, using, trial.example)
@@ -45,8 +45,9 @@ def findings_of(inquest: Inquest) -> dict[int, Finding]:
             if all(s.kind == STATED and (trial.is_modelled or lines[max(s.lines)].is_naming) for s in later):
                 found[number] = finding
         elif trial.verdict == FAILS and number in inquest.false.keys() - inquest.unclear:
-            is_sure = inquest.is_shown(number, inquest.trials) and _is_of_one_queue(inquest, line)
-            if (is_sure or _ends_the_balance(inquest, line)) and not _is_no_claim(inquest, line):
+            if _is_no_claim(inquest, line) or _has_moved_on(inquest, line):
+                continue
+            if _is_borne_out(inquest, line) or inquest.repair(number):
                 if case := _case_at_an_extreme(inquest, line):
                     found[number] = replace(finding, case=case)
                 elif not _is_in_a_case(inquest, line):
@@ -54,19 +55,21 @@ def findings_of(inquest: Inquest) -> dict[int, Finding]:
     return {k: x for k, x in found.items() if x.carries is None or x.carries in found}
 
 
-def _ends_the_balance(inquest: Inquest, line: Equality) -> bool:
-    """Whether it is what the balance equations just before it are said to give, in their own letters."""
-    world, trial = inquest.world, inquest.trials[line.number]
-    if not world.balance or world.later_balances or line.is_aside or len(inquest.false) > 1:
-        return False
-    letters = {x for own in world.balance for x in own.sides.free_symbols}
-    others = [world.by_number.get(k) for k in trial.lines - {own.number for own in world.balance}]
-    return (
-        line.paragraph == world.balance[-1].paragraph
-        and len(others) < len(trial.lines)
-        and all(own and own.is_naming and own.number < line.number for own in others)
-        and all(s.head in letters for s in trial.used if s.body.func is Parameter)
-    )
+def false_bounds(inquest: Inquest) -> Iterator[tuple[int, Finding]]:
+    """The inequalities of theorems that the model breaks. One point is enough for that, but supports none."""
+    world = inquest.world
+    for line in world.claimed:
+        supposed = [x for x in world.lines if x.theorem == line.theorem and x.is_supposed]
+        is_open = line.is_loose or world.is_cased(line) or line.has_a_law or line.left is None
+        if is_open or line.relation == "!=" or not all(x.is_naming for x in supposed):
+            continue
+        outer = (sp.Max if "<" in line.relation else sp.Min)(line.left, line.right, evaluate=False)
+        for point in world.points:
+            trial = inquest.at_points(
+                replace(line, lefts=(outer,)), world.plan(line, inquest.banned), points=[point]
+            )
+            if trial.verdict == FAILS and trial.is_modelled and all(s.kind != GUESSED for s in trial.used):
+                yield line.number, Finding(False, True, tuple(sorted(trial.lines)), trial.example)
 
 
 def against_their_proofs(lines: Sequence[Equality], in_proofs: Collection[int]) -> dict[int, Finding]:
@@ -105,14 +108,11 @@ def _is_no_claim(inquest: Inquest, line: Equality) -> bool:
     )
     if line.is_loose or (line.is_supposed and not is_known) or line.left in world.parameters:
         return True
-    has_members = any(map(slots_of, quantities_in(line.sides)))
-    if any(side.is_number for side in line.sides) and (line.is_inline or not has_members):
+    is_data = line.is_inline or line.right.func is Rows or not any(map(slots_of, quantities_in(line.sides)))
+    if is_data and not all(side.atoms(sp.Symbol, Named) for side in line.sides):
         return True
-    renamed = {
-        x.left
-        for x in map(world.by_number.__getitem__, inquest.false)
-        if x.is_naming and x.number <= line.number
-    }
+    false = [world.by_number[k] for k in inquest.false if k <= line.number]
+    renamed = {x.left for x in false if x.is_naming}
     return any(s.kind == STATED and s.head in renamed for s in used)
 
 
@@ -146,11 +146,11 @@ def _case_at_an_extreme(inquest: Inquest, line: Equality) -> str:
     """A formula without α may be for the case α = 0, which only words announce."""
     world, point = inquest.world, dict(inquest.world.points[0])
     plan, settings = world.plan(line, inquest.banned), inquest.latest(world.settings(line))
-    right = inquest.at_points(line, line.right, plan, (), None)
+    right = inquest.at_points(replace(line, lefts=(line.right,)), plan)
     is_closed = right.verdict == HOLDS and not right.is_modelled and all(len(s.lines) < 3 for s in right.used)
     if line.in_theorem or line.left is None or not is_quantity(line.left, ()) or not is_closed:
         return ""
-    light = tuple((name, x / 8 if name in world.arrivals else x) for name, x in point.items())
+    light = tuple((name, x / 8 if name in world.setup.arrivals else x) for name, x in point.items())
     held = {s.head for s in right.used} | {x.left for x in settings if x.paragraph == line.paragraph}
     for source in (s for s in world.own if s.body.func is Parameter and s.head not in held):
         for value in (1, 40) if point[source.body.args[0].name].is_Integer else (0, 1, sp.oo):
@@ -158,35 +158,45 @@ def _case_at_an_extreme(inquest: Inquest, line: Equality) -> str:
                 *(x for x in settings if x.left in held),
                 replace(line, lefts=(source.head,), right=sp.S(value)),
             ]
-            if inquest.at_points(line, line.left, plan, case, None, [light]).verdict == HOLDS:
+            if inquest.at_points(line, plan, case, points=[light]).verdict == HOLDS:
                 return f"{shown(source.head)} = {shown(sp.S(value))}"
     return ""
 
 
-def _is_of_one_queue(inquest: Inquest, line: Equality) -> bool:
-    """The text must not have gone on to another queue. With no model, much of it must agree."""
-    world, lines, trials = inquest.world, inquest.world.by_number, inquest.trials
-    agreeing = [lines[k] for k, t in trials.items() if t.verdict == HOLDS and not lines[k].is_inline]
-    slips = [lines[k] for k, slip in inquest.false.items() if slip is None and not lines[k].is_inline]
+def _displays(inquest: Inquest) -> tuple[list[Equality], list[Equality]]:
+    """Those that hold, and the slips."""
+    lines = [x for x in inquest.world.equations if not x.is_inline]
+    agreeing = [x for x in lines if inquest.trials.get(x.number, Trial()).verdict == HOLDS]
+    return agreeing, [x for x in lines if inquest.false.get(x.number, 0) is None]
+
+
+def _has_moved_on(inquest: Inquest, line: Equality) -> bool:
+    """Whether a paper with no model may have gone on to another queue."""
+    world, (agreeing, slips) = inquest.world, _displays(inquest)
     if world.model:
-        return True
-    if any(run[0].number <= line.number and set(run) & set(slips) for run in world.later_balances):
         return False
-    if not line.is_aside and all(x.section != line.section for x in agreeing):
-        own = [key_of(x.left) for x in slips if x.section == line.section and x.number <= line.number]
-        if any(key_of(x.left) in {*own} - {""} and x.section < line.section for x in world.equations):
-            return False
+    if any(run[0].number <= line.number and set(run) & set(slips) for run in world.later_balances):
+        return True
+    if line.is_aside or any(x.section == line.section for x in agreeing):
+        return False
+    own = {key_of(x.left) for x in slips if x.section == line.section and x.number <= line.number} - {None}
+    return any(key_of(x.left) in own and x.section < line.section for x in world.equations)
+
+
+def _is_borne_out(inquest: Inquest, line: Equality) -> bool:
+    """Whether the values against it are right. With no model, much of the paper must agree with them."""
+    trials, (agreeing, slips) = inquest.trials, _displays(inquest)
     # A letter that seems free may be a moment of a law, which only a line that holds can rule out.
     free = {s for x in agreeing if trials[x.number].opens for s in trials[x.number].used}
     letters = {s for s in trials[line.number].used if s.body.func is Parameter}
-    return (letters <= free or not trials[line.number].opens) and len(agreeing) >= max(
-        _LEAST_AGREEING, 0.6 * len(slips)
-    )
+    is_free = letters <= free or not trials[line.number].opens
+    is_agreed = is_free and len(agreeing) >= max(_LEAST_AGREEING, 0.6 * len(slips))
+    return inquest.is_shown(line.number, trials) and (is_agreed or bool(inquest.world.model))
 
 
 def missing_in(inquest: Inquest) -> list[str]:
     """The symbols with no meaning, by the number of displays that wait for them."""
-    world, counts, names = inquest.world, Counter[str](), dict[str, str]()
+    world, counts, names = inquest.world, Counter[object](), dict[object, str]()
     sound = (s for trial in inquest.trials.values() if trial.verdict == HOLDS for s in trial.used)
     known = {key_of(s.head) for s in (*world.own, *sound)}
     stated = (s for s in world.planner.sources[::-1] if s.kind == STATED)

@@ -3,15 +3,14 @@
 import random
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
-from functools import reduce
 from itertools import cycle
 
 import sympy as sp
 
-from symqueue.auditing.calculator import Parameter
+from symqueue.auditing.calculator import REFUSALS, Parameter
 from symqueue.auditing.context.rewriting import linear_root
+from symqueue.auditing.values.derived_means import Point
 from symqueue.auditing.values.equalities import Equality
-from symqueue.auditing.values.model_means import REFUSALS, Point
 from symqueue.auditing.values.one_form import quantities_in
 from symqueue.auditing.values.sources import Plan, Source
 from symqueue.auditing.values.trials import Setup, Valuation, is_met
@@ -19,76 +18,62 @@ from symqueue.auditing.values.trials import Setup, Valuation, is_met
 _DRAWS, _MOST_CHAINS, _MOST_BOUNDS = 48, 8, 12
 
 
-class Sampler:
-    """`arrivals` are the parameters that raise the load, and `wholes` those that count."""
+def light_points(
+    setup: Setup,
+    plan: Plan,
+    sources: Sequence[Source],
+    wholes: Collection[str],
+    lines: Sequence[Equality],
+    assumed: Sequence[sp.Basic],
+) -> list[Point]:
+    """Two, with their `wholes` in opposite orders if the bounds allow: words may fix an order."""
+    names = {p.args[0].name for s in sources for p in s.body.atoms(Parameter)}
+    names.update(setup.model.names if setup.model else ())
+    stated = [x for x in lines if not (x.is_aside or x.left is None or 0 in x.sides)]
+    supposed = (x for x in stated if x.relation == "=" and x.is_supposed and not x.is_worded)
+    ties = [x.sides[0] - x.right for x in supposed if x.sides[0].is_Add]
+    ties += [bound.lhs - bound.rhs for bound in assumed if bound.is_Equality]
+    bounds = dict.fromkeys(b for x in stated for b in _bounds_in(x) if not b.free_symbols & setup.variables)
+    ranked, draw = [], random.Random(1)
+    for k in range(_DRAWS):
+        point = _drawn(draw, sorted(names), setup.arrivals, wholes, k)
+        for gap in ties:
+            point = _tied(Valuation(setup, plan, point), gap)
+        unmet = [is_met(setup, plan, point, x) is False for x in (*assumed, *list(bounds)[:_MOST_BOUNDS])]
+        if not any(unmet[: len(assumed)]) and all(x >= 0 for _, x in point):
+            ranked.append((unmet, k, point))
+    best = [(k, point) for unmet, k, point in sorted(ranked) if unmet == min(ranked)[0]]
+    halves = [[point for k, point in best if k % 2 == parity] for parity in (0, 1)]
+    halves = halves if all(halves) else [[point for _, _, point in sorted(ranked)[k::2]] for k in (0, 1)]
+    return [_first_light(setup, half) for half in halves if half]
 
-    def __init__(self, setup: Setup, plan: Plan, arrivals: Collection[str], wholes: Collection[str]) -> None:
-        self._setup, self._plan, self._arrivals, self._wholes = setup, plan, arrivals, wholes
-        self._draw = random.Random(1)
 
-    def points(
-        self, sources: Sequence[Source], lines: Sequence[Equality], assumed: Sequence[sp.Basic]
-    ) -> list[Point]:
-        """Two, with their whole numbers in opposite orders if the bounds allow: words may fix an order."""
-        model = self._setup.model
-        names = {p.args[0].name for s in sources for p in s.body.atoms(Parameter)}.union(
-            model.names if model else ()
-        )
-        stated = [x for x in lines if not (x.is_aside or x.left is None or 0 in x.sides)]
-        ties = [
-            x.sides[0] - x.right
-            for x in stated
-            if x.relation == "=" and x.is_supposed and x.sides[0].is_Add and not x.is_worded
-        ]
-        ties += [bound.lhs - bound.rhs for bound in assumed if bound.is_Equality]
-        bounds = dict.fromkeys(
-            bound
-            for line in stated
-            for bound in _bounds_in(line)
-            if not bound.free_symbols & self._setup.variables
-        )
-        ranked = []
-        for k in range(_DRAWS):
-            point = reduce(self._tied, ties, self._drawn(sorted(names), k))
-            unmet = [
-                is_met(self._setup, self._plan, point, x) is False
-                for x in (*assumed, *list(bounds)[:_MOST_BOUNDS])
-            ]
-            ranked += (
-                [] if any(unmet[: len(assumed)]) or any(x < 0 for _, x in point) else [(unmet, k, point)]
-            )
-        best = [(k, point) for unmet, k, point in sorted(ranked) if unmet == min(ranked)[0]]
-        halves = [[point for k, point in best if k % 2 == parity] for parity in (0, 1)]
-        halves = halves if all(halves) else [[point for _, _, point in sorted(ranked)[k::2]] for k in (0, 1)]
-        return [self._first_light(half) for half in halves if half]
+def _first_light(setup: Setup, points: Sequence[Point]) -> Point:
+    if not setup.model:
+        return points[len(points) // 4]
+    return next(
+        filter(setup.model.means.is_light, points[:: max(1, len(points) // _MOST_CHAINS)]), points[-1]
+    )
 
-    def _first_light(self, points: Sequence[Point]) -> Point:
-        model, step = self._setup.model, max(1, len(points) // _MOST_CHAINS)
-        return (
-            next(filter(model.means.is_light, points[::step]), points[-1])
-            if model
-            else points[len(points) // 4]
-        )
 
-    def _drawn(self, names: Sequence[str], k: int) -> Point:
-        """The load falls with k."""
-        shares, load = cycle(self._draw.sample(range(21, 96), 75)), sp.Rational(round(60 * 0.93**k) + 2, 100)
-        counts = cycle(sorted(self._draw.sample(range(3, 8), min(5, len(self._wholes))), reverse=bool(k % 2)))
-        scales = {name: load if name in self._arrivals else 1 for name in names}
-        return tuple(
-            (x, sp.S(next(counts)) if x in self._wholes else scales[x] * sp.Rational(next(shares), 101))
-            for x in names
-        )
+def _drawn(
+    draw: random.Random, names: list[str], arrivals: Collection[str], wholes: Collection[str], k: int
+) -> Point:
+    """The load falls with k."""
+    shares, load = cycle(draw.sample(range(21, 96), 75)), sp.Rational(round(60 * 0.93**k) + 2, 100)
+    counts = cycle(sorted(draw.sample(range(3, 8), min(5, len(wholes))), reverse=bool(k % 2)))
+    scales = {x: (load if x in arrivals else sp.S.One) / 101 for x in names}
+    return tuple((x, sp.S(next(counts)) if x in wholes else scales[x] * next(shares)) for x in names)
 
-    def _tied(self, point: Point, gap: sp.Expr) -> Point:
-        """One parameter gives way to a tie such as p + q = 1."""
-        valuation, x = Valuation(self._setup, self._plan, point), sp.Dummy()
-        names = {q: valuation.parameter_of(q) for q in sp.ordered(quantities_in(gap))}
-        for quantity, name in names.items() if all(names.values()) else ():
-            with suppress(*REFUSALS):
-                if name and (root := linear_root(gap.xreplace({quantity: x}), x)) is not None:
-                    return valuation.moved({name: root}, True).point
-        return point
+
+def _tied(valuation: Valuation, gap: sp.Expr) -> Point:
+    """One parameter gives way to a tie such as p + q = 1."""
+    names, x = {q: valuation.parameter_of(q) for q in sp.ordered(quantities_in(gap))}, sp.Dummy()
+    for quantity, name in names.items() if all(names.values()) else ():
+        with suppress(*REFUSALS):
+            if name and (root := linear_root(gap.xreplace({quantity: x}), x)) is not None:
+                return valuation.moved({name: root}, True).point
+    return valuation.point
 
 
 def _bounds_in(line: Equality) -> Iterator[sp.Basic]:

@@ -10,32 +10,19 @@ import numpy as np
 import sympy as sp
 from scipy import sparse
 
-from symqueue.arithmetic.doubles import NotVectorised
 from symqueue.auditing.array_calculus import on_axis, weighted
-from symqueue.auditing.calculator import Bound, Calculator, NoValue, depth_of
+from symqueue.auditing.calculator import REFUSALS, Bound, Calculator, NoValue, depth_of
+from symqueue.auditing.values.derived_means import DerivedMeans, Point
 from symqueue.auditing.values.one_chain import Duration, Truncated
 from symqueue.auditing.values.stand_in_laws import parameter
-from symqueue.basics.errors import SymqueueError
 from symqueue.basics.symbols import name_of, symbol
 from symqueue.basics.trees import substituted
-from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Query, Rules, indicator
 from symqueue.events.stages import in_stages, phases_of
 from symqueue.events.turns import in_turns
 
-Point = tuple[tuple[str, sp.Rational], ...]
 Mean = sp.Function("Mean")  # (the number of a query, a function of the state, where, a power, a tilt)
 UNLISTED = sp.Function("Unlisted")(0)  # a meaning that one chain does not give
-REFUSALS = (
-    NoValue,
-    SymqueueError,
-    NoClosedForm,
-    NotVectorised,
-    ArithmeticError,
-    ValueError,
-    TypeError,
-    RuntimeError,
-)
 _DENSITY = -1  # in place of a power
 _TAIL = 1e-12
 
@@ -45,6 +32,10 @@ class Means:
 
     def __init__(self, rules: Rules) -> None:
         self._rules, self._queries = rules, list[Query]()
+        self.derived = DerivedMeans(rules)
+        self._has_states = all(phases_of(e.clock) for e in rules.clocks) and not any(
+            v.is_real for v in rules.variables
+        )
         self._state = {x: sp.Dummy(x.name, real=True) for x in rules.symbols}
         self.chain, self._staged = lru_cache(24)(self._chain), cache(self._in_stages)
         self._duration, self._law = lru_cache(24)(self._duration_of), lru_cache(64)(self._law_of)
@@ -55,6 +46,8 @@ class Means:
         total = 1 if is_plain else self._mean(replace(query, density=()), weight)
         first = mean(query.value * weight) / total
         found = mean(query.value**2 * weight) / total - first**2 if query.kind == "Var" else first
+        if found.has(UNLISTED):
+            return self.derived.asked(query)
         letters = {x: symbol(x.name) for x in found.free_symbols if not x.is_Dummy}
         return found.xreplace(
             letters | {x: parameter(name_of(x)) for x in self._rules.parameters} | self._state
@@ -63,14 +56,9 @@ class Means:
     def _mean(self, query: Query, value: sp.Expr) -> sp.Expr:
         horizon, number, kinds = query.horizon, len(self._queries), sorted(mark.kind for mark in query.marks)
         is_passage = horizon is not None and horizon.kind == "first"
-        known = (
-            (["time"], ["count"], ["count", "time"])
-            if is_passage
-            else ()
-            if horizon or query.event
-            else (["elapsed"], ["left"])
-        )
-        if (kinds and kinds not in known) or any(v.is_real for v in self._rules.variables):
+        known = [["elapsed"], ["left"]] * (not horizon and not query.event)
+        known += [["time"], ["count"], ["count", "time"]] * is_passage
+        if (kinds and kinds not in known) or not self._has_states:
             return UNLISTED
         self._queries.append(query)
         if horizon and horizon.kind == "time":
@@ -91,8 +79,6 @@ class Means:
         """Without clocks, and the place of each clock's stage in a state."""
         rules, places = in_turns(self._rules) if self._rules.in_slots else self._rules, dict[str, int]()
         for clock in rules.clocks:
-            if not phases_of(clock.clock):
-                raise NoValue
             size, rules = len(rules.variables), in_stages(rules, [clock.name])
             places |= {clock.name: size} if len(rules.variables) > size else {}
         return rules, places
@@ -118,23 +104,20 @@ class Means:
 
     def is_light(self, point: Point) -> bool:
         with suppress(*REFUSALS):
-            return self._chain(point, False, 70)[1] and self.chain(point, False)[1]
+            return not self._has_states or self._chain(point, False, 70)[1] and self.chain(point, False)[1]
         return False
 
     def _duration_of(self, number: int, point: Point, fine: bool) -> tuple[Truncated, Duration]:
         (chain, is_steady), query = self.chain(point, fine), self._queries[number]
         horizon, marks = self._at(query.horizon, point), {mark.kind: mark.event for mark in query.marks}
-        if (
-            self._rules.is_discrete
-            or self._rules.in_slots
-            or not (is_steady or (horizon and horizon.kind != "first"))
-        ):
+        is_in_time = horizon and horizon.kind != "first"
+        if self._rules.is_discrete or self._rules.in_slots or not (is_steady or is_in_time):
             raise NoValue
         if horizon:
             chain = chain.started((*horizon.start, *chain.rules.start[len(horizon.start) :]))
-            return chain, chain.until(
+            return chain, chain.in_time() if is_in_time else chain.until(
                 horizon.value, marks.get("count", "")
-            ) if horizon.kind == "first" else chain.in_time()
+            )
         clock = self._at(self._rules.event(*marks.values()), point)
         if "left" in marks:
             return chain, chain.left(clock, self._staged()[1].get(clock.name))
@@ -145,22 +128,12 @@ class Means:
         depth, (at, order, tilt) = depth_of(bound), (calculator.number(x, bound) for x in rest)
         asked = tuple(k for k, x in enumerate(self._state.values()) if x in value.free_symbols)
         calculator.spend(100 * np.broadcast(at, tilt).size)
-        states, law = self._law(
-            int(number),
-            point,
-            calculator.fine,
-            asked,
-            int(order.real),
-            *((x.tobytes(), x.shape) for x in (at, tilt)),
-        )
-        own = {
-            list(self._state.values())[k]: on_axis(row + 0j, depth)
-            for k, row in zip(asked, states, strict=False)
-        }
-        law, values = (
-            law.reshape(len(law), *(1,) * (depth + 1 - law.ndim), *law.shape[1:]),
-            calculator.number(value, {**bound, **own}),
-        )
+        packed = ((x.tobytes(), x.shape) for x in (at, tilt))  # so that it can be a key
+        states, law = self._law(int(number), point, calculator.fine, asked, int(order.real), *packed)
+        letters = list(self._state.values())
+        own = {letters[k]: on_axis(row + 0j, depth) for k, row in zip(asked, states, strict=False)}
+        law = law.reshape(len(law), *(1,) * (depth + 1 - law.ndim), *law.shape[1:])
+        values = calculator.number(value, {**bound, **own})
         calculator.spend(np.broadcast(law, values).size // 20)
         return weighted(law, values)
 
@@ -168,21 +141,15 @@ class Means:
         self, number: int, point: Point, fine: bool, asked: tuple[int, ...], order: int, *packed: Any
     ) -> tuple[np.ndarray, np.ndarray]:
         """The values of the variables that are asked for, and their joint law."""
-        query, (at, tilt) = (
-            self._queries[number],
-            (np.frombuffer(data, complex).reshape(shape) for data, shape in packed),
-        )
+        query = self._queries[number]
+        at, tilt = (np.frombuffer(data, complex).reshape(shape) for data, shape in packed)
         if query.horizon or query.marks:
             chain, duration = self._duration(number, point, fine)
             law = duration.density(at) if order == _DENSITY else duration.transform(at, order, tilt)
             law = np.where(abs(law[chain.is_cut].sum(axis=0)) < 1e-8, law, np.nan)
         else:
             chain, is_steady = self.chain(point, fine)
-            law = (
-                chain.steady * self._weights(query, chain, point)
-                if is_steady
-                else np.full(chain.size, np.nan)
-            )
+            law = chain.steady * (self._weights(query, chain, point) if is_steady else np.nan)
         states, groups = np.unique(chain.states[list(asked or [0])], axis=1, return_inverse=True)
         merging = sparse.csr_array((np.ones(chain.size), (groups.ravel(), np.arange(chain.size))))
         return states, (merging @ law.reshape(chain.size, -1)).reshape(-1, *law.shape[1:])

@@ -7,8 +7,10 @@ from dataclasses import replace
 
 import sympy as sp
 
+from symqueue.auditing.calculator import REFUSALS
 from symqueue.auditing.context.quantities import Named
-from symqueue.auditing.values.model_means import REFUSALS, UNLISTED, Mean, Means
+from symqueue.auditing.values.derived_means import Derived
+from symqueue.auditing.values.model_means import UNLISTED, Mean, Means
 from symqueue.auditing.values.one_form import INDICES, Speller, quantities_in, slots_of
 from symqueue.auditing.values.sources import GIVEN, MODEL, Source
 from symqueue.auditing.values.stand_in_laws import STAND_IN, StandIn, parameter
@@ -45,19 +47,10 @@ class Modelled:
         self._laws = {law.name: StandIn(law.name, isinstance(law, Batch)) for law in general}
         rules = rules.with_laws({law: self._laws[law.name].law for law in general})
         self.means, self._spell = Means(rules), spell.calling(self._laws)
-        self.names, self.wholes = (
-            list(map(name_of, rules.parameters)),
-            set(map(name_of, rules.whole_parameters)),
-        )
-        jumps = (
-            (e.rate, b.target[i] - rules.symbols[i])
-            for e in rules.events
-            for b in e.branches
-            for i in rules.unbounded
-        )
-        self.arrivals = (
-            set(map(name_of, symbols_in([rate for rate, jump in jumps if jump.is_positive]))) - self.wholes
-        )
+        self.names = list(map(name_of, rules.parameters))
+        branches = [(e.rate, b.target) for e in rules.events for b in e.branches]
+        rates = [x for x, to in branches for i in rules.unbounded if (to[i] - rules.symbols[i]).is_positive]
+        self.arrivals = set(map(name_of, symbols_in(rates) - set(rules.whole_parameters)))
         self._own = {name: parameter(name) for name in self.names if STAND_IN not in name}
         self.sources = [Source(spell(symbol(name)), body) for name, body in self._own.items()]
         self._own |= {f"{h}_{k}": law.moment(k) for h, law in self._laws.items() for k in _MOMENTS}
@@ -95,7 +88,10 @@ class Modelled:
         rest, whole = (written.xreplace({head: sp.S(k)}) for k in (0, 1))  # as for E[X²] in E[X(X − 1)]
         own = frozenset(x for slot in slots_of(head) for x in slot.free_symbols)
         yield Source(
-            head, (body - rest) / (whole - rest), MODEL if body.has(Mean, UNLISTED) else GIVEN, variables=own
+            head,
+            (body - rest) / (whole - rest),
+            MODEL if body.has(Mean, Derived, UNLISTED) else GIVEN,
+            variables=own,
         )
 
     def _meaning(self, text: str) -> sp.Basic:

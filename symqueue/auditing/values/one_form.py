@@ -1,45 +1,37 @@
 """One form for each quantity, however the paper or the notation spells it."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import sympy as sp
 from sympy.core.symbol import Str
 
-from symqueue.auditing.calculator import ONES, Ordered, Rows
-from symqueue.auditing.context.attempts import SYMPY_REFUSALS
-from symqueue.auditing.context.quantities import OPERATORS, Named, bound_by, uniform
+from symqueue.auditing.calculator import ONES, REFUSALS, Ordered, Rows
+from symqueue.auditing.context.quantities import OPERATORS, Named, bound_by, read_side, uniform
 from symqueue.basics.letters import Name
 from symqueue.basics.symbols import name_of, symbol
 from symqueue.basics.trees import rebuilt
 from symqueue.printing.expressions import text
-from symqueue.reading.grammar import parse_display
 from symqueue.reading.names import Vocabulary
-from symqueue.reading.statements import Reading
 from symqueue.reading.unknowns import Expectation, Probability, Random
 from symqueue.reading.usage import Usage, call_key
 
 INDICES = frozenset("ijklmn")
-_VECTOR = re.compile(r"(?:\\left|\\[Bb]igl?)?[(\[](.*,.*?)(?:\\right|\\[Bb]igr?)?[)\]](\^\{?(?:T|\\top)\}?)?")
+_VECTOR = re.compile(
+    r"(?:\\left|\\[Bb]igl?)?[(\[](.*(?<!\\),.*?)(?:\\right|\\[Bb]igr?)?[)\]](\^\{?(?:T|\\top)\}?)?"
+)
+_INNER = re.compile(r"\([^()]*\)|\[[^][]*\]")
 _D = r"(?:d|\\mathrm\s*\{d\}|\\partial)"
 _STIELTJES = re.compile(rf"(?<![A-Za-z\\{{]){_D}\s*([A-Z](?:_\w|_\{{\w+\}})?)\(([a-z])\)")
 _OPERATOR = re.compile(  # as in [d/dx + λ] P(x)
     rf"(?:\\left|\\[Bb]igg?l?)?[(\[]\s*(\\frac\s*\{{{_D}\}}\s*\{{{_D}\s*\w\}})\s*([-+].*?)(?:\\right|\\[Bb]igg?r?)?[)\]]"
     r"\s*(\\?[A-Za-z]+(?:[_^](?:\w|\{[^{}]*\}))*\([\w, ]+\))"
 )
+_RANGELESS = re.compile(r"\\sum(?:\\limits)?_(?:\{\s*([a-z])\s*(?:\\neq?\s*(\w)\s*)?\}|([a-z]))(?!\s*\^)")
 _BOLD = r"\\(?:mathbf|boldsymbol|bm|vec)\s*(?:\{\s*%s\s*\}|%s)"
-
-
-@lru_cache(maxsize=4096)
-def key_of(quantity: sp.Basic | None) -> str:
-    """What the members of a family, or the values of a function, have in common."""
-    if not isinstance(quantity, Named):
-        return quantity.name if isinstance(quantity, sp.Symbol) else ""
-    stem, subscripts, arguments, _ = quantity.args
-    return f"{stem.name}{[s.name if isinstance(s, Str) else None for s in subscripts]}{len(arguments)}"
 
 
 def slots_of(quantity: sp.Basic) -> list[sp.Expr]:
@@ -66,29 +58,45 @@ def quantities_in(node: sp.Basic) -> frozenset[sp.Expr]:
     return frozenset({*node.atoms(Named), *(x for x in node.free_symbols if not x.is_Dummy)})
 
 
+def families_in(source: str, index: str) -> set[str]:
+    """The letters that have this index in a subscript."""
+    return set(re.findall(rf"(\\[A-Za-z]+|[A-Za-z])_(?:{index}|\{{[\w, ]*?{index})", source)) - {r"\sum"}
+
+
 @dataclass(frozen=True)
 class Speller:
-    """A letter of `wholes` is an index wherever it is the subscript of one of the `families`."""
+    """A letter of `wholes` is an index wherever it is the subscript of one of the `families`.
+
+    The arguments of the `counted` functions are indices too, as in p(n, 1). `ranges` has, for an index, the
+    limits of the paper's sums over it, and the families that those add up.
+    """
 
     usage: Usage
     wholes: Collection[str] = ()
     families: Collection[str] = ()
+    counted: Collection[str] = ()
+    ranges: Mapping[str, tuple[str, set[str]]] = field(default_factory=dict)
 
     def read(self, source: str, indices: Collection[str] = ()) -> sp.Basic | None:
         """One side from its text, with vectors and products of matrices."""
         indices = frozenset(indices)
         source = re.sub(_BOLD % ("1", "1"), r"\\mathbf{e}", re.sub(_BOLD % ("0", "0"), "0", source))
         source = _STIELTJES.sub(r"\1'(\2)\\,d\2", source)
+        source = _RANGELESS.sub(self._with_range, source)
         source = _OPERATOR.sub(r"\1 \3 + (0 \2) \3", source) if _OPERATOR.fullmatch(source) else source
-        if vector := _VECTOR.fullmatch(source):
+        if (vector := _VECTOR.fullmatch(source)) and not re.match(r"[^(\[]*[)\]]", _INNER.sub("", vector[1])):
             entries = re.sub(r",(?![^{}]*\})(?![^()]*\))", r"\\\\" if vector[2] else "&", vector[1])
             source = rf"\begin{{pmatrix}}{entries}\end{{pmatrix}}"
-        with suppress(*SYMPY_REFUSALS, RecursionError):
-            display = parse_display(source, typeset=True)
-            if [len(chain.sides) for chain in display.chains] == [1]:
-                vocabulary = Vocabulary(usage=self.usage, in_order=_in_order)
-                return self(Reading(display, vocabulary).side(display.chains[0].sides[0])[0], indices)
+        with suppress(*REFUSALS):
+            return self(read_side(source, Vocabulary(usage=self.usage, in_order=_in_order)), indices)
         return None
+
+    def _with_range(self, found: re.Match[str]) -> str:
+        index, excluded = found[1] or found[3], found[2]
+        limits, families = self.ranges.get(index, ("", set()))
+        if families.isdisjoint(families_in(found.string[found.end() :], index)):
+            return found[0]
+        return rf"\sum{limits} " + (rf"\mathbb{{1}}_{{{index} \neq {excluded}}} " if excluded else "")
 
     def __call__(self, read: sp.Basic, indices: Collection[str] = ()) -> sp.Basic:
         """From the reader's form. The letters of `indices` are no labels."""
@@ -125,6 +133,8 @@ class Speller:
         subscripts = [
             s for part in (*map(Str, name.subscripts), *parts[1]) for s in self._pieces(name, part, indices)
         ]
+        if name.stem in self.counted and not parts[3]:
+            return Named(Str(name.stem), (*subscripts, *parts[2]), (), 0)
         return Named(Str(name.stem), tuple(subscripts), *parts[2:])
 
     def _pieces(self, name: Name, part: sp.Basic, indices: frozenset[str]) -> list[sp.Basic]:

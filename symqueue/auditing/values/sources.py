@@ -10,15 +10,14 @@ from itertools import count
 
 import sympy as sp
 
-from symqueue.auditing.calculator import Coefficient, Entry, LeastRoot, Ordered, Original, Rows
-from symqueue.auditing.context.attempts import SYMPY_REFUSALS
-from symqueue.auditing.context.quantities import OPERATORS, Named, base_of
+from symqueue.auditing.calculator import REFUSALS, Coefficient, Entry, LeastRoot, Ordered, Original, Rows
+from symqueue.auditing.context.quantities import OPERATORS, Named, base_of, key_of
 from symqueue.auditing.context.rewriting import linear_root
 from symqueue.auditing.values.equalities import Equality
-from symqueue.auditing.values.one_form import indices_of, key_of, quantities_in, slots_of
+from symqueue.auditing.values.one_form import indices_of, quantities_in, slots_of
 
 GIVEN, MODEL, STATED, SOLVED, ROOT, GUESSED = "given", "model", "stated", "solved", "root", "guessed"
-Plan = dict[str, list[tuple[int, "Source"]]]
+Plan = dict[object, list[tuple[int, "Source"]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +89,7 @@ def offered(
                 yield replace(
                     blank, head=head, body=body, kind=SOLVED, conditions=(*line.conditions, *conditions)
                 )
-        with suppress(*SYMPY_REFUSALS):
+        with suppress(*REFUSALS):
             for head, body in _solved(left, line.right, variables, is_matrix) if not k else ():
                 yield replace(blank, head=head, body=body, kind=ROOT if body.func is LeastRoot else SOLVED)
 

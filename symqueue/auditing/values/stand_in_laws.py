@@ -33,9 +33,7 @@ class StandIn:
         return self._a / (self._a + s) * (1 - self._q * s / (self._b + s))
 
     def moment(self, k: int) -> sp.Expr:
-        if isinstance(self.law, Batch):
-            return moment_of(self.law, k).xreplace(self._names)
-        return (-1) ** k * self.transform(s := sp.Dummy()).diff(s, k).xreplace({s: sp.S.Zero})
+        return moment_of(self.law, k).xreplace(self._names)
 
     def cdf(self, x: sp.Expr) -> sp.Expr:
         a, b, q = self._a, self._b, self._q

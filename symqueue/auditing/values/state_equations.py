@@ -10,10 +10,10 @@ import sympy as sp
 
 from symqueue.auditing.array_calculus import on_axis
 from symqueue.auditing.calculator import Bound, NoValue, Value
-from symqueue.auditing.context.quantities import Named
+from symqueue.auditing.context.quantities import Named, key_of
+from symqueue.auditing.values.derived_means import Point
 from symqueue.auditing.values.equalities import Equality
-from symqueue.auditing.values.model_means import Point
-from symqueue.auditing.values.one_form import INDICES, in_general, indices_of, key_of, quantities_in, slots_of
+from symqueue.auditing.values.one_form import INDICES, in_general, indices_of, quantities_in, slots_of
 from symqueue.auditing.values.sources import SOLVED, Plan, Source
 from symqueue.auditing.values.trials import Setup, Valuation
 from symqueue.basics.symbols import symbol
@@ -22,15 +22,15 @@ _LEVELS = 70
 
 
 def state_equations(
-    lines: Sequence[Equality], variables: Collection[sp.Basic], known: Collection[str]
+    lines: Sequence[Equality], variables: Collection[sp.Basic], known: Collection[object]
 ) -> list[list[Equality]]:
     """Each run of displays that relate the members of a family to their neighbours."""
-    runs, keys = list[list[Equality]](), set[str]()
+    runs, keys = list[list[Equality]](), set[object]()
     for line in (line for line in lines if not line.is_inline and line.left is not None):
         members = {q for q in line.sides.atoms(Named) if indices_of(q) and key_of(q) not in known}
         letters = {str(x) for x in line.sides.free_symbols if x in variables} - INDICES
         if len(members) > 1 and len(line.lefts) == 1 and letters <= set("txy"):
-            gap = line.passage - runs[-1][-1].passage if runs else 9
+            gap = line.passage - runs[-1][-1].passage if runs and runs[-1][-1].section == line.section else 9
             if gap > 4 or (gap and keys.isdisjoint(map(key_of, members))):
                 runs, keys = [*runs, []], set()
             runs[-1].append(line)
@@ -41,7 +41,7 @@ def state_equations(
 class _Coefficients(Valuation):
     """Each unknown is a unit vector along the last axis. A constant counts as the total does."""
 
-    columns: dict[tuple[str, tuple[int, ...]], int]
+    columns: dict[tuple[object, tuple[int, ...]], int]
     width = 600
 
     def named(self, node: sp.Basic, bound: Bound) -> Value:
@@ -68,7 +68,7 @@ class Balance:
     def __init__(self, lines: Sequence[Equality], setup: Setup, plan: Plan) -> None:
         self.lines, self._setup, self._plan, self.law = lines, setup, plan, cache(self._law)
 
-    def _law(self, point: Point) -> dict[tuple[str, tuple[int, ...]], float]:
+    def _law(self, point: Point) -> dict[tuple[object, tuple[int, ...]], float]:
         reader, rows = _Coefficients(self._setup, self._plan, point), []
         reader.columns = {}
         for line in self.lines:
@@ -108,7 +108,7 @@ class Balance:
                     in_general(used[key], own), table(0, *own), SOLVED, numbers, variables=frozenset(own)
                 )
 
-    def _members(self, key: str, point: Point, *indices: np.ndarray) -> np.ndarray:
+    def _members(self, key: object, point: Point, *indices: np.ndarray) -> np.ndarray:
         law, grid = self.law(point), np.broadcast(*indices)
         found = [law.get((key, tuple(round(i.real) for i in own)), 0) for _, *own in grid]
         return np.where(np.abs(found) < 1e-14, 0j, found).reshape(grid.shape)

@@ -1,7 +1,7 @@
 """One equation at a few points, with the values that a plan gives."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -12,6 +12,7 @@ import sympy as sp
 
 from symqueue.auditing import array_calculus
 from symqueue.auditing.calculator import (
+    REFUSALS,
     Bound,
     Calculator,
     Grid,
@@ -22,10 +23,12 @@ from symqueue.auditing.calculator import (
     chosen,
     depth_of,
 )
-from symqueue.auditing.context.quantities import Named, shown
-from symqueue.auditing.values.model_means import REFUSALS, Mean, Point
+from symqueue.auditing.context.quantities import Named, key_of, shown
+from symqueue.auditing.values.derived_means import Derived, Point
+from symqueue.auditing.values.equalities import Equality
+from symqueue.auditing.values.model_means import Mean
 from symqueue.auditing.values.model_sources import Modelled
-from symqueue.auditing.values.one_form import indices_of, key_of, slots_of
+from symqueue.auditing.values.one_form import indices_of, slots_of
 from symqueue.auditing.values.sources import GUESSED, MODEL, ROOT, SOLVED, Plan, Source
 from symqueue.auditing.values.stand_in_laws import STAND_IN
 
@@ -40,10 +43,14 @@ class _Unbound(NoValue):
 
 @dataclass(frozen=True)
 class Setup:
-    """`wholes` are the variables that are indices. `tables` give a family's members by their indices."""
+    """`wholes` are the variables that are indices, and `arrivals` the parameters that raise the load.
+
+    `tables` give a family's members by their indices.
+    """
 
     variables: frozenset[sp.Basic]
     wholes: frozenset[sp.Basic]
+    arrivals: Collection[str]
     model: Modelled | None
     tables: dict[Any, Any] = field(default_factory=dict)
 
@@ -117,6 +124,23 @@ class Valuation(Calculator):
         found.used, found._rank = self.used, self._rank
         return found
 
+    def in_case(self, case: Sequence[Equality]) -> "Valuation":
+        """For a limit such as ρ → 1 of a quantity that is no parameter, an arrival rate moves."""
+        values = {}
+        for line in case:
+            if name := self.parameter_of(line.left):
+                values[name] = line.right
+                continue
+            name = min(
+                self.setup.arrivals, key=lambda name: (not name.startswith("lambda"), name), default=""
+            )
+            rate, gap = dict(self.point)[name], line.left - line.right
+            a, b, c = (self.moved({name: k * rate}, True).number(gap, {}).real.item() for k in (1, 2, 3))
+            if not abs(a - 2 * b + c) < 1e-9 * abs(a - b):
+                raise NoValue
+            values[name] = rate * sp.Rational(f"{1 + a / (a - b):.13g}")
+        return self.moved(values) if case else self
+
     def _near(self, limit: sp.Limit, bound: Bound) -> Value:
         body, x, end, _ = limit.args
         if not (name := self.parameter_of(x)):
@@ -127,8 +151,10 @@ class Valuation(Calculator):
     def named(self, node: sp.Basic, bound: Bound) -> Value:
         if node.func is Parameter:
             return np.array((value := dict(self.point)[node.args[0].name]).p / value.q + 0j)
-        if node.func is Mean and self.setup.model:
-            return self.setup.model.means.mean(node, bound, self, self.point)
+        if node.func in (Mean, Derived) and (model := self.setup.model):
+            return (model.means if node.func is Mean else model.means.derived).mean(
+                node, bound, self, self.point
+            )
         if node.func in self.setup.tables:
             return self.setup.tables[node.func](self.point, *(self.number(x, bound) for x in node.args))
         if node in self.setup.variables:
@@ -184,12 +210,8 @@ class Valuation(Calculator):
                     before = set(self.used)
                     self.used.add(source)
                     value = self._body(source, inner)
-                    if (
-                        source.kind in (SOLVED, ROOT)
-                        and not slots
-                        and not isinstance(value, Grid)
-                        and np.isnan(value).all()
-                    ):
+                    is_solved = source.kind in (SOLVED, ROOT) and not slots and not isinstance(value, Grid)
+                    if is_solved and np.isnan(value).all():
                         self.used &= before  # the equation does not fix it
                         continue
                     if source.kind == GUESSED and source.body.has(Parameter) and len(slots) > count:
@@ -230,7 +252,19 @@ def _samples(variables: Collection[sp.Basic], wholes: Collection[sp.Basic], shif
     return found | {x: array_calculus.on_axis(np.arange(_INDICES) + 0j, k + 1) for k, x in enumerate(indices)}
 
 
-def _compared(valuation: Valuation, sides: tuple[sp.Basic, sp.Basic], bound: Bound) -> list[np.ndarray]:
+def sieved(valuation: Valuation, line: Equality, others: Iterable[Equality]) -> Iterator[Equality]:
+    """Those whose right side equals the line's left side somewhere. This is a quick sieve, and no trial."""
+    variables = line.sides.free_symbols & valuation.setup.variables
+    with suppress(*REFUSALS), np.errstate(all="ignore"):
+        target = valuation.number(line.left, bound := _samples(variables, valuation.setup.wholes, 0))
+        for other in others:
+            valuation.work = 0
+            with suppress(*REFUSALS):
+                if (abs(valuation.number(other.right, bound) - target) < 1e-7 * abs(target)).any():
+                    yield other
+
+
+def _compared(valuation: Valuation, sides: sp.Tuple, bound: Bound) -> list[np.ndarray]:
     """Both sides and the size of their terms. Matrices lie along the first axes."""
     terms = [[valuation.value(term, bound) for term in sp.Add.make_args(side)] for side in sides]
     if grids := [term for own in terms for term in own if isinstance(term, Grid)]:
@@ -242,74 +276,55 @@ def _compared(valuation: Valuation, sides: tuple[sp.Basic, sp.Basic], bound: Bou
     )
 
 
-def tried(
-    valuations: Iterator[Valuation],
-    sides: tuple[sp.Basic, sp.Basic],
-    conditions: Collection[sp.Basic],
-    shift: int,
-) -> Trial:
-    """At one point. The second valuation is the fine one, which must show the same failure."""
-    first = next(valuations)
-    variables = sp.Tuple(*sides, *conditions).free_symbols & first.setup.variables
+def tried(first: Valuation, fine: Valuation, line: Equality, shift: int) -> Trial:
+    """At one point. The fine valuation must show the same failure."""
+    variables = sp.Tuple(line.sides, *line.conditions).free_symbols & first.setup.variables
     with np.errstate(all="ignore"):
         for _ in range(3):
             try:
-                return _tried(
-                    first, valuations, sides, conditions, _samples(variables, first.setup.wholes, shift)
-                )
+                return _tried(first, fine, line, _samples(variables, first.setup.wholes, shift))
             except _Unbound as unbound:  # a short name, such as a for λ − λz, has a variable of its own
                 variables.add(unbound.args[0])
-            except (*REFUSALS, IndexError, np.linalg.LinAlgError):
+            except (*REFUSALS, IndexError):
                 break
     return Trial(used=frozenset(first.used))
 
 
-def _tried(
-    first: Valuation,
-    others: Iterator[Valuation],
-    sides: tuple[sp.Basic, sp.Basic],
-    conditions: Collection[sp.Basic],
-    bound: Bound,
-) -> Trial:
+def _tried(first: Valuation, fine: Valuation, line: Equality, bound: Bound) -> Trial:
+    sides, conditions = line.sides, line.conditions
     is_in = reduce(np.logical_and, (first.number(c, bound) != 0 for c in conditions), np.array(True))
     left, right, size = _compared(first, sides, bound)
     gap, is_in = abs(left - right), is_in & np.isfinite(size)
     is_off, is_telling = is_in & (gap > 1e-6 * size + 1e-7), is_in & (size > 1e-4)
     ranged = set().union(*(c.free_symbols for c in conditions))
     unranged = [x for x in bound if x in first.setup.wholes and x not in ranged]
-    if (
-        unranged or (is_in & (left != 0) & (right != 0)).any()
-    ):  # a range that is not given may leave out states
+    if unranged or (is_in & (left != 0) & (right != 0)).any():  # a missing range may leave out states
         is_outside = (left == 0) & isinstance(sides[0], Named) & any(x in first.setup.wholes for x in bound)
         is_inside = reduce(np.logical_and, (bound[x].real >= 2 for x in unranged), ~is_outside)
         if (is_telling & is_inside).any():
             is_off, is_telling = is_off & is_inside, is_telling & is_inside
+    trial = Trial(OPEN, frozenset(first.used), opens=first.opens)
     if not is_off.any():
-        is_shown = is_telling.any() or (0 in sides and is_in.any())
-        return (
-            Trial(HOLDS, frozenset(first.used), opens=first.opens)
-            if is_shown
-            else Trial(used=frozenset(first.used))
-        )
+        return replace(trial, verdict=HOLDS) if is_telling.any() or (0 in sides and is_in.any()) else trial
     if unranged and (is_telling & ~is_off).any():
-        return Trial(used=frozenset(first.used))
-    again = _compared(next(others), sides, bound)
+        return trial
+    again = _compared(fine, sides, bound)
     is_sure = (
         is_off & (gap > 1e-4 * size + 1e-6) & (abs(again[0] - left) + abs(again[1] - right) < 1e-3 * gap)
     )
     if not is_sure.any():
-        return Trial(used=frozenset(first.used))
+        return trial
     at = tuple(np.argwhere(is_sure)[0])
     own = [f"{shown(x)} = {np.broadcast_to(value, gap.shape)[at].real:g}" for x, value in bound.items()]
     place = ", ".join(filter(None, [described(first), *own]))
     example = f"at {place}: " * bool(place) + f"the sides are {left[at].real:.6g} and {right[at].real:.6g}"
-    return Trial(FAILS, frozenset(first.used), example, first.opens)
+    return replace(trial, verdict=FAILS, example=example)
 
 
 def described(valuation: Valuation) -> str:
     """The point, in the paper's letters."""
     values, own = dict(valuation.point), [s for found in valuation.plan.values() for _, s in found[:9]]
-    anchored = any(source.body.has(Mean) for source in valuation.used)
+    anchored = any(source.kind == MODEL for source in valuation.used)
     named = (s for s in own if s.body.func is Parameter and (anchored or s in valuation.used))
     parts = [f"{shown(s.head)} = {round(float(values[s.body.args[0].name]), 6):g}" for s in named]
     has_laws = any(STAND_IN in name for name in values)

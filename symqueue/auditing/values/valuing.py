@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from symqueue.auditing.chains_read import chains_of
 from symqueue.auditing.given import Given
 from symqueue.auditing.grids import Grid
-from symqueue.auditing.jobs import JudgedStep
 from symqueue.auditing.outcomes import (
     CONFIRMED,
     DEFINITION,
@@ -25,6 +24,9 @@ from symqueue.auditing.values.conclusions import Finding, against_their_proofs, 
 from symqueue.auditing.values.world import World
 
 _MOST_STEPS = 500
+# Without a model, and with one.
+_HOLDS = ("It agreed with the paper's other equations", "It held for the given model")
+_FAILS = ("It contradicts the paper's other equations.", "It does not hold for the given model.")
 _EXERCISES = ("exercise", "problem", "question", "solution")
 
 
@@ -59,19 +61,10 @@ def valued(paper: Paper, grids: Sequence[Grid], given: Given, seconds: float) ->
         findings = {k: x for k, x in findings.items() if x.is_modelled and not x.using}
     in_proofs = {k for k, own in enumerate(passages) if any(block.kind == "proof" for block in own.blocks)}
     findings = against_their_proofs(world.lines, in_proofs) | findings
-    blamed = [
-        k
-        for k, finding in findings.items()
-        if not (finding.holds or finding.case) and finding.carries is None
-    ]
-    cells = tuple(step for grid in grids for step in cells_of(grid, inquest, blamed))
-    return Valued(
-        findings,
-        cells,
-        tuple(missing_in(inquest)) if given.queue else (),
-        not inquest.is_late,
-        world.results(),
-    )
+    slips = [k for k, x in findings.items() if not (x.holds or x.case) and x.carries is None]
+    cells = tuple(step for grid in grids for step in cells_of(grid, inquest, world.by_number.keys() & slips))
+    missing = tuple(missing_in(inquest)) if given.queue else ()
+    return Valued(findings, cells, missing, not inquest.is_late, world.results())
 
 
 def with_suspects(steps: Sequence[AuditedStep], findings: dict[int, Finding]) -> list[AuditedStep]:
@@ -87,11 +80,7 @@ def with_suspects(steps: Sequence[AuditedStep], findings: dict[int, Finding]) ->
         elif finding.holds and step.outcome == SUSPECT and (step.using or finding.is_modelled):
             found[number] = _told(step, UNCHECKED, "", finding, steps)
         elif not finding.holds and not is_algebra and (step.outcome != SUSPECT or step.using):
-            reason = (
-                "It does not hold for the given model."
-                if finding.is_modelled
-                else "It contradicts the paper's other equations."
-            )
+            reason = _FAILS[finding.is_modelled]
             found[number] = replace(_told(step, SUSPECT, reason, finding, steps), repair=step.repair)
     return found
 
@@ -108,21 +97,13 @@ def with_the_rest(
             )
     for number, finding in sorted(findings.items()):
         step, old = found[number], before[number]
-        if (
-            finding.holds
-            and step.outcome in (UNCHECKED, DEFINITION)
-            and (finding.is_modelled or step.outcome == UNCHECKED)
-        ):
-            reason = (
-                "It held for the given model"
-                if finding.is_modelled
-                else "It agreed with the paper's other equations"
+        is_open = step.outcome == UNCHECKED or (step.outcome == DEFINITION and finding.is_modelled)
+        if finding.holds and is_open:
+            found[number] = _told(
+                step, SUPPORTED, f"{_HOLDS[finding.is_modelled]} at every point tried.", finding, steps
             )
-            found[number] = _told(step, SUPPORTED, f"{reason} at every point tried.", finding, steps)
         elif not finding.holds and step.outcome == SUSPECT:
-            premises = (
-                old.rests_on if isinstance(old, JudgedStep) and old.outcome in (CONFIRMED, SUPPORTED) else ()
-            )
+            premises = getattr(old, "rests_on", ()) if old.outcome in (CONFIRMED, SUPPORTED) else ()
             slips = [finding.carries, *(k for premise in premises for k in premise.steps)]
             behind = (found[k] for k in slips if k is not None and k < number)
             if slip := next(
@@ -148,11 +129,7 @@ def _told(
     step: AuditedStep, outcome: str, reason: str, finding: Finding, steps: Sequence[AuditedStep]
 ) -> AuditedStep:
     using = tuple(dict.fromkeys(str(place_of(steps[k])) for k in finding.using))
+    example = finding.example or None
     return replace(
-        plain_step(step),
-        outcome=outcome,
-        reason=reason,
-        using=using,
-        counterexample=finding.example or None,
-        repair=None,
+        plain_step(step), outcome=outcome, reason=reason, using=using, counterexample=example, repair=None
     )
