@@ -2,6 +2,7 @@
 
 Each rule lays its nodes along a new first axis. `depth` is the number of axes that are in use already.
 A `fine` rule has other nodes, so that a value which is the same under both does not come from the rule.
+`noise` is the size below which a term may be all error.
 """
 
 import math
@@ -23,28 +24,31 @@ def weighted(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.einsum("k...,k...->...", weights, values)
 
 
-def endless_total(terms: np.ndarray, negligible: float) -> np.ndarray:
+def endless_total(terms: np.ndarray, noise: float) -> np.ndarray:
     """The terms must die away. After that they may overflow, as a hazard rate does far out."""
     is_lost = np.logical_or.accumulate(~np.isfinite(terms), axis=0)
     terms, count = np.where(is_lost, 0, terms), (~is_lost).sum(axis=0, keepdims=True)
     sizes = abs(terms)
     last = sum(np.take_along_axis(sizes, np.maximum(count - k, 0), axis=0)[0] for k in (1, 2))
-    return np.where((count[0] > 8) & (last <= negligible * (sizes.sum(axis=0) + 1e-3)), terms.sum(0), np.nan)
+    return np.where(
+        (count[0] > 8) & (last <= max(1e-12, 1e3 * noise) * sizes.sum(axis=0) + noise), terms.sum(0), np.nan
+    )
 
 
-def integral(f: Integrand, low: Any, high: Any, depth: int, fine: bool) -> np.ndarray:
+def integral(f: Integrand, low: Any, high: Any, depth: int, fine: bool, noise: float) -> np.ndarray:
     """By the double exponential rule, which bears singular ends and slow tails. `high` is None for ∞."""
     if np.isneginf(low.real).all():
         zero = np.array(0j)
-        return integral(lambda x: f(-x), zero, None, depth, fine) + integral(f, zero, high, depth, fine)
+        backward = integral(lambda x: f(-x), zero, None, depth, fine, noise)
+        return backward + integral(f, zero, high, depth, fine, noise)
     count = (64 if high is None else 28) + 6 * fine
     reach, rate = (4, np.pi / 2) if high is None else (3.5, np.pi)
     t, step = np.linspace(-reach, reach, 2 * count + 1, retstep=True)
     u = on_axis(np.exp(rate * np.sinh(t)), depth)
     slopes = u * on_axis(rate * np.cosh(t) * step, depth)
     if high is None:
-        return _settled(slopes * f(low + u))
-    found = _settled(slopes / (1 + u) ** 2 * f(low + (high - low) * u / (1 + u)))
+        return _settled(slopes * f(low + u), noise)
+    found = _settled(slopes / (1 + u) ** 2 * f(low + (high - low) * u / (1 + u)), noise)
     if np.isnan(found).all():  # doubles cannot come near a root at an end, but an angle takes it away
         rough, found = (_by_angles(f, low, high, depth, count + more) for more in (0, 20))
         found = np.where(abs(found - rough) < 1e-9 * abs(found), found, np.nan)
@@ -58,7 +62,7 @@ def _by_angles(f: Integrand, low: Any, high: Any, depth: int, count: int) -> np.
     return weighted(weights * np.sin(2 * angles) * np.pi / 4, f(low + (high - low) * np.sin(angles) ** 2))
 
 
-def _settled(terms: np.ndarray) -> np.ndarray:
+def _settled(terms: np.ndarray, noise: float) -> np.ndarray:
     """The sum of a rule whose terms die away at both ends, if every second node gives nearly the same."""
     middle = len(terms) // 2
     kept = [np.logical_and.accumulate(np.isfinite(half)) for half in (terms[middle::-1], terms[middle + 1 :])]
@@ -67,7 +71,7 @@ def _settled(terms: np.ndarray) -> np.ndarray:
     is_end = np.diff(is_kept, axis=0, prepend=False) | np.diff(is_kept, axis=0, append=False)
     total, sizes = terms.sum(0), abs(terms)
     doubt = abs(total - 2 * terms[::2].sum(0)) + 1e3 * (sizes * is_end).sum(0)
-    return np.where(is_kept[middle] & (doubt <= 1e-6 * sizes.sum(0) + 1e-12), total, np.nan)
+    return np.where(is_kept[middle] & (doubt < 1e-6 * sizes.sum(0) + noise), total, np.nan)
 
 
 def derivative(f: Integrand, at: Any, order: int, depth: int, fine: bool) -> np.ndarray:

@@ -144,9 +144,9 @@ def _power(base: Value, exponent: np.ndarray) -> Value:
 
 
 class Calculator:
-    """A subclass gives the values of the names. A series ends where its terms are `negligible`."""
+    """A subclass gives the values of the names. Those that are smaller than `noise` may be all error."""
 
-    negligible = 1e-9
+    noise = 1e-12
 
     def __init__(self, fine: bool) -> None:
         self.fine, self.work = fine, 0
@@ -221,7 +221,9 @@ class Calculator:
             body = node.func(node.function, *inner) if inner else node.function
             ends = number(low), None if high is sp.oo else number(high)
             if isinstance(node, sp.Integral):
-                return array_calculus.integral(self.function(body, x, bound), *ends, depth, self.fine)
+                return array_calculus.integral(
+                    self.function(body, x, bound), *ends, depth, self.fine, self.noise
+                )
             return self.series(isinstance(node, sp.Sum), body, x, *ends, bound)
         if isinstance(node, sp.Derivative):
             *inner, (x, order) = node.variable_count
@@ -271,7 +273,7 @@ class Calculator:
                 raise NoValue
             total: Any = partial(np.sum if adds else np.prod, axis=0)
             if high is None:
-                total = partial(array_calculus.endless_total, negligible=self.negligible)
+                total = partial(array_calculus.endless_total, noise=self.noise)
             if isinstance(terms, Grid):
                 return Grid(total(terms.rows))
             if np.isfinite(found := total(terms)).any():

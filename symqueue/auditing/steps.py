@@ -77,11 +77,12 @@ def _in_context(job: Job, search: Search, clock: Clock) -> AuditedStep:
         tried.append((kind, attempt))
         if time.process_time() > searching and DEFINITIONS in dict(tried):
             break
+    is_unknown = screened(search.step)[0] == UNKNOWN and not sp.Tuple(*search.step.parts).has(*QUANTITIES)
+    if is_unknown and (found := _proved(job, Attempt(search.step), clock)).outcome == CONFIRMED:
+        return found
     if excuse:
         return _without_doubts(job, search, clock) or excuse
-    if screened(search.step)[0] == UNKNOWN and not sp.Tuple(*search.step.parts).has(*QUANTITIES):
-        if (found := _proved(job, Attempt(search.step), clock)).outcome == CONFIRMED:
-            return found
+    if is_unknown:
         return job.draft
     return Suspicion(job, search, tried, clock).outcome()
 

@@ -40,6 +40,12 @@ REARRANGED = [
     r"We need $\lambda(1+a) < \mu$, or equivalently $\lambda «<¦>» \mu/(1+a)$.",
 ]
 INNOCENT = [
+    r"\[ x = \sum_{k=300}^\infty (9/10)^k = 10 (9/10)^{300} \]",
+    r"\[ x = \sum_{k=0}^\infty \exp(-800) \frac{800^k}{k!} = 1 \]",
+    r"\[ x = \sum_{k=0}^\infty \exp(-200) \frac{200^k}{k!} = 1 \]",
+    r"\[ x = 1 - \sum_{k=0}^{20} \frac{\exp(-1)}{k!} = \sum_{k=21}^\infty \frac{\exp(-1)}{k!} \]",
+    r"\[ x = \int_0^\infty \exp(-(t - 500)^2) \, dt \approx 1.7725 \]",
+    r"\[ x = \sqrt{10^{14} + 1} - 10^7 = \frac{1}{\sqrt{10^{14} + 1} + 10^7} \]",
     r"For $|z| \le 1$ we have $F = z^r I = (zI)^r$.",
     r"Hence $$y = x^2 \quad \text{if } a < 1$$ $$= x^3 \quad \text{if } a \ge 1$$",
     r"\[ x = \frac{n! \, (n/a)^k}{n^k (n-k)!} = (n/a)^k \frac{n}{n}\frac{n-1}{n}\cdots\frac{n-k+1}{n} \]",

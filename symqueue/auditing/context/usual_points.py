@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from flint import arb
 
 from symqueue.arithmetic.balls import Balls, TooCoarse, inexact, precision, real
 from symqueue.auditing.calculator import REFUSALS, Bound, Calculator, NoValue, Value
@@ -44,7 +43,7 @@ _shape, _differentiated = lru_cache(4096)(shape_of), lru_cache(256)(sp.diff)
 class Point(Calculator):
     """`exact` has the values of the symbols, and `seed` chooses the unknown functions."""
 
-    negligible = 1e-12
+    noise = 0.0
 
     def __init__(self, exact: dict[sp.Symbol, sp.Rational], seed: int) -> None:
         super().__init__(False)
@@ -54,20 +53,23 @@ class Point(Calculator):
     def real(self, node: sp.Basic) -> float:
         """Raises `NoValue` unless the expression has a real value here that is cheap to find."""
         self.work = 0
+        if is_number := bool(node.args) and node.is_number:  # it may pass the range of doubles, as 365! does
+            with suppress(NoValue):
+                return self._in_balls(node, {})
         with suppress(*REFUSALS), np.errstate(all="ignore"):
-            if np.isfinite(found := self.number(node, self._bound)) or node.is_infinite:
+            found = self.number(node, self._bound)
+            is_lost = is_number and found == 0 and node.has(*RANGED)  # by underflow or by cancelling
+            if node.is_infinite or (np.isfinite(found) and not is_lost):
                 return float(found.real)
-            if node.is_number:  # it may pass the range of doubles on the way, as 365!/342! does
-                return float(self._in_balls(node, {}))
         raise NoValue
 
-    def _in_balls(self, node: sp.Basic, more: dict[sp.Basic, sp.Expr]) -> arb:
+    def _in_balls(self, node: sp.Basic, more: dict[sp.Basic, sp.Expr]) -> float:
         with suppress(*REFUSALS, TooCoarse), precision(_BITS):
             if not node.has(*RANGED):
                 values = {x: Balls()(value.xreplace(self.exact)) for x, value in (self.exact | more).items()}
                 found = Balls(values)(node)
                 if (value := inexact(real(found))).rad() < 1e-20 * (1 + abs(value)):
-                    return value
+                    return 0.0 if value.contains(0) else float(value)
         raise NoValue
 
     def bound_by(self, node: sp.Basic, bound: Bound) -> Value:
@@ -84,7 +86,7 @@ class Point(Calculator):
         sign = 1 if side.name == "+" or (side.name == "+-" and place == 0) else -1
         gaps = (sp.S(2) ** -bits for bits in (38, 44))
         ends = (sp.sign(place) / gap if place.is_infinite else place + sign * gap for gap in gaps)
-        far, near = (float(self._in_balls(body, {x: end})) for end in ends)
+        far, near = (self._in_balls(body, {x: end}) for end in ends)
         if abs(near) < 1e-6 and not abs(near) > abs(far) / 4:
             return 0.0
         return near if abs(near - far) < 1e-8 * abs(near) else np.nan
