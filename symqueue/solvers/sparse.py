@@ -11,10 +11,10 @@ from flint import fmpq
 from symqueue.arithmetic.balls import Ball, dyadic, inexact, is_exact
 from symqueue.basics import limits
 from symqueue.basics.errors import LimitError
-from symqueue.basics.graphs import closed_classes
+from symqueue.basics.graphs import closed_classes, reached
 from symqueue.basics.progress import pulse
 
-_FEW_STATES = 4000
+_FEW_STATES = 4000  # up to here, importing SciPy takes longer than a search in Python
 Steps = Callable[[Any], Iterable[tuple[int, Any, Any]]]  # the moves of a state: (event, rate, target)
 
 
@@ -104,8 +104,17 @@ class Sparse:
     def _links(self) -> Any:
         return self.with_entries(np.ones(len(self.rows)))
 
+    @property
+    def _targets(self) -> dict[int, list[int]]:
+        links: dict[int, list[int]] = {k: [] for k in range(self.size)}
+        for source, target in zip(self.rows.tolist(), self.columns.tolist(), strict=True):
+            links[source].append(target)
+        return links
+
     def reached(self, start: int) -> np.ndarray:
         """The rows that entries lead to from this one, the nearest first."""
+        if self.size <= _FEW_STATES:
+            return np.array(reached(self._targets, start))
         from scipy.sparse.csgraph import breadth_first_order
 
         return breadth_first_order(self._links, start, return_predecessors=False)
@@ -119,11 +128,8 @@ class Sparse:
 
     def closed_classes(self, most: int) -> list[np.ndarray]:
         """At most so many of the communicating classes that no entry leaves."""
-        if self.size <= _FEW_STATES:  # importing SciPy would take longer than all the rest
-            links: dict[int, list[int]] = {k: [] for k in range(self.size)}
-            for source, target in zip(self.rows.tolist(), self.columns.tolist(), strict=True):
-                links[source].append(target)
-            return list(map(np.array, closed_classes(links)[:most]))
+        if self.size <= _FEW_STATES:
+            return list(map(np.array, closed_classes(self._targets)[:most]))
         from scipy.sparse.csgraph import connected_components
 
         count, part = connected_components(self._links, connection="strong")

@@ -15,9 +15,9 @@ from symqueue.basics.errors import InputError, PrecisionError, UnstableError
 from symqueue.basics.trees import Vector
 from symqueue.events.mistakes import first_cap
 from symqueue.events.moves import value_at
-from symqueue.events.reducing import reduced
+from symqueue.events.reducing import reduced, renewed
 from symqueue.events.regions import NoClosedForm
-from symqueue.events.rules import Branch, Event, Horizon, Mark, Query, Rules, gaps_in
+from symqueue.events.rules import Branch, Horizon, Mark, Query, Rules, gaps_in, indicator
 from symqueue.events.stages import in_stages, phases_of
 from symqueue.events.wording import event_line, plain, worded
 from symqueue.formulas.definitions import Definition
@@ -45,7 +45,7 @@ ONE = sp.S.One
 _SLACK_BITS = 32  # of the working precision, which a truncation need not reach
 _FEW_CAPS, _MOST_CAPS = 5, 16
 _HOLDER = 8  # the power in Hölder's inequality
-_NEVER = "the condition may never come, so this mean is infinite or has no value"
+_NEVER = "the condition may never come, or take a time with no mean, so no finite value can be proved"
 
 
 @dataclass(frozen=True, repr=False)
@@ -300,10 +300,10 @@ class _Run:
         if all(any(base < 1 for base in term.bases) for term in self.terms):
             return cap
         degree = max(t.degree + majorant(rules, c, 1)[1] for t in self.terms for _, c in t.monomials)
-        afresh = Event("(afresh)", stop, ONE, None, (Branch(sp.true, ONE, rules.start),))
-        renewed = replace(rules, events=(*rules.events, afresh), discount=sp.S.Zero)
         try:
-            return safe_cap(renewed, sp.Add(*self._counts) ** degree, cap)
+            return safe_cap(
+                renewed(replace(rules, discount=indicator(stop))), sp.Add(*self._counts) ** degree, cap
+            )
         except UnstableError:
             raise InputError(_NEVER) from None
 

@@ -221,7 +221,8 @@ def _positive(flow: Flow, n: sp.Symbol, order: Order) -> Iterator[Comparison]:
             else:
                 values += [start, first * last]
         elif all(sign_of((c * first).xreplace(order.values)) > 0 for c in onward):
-            values += [] if order.is_level(base, n) else [start, *(c * first for c in onward)]
+            sign = sign_of(first.xreplace(order.values))
+            values += [] if order.is_level(base, n) else [start, *(sp.factor(c * sign) for c in onward)]
         else:
             raise NoClosedForm(f"the rate {flow.rate} may change its sign as {n} grows")
     complaint = f"the rate {flow.rate} is not positive throughout"
