@@ -1,5 +1,8 @@
 """The hypotheses of the theorems that derivations cite, checked against the events of the queue."""
 
+from contextlib import suppress
+from functools import partial
+
 import sympy as sp
 
 from symqueue.events.premises import GeometricTail
@@ -8,11 +11,13 @@ from symqueue.formulas.sequence_rules import SolvesEquations
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
 from symqueue.replay.geometric_tail import Tail
+from symqueue.replay.interpreter.exponentials import Terms
 from symqueue.replay.interpreter.identities import Interpreter
-from symqueue.replay.interpreter.process import closed_classes
+from symqueue.replay.interpreter.process import Move, Regime, closed_classes
+from symqueue.replay.interpreter.splitting import Case
 from symqueue.replay.notation_steps import totals_of
 from symqueue.replay.rule_tests import Step
-from symqueue.replay.scope import Doubt
+from symqueue.replay.scope import Doubt, Gap
 
 # These ask nothing of the queue beyond what the steps and the question check.
 _GENERAL = {
@@ -66,6 +71,10 @@ def check_hypotheses(
         return "Under the conditions, the queue has a steady state."
     if queue and is_stable and _sees_time_averages(rule, queue):
         return "The queue has a steady state, and customers come at rates that the state fixes."
+    if queue and is_stable and rule.name in _IN_ORDER and (n := _in_order_of_arrival(queue)) is not None:
+        with suppress(Gap):
+            if _IN_ORDER[rule.name](queue, n):
+                return "By the events, customers leave one by one, and no later arrival changes their time."
     if rule.name == MODEL.name:
         raise Doubt("this step states the model, and its equations are not written afresh from the events.")
     raise Doubt(f"this step cites {rule.name}, whose hypotheses are not checked.")
@@ -103,3 +112,64 @@ def _sees_time_averages(rule: Premise, queue: Interpreter) -> bool:
         for clock in rules.clocks
         for b in clock.branches
     )
+
+
+def _in_order_of_arrival(queue: Interpreter) -> sp.Symbol | None:
+    """The number of customers, if that is a variable and none leaves before its service."""
+    rules = queue.rules
+    is_plain = rules.serving is not None and not any(event.leaves for event in rules.events)
+    return rules.customers if is_plain and rules.customers in rules.symbols else None
+
+
+def _has_one_server(queue: Interpreter, n: sp.Symbol) -> bool:
+    """Arrivals are Poisson, and while somebody is present the server's moves do not depend on the number."""
+    serving, process, faults = queue.rules.serving, queue.process, list[bool]()
+    assert serving is not None
+
+    def note(case: Case, move: Move) -> None:
+        after = sp.Tuple(n, serving).xreplace(move.end.values)
+        if not move.happens(case):
+            return
+        faults.append(
+            case.compare(sp.Abs(after[0] - n), ">", sp.S.One) or case.compare(after[1], ">", sp.S.One)
+        )
+        if case.compare(n, ">=", sp.S.One) and case.compare(after[0], ">=", n):
+            faults.append(
+                case.compare(after[1], "<", serving)
+                or case.compare(serving.xreplace({n: n + 1}), "!=", serving)
+            )
+            if case.compare(after[0], ">", n):
+                others = (case.compare(x, "!=", y) for x, y in move.end.values.items() if x != n)
+                faults.append(any(others) or len(move.kept) < len(process.regime_at(case).alive))
+
+    process.for_each_move(note)
+    queue.require_same_moves(n, sp.S.One)
+    return not any(faults) and queue.constant(partial(process.flow, 1)) is not None
+
+
+def _has_like_servers(queue: Interpreter, n: sp.Symbol) -> bool:
+    """Each of some servers works whenever it can, and ends a service at one constant rate."""
+    serving, place = queue.rules.serving, queue.rules.symbols.index(n)
+    assert serving is not None
+    limits = [x for x in serving.args if x != n] if isinstance(serving, sp.Min) and n in serving.args else [n]
+    steps = {b.target[place] - n for event in queue.rules.events for b in event.branches}
+    if sp.Tuple(*limits).has(*queue.rules.symbols) or not all((step + 1).is_nonnegative for step in steps):
+        return False
+
+    rates = set[sp.Expr]()
+
+    def note(case: Case, regime: Regime, clock: str | None) -> Terms:
+        going, busy = queue.process.flow(-1, case, regime, clock), case.value(serving)
+        if clock or not busy:
+            return going
+        rates.add(sp.factor(going.expression() / busy.expression()))
+        return case.space.zero
+
+    queue.require_nothing(note)
+    return len(rates) == 1 and not rates.pop().has(*queue.rules.symbols)
+
+
+_IN_ORDER = {
+    "the distributional form of Little's law": _has_one_server,
+    "a wait is a sum of exponential times between departures, first come first served": _has_like_servers,
+}

@@ -6,7 +6,6 @@ the zeros of the kernel in the unit disc, so d different such zeros give all the
 """
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import combinations, product
 
@@ -17,7 +16,6 @@ from symqueue.events.premises import GeometricTail
 from symqueue.events.rules import Draw
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
-from symqueue.printing.notation import Bracket
 from symqueue.processes.batches import Geometric
 from symqueue.replay.interpreter.expectations import mean
 from symqueue.replay.interpreter.exponentials import Terms
@@ -48,7 +46,7 @@ class Tail:
         self.saturation = Saturation(self.later)
 
     def require(self) -> None:
-        self._require_same_moves()
+        self.interpreter.require_same_moves(self.level.symbol, self.rule.first)
         entries, groups = len(self._entries()), dict[tuple[sp.Expr, int, Vector], list[sp.Expr]]()
         for statement, ratios in zip(self.step.fact.statements, self.rule.ratios, strict=True):
             if self.interpreter.glossary.entry(statement.left, {}):  # any other one is only defined here
@@ -60,28 +58,6 @@ class Tail:
                 raise Doubt(f"the tail needs {entries} ratios, of which {len(eigenvalues)} are confirmed.")
             for ratio, k in product(eigenvalues, range(order + 1)):
                 self.interpreter.require_nothing(partial(self._misfit, totals, ratio, k))
-
-    def _require_same_moves(self) -> None:
-        n, rules = self.level.symbol, self.interpreter.rules
-        place, higher = rules.symbols.index(n), substituted(rules, {n: n + 1})
-
-        def lowered(state: Vector) -> Vector:
-            return tuple(x - int(k == place) for k, x in enumerate(state))
-
-        events = (
-            replace(e, branches=tuple(replace(b, target=lowered(b.target)) for b in e.branches))
-            for e in higher.events
-        )
-        variables = (replace(v, flow=w.flow) for v, w in zip(rules.variables, higher.variables, strict=True))
-        higher = replace(higher, variables=tuple(variables), events=tuple(events))
-        other = Process(self.space, higher, (), self.process.parameters)
-        test = Bracket(n >= self.rule.first) * self.process.exponential
-
-        def difference(case: Case, regime: Regime, clock: str | None) -> Terms:
-            is_high = case.compare(n, ">=", self.rule.first)
-            return self.process.difference(other, case, regime, clock, test) if is_high else self.space.zero
-
-        self.interpreter.require_nothing(difference, "the moves are not the same at each high level")
 
     def _entries(self) -> set[Hashable]:
         """The states in which the level can first be at or above a high one: the excess, phase and timers."""

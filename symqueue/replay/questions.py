@@ -8,7 +8,6 @@ import sympy as sp
 from symqueue.arithmetic.algebra import is_identically_zero
 from symqueue.events.rules import Query
 from symqueue.printing.notation import Bracket
-from symqueue.replay.interpreter.expectations import mean
 from symqueue.replay.interpreter.exponentials import Terms
 from symqueue.replay.interpreter.identities import Averaged, Interpreter
 from symqueue.replay.interpreter.process import Regime
@@ -49,22 +48,11 @@ def _readings(
         is_counted = clock == (event.name if event and event.clock else None) and case.value(weight)
         return case.value(weight * query.value**k) if is_counted else case.space.zero
 
-    def flow(sign: int, case: Case, regime: Regime, clock: str | None) -> Terms:
-        """The customers who come, or those who go: in the steady state there are as many of each."""
-        total, present = case.space.zero, sp.S.Zero if rules.customers is None else rules.customers
-        for move, branch in interpreter.process.moves(regime, clock):
-            change = sign * (present.xreplace(dict(zip(rules.symbols, branch.target, strict=True))) - present)
-            count = mean(
-                case,
-                branch.draws,
-                partial(Case.value, node=change * Bracket(sp.Gt(change, 0, evaluate=False))),
-            )
-            total += count * case.value(move.rate * branch.probability)
-        return total
-
     first, second, third = _MEANS
-    if is_per_customer:
-        yield from ((first / second, [partial(power, 1), partial(flow, sign)]) for sign in (1, -1))
+    if is_per_customer:  # in the steady state as many customers come as go
+        yield from (
+            (first / second, [partial(power, 1), partial(interpreter.process.flow, sign)]) for sign in (1, -1)
+        )
         return
     is_plain = query.kind == "rate" or (event is None and query.given is sp.true)
     orders = [1, *[2] * (query.kind == "Var"), *[0] * (not is_plain)]

@@ -123,7 +123,7 @@ class _Replay:
         assert isinstance(rule := step.fact.rule, Premise)
         step = replace(step, clock=clock)
         found = [grounds.hypotheses(rule, step) for places, grounds in self._derivations if place in places]
-        return next(filter(None, found), "")
+        return next((f"The premise is {rule.name}. {how}" for how in found if how), "")
 
     def _source(self, reference: Fact | Reference) -> tuple[Fact, Scope]:
         if not (isinstance(reference, Reference) and 0 <= reference.place < len(self.scopes)):

@@ -16,9 +16,11 @@ from symqueue.formulas.facts import Premise, Residues
 from symqueue.formulas.proofs import Proof
 from symqueue.formulas.system import System
 from symqueue.measures.event_queue import rules_of
+from symqueue.replay.cited_theorems import check_hypotheses
 from symqueue.replay.interpreter.identities import Interpreter
 from symqueue.replay.report import verdicts_of
-from symqueue.replay.scope import Gap
+from symqueue.replay.rule_tests import Step
+from symqueue.replay.scope import Gap, Scope
 from symqueue.solvers.roots import Root
 
 ARRIVAL = {"name": "arrival", "after": "general(h)", "then": "n += 1"}
@@ -101,6 +103,30 @@ def test_arrivals_at_the_end_of_a_clock_do_not_see_time_averages(arrival, verdic
     cited = replace(facts[end], rule=Premise("PASTA"))
     found = dict(verdicts_of(Proof((*facts[:end], cited), cited.answers.system.conditions), 60, None))
     assert found[f"premise of step {end + 1}"].verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("service", "serving", "change"),
+    [
+        ({"after": "general(h)"}, "min(n, 1)", {"restarts": "service"}),
+        ({"after": "general(h)"}, "min(n, 1)", {"when": "n != 2"}),
+        ({"after": "general(h)"}, "min(n, 1)", {"then": "n += 2"}),
+        ({"rate": "min(n, c)*mu"}, "min(n, c)", {"then": "n = n + 1 - 3*(n >= 9)"}),
+    ],
+)
+def test_the_law_of_a_wait_needs_its_discipline(service, serving, change):
+    def queue(**changed):
+        arrival = {"name": "arrival", "rate": "a", "then": "n += 1", **changed}
+        events = [arrival, {"name": "service", "when": "n >= 1", "then": "n -= 1", **service}]
+        return sq.Queue({"n": "0.."}, events, customers="n", serving=serving)
+
+    right = sq.check(formula := queue().wait_moment(2))
+    assert right.verdict == "proved"
+    (label,) = (x for x in right if "leave one by one" in right[x].argument[0])
+    step = body_of(formula).shown.proof.facts[int(label.split()[-1]) - 1]
+    other = Interpreter(rules_of(queue(**change)), System(), Clock(60))
+    with pytest.raises(Gap, match="not checked"):
+        check_hypotheses(step.rule, Step(step, (), Scope(), Clock(60)), other, System(), True)
 
 
 def test_a_pole_that_is_left_out_is_found():

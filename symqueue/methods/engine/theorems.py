@@ -1,4 +1,4 @@
-"""The theorems that derivations cite. Replay lists them by name, and takes their conclusions as given."""
+"""The theorems that derivations cite. `replay/cited_theorems.py` checks their hypotheses."""
 
 from dataclasses import replace
 

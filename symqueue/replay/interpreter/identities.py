@@ -6,6 +6,7 @@ it averages over time, and over the firings of each clock, is that drift in ever
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from operator import methodcaller
 
@@ -15,14 +16,14 @@ from symqueue.arithmetic.algebra import Quotient, is_identically_zero
 from symqueue.arithmetic.balls import Balls, TooCoarse, inexact, precision
 from symqueue.basics.errors import SymqueueError
 from symqueue.basics.symbols import Subscripted
-from symqueue.basics.trees import Vector
+from symqueue.basics.trees import Vector, substituted
 from symqueue.checking.clock import Clock
 from symqueue.checking.problem import assumed, facts_of, whole_symbols
 from symqueue.events.premises import Meaning
 from symqueue.events.rules import Guard, Rules, is_linear
 from symqueue.formulas.facts import Span
 from symqueue.formulas.system import System
-from symqueue.printing.notation import Transform
+from symqueue.printing.notation import Bracket, Transform
 from symqueue.processes.laws import Deterministic, Uniform
 from symqueue.replay.interpreter.exponentials import Terms
 from symqueue.replay.interpreter.glossary import Entry, Glossary
@@ -146,6 +147,29 @@ class Interpreter:
     def is_mean(self, total: sp.Expr, function: Averaged, within: Guard = sp.true) -> bool:
         """Whether the `total` is the mean of that function, by the meanings alone."""
         return passes(partial(self._require_mean, total, function, sp.S.Zero, within, ""))
+
+    def require_same_moves(self, n: sp.Symbol, first: sp.Expr) -> None:
+        """Among the levels n ≥ first, the queue moves as it does one level higher."""
+        rules = self.rules
+        place, higher = rules.symbols.index(n), substituted(rules, {n: n + 1})
+
+        def lowered(state: Vector) -> Vector:
+            return tuple(x - int(k == place) for k, x in enumerate(state))
+
+        events = (
+            replace(e, branches=tuple(replace(b, target=lowered(b.target)) for b in e.branches))
+            for e in higher.events
+        )
+        variables = (replace(v, flow=w.flow) for v, w in zip(rules.variables, higher.variables, strict=True))
+        higher = replace(higher, variables=tuple(variables), events=tuple(events))
+        other = Process(self.space, higher, (), self.process.parameters)
+        test = Bracket(n >= first) * self.process.exponential
+
+        def difference(case: Case, regime: Regime, clock: str | None) -> Terms:
+            is_high = case.compare(n, ">=", first)
+            return self.process.difference(other, case, regime, clock, test) if is_high else self.space.zero
+
+        self.require_nothing(difference, "the moves are not the same at each high level")
 
     def is_drift_of(self, total: sp.Expr, tests: Sequence[sp.Expr]) -> bool:
         """Whether the `total` is the mean drift of one of the test functions, or its negative."""

@@ -12,6 +12,7 @@ from sympy.core.relational import Relational
 
 from symqueue.basics.trees import Vector, expressions
 from symqueue.events.rules import Branch, Draw, Event, Guard, Rules
+from symqueue.printing.notation import Bracket
 from symqueue.processes.batches import Batch
 from symqueue.replay.interpreter.expectations import mean, over_time, support
 from symqueue.replay.interpreter.exponentials import Terms
@@ -165,6 +166,15 @@ class Process:
             total -= here * case.value(self.rules.discount)
             for x, speed in speeds:
                 total += here.slope(x) * case.value(speed)
+        return total
+
+    def flow(self, sign: int, case: Case, regime: Regime, clock: str | None) -> Terms:
+        """The customers who come, or with the sign -1 those who go."""
+        total, present = self.space.zero, ZERO if self.rules.customers is None else self.rules.customers
+        for event, branch in self.moves(regime, clock):
+            change = sign * (present.xreplace(self._targets[id(branch)]) - present)
+            gain = methodcaller("value", change * Bracket(sp.Gt(change, 0, evaluate=False)))
+            total += mean(case, branch.draws, gain) * case.value(event.rate * branch.probability)
         return total
 
     @cached_property
