@@ -82,6 +82,9 @@ class Grounds:
             require_zeros_placed(step, system := self._system(step.scope))
             for interpreter in interpreters:
                 require_finite(step, interpreter.arguments_of, self._asked, system)
+            asked, points = self._inquiry.query or _ANY, {x for use, _ in step.used for _, x in use.at}
+            if -1 in points and asked.horizon and asked.horizon.kind == "first" and not _must_end(asked):
+                raise Doubt("the transforms of a queue that never gets there may be infinite at -1.")
         if self._regions:
             require_finite(
                 step, lambda x: self._regions.get(x.name, []), self._asked, self._system(step.scope)

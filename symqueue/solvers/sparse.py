@@ -178,6 +178,12 @@ class Graph:
         """The mask of the states in which one of these variables has reached the level."""
         return (self.values[list(places)] >= level).any(axis=0)
 
+    def behind(self, is_far: np.ndarray) -> np.ndarray:
+        """The mask of the states that are far, or that the start reaches only through such a state."""
+        found = np.ones(self.moves.size, bool)
+        found[self.moves[~is_far[self.moves.rows]].reached(0)] = False
+        return found | is_far
+
 
 def walked(start: Hashable, steps: Steps, enough: int | None = None) -> Graph:
     """The states that `start` reaches, one by one.

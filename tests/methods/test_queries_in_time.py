@@ -370,3 +370,11 @@ def test_an_overloaded_queue_of_pairs_is_the_gamblers_ruin(when, then):
     queue = sq.Queue({"n": "0.."}, events)
     for query, expected in [("P[n == 0", 0.5), ("E[time | n == 0", 1), ("E[time*(n == 0)", 0.5)]:
         assert float(queue.ask(f"{query} at first n == 0 from n = 2]")) == near(expected)
+
+
+@pytest.mark.filterwarnings("ignore:event")
+def test_a_level_that_is_a_symbol_may_lie_at_or_below_the_start():
+    queue = sq.Queue({"n": "0.."}, [{"name": "death", "when": "n >= 1", "rate": "mu", "then": "n -= 1"}])
+    law = queue.ask("P[n == j at time t from n = i]")
+    for j, expected in [(3, math.exp(-2)), (1, 2 * math.exp(-2)), (4, 0)]:
+        assert float(law.subs(i=3, j=j, mu=1, t=2)) == near(expected)

@@ -144,3 +144,33 @@ def test_the_steps_are_saved(tmp_path):
     mean = sq.Queue(**CASES["staggered set-up"][0]).ask("E[n]")
     mean.save(tmp_path / "mean.json")
     assert sq.load(tmp_path / "mean.json").derivation.latex() == mean.derivation.latex()
+
+
+@pytest.mark.parametrize(("size", "mean"), [(4, 2), (5, 3), (6, 3)])
+def test_steps_of_two_are_right_for_both_parities_of_a_size(size, mean):
+    """With equal rates, the even levels up to the first one at or above N are equally likely."""
+    arrival = {"name": "arrival", "when": "n < N", "rate": "lambda", "then": "n += 2"}
+    queue = sq.Queue(
+        {"n": "0.."}, [arrival, {"name": "clear", "when": "n >= N", "rate": "mu", "then": "n = 0"}]
+    )
+    assert float(queue.ask("E[n]").subs(N=size, lambda_=1, mu=1)) == pytest.approx(mean)
+
+
+def test_the_cut_leads_to_no_states_that_the_queue_never_has():
+    """Pairs under the N-policy with a set-up. An odd cap would lead to the odd levels, and keep it there."""
+    leave = [{"when": "n > 2", "then": "n -= 2"}, {"when": "n == 2", "then": "n = 0, v = 0"}]
+    events = [
+        {"name": "arrival", "rate": 1, "then": "n += 2"},
+        {"name": "set-up", "when": "v == 0 and n >= 4", "rate": "3/5", "then": "v = 1"},
+        {"name": "service", "when": "v == 1 and n >= 2", "rate": 2, "then": leave},
+    ]
+    found = sq.Queue.in_doubles({"n": "0..", "v": "0..1"}, events, queries={"L": "E[n]", "off": "P[v == 0]"})
+    assert found == pytest.approx({"L": 194 / 33, "off": 1 / 2})
+
+
+def test_a_level_far_from_zero_is_not_listed_from_zero():
+    low = 2**53
+    up = {"name": "up", "when": f"n < {low + 400}", "rate": 1, "then": "n += 1"}
+    down = {"name": "down", "when": f"n > {low}", "rate": 1, "then": "n -= 1"}
+    queue = sq.Queue({"n": f"{low}..{low + 400}"}, [up, down])
+    assert float(queue.ask("P[mod(n, 2) == 1]")) == pytest.approx(200 / 401)

@@ -82,7 +82,7 @@ class Truncated:
             raise NoValue
         self.states, moves = self._graph.values.astype(int), self._graph.moves
         self.moves = Moves(moves.rows, moves.columns, self._graph.events, moves.entries.array(float))
-        self.size, self.is_cut = moves.size, self._graph.at_least(cap, rules.unbounded)
+        self.size, self.is_cut = moves.size, self._graph.behind(self._graph.at_least(cap, rules.unbounded))
         self.started = cache(
             lambda start: self if start == rules.start else Truncated(replace(rules, start=start), cap)
         )

@@ -58,6 +58,8 @@ class _Translation:
     ) -> None:
         self.rules, self.place, self.n = rules, place, rules.symbols[place]
         self.offset = min(0, int(rules.variables[place].low))
+        if first - self.offset > limits.LEVELS_SUMMED:
+            raise NoClosedForm(f"it reaches more than {limits.LEVELS_SUMMED:,} levels above 0")
         self.lower, self.tail, self.first = lower, tail, first
         phases = sorted(
             {*map(self._phase, lower), *tail}, key=lambda state: [x for x in state if x != self.n]

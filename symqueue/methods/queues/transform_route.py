@@ -231,7 +231,9 @@ class TransformRoute(Route):
         self, setting: Setting, value: sp.Expr, clock: Event | None, name: sp.Symbol, regime: str
     ) -> Result:
         equations, method, conditions = self._solver(setting, regime)
+        known = len(assumed := setting.partition.order.assumed)
         goal = equations.goal(name, value, clock)
+        gaps = [*self.own.partition.assumed, *setting.partition.assumed, *assumed[known:]]
         tiers = [partial(equations.tier, goal, is_full) for is_full in (False, True)]
         try:
             rounds = method.needed(goal.row, name, tiers, regime != "escaping")
@@ -245,7 +247,6 @@ class TransformRoute(Route):
             rounds = tails(own, equations, method, place).needed(goal.row, name)
         found = method.solution(rounds, name)
         stated, rows = ancestry(found.last)
-        gaps = [*self.own.partition.assumed, *setting.partition.sizes.gaps]
         gaps += (gap for own in stated for gap in equations.assumed.get(own, ()))
 
         return Result(

@@ -7,8 +7,9 @@ import sympy as sp
 from flint import arb, fmpq
 
 from symqueue.arithmetic.algebra import Polynomial, Quotient, moved
-from symqueue.arithmetic.balls import dyadic, real
+from symqueue.arithmetic.balls import dyadic, inexact, real
 from symqueue.arithmetic.growing_field import GrowingField
+from symqueue.events.regions import NoClosedForm
 from symqueue.methods.engine.linear_forms import terms_in
 from symqueue.methods.transforms.gathering import gathered
 from symqueue.methods.transforms.law_letters import LawLetters, origin_of
@@ -33,6 +34,7 @@ class AnalyticField(GrowingField):
         self._places: dict[sp.Expr, int] = {}
         self._holding: dict[sp.Symbol, list[int]] = {x: [] for x in self.variables}
         self._shadows: list[fmpq] = []
+        self._bases = [arb(1)]
         self._slope_of, self._image = cache(self._atom_slope), cache(self._atom_at)
 
     def _atom(self, node: sp.Expr) -> Quotient:
@@ -135,8 +137,16 @@ class AnalyticField(GrowingField):
         for atom in {*self.atoms_in(value.above)} & self._derivatives.keys() if self._derivatives else ():
             value = moved(value, self.index(atom), self._written_out(atom))
         for atom in self.atoms[len(self._shadows) :]:
+            self._refuse_parity(atom)
             self._shadows.append(fmpq(0) if atom in self._derivatives else dyadic(real(self.sample(atom))))
         return self._evaluated(value.above) / self._evaluated(value.below)
+
+    def _refuse_parity(self, atom: sp.Expr) -> None:
+        """With both rᴺ and (-r)ᴺ, what is 0 at the sample's N may not be 0 at N + 1."""
+        if atom.is_Pow and not atom.exp.is_number:
+            self._bases.append(base := inexact(self.sample(atom.base)))
+            if any((base + other).contains(0) for other in self._bases):
+                raise NoClosedForm(f"its law may depend on whether {atom.exp} is even")
 
     def _evaluated(self, polynomial: Polynomial) -> arb:
         if polynomial.is_constant():

@@ -24,7 +24,7 @@ from symqueue.formulas.facts import NOTATION, Fact
 from symqueue.formulas.workbook import Result, Workbook
 from symqueue.methods.queues.customers import per_customer
 from symqueue.methods.queues.numeric.grouped_levels import average_by_blocks
-from symqueue.methods.queues.numeric.listed import NEEDS_A_LAW, RoundedPoisson, occupancy
+from symqueue.methods.queues.numeric.listed import NEEDS_A_LAW, Occupancy, RoundedPoisson, occupancy
 from symqueue.methods.queues.queries import PARTS, answer
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.stability.certificate import stays_below, tail_start
@@ -41,6 +41,7 @@ UNLISTED = (
 _SLACK_BITS = 32  # of the working precision, which a truncation need not reach
 _BITS_OF_DOUBLES = 34  # ten digits
 _MOST_AT_CAP, _MOST_WITH_CLOCKS = 1e-6, 3000
+_MOST_BEHIND_CAP, _CAPS_TRIED = 0.1, 12
 
 
 @dataclass(frozen=True, repr=False)
@@ -140,6 +141,19 @@ def safe_cap(rules: Rules, value: sp.Expr, cap: int) -> int:
         ) from None
 
 
+def _cut_off(rules: Rules, least: int, bits: int) -> tuple[int, Occupancy, Any]:
+    """A cap, its law, and the mask of the states that only the cut may have brought about.
+
+    A step of 2 that stops at an odd cap leads to states that the queue never has. Another cap may not.
+    """
+    for cap in range(least, least + _CAPS_TRIED):
+        law = occupancy(rules, cap, bits)
+        far = law.graph.behind(at_cap := law.graph.at_least(cap, rules.unbounded))
+        if not inexact(law.mean(sp.S.One, None, far & ~at_cap)) > _MOST_BEHIND_CAP:
+            break
+    return cap, law, far
+
+
 def _by_truncation(rules: Rules, value: sp.Expr, clock: str | None) -> Ball:
     """Raise the cap until the value stands still. What lies at the cap shows how fast the error falls."""
     bits = working_bits()
@@ -152,8 +166,8 @@ def _by_truncation(rules: Rules, value: sp.Expr, clock: str | None) -> Ball:
     before, error, stalls = None, arb("inf"), 0
     patience = 3 if len(rules.unbounded) > 1 else 5 if rules.clocks else 14  # as dearer steps allow
     while True:
-        law = occupancy(rules, cap, bits)
-        size, far = len(law.recurrent), law.graph.at_least(cap, rules.unbounded)
+        cap, law, far = _cut_off(rules, cap, bits)
+        size = len(law.recurrent)
         if not far[law.recurrent].any() and not rules.clocks:
             return law.mean(value, clock)
         total, crowd = inexact(law.mean(value, clock)), abs(inexact(law.mean(sp.S.One, None, far)).mid())
