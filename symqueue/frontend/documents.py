@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import zip_longest
+from itertools import islice, product, zip_longest
 from pathlib import Path
 
 import sympy as sp
@@ -18,6 +18,7 @@ from symqueue.basics.trees import Values, is_condition, substituted
 from symqueue.events.diagram import Diagram
 from symqueue.events.premises import Eliminating
 from symqueue.formulas.body import Body
+from symqueue.formulas.conditions import Comparison
 from symqueue.formulas.derivation import Derivation, proof_of
 from symqueue.formulas.derived import body_of
 from symqueue.formulas.proofs import Proof
@@ -82,6 +83,7 @@ _SATURATED = (
 _GROWING = " Where rates grow with the level, they outrun the others, and only their coefficients are kept."
 _LEAST_LEFT_OUT = 8  # lines, for which an appendix is worth while
 _TAG = re.compile(r"\\tag\{(\w+)\}~?")
+_SIZES_TRIED = 125
 _CITED = re.compile(r"\\eqref\{eq:(\w+)\}")
 _OPENING_QUOTE = re.compile(r"(?<=\s)'(?=\w)")
 _LONG_NAME = re.compile(r"(?<=[\w}]) (?=\\mathit\{\w\w)|(\\mathit\{\w\w+\}) (?=\w)")  # in a product
@@ -149,7 +151,7 @@ def _completed(parts: Sequence[object]) -> Iterator[object]:
         yield part
         if isinstance(part, Queue) and not any(isinstance(other, Diagram) for other in parts):
             with suppress(SymqueueError):  # it has too many states to draw
-                yield _figure(part)
+                yield _figure(part, formulas)
         if isinstance(part, Model) and not any(is_stability(body_of(x)) for x in formulas):
             with suppress(SymqueueError):  # no condition is known, so none is claimed
                 yield from [part.stability_condition()] if hasattr(part, "stability_condition") else []
@@ -161,9 +163,18 @@ class _Figure(str):
     """Its LaTeX source, which is ours and so no prose."""
 
 
-def _figure(queue: Queue) -> _Figure:
+def _sizes(names: Sequence[sp.Symbol], formulas: Sequence[Formula]) -> dict[sp.Symbol, sp.Integer]:
+    """Small ones, near 3, for which the results hold."""
+    conditions = (c for x in formulas for c in body_of(x).system.conditions if isinstance(c, Comparison))
+    orders = [sp.Rel(c.left, c.right, c.relation) for c in conditions if c.inputs <= {*names}]
+    tried = islice(product(map(sp.Integer, (3, 2, 4, 1, 5)), repeat=len(names)), _SIZES_TRIED)
+    options = [dict(zip(names, values, strict=True)) for values in tried]
+    return max(options, key=lambda sizes: sum(bool(order.xreplace(sizes)) for order in orders))
+
+
+def _figure(queue: Queue, formulas: Sequence[Formula]) -> _Figure:
     rules = rules_of(queue)
-    sizes = dict.fromkeys(sorted(rules.shape_parameters, key=str), sp.Integer(3))
+    sizes = _sizes(sorted(rules.shape_parameters, key=str), formulas)
     names = joined((v.name if v.labels else v.symbol,) for v in rules.variables if not v.is_real)
     caption: Line = ("The moves between the states", *((" (", *names, ")") if names else ()))
     caption += (", for ", *settings(sizes.items())) * bool(sizes)

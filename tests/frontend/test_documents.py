@@ -176,3 +176,11 @@ def test_a_transform_takes_another_letter(repository, letter, shown):
     assert float(renamed.subs({letter: "exponential(2)"}).subs(lambda_=1, z=0.5)) == pytest.approx(2 / 3)
     with pytest.raises(sq.InputError, match="both be called"):
         renamed.rename({letter: "lambda"})
+
+
+def test_the_figure_has_sizes_for_which_the_results_hold():
+    demand = {"name": "demand", "when": "n >= 1", "rate": "mu", "then": "n -= 1"}
+    stock = sq.Queue(
+        {"n": "0..S"}, [demand, {"name": "refill", "when": "n <= s", "rate": "nu", "then": "n = S"}]
+    )
+    assert "for $S = 3$, $s = 2$" in str(sq.document(stock, stock.ask("E[n]")))

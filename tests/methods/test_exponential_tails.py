@@ -29,3 +29,9 @@ def test_two_rates_that_become_equal():
 def test_gains_of_a_fixed_size_are_refused():
     with pytest.raises(sq.InputError, match="phase type"):
         workload("uniform(0, 2)", "x += deterministic(1/2)").ask("E[x]")
+
+
+def test_a_mixture_of_gains_with_symbols():
+    """With Poisson arrivals it is Pollaczek and Khinchine's λ E[S²]/(2(1 - ρ))."""
+    mean = workload("general(h)", "x += hyperexponential([p, 1 - p], [a, b])").ask("E[x]")
+    assert float(mean.subs(p="1/3", a=1, b=4, h="exponential(1)")) == pytest.approx(3 / 4)

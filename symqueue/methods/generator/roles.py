@@ -10,6 +10,7 @@ import sympy as sp
 from symqueue.arithmetic.balls import inexact
 from symqueue.basics.trees import symbols_in
 from symqueue.events.rules import Rules, Variable, bound
+from symqueue.formulas.conditions import Comparison
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.generator.axes import ONE, cuts_of
 from symqueue.methods.generator.balance_equations import BalanceEquations, Names
@@ -20,6 +21,7 @@ from symqueue.methods.transforms.kernel_method import KernelMethod
 from symqueue.methods.transforms.kernel_roots import Argument
 from symqueue.methods.transforms.law_letters import LawLetters
 from symqueue.methods.transforms.sample_point import Sample, samples
+from symqueue.processes.laws import General, law_conditions
 
 Cuts = tuple[tuple[int, frozenset[sp.Expr]], ...]
 _MOST_PHASES, _SIGN_TRIES = 5000, 90
@@ -136,7 +138,7 @@ class Setting:
         return found
 
     def sample(self, is_fit: Callable[[Sample], bool] = lambda _: True) -> Sample:
-        """A point at which the rates are positive, and the flows and levels are as the cells take them."""
+        """A point with sound rates and laws, and with flows and levels as the cells take them."""
         state = dict.fromkeys(self.rules.symbols, ONE)
         rates = {
             move.rate.xreplace(state) for _, move in self._moves if not move.rate.has(*self.rules.symbols)
@@ -144,7 +146,11 @@ class Setting:
         chances = {
             x for _, m in self._moves for d in m.draws for x in (getattr(d.law, "p", None),) if x is not None
         }
+        laws = tuple(law for law in self.rules.laws if not isinstance(law, General))
+        bounds = (c for c in law_conditions(laws, "") if isinstance(c, Comparison) and c.relation[0] in "<>")
+        room = (c.gap if c.relation[0] == ">" else -c.gap for c in bounds)
         positive = {
+            *(gap for gap in room if not gap.has(*self.rules.symbols)),
             *rates,
             *chances,
             *(1 - p for p in chances),
