@@ -1,4 +1,4 @@
-"""Runs the notebooks, stores their output, and draws the README's plot. Run `make notebooks`."""
+"""Runs the notebooks, stores their output, and draws the manual's plot. Run `make notebooks`."""
 
 from pathlib import Path
 
