@@ -168,7 +168,7 @@ def _sides(test: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
         gathered = (sp.collect(value, s, sp.factor) for s in sorted(value.free_symbols, key=str))
         found = sp.powsimp(min(sp.factor(value), *gathered, value, key=sp.count_ops))
         sums = [f for f in sp.Mul.make_args(found) if f.is_Add and found.could_extract_minus_sign()]
-        return sp.Mul(-found / sums[0], -sums[0]) if sums else found
+        return sp.Mul(-found / sums[0], -sums[0]) if sums and found.is_Mul else found
 
     constant, rest = sp.expand(test).as_independent(x, as_Add=True)
     return short(rest), short(-constant)

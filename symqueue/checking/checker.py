@@ -199,5 +199,6 @@ def _could_hold(judge: Judge, link: Link, witness: Witness, clock: Clock) -> boo
 
 
 def _is_trivial(statement: Statement) -> bool:
-    """An edit that only makes both sides 0, or one and the same name, repairs nothing."""
-    return statement.left == statement.right and (statement.left == 0 or statement.left.is_Symbol)
+    """An edit that makes both sides 0 or one name, or compares a value with itself, repairs nothing."""
+    is_bare = statement.left == 0 or statement.left.is_Symbol
+    return statement.left == statement.right and (is_bare or statement.relation != "=")

@@ -107,7 +107,8 @@ class QueueTimes(Model):
             except _Later:
                 found = by_version(1)
         except NoClosedForm as reason:
-            raise InputError(f"the law of the {_NOUNS[letter]} cannot be derived: {reason}") from None
+            why = str(reason) or "no method follows a customer through these events"
+            raise InputError(f"the law of the {_NOUNS[letter]} cannot be derived: {why}") from None
         return found if variable == point else formula_of(body_of(found).substituted({variable: point}))
 
     def _certain(self, letter: str, label: str) -> Formula:

@@ -285,7 +285,7 @@ class TransientQueue(WorkloadQueue):
 
         Args:
             t: The time; by default a symbol.
-            y: The same for the low class.
+            y: The level of the workload; by default a symbol.
 
         >>> from symqueue import M_G_1
         >>> M_G_1(0.5, "deterministic(1)").workload_cdf_at(t=2.5, y=1).evalf(12)

@@ -273,7 +273,7 @@ class M_MMPP_1(CustomerTimes, LargeQueue):
 
     @measure
     def characteristic_polynomial(self, z: Entry = None) -> Formula:
-        """det(λ z² I - z (λ I + M) + M P) / (z - 1). Each root z gives a term z^-n; the paper's γ is 1/z.
+        """det(λ z² I - z (λ I + M) + M P) / (z - 1). Each root z gives a term γ^n, with γ = 1/z.
 
         Args:
             z: The generating function's argument; by default a symbol.

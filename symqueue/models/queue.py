@@ -35,10 +35,13 @@ class Queue(EventQueue, QueueTimes):
     """Your own queue, from its state and its events. `ask` derives any quantity, steady or in time.
 
     `state` gives each variable's range ("0..", "1..K") or its labels. Each of `events` has a `name`, perhaps
-    a guard `when`, one of `rate`, `after` and `probability`, and the assignments `then`. `start` is a state
-    from which the queue is explored, and `time` is "continuous" or "discrete". `queries` names queries,
-    which become measures. The usual measures need `customers` and `serving`, the numbers present and in
-    service. `flows` gives the rate of change of each variable that is "real".
+    a guard `when`, one of `rate`, `after` and `probability`, and the assignments `then`. The clock of an
+    `after` stands still while `paused` holds, and starts afresh at an event that `restarts` it. An event with
+    `leaves="waiting"` takes away a customer who is not in service.
+
+    `start` is a state from which the queue is explored, and `time` is "continuous", "discrete" or "slots".
+    `queries` names queries, which become measures. The usual measures need `customers` and `serving`, the
+    numbers present and in service. `flows` gives the rate of change of each variable that is "real".
     With `stable`, you vouch that the averages exist where no Lyapunov function shows it.
 
     >>> arrival = dict(name="arrival", rate="lambda", then="n += 1")

@@ -44,9 +44,10 @@ class BoundaryConstants(Definition):
         region = Statement(abs(x), ONE, "<") if self.is_whole else Statement(sp.re(x), sp.S.Zero, ">")
         unknowns = sp.ImmutableMatrix([*self.symbols, ONE])
         return [
-            (*sequence(self.symbols), " are the constants that obey the queue's other equations, such that"),
-            ("    ", sp.ImmutableMatrix(self.kernel), " times a function with no pole in ", region, " is"),
-            ("    ", sp.ImmutableMatrix(self.right) * unknowns),
+            (*sequence(self.symbols), " are the constants that obey the queue's other equations, and"),
+            ("    for which the solution y of A y = b has no pole in ", region, ", with"),
+            ("    A = ", sp.ImmutableMatrix(self.kernel)),
+            ("    b = ", sp.ImmutableMatrix(self.right) * unknowns),
         ]
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:

@@ -33,6 +33,7 @@ def gain():
 
 def test_naors_threshold_agrees_with_a_search(naor):
     assert is_proved(naor.at)
+    assert str(naor.at).count("ρ^(K") == 1
     chance = random.Random(3)
     for load in (Fraction(1), *(Fraction(chance.randint(1, 30), 10) for _ in range(12))):
         reward = Fraction(chance.randint(1, 200), 7)

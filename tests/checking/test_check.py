@@ -253,6 +253,7 @@ def test_the_inverse_of_a_zero_matrix_is_our_own_error():
 
 
 def test_a_repair_is_never_a_name_equal_to_itself():
+    assert sq.check("x^2 >= x").repair is None
     assert (
         sq.check("mean_wait = mean_sojourn", sq.M_G_1("lambda", "exponential(mu)")).repair
         == "mean_wait = mean_workload"
