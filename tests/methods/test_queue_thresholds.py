@@ -160,3 +160,29 @@ def test_a_threshold_beside_a_clock_holds_for_small_sizes():
     assert [mean.to_sympy().subs(mean.parameters[0], size) for size in (2, 3, 4)] == [
         sp.S(k) / 4 for k in (5, 7, 9)
     ]
+
+
+@pytest.mark.filterwarnings("ignore:event")
+@pytest.mark.parametrize(("first", "mean"), [(0, 4 / 7), (5, 5)])
+@pytest.mark.parametrize("symbols", ["K N", "i"])
+def test_the_start_decides_which_states_recur(symbols, first, mean):
+    """Below the gap it is M/M/1/2, and above it M/M/1 on a floor of 4."""
+    values = {"K": 2, "N": 4, "i": first}
+    K, N, i = (x if x in symbols else value for x, value in values.items())
+    events = [
+        event("arrival", 1, "n += 1", f"n != {K}"),
+        event("service", 2, "n -= 1", f"n >= 1 and n != {N}"),
+    ]
+    found = sq.Queue({"n": "0.."}, events, start={"n": i}).ask("E[n]")
+    assert float(found.subs({x: values[x] for x in symbols.split()})) == pytest.approx(mean)
+
+
+@pytest.mark.filterwarnings("ignore:event")
+@pytest.mark.parametrize(
+    ("back", "share"), [([], 1), ([event("back", 3, "x = 0", "x == 1 and n >= N")], 1 / 4)]
+)
+def test_a_switch_whose_threshold_is_out_of_reach_never_happens(back, share):
+    switch = event("switch", 1, "x = 1", "x == 0 and n >= N")
+    moves = [event("arrival", 1, "n += 1", "n < K"), event("service", 2, "n -= 1", "n >= 1"), switch, *back]
+    switched = sq.Queue({"n": "0..K", "x": "0..1"}, moves).ask("P[x == 1]")
+    assert [float(switched.subs(K=2, N=size)) for size in (2, 3, 4)] == pytest.approx([share, 0, 0])

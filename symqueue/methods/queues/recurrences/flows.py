@@ -20,7 +20,9 @@ from symqueue.methods.queues.recurrences.ordering import Order, Piece, joined, p
 from symqueue.methods.queues.recurrences.positivity import sign_of
 
 Phase = Vector  # a state with its level left a symbol
+Node = tuple[Phase, int | None]  # with the place of its level among those that are explored
 Interval = tuple[sp.Expr, sp.Expr]  # the first level, and the first one past it
+Support = dict[Phase, list[Interval]]
 
 _SPACINGS = (1000, 3137, 10733, 37889)  # no small combination of them is 0
 _LONG = 6  # a segment with more levels is solved as a recurrence
@@ -56,7 +58,7 @@ class Layout:
     rules: Rules
     place: int
     order: Order
-    support: dict[Phase, list[Interval]]
+    support: Support
     flows: tuple[Flow, ...]
     needs: tuple[Comparison, ...]
 
@@ -134,8 +136,26 @@ def _samples(rules: Rules) -> Iterator[dict[sp.Symbol, int]]:
 
 
 def _layout(rules: Rules, place: int, sample: dict[sp.Symbol, int], with_loops: bool) -> Layout:
-    variable, order, n = rules.variables[place], Order(sample), rules.symbols[place]
-    support = _Explorer(rules, place, Order(sample)).support()
+    """The order that is recorded must also lead the start to these states, and keep the phases linked."""
+    order, n, start = Order(sample), rules.symbols[place], rules.start[place]
+    explorer = _Explorer(rules, place, Order(sample))
+    support, passed = explorer.supports()
+    flows = _within(rules, place, order, support, with_loops)
+    links = {(f.source, f.target): f for f in sorted(flows, key=lambda f: order(f.stop) - order(f.first))}
+    needed = [flow for (source, target), flow in links.items() if source != target]
+    if passed != support:
+        needed += (f for f in _within(rules, place, order, passed, False) if f not in flows)
+    for flow in needed:
+        order.require(flow.first + 1, flow.stop)
+    first, stop = next(x for x in passed[explorer.start] if order(start) < order(x[1]))
+    order.require(first, start, stop - 1)
+    needs = tuple(dict.fromkeys(need for flow in flows for need in _positive(flow, n, order)))
+    return Layout(rules, place, order, support, tuple(flows), needs)
+
+
+def _within(rules: Rules, place: int, order: Order, support: Support, with_loops: bool) -> list[Flow]:
+    """The moves out of these states, none of which may leave them."""
+    variable, n = rules.variables[place], rules.symbols[place]
     flows = [
         flow
         for phase, intervals in support.items()
@@ -154,8 +174,7 @@ def _layout(rules: Rules, place: int, sample: dict[sp.Symbol, int], with_loops: 
             raise NoClosedForm("the states that are reached do not form intervals of the level")
         order.require(around[0][0], first)
         order.require(stop, around[0][1])
-    needs = tuple(dict.fromkeys(need for flow in flows for need in _positive(flow, n, order)))
-    return Layout(rules, place, order, support, tuple(flows), needs)
+    return flows
 
 
 def _flows(
@@ -272,7 +291,8 @@ class _Explorer:
                     found.setdefault(value, mark + k)
         return [found[value] for value in sorted(found)], spare
 
-    def support(self) -> dict[Phase, list[Interval]]:
+    def supports(self) -> tuple[Support, Support]:
+        """The states that recur, and those that are reached."""
         (levels, spare), order = self._levels(), self.order
         places = {order(level): k for k, level in enumerate(levels)}
         links: dict[Node, list[Node]] = {}
@@ -294,9 +314,12 @@ class _Explorer:
         closed, *others = map(set, closed_classes({state: links.get(state, ()) for state in states}))
         if others:
             raise NoClosedForm("with the thresholds in this order the long run depends on chance")
-        found: dict[Phase, list[Interval]] = {}
+        return self._intervals(closed, levels, spare), self._intervals(set(states), levels, spare)
+
+    def _intervals(self, states: set[Node], levels: list[sp.Expr], spare: int) -> Support:
+        found: Support = {}
         for phase in sorted(self.flows, key=lambda phase: [x for x in phase if x.is_Integer]):
-            for is_inside, run in groupby(range(len(levels) - spare), lambda k, p=phase: (p, k) in closed):  # type: ignore[misc]
+            for is_inside, run in groupby(range(len(levels) - spare), lambda k, p=phase: (p, k) in states):  # type: ignore[misc]
                 if is_inside:
                     first, *_, last = 2 * list(run)
                     is_endless = spare and last == len(levels) - spare - 1
@@ -305,6 +328,3 @@ class _Explorer:
         if not found:
             raise NoClosedForm("the level never returns")
         return found
-
-
-Node = tuple[Phase, int | None]
