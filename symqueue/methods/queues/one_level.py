@@ -30,6 +30,7 @@ from symqueue.methods.levels.averages import (
 from symqueue.methods.levels.balance import Names
 from symqueue.methods.levels.level_law import LevelLaw, Method
 from symqueue.methods.queues.as_levels import as_levels
+from symqueue.methods.queues.queries import is_indicator
 from symqueue.methods.queues.route import Route
 from symqueue.printing.lines import Statement
 
@@ -67,7 +68,7 @@ class ByKernel(Route):
         if not value.has(*self.rules.symbols):
             meaning = ("Since ", value, " is the same in every state, it is its own mean:")
         elif value.has(sp.Piecewise):
-            is_chance = value.is_Piecewise and {part.expr for part in value.args} == {0, 1}
+            is_chance = is_indicator(value)
             meaning = (f"Summed over the states that count, the {'probability' if is_chance else 'mean'} is",)
         with _within_bounds():
             found = self.law.result(name, pieces.question, meaning)
