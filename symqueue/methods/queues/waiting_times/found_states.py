@@ -20,7 +20,6 @@ from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.waiting_times.rational_form import Fraction, without
 from symqueue.methods.queues.waiting_times.walking import Walk
 from symqueue.printing.lines import Statement, Verbatim
-from symqueue.printing.notation import Transform
 from symqueue.solvers.linear import solution
 
 Mix = dict[int, sp.Expr]  # a factor for each of some terms
@@ -112,7 +111,7 @@ class Found:
             return self._by_matrices(state)
         book, n = self.route.book, self.walk.rules.symbols[self.walk.place]
         z = book.name("zeta")
-        function = Transform.of(f"{book.stem('Gamma')}_{len(self.tails) + 1}", z)
+        function = book.name(f"{book.stem('Gamma')}_{len(self.tails) + 1}")
         result = self._mean(clock, self._is(state, True) * z ** (n - self.base), function)
         if result.expression == 0:
             return {}
