@@ -1,7 +1,7 @@
 """Exact arithmetic on rational functions of many variables, through FLINT."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cmp_to_key
+from functools import cmp_to_key, reduce
 from typing import Any
 
 import sympy as sp
@@ -31,16 +31,19 @@ def times(a: Polynomial, b: Polynomial) -> Polynomial:
     return result
 
 
-def _common(a: Polynomial, b: Polynomial) -> Polynomial:
-    """The gcd. FLINT is slow to find that it is 1 when a has many variables that b lacks.
+def _cancelled(a: Polynomial, b: Polynomial) -> tuple[Polynomial, Polynomial]:
+    """Both, over their gcd. FLINT is slow to find that it is 1 when a has many variables that b lacks.
 
     A common factor involves only b's variables, so it survives any values for the others.
     """
-    if len(a) > 200 and not b.is_constant():
+    if b.is_constant():
+        return a, b
+    if len(a) > 200:
         others = {i: 2 * i + 3 for i, degree in enumerate(b.degrees()) if degree == 0}
         if others and a.subs(others).gcd(b).is_one():
-            return b**0
-    return a.gcd(b)
+            return a, b
+    common = a.gcd(b)
+    return (a, b) if common.is_one() else (a / common, b / common)
 
 
 class Quotient:
@@ -54,24 +57,25 @@ class Quotient:
         elif below.is_zero():
             raise SingularError("the formula divides by zero here")
         elif not below.is_one():
-            common = _common(above, below)
-            common *= (below / common).leading_coefficient()
-            above, below = above / common, below / common
+            above, below = _cancelled(above, below)
+            if (lead := below.leading_coefficient()) != 1:
+                above, below = above / lead, below / lead
         self.above, self.below = above, below
 
     @classmethod
     def _coprime(cls, above: Polynomial, below: Polynomial) -> "Quotient":
         """Skip the gcd, which is the costly step, for parts that are coprime with a monic denominator."""
-        result = cls(above)
-        result.below = result.below if above.is_zero() else below
+        result = object.__new__(cls)
+        result.above, result.below = above, below**0 if above.is_zero() else below
         return result
 
     def __add__(self, other: "Quotient") -> "Quotient":
+        if self.below == other.below:
+            return Quotient(self.above + other.above, self.below)
         common = self.below.gcd(other.below)
         mine, theirs = self.below / common, other.below / common
-        above = times(self.above, theirs) + times(other.above, mine)
-        shared = _common(above, common)
-        return Quotient._coprime(above / shared, times(self.below / shared, theirs))
+        above, common = _cancelled(times(self.above, theirs) + times(other.above, mine), common)
+        return Quotient._coprime(above, times(times(mine, common), theirs))
 
     def __neg__(self) -> "Quotient":
         return Quotient._coprime(-self.above, self.below)
@@ -80,22 +84,22 @@ class Quotient:
         return self + -other
 
     def __mul__(self, other: "Quotient") -> "Quotient":
-        first, second = _common(self.above, other.below), _common(other.above, self.below)
-        return Quotient._coprime(
-            times(self.above / first, other.above / second), times(self.below / second, other.below / first)
-        )
+        (a, d), (c, b) = _cancelled(self.above, other.below), _cancelled(other.above, self.below)
+        return Quotient._coprime(times(a, c), times(b, d))
 
     def __truediv__(self, other: "Quotient") -> "Quotient":
         return self * other**-1
 
     def __pow__(self, order: int) -> "Quotient":
-        above, below = (self.above, self.below) if order >= 0 else (self.below, self.above)
-        if len(above) == len(below) == 1:
-            return Quotient(above ** abs(order), below ** abs(order))
-        top = bottom = above.context().constant(1)
-        for _ in range(abs(order)):
-            top, bottom = times(top, above), times(bottom, below)
-        return Quotient(top, bottom)
+        above, below = self.above, self.below
+        if order < 0:
+            if above.is_zero():
+                raise SingularError("the formula divides by zero here")
+            lead = above.leading_coefficient()
+            above, below = below / lead, above / lead
+        if abs(order) < 2 or len(above) == len(below) == 1:
+            return Quotient._coprime(above ** abs(order), below ** abs(order))
+        return Quotient._coprime(*(reduce(times, [part] * abs(order)) for part in (above, below)))
 
 
 def variables_of(polynomial: Polynomial) -> set[int]:
@@ -105,10 +109,10 @@ def variables_of(polynomial: Polynomial) -> set[int]:
 
 def by_power(polynomial: Polynomial, index: int) -> list[Polynomial]:
     """The coefficients of 1, x, x², ... for the variable x with this index."""
-    parts = []
-    for k in range(max(0, polynomial.degrees()[index]) + 1):
-        parts.append(polynomial.subs({index: 0}))
-        polynomial = polynomial.derivative(index) / (k + 1)
+    parts, x = list[Polynomial](), polynomial.context().gen(index)
+    while not parts or not polynomial.is_zero():
+        polynomial, part = divmod(polynomial, x)
+        parts.append(part)
     return parts
 
 

@@ -8,12 +8,13 @@ from typing import Literal, Self
 
 import sympy as sp
 
-from symqueue.basics.trees import Values, Vector
+from symqueue.basics.trees import Rows, Values, Vector
 from symqueue.events.rules import Guard, Query, Rules, State
 from symqueue.formulas.clock_rules import AmongLaws
 from symqueue.formulas.facts import Pairs, Premise, Rule
 from symqueue.formulas.system import System
 from symqueue.processes.laws import General, Law, is_moment_name, with_values
+from symqueue.solvers.levels import Level
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,21 @@ class GeometricTail(Premise):
     argument: sp.Symbol
     first: sp.Expr
     ratios: tuple[Vector, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class OnLevels(Premise):
+    """A theorem on the `row` of the probabilities of the level `index`, from the level `first` on.
+
+    One on first passage names the flow `entering` that level from below, the `blocks` and the matrix G.
+    """
+
+    row: Vector
+    index: sp.Dummy
+    first: sp.Expr
+    entering: Vector = ()
+    blocks: Level | None = None
+    passage: Rows = ()
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,7 @@ STORED_KINDS = (
     ("Balance", "events.premises:Balance"),
     ("Inquiry", "events.premises:Inquiry"),
     ("GeometricTail", "events.premises:GeometricTail"),
+    ("OnLevels", "events.premises:OnLevels"),
     ("GivenEquations", "formulas.facts:GivenEquations"),
     ("Unstated", "events.premises:Unstated"),
     ("Eliminating", "events.premises:Eliminating"),

@@ -26,6 +26,7 @@ from symqueue.methods.engine.citing import asserted
 from symqueue.methods.engine.theorems import NORMALISATION
 from symqueue.methods.queues.customers import require_seen_arrivals
 from symqueue.methods.queues.numeric.long_run import Numbers
+from symqueue.methods.queues.one_level import KernelInStages
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.waiting_times import inverses
 from symqueue.methods.queues.waiting_times.methods_for_times import Methods
@@ -89,7 +90,7 @@ class QueueTimes(Model):
                 raise _Later
 
             def derive(route: Route, name: sp.Symbol) -> Result:
-                if isinstance(route, Numbers) and k + 1 < len(versions):
+                if isinstance(route, Numbers | KernelInStages) and k + 1 < len(versions):
                     raise _Later
                 try:
                     found = find(methods.stays(route), variable, name)

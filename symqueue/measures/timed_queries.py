@@ -354,4 +354,5 @@ def _with(body: Body, *conditions: Condition) -> Body:
     every = tuple(dict.fromkeys((*conditions, *body.system.conditions)))
     kept = System(body.system.definitions, every).settled()[0].conditions
     system = System(body.system.definitions, tuple(kept))
-    return replace(body, system=system, explain=lambda: replace(body.proof, conditions=system.conditions))
+    body = replace(body, system=system, known=body.known | symbols_in(conditions))
+    return replace(body, explain=lambda: replace(body.proof, conditions=system.conditions))

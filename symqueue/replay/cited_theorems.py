@@ -5,19 +5,22 @@ from functools import partial
 
 import sympy as sp
 
-from symqueue.events.premises import GeometricTail
+from symqueue.events.premises import GeometricTail, OnLevels
 from symqueue.formulas.facts import MODEL, Premise
 from symqueue.formulas.sequence_rules import SolvesEquations
 from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
 from symqueue.replay.geometric_tail import Tail
+from symqueue.replay.instances import is_in_span, parts_of
 from symqueue.replay.interpreter.exponentials import Terms
 from symqueue.replay.interpreter.identities import Interpreter
 from symqueue.replay.interpreter.process import Move, Regime, closed_classes
 from symqueue.replay.interpreter.splitting import Case
+from symqueue.replay.level_theorems import Levels
 from symqueue.replay.notation_steps import totals_of
 from symqueue.replay.rule_tests import Step
 from symqueue.replay.scope import Doubt, Gap
+from symqueue.replay.sequence_forms import geometric_sum
 
 # These ask nothing of the queue beyond what the steps and the question check.
 _GENERAL = {
@@ -60,8 +63,14 @@ def check_hypotheses(
     if queue and isinstance(rule, GeometricTail):
         Tail(queue, rule, step, system).require()
         return "High levels are alike, a rise starts each clock afresh, and the ratios are all the kernel's."
+    if queue and is_stable and isinstance(rule, OnLevels):
+        Levels(rule, step).require()
+        return "The queue has a steady state, and the matrices are those of its balance equations."
     if queue and isinstance(rule, SolvesEquations) and _has_one_bounded_solution(step, queue):
         return "Every other solution of the equation is unbounded at 1."
+    if is_stable and rule.name == "a convergent series telescopes":
+        _require_sum(rule, step)
+        return "The series was summed afresh from its terms."
     if queue and rule.name in _UNIQUE:
         process = queue.process.reachable([queue.rules.start])
         if len(closed_classes(process.links(process.label))) > 1:
@@ -78,6 +87,15 @@ def check_hypotheses(
     if rule.name == MODEL.name:
         raise Doubt("this step states the model, and its equations are not written afresh from the events.")
     raise Doubt(f"this step cites {rule.name}, whose hypotheses are not checked.")
+
+
+def _require_sum(rule: Premise, step: Step) -> None:
+    """Its hypothesis gives the terms in closed form."""
+    (needed,), total, value = rule.needs, step.fact.result.left, step.fact.result.right
+    (terms, (span,)), ((n, first, last),) = parts_of(needed), total.limits
+    if terms.right != total.function or not is_in_span(first, span, (), step.scope, step.clock):
+        raise Gap("the closed form is not that of the terms of ", total, ".")
+    step.require_zero([value - geometric_sum(terms.left, n, first, last)])
 
 
 def _has_one_bounded_solution(step: Step, queue: Interpreter) -> bool:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symqueue.analysis.admissible import laws_in
 from symqueue.arithmetic.algebra import Polynomial, times
 from symqueue.basics.errors import SingularError
 from symqueue.basics.trees import is_singular, substituted, symbols_in, transformed
@@ -21,7 +22,7 @@ from symqueue.formulas.system import System
 from symqueue.printing.notation import Transform
 from symqueue.replay.instances import with_transforms
 from symqueue.replay.nesting import with_inner_values
-from symqueue.replay.scope import Gap, Scope
+from symqueue.replay.scope import Doubt, Gap, Scope
 
 
 def require_consequence(
@@ -115,12 +116,15 @@ class _Elimination:
         self.relations = [self._as_algebraic(relation) for relation in self.form.relations]
         roots = {relation.root for relation in self.relations if relation.algebraic}
         age = {name: k for k, d in enumerate(scope.system.definitions) for name in d.symbols}
+        laws = laws_in(system.definitions)  # a named quantity holds no unknown function
         self.ranks: dict[int, int] = {}  # the variables that may be eliminated; the highest goes first
         for k, (atom, original) in enumerate(zip(field.atoms, self._originals, strict=True)):
             if atom in roots and (atom != original or not scope.is_unknown(atom)):
                 continue
             if atom in age:
                 self.ranks[k] = age[atom]
+            elif isinstance(original, AppliedUndef) and original.name.partition("_prime")[0] in laws:
+                self.ranks[k] = -1
             elif scope.is_unknown(original):
                 self.ranks[k] = len(age)
             elif symbols_in(original) & age.keys():
@@ -214,7 +218,7 @@ class _Elimination:
             if not any(self._reduced(slope).is_zero() for slope in self._divisors[known:]):
                 break
         else:
-            raise SingularError
+            raise Doubt("the elimination divides by a quantity that the equations make 0.")
         others = [other for other in map(self._reduced, self.others) if not other.is_zero()]
         for goal in goals:
             rest = self._reduced(goal)

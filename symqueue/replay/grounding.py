@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from symqueue.basics.errors import InputError
 from symqueue.basics.trees import symbols_in
 from symqueue.checking.clock import Clock
 from symqueue.events.premises import Balance, Inquiry
@@ -79,7 +80,13 @@ class Grounds:
             return "Each equation was written afresh from the events, as the mean drift of its test function."
         confirmed = [x for x in interpreters if NotationStep(x, fact, step.scope).is_confirmed()]
         if self._inquiry and interpreters:
-            require_zeros_placed(step, system := self._system(step.scope))
+            system = self._system(step.scope)
+            try:
+                require_zeros_placed(step, system)
+            except InputError:
+                if self._inquiry.kind == "other":
+                    raise Doubt("its roots may be those of a stable queue, which is not required.") from None
+                raise
             for interpreter in interpreters:
                 require_finite(step, interpreter.arguments_of, self._asked, system)
             asked, points = self._inquiry.query or _ANY, {x for use, _ in step.used for _, x in use.at}

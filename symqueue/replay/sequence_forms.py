@@ -77,14 +77,7 @@ class ClosedForms:
         ((n, first, last),) = total.limits
         term = self._inserted(total.function, (*within, Span(n, first, last)))
         term = substituted(term, {x: value for x, value in self._constants.items() if value == 1})
-        parts = []
-        for constant, moving in _by_growth(term, n):
-            before = _antidifference(moving, n)
-            end = sp.S.Zero if last == sp.oo else before.xreplace({n: last + 1})
-            if last == sp.oo and before.is_polynomial(n):
-                raise Gap("a sum diverges.")
-            parts.append(constant * (sp.powsimp(end) - sp.powsimp(before.xreplace({n: first}))))
-        return sp.Add(*parts)
+        return geometric_sum(term, n, first, last)
 
     def without_zero_bases(self, expression: sp.Basic, within: Sequence[Span] = ()) -> sp.Basic:
         """Each power of 0 whose exponent is positive, as 0. Any other one stays a quantity of its own."""
@@ -120,6 +113,17 @@ def _by_series(rule: Series, step: Step) -> str:
     goals, given = map(forms.without_zero_bases, step.goals), forms.put_into(step.statements)
     replace(step, scope=forms.plain_scope).require_zero(list(goals), list(given))
     return "Each geometric sum was closed afresh, and gives the same."
+
+
+def geometric_sum(term: sp.Expr, n: sp.Dummy, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+    parts = []
+    for constant, moving in _by_growth(term, n):
+        before = _antidifference(moving, n)
+        end = sp.S.Zero if last == sp.oo else before.xreplace({n: last + 1})
+        if last == sp.oo and before.is_polynomial(n):
+            raise Gap("a sum diverges.")
+        parts.append(constant * (sp.powsimp(end) - sp.powsimp(before.xreplace({n: first}))))
+    return sp.Add(*parts)
 
 
 def _by_growth(term: sp.Expr, n: sp.Dummy) -> Iterator[tuple[sp.Expr, sp.Expr]]:

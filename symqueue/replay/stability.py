@@ -20,6 +20,17 @@ from symqueue.printing.notation import Transform
 from symqueue.replay.scope import Gap
 
 
+def _with_functions(value: sp.Expr) -> sp.Expr:
+    return value.replace(
+        lambda x: isinstance(x, Transform) and not any(x.orders), lambda x: sp.Function(x.name)(*x.point)
+    )
+
+
+def _bounds_of_laws(value: sp.Expr) -> list[Condition]:
+    """The transform of a law at a rate is a probability."""
+    return [assumed(call, *bound) for call in value.atoms(AppliedUndef) for bound in ((">", 0), ("<", 1))]
+
+
 def require_relation(statement: Statement, system: System, clock: Clock, failure: Line) -> None:
     """Inside the region of the conditions. On its edge a rate is 0, and a formula is derived again."""
     whole = whole_symbols(system)
@@ -29,12 +40,10 @@ def require_relation(statement: Statement, system: System, clock: Clock, failure
             return replace(c, relation=c.relation[0])
         return c
 
-    left = statement.left.replace(
-        lambda x: isinstance(x, Transform) and not any(x.orders), lambda x: sp.Function(x.name)(*x.point)
-    )
+    left = _with_functions(statement.left)
     if (gap := left - statement.right).is_Rational and sp.Rel(gap, 0, statement.relation):
         return
-    bounds = (assumed(call, *bound) for call in left.atoms(AppliedUndef) for bound in ((">", 0), ("<", 1)))
+    bounds = _bounds_of_laws(left)
     inside = System(system.definitions, (*map(strict, system.conditions), *bounds))
     problem = Problem(left, statement.right, statement.relation, inside)
     # Conditions on roots and on divisors are rarely needed, and often stop the proof.
@@ -77,7 +86,8 @@ def require_load(load: sp.Expr, drifts: Sequence[sp.Expr], system: System, clock
         return
     below = (assumed(part, "<", 1) for part in parts)
     require_stable(drifts, System(system.definitions, (*system.conditions, *below)), clock)
-    falling = System(system.definitions, (*system.conditions, *(assumed(drift, "<") for drift in drifts)))
+    plain = sp.Tuple(*map(_with_functions, drifts))
+    falling = system.under(*_bounds_of_laws(plain), *(assumed(drift, "<") for drift in plain))
     for part in parts:
         require_relation(
             Statement(part, sp.S.One, "<"), falling, clock, ("where long queues drift down, it needs ",)

@@ -10,12 +10,13 @@ import sympy as sp
 from symqueue.arithmetic.algebra import is_identically_zero, tidied
 from symqueue.arithmetic.long_sums import added, dot, multiplied
 from symqueue.basics.trees import Rows, Vector, transposed
-from symqueue.formulas.facts import NOTATION, Equation, Fact, Family, Span, Use, Words, fact
+from symqueue.events.premises import OnLevels
+from symqueue.formulas.facts import NOTATION, Equation, Fact, Family, Premise, Span, Use, Words, fact
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.engine.equations import Term, TransformEquations
 from symqueue.methods.engine.solving import listed_facts
 from symqueue.methods.engine.summing import by_summing, generating_functions
-from symqueue.methods.engine.theorems import FIRST_PASSAGE, NORMALISATION
+from symqueue.methods.engine.theorems import NEUTS, NORMALISATION
 from symqueue.methods.levels.balance import Probabilities
 from symqueue.methods.levels.layout import Layout
 from symqueue.methods.levels.level_chain import State
@@ -23,6 +24,7 @@ from symqueue.methods.levels.level_meanings import level_balance
 from symqueue.methods.levels.load import Load
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Named, Transform
+from symqueue.solvers.levels import Level
 from symqueue.solvers.matrices import Passage, Product, flat, named_rows, short_solution
 
 ZERO, ONE = sp.S.Zero, sp.S.One
@@ -213,9 +215,14 @@ class Blocks:
             reason, equations, rule=level_balance(self.layout, self.p, tests), unknowns=[self.p.family]
         )
 
+    def citing(self, theorem: Premise) -> OnLevels:
+        row, first = tuple(self.p(self.p.n, i) for i in self.layout.upper), sp.Integer(self.layout.boundary)
+        return OnLevels(theorem.name, row=row, index=self.p.n, first=first)
+
     @cached_property
     def _falls(self) -> Fact:
         n, down, g = self.p.n, self._named("A_2", self.down), self._named("G", self.passage)
+        lowest = Statement(self._row(self.layout.boundary) * down, self.shown_entering() * g)
         flows = Statement(self._row(n + 1) * down, self._row(n) * self._named("A_0", self.up) * g)
         opening: Words = (
             ("Under the condition in ", self._load.fact, ", every") if self._load.groups else ("Every",)
@@ -226,13 +233,9 @@ class Blocks:
             g,
             " give the phase of that. So",
         )
-        return Fact(reason, (Family(flows, self._tail_span),), FIRST_PASSAGE, after=(self.balance,))
-
-    @cached_property
-    def _falls_below(self) -> Fact:
-        down, g = self._named("A_2", self.down), self._named("G", self.passage)
-        flows = Statement(self._row(self.layout.boundary) * down, self.shown_entering() * g)
-        return Fact(("As in ", self._falls, ", but from the boundary,"), (flows,), FIRST_PASSAGE)
+        blocks = Level(self.down, self.local, self.up)
+        rule = replace(self.citing(NEUTS), entering=self.entering, blocks=blocks, passage=self.passage)
+        return fact(reason, [lowest, Family(flows, self._tail_span)], self.balance, rule=rule)
 
     @cached_property
     def recursion(self) -> Fact:
@@ -282,8 +285,8 @@ class Blocks:
         total, flows = self._normalisation(), self.balance
         if self.layout.upper:
             watched = Statement(Named.row("x", self.x) * self._named("S", self._watched), ZERO)
-            reason: Words = ("Putting ", self._falls_below, " into the first equation of ", self.balance, ",")
-            flows = fact(reason, [watched], self.balance, self._falls_below)
+            reason: Words = ("Putting ", self._falls, " into the first equation of ", self.balance, ",")
+            flows = fact(reason, [watched], self.balance, self._falls)
             masses = tuple(call.at(1) for call in self.functions.values())
             uses = [
                 replace(self.equations.at(ONE), weights=self._stays),

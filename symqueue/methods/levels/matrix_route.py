@@ -94,12 +94,9 @@ class MatrixRoute:
             there = Statement(
                 sp.ImmutableMatrix([[self.p(n, i) for i in self.layout.upper]]), sp.ImmutableMatrix([names])
             )
-            return [
-                replace(
-                    fact(reason, [there], rule=MATRIX_GEOMETRIC, unknowns=names, solves=names),
-                    after=(blocks.fact,),
-                )
-            ]
+            rule = blocks.citing(MATRIX_GEOMETRIC)
+            found = fact(reason, [there], blocks.recursion, rule=rule, unknowns=names, solves=names)
+            return [replace(found, after=(blocks.fact,))]
 
         return Found(names, (row,), explain)
 

@@ -90,7 +90,7 @@ class UnlimitedCounts(Counts):
         names = self.book.name.several("P", self.queue.size)
         left, row = (sp.ImmutableMatrix([x]) for x in (self.balance.probabilities(n), names))
         definition = MatrixGeometric(names, self.queue.process, n)
-        return Result(row, lambda: self.balance.by_neuts(names, Statement(left, row)), (definition,))
+        return Result(row, lambda: self.balance.by_neuts(names, [Statement(left, row)]), (definition,))
 
     def empty(self) -> Result:
         return row_of(self._wait.empty, self.book, lambda: self._wait.empty_fact)

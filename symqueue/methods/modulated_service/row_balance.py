@@ -114,8 +114,10 @@ class RowBalance:
     def citing(self, theorem: Premise, with_ends: bool = True) -> Premise:
         return replace(theorem, needs=self.in_blocks(with_ends))
 
-    def by_neuts(self, names: Vector, *equations: Statement) -> Fact:
+    def by_neuts(self, names: Vector, equations: Sequence[Statement], *more: Fact) -> Fact:
         """The fact that defines these probabilities of a queue with unlimited room."""
-        flows = self.between, self.ends
+        flows, k = (self.between, self.ends, self.total), self.index
         reason = ("By Neuts's theorem the solution of ", *listed_facts(flows), " is matrix-geometric:")
-        return fact(reason, equations, *flows, rule=self.citing(NEUTS), unknowns=names, solves=names)
+        rule = premises.OnLevels(NEUTS.name, row=self.probabilities(k), index=k, first=ONE)
+        members = self.between.at({k: 1}), self.between.at({k: k + 1})
+        return fact(reason, equations, *flows, *members, *more, rule=rule, unknowns=names, solves=names)

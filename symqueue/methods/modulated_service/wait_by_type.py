@@ -79,4 +79,4 @@ class WaitByType(Workload):
         return fact((*reason, balance.ends, ". So by PASTA,"), [Statement(*sides)], rule=PASTA)
 
     def _by_all_roots(self) -> Fact:
-        return replace(self.balance.by_neuts(self.empty), unknowns=(), after=(self.found_empty,))
+        return replace(self.balance.by_neuts(self.empty, (), self.found_empty), unknowns=())

@@ -14,6 +14,7 @@ from symqueue.basics.symbols import name_of, symbol
 from symqueue.events.moves import value_at
 from symqueue.events.regions import NoClosedForm, Region
 from symqueue.events.rules import Rules, gaps_in
+from symqueue.events.stages import in_phases, phases_of
 from symqueue.events.structure import thresholds
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.facts import NOTATION, Fact, Words
@@ -88,6 +89,21 @@ class ByFirstPassage(ByKernel):
     """The first-passage matrix stays named, and has proven digits."""
 
     method = "matrices"
+
+
+class KernelInStages(ByKernel):
+    """For clocks of phase type, where their transforms give no formula."""
+
+    def __init__(self, rules: Rules, book: Workbook) -> None:
+        super().__init__(in_phases(rules) or rules, book)
+
+    @classmethod
+    def takes(cls, rules: Rules) -> bool:
+        return rules.is_plain and {bool(phases_of(event.clock)) for event in rules.clocks} == {True}
+
+
+class FirstPassageInStages(KernelInStages, ByFirstPassage):
+    """The same, with the first-passage matrix."""
 
 
 class _Pieces:

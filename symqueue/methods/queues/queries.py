@@ -1,9 +1,10 @@
 """A query, put together from the averages that a route gives."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import sympy as sp
 
+from symqueue.arithmetic.algebra import tidied
 from symqueue.basics.errors import InputError
 from symqueue.basics.trees import entries, larger_than
 from symqueue.events.regions import NoClosedForm
@@ -109,5 +110,4 @@ def _shortest(value: sp.Expr) -> sp.Expr:
         or not value.is_rational_function()
     ):
         return value
-    size: Callable[[sp.Expr], int] = lambda form: sum(not x.args for x in sp.preorder_traversal(form))  # noqa: E731
-    return min((value, sp.factor(value)), key=size)
+    return min(value, tidied(value), key=lambda form: sum(not x.args for x in sp.preorder_traversal(form)))

@@ -2,7 +2,7 @@
 
 from symqueue.methods.queues.moment_equations import MomentEquations
 from symqueue.methods.queues.numeric.long_run import Numbers
-from symqueue.methods.queues.one_level import ByFirstPassage, ByKernel
+from symqueue.methods.queues.one_level import ByFirstPassage, ByKernel, FirstPassageInStages, KernelInStages
 from symqueue.methods.queues.product_form.product_route import ProductRoute
 from symqueue.methods.queues.product_form.separation import Separation
 from symqueue.methods.queues.product_form.station_routes import BoundedNetworkRoute, SharedServerRoute
@@ -19,6 +19,8 @@ ROUTES: tuple[type[Route], ...] = (
     Separation,
     ByFirstPassage,
     TransformRoute,
+    KernelInStages,
+    FirstPassageInStages,
     BoundedNetworkRoute,
     SharedServerRoute,
     Numbers,

@@ -2,6 +2,7 @@
 
 import random
 from collections.abc import Callable, Collection, Iterator, Mapping, Set
+from functools import lru_cache
 
 import sympy as sp
 from flint import arb, fmpq
@@ -17,6 +18,14 @@ from symqueue.processes.laws import General
 
 BITS = 640
 _TRIES = 600
+
+
+@lru_cache(maxsize=1024)
+def _draw(seed: str, spread: int) -> fmpq:
+    """Below 1 at first, since it may be a probability. Later seeds try wider ranges."""
+    draws = random.Random(seed)
+    size = fmpq(draws.randint(30_000, 970_000), 1_000_003)
+    return size * fmpq(2) ** draws.choice([0, draws.randint(-spread, spread)])
 
 
 class Sample(Balls):
@@ -41,11 +50,7 @@ class Sample(Balls):
         return Sample(self.letters, self.whole, self.seed, values, self.parameters)
 
     def _drawn(self, name: str, is_spread: bool = True) -> fmpq:
-        """Below 1 at first, since it may be a probability. Later seeds try wider ranges."""
-        draws, spread = random.Random(f"{self.seed} {name}"), self.seed // 30 * is_spread
-        return fmpq(draws.randint(30_000, 970_000), 1_000_003) * fmpq(2) ** draws.choice(
-            [0, draws.randint(-spread, spread)]
-        )
+        return _draw(f"{self.seed} {name}", self.seed // 30 * is_spread)
 
     def _transform(self, letter: str, point: Ball, order: int) -> Ball:
         share, *shapes = (arb(self._drawn(f"{letter} {k}", False)) for k in range(3))
