@@ -1,5 +1,6 @@
 """Sets of states with symbols in them, such as c ≤ n ≤ K − 1, and what is true throughout one."""
 
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,6 +13,9 @@ from symqueue.events.rules import Guard
 
 class NoClosedForm(Exception):
     """A route does not apply to a queue, or to one query. The message says why, to the user."""
+
+    def __str__(self) -> str:
+        return re.sub(r"(?<![\w'])_(?=[A-Za-z])", "", super().__str__())  # SymPy marks a bound variable so
 
 
 class NoFormula(InputError):

@@ -42,6 +42,12 @@ def in_phases(rules: Rules) -> Rules | None:
     return in_stages(rules, names) if names else None
 
 
+def is_of_phase_type(rules: Rules) -> bool:
+    """Whether it has clocks, and is a plain chain once they are stages."""
+    steady = replace(rules, events=tuple(replace(e, paused=sp.false, restarts=()) for e in rules.events))
+    return steady.is_plain and {bool(phases_of(event.clock)) for event in rules.clocks} == {True}
+
+
 def lives_on(rules: Rules, clock: Event, event: Event, branch: Branch) -> Guard:
     """Where a clock that is alive keeps the time that it has left, as that branch of an event is taken."""
     if event.name == clock.name or clock.name in event.restarts:

@@ -50,6 +50,8 @@ class Particular(Replacement):
         origin = body.origin and partial(after_substitution, body.origin, own)
         parts = body.system.definitions
         is_plain = all(isinstance(d, Explicit | Root) or d.linear_form() for d in parts)
+        if not isinstance(self.law, General):  # the search for a root must know the law's singularities
+            is_plain &= all(d.is_unique for d in parts if isinstance(d, Root) and has_unknown_function(d))
         has_region = any(isinstance(c, Converges) for c in body.system.conditions)
         try:
             found = self._written_in(body, moments) if is_plain and not (has_region and origin) else None

@@ -7,7 +7,7 @@ from functools import partial
 import sympy as sp
 
 from symqueue.basics.errors import LimitError, PrecisionError, SymqueueError
-from symqueue.basics.trees import Values, substituted
+from symqueue.basics.trees import Values, substituted, symbols_in
 from symqueue.checking.clock import Clock, OutOfTime
 from symqueue.checking.findings import PROVED, REFUTED, UNDECIDED, Finding
 from symqueue.checking.verdict import Report, Verdict
@@ -211,7 +211,8 @@ class _Replay:
             same = model
             for values in self._later_values(place):
                 inquiry = replace(substituted(inquiry, values), rules=inquiry.rules.with_values(values))
-                same = same.with_values(values)
+                is_special_case = symbols_in(tuple(values.values())).isdisjoint(values)
+                same = same.with_values(values) if is_special_case else same
             if same == model or not passes(partial(require_same_queue, inquiry, same, clock)):
                 require_same_queue(inquiry, model, clock)
         return "The model's events give every test function the same drift as those of the formula."

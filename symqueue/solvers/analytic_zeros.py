@@ -11,6 +11,7 @@ from flint import acb, arb
 
 from symqueue.arithmetic.balls import working_bits
 from symqueue.basics.progress import pulse
+from symqueue.solvers.polynomials import depth
 
 _STARTS, _STEPS = 30, 70
 _GOLDEN = (5**0.5 - 1) / 2
@@ -41,8 +42,7 @@ class ZeroSearch:
         return (slope - sum(order / (x - point) for point, order in self._known)).mid()
 
     def _depth(self, x: acb) -> arb:
-        """How far inside the region it lies."""
-        return (1 - abs(x) if self.in_disc else x.real).mid()
+        return depth(x, self.in_disc).mid()
 
     def _converged(self, x: acb) -> tuple[acb, int, bool] | None:
         """A zero, its multiplicity, and whether it surely lies inside."""

@@ -80,3 +80,8 @@ def roots_in_doubles(values: Sequence[Any]) -> list[Any]:
     companion[..., -1] = -column
     roots = np.linalg.eigvals(companion)
     return list(np.moveaxis(np.sort(np.where(roots.imag == 0, roots.real, np.nan), axis=-1), -1, 0))
+
+
+def depth(z: Ball, in_disc: bool) -> Ball:
+    """How far a point lies inside the unit disc, or else inside the right half plane."""
+    return 1 - abs(z) if in_disc else z if is_exact(z) else z.real

@@ -31,7 +31,8 @@ _ORDINALS = ("smallest", "second smallest", "third smallest")
 class Root(Definition):
     """The root of `equation` = 0 between `lower` and `upper`; the equation is in the root's own symbol.
 
-    With an `index` it is that real root of a polynomial, from 0, counted with multiplicity.
+    With an `index` it is that real root of a polynomial, from 0, counted with multiplicity. Of any
+    other equation only the least can be asked for.
     `is_unique` records that theory already guarantees a single root in the interval, and `rank`
     its place among all the real roots, if that is known.
     """
@@ -92,9 +93,9 @@ class Root(Definition):
 
         if self.is_unique:
             return [only_crossing(function, lower, upper)]
-        if len(found := roots_on_a_grid(function, lower, upper)) > 1:
+        if len(found := roots_on_a_grid(function, lower, upper)) > 1 and self.index != 0:
             raise InputError(f"the equation of {self.symbols[0]} has several roots in its interval")
-        return found
+        return found[:1]
 
     def _chosen(self, roots: list[Ball], lower: Ball | None, upper: Ball | None) -> Ball:
         inside = [

@@ -11,14 +11,14 @@ from symqueue.arithmetic.doubles import Doubles
 from symqueue.basics.errors import SingularError
 from symqueue.formulas.conditions import Condition, settled_sign
 from symqueue.printing.lines import Line
-from symqueue.solvers.polynomials import all_roots, coefficients
+from symqueue.solvers.polynomials import all_roots, coefficients, depth
 
 
 def zeros_inside(values: Sequence[Ball], in_disc: bool) -> list[Ball]:
     """With their multiplicities, but for the origin of moments, z = 1 or s = 0."""
 
     def is_inside(z: Ball) -> bool:
-        gap = 1 - abs(z) if in_disc else z if is_exact(z) else z.real
+        gap = depth(z, in_disc)
         return not z == int(in_disc) and (settled_sign(gap) >= 0 if is_exact(gap) else not gap < 0)
 
     return [z for z, count in all_roots(values) if is_inside(z) for _ in range(count)] if values[1:] else []

@@ -248,3 +248,24 @@ def test_a_query_may_be_named_equations():
 def test_a_transform_is_1_at_0_where_a_general_law_hides_a_divisor(question):
     equations, unknowns, laws = TAKACS
     assert sq.Equations(equations, unknowns, laws=laws).ask(question).subs(s=0).expr == 1
+
+
+def test_a_whole_power_at_a_zero_of_the_kernel_is_no_instability():
+    binomial = law(r"(k + 1) q_{k+1} = a (3 - k) q_k, k \ge 0")
+    assert binomial.ask(MEAN).subs(a=3).expr == sp.Rational(9, 4)
+    general = law(r"(k + 1) q_{k+1} = a (m - k) q_k, k \ge 0")
+    assert general.ask(MEAN).subs(a=3, m=3).expr == sp.Rational(9, 4)
+
+
+def test_infinite_servers_with_disasters_have_all_moments():
+    queue = law(r"(a + k b + c) q_k = a q_{k-1} + (k+1) b q_{k+1}, k \ge 1", "(a + c) q_0 = b q_1 + c")
+    assert queue.ask(MEAN).subs(a=1, b=1, c=1).expr == sp.S.Half
+
+
+def test_a_zero_on_the_edge_cancels_only_in_a_closed_region():
+    def constant(region):
+        return sq.Equations(["(z + 1) G(z) = z^3 + p"], ["G(z)", "p"], finite=region).ask("p")
+
+    assert constant("|z| <= 1").expr == 1
+    with pytest.raises(sq.InputError, match="on the edge"):
+        constant("|z| < 1")

@@ -184,3 +184,70 @@ def test_a_large_queue_with_numbers_prints_its_value():
     ]
     text = str(sq.Queue({"a": "0..11", "b": "0..11"}, events).ask("E[a]"))
     assert len(text) < 2000 and "≈" in text
+
+
+def test_a_set_up_adds_its_time_to_the_wait_of_gi_m_1():
+    last = [{"when": "n >= 2", "then": "n -= 1"}, {"when": "n == 1", "then": "n = 0, k = 0"}]
+    events = (
+        event("arrival", "", "n += 1", after="deterministic(1)"),
+        event("set-up", "k == 0 and n >= 1", "k = 1", rate=3),
+        event("service", "k == 1", last, rate=2),
+    )
+    plain = queue(events[0], event("service", "n >= 1", "n -= 1", rate=2)).wait_transform(1)
+    found = queue(*events, serving="k == 1", k="0..1").wait_transform(1)
+    assert number(found) == pytest.approx(number(plain) * 3 / 4, rel=1e-10)
+
+
+def test_the_steps_of_a_wait_with_disasters_name_no_quantity_twice():
+    events = (
+        arrival(rate="lambda"),
+        event("service", "n >= 1 and k == 0", "n -= 1", rate="mu"),
+        event("failure", "k == 0", "k = 1", rate=1),
+        event("repair", "k == 1", "k = 0", rate=2),
+        event("disaster", "n >= 1", "n = 0", rate=1),
+    )
+    assert follows(queue(*events, serving="n >= 1 and k == 0", k="0..1").sojourn_moment(1))
+
+
+def test_slots_that_bring_and_take_in_step_are_stable_at_the_load_1():
+    events = (
+        event("arrival", "", "n += 1", after="deterministic(2)"),
+        event("service", "n >= 1", "n -= 1", after="deterministic(2)"),
+    )
+    assert number(queue(*events, time="slots").ask("E[n]")) == 0.5
+
+
+def test_a_draw_that_depends_on_the_state_leaves_no_variable_in_a_formula():
+    events = [arrival(rate=1), event("thinning", "n >= 1", "n = binomial(n, 1/2)", rate=4)]
+    mean = sq.Queue({"n": "0.."}, events, stable=True).ask("E[n]")
+    assert not mean.parameters and number(mean) == pytest.approx(0.5, rel=1e-9)
+
+
+def test_a_clock_of_phase_type_has_its_stages_to_fall_back_on():
+    chance = queue(arrival(rate="lambda"), service("erlang(2, 3)")).ask("P[n == j]")
+    right = sq.M_G_1(1, "erlang(2, 3)").number_probability(4)
+    assert "no closed form" not in str(chance)
+    assert number(chance.subs(lambda_=1, j=4)) == pytest.approx(number(right), rel=1e-10)
+
+
+def test_a_mean_in_time_that_has_only_numbers_takes_a_law_later():
+    def mean(law):
+        events = (
+            event("arrival", "", "n += 1", after=law),
+            event("service", "n >= 1 and k == 0", "n -= 1", rate=3),
+            event("change", "", "k = mod(k + 1, 3)", rate="1 + k"),
+        )
+        return queue(*events, k="0..2").ask("E[n at time exponential(2)]")
+
+    later = mean("general(h)").subs(h="deterministic(2)")
+    assert number(later) == pytest.approx(number(mean("deterministic(2)")), rel=1e-9)
+
+
+@pytest.mark.parametrize("rate", ["1/10000", "c", "r"])
+def test_the_wait_of_m_g_1_has_its_law_at_any_rate_under_any_name(rate):
+    law = "gamma(3/2, 3)"
+    found, right = (
+        x.wait_transform(5) for x in (queue(arrival(rate=rate), service(law)), sq.M_G_1(rate, law))
+    )
+    values = {rate: "1/2"} if rate.isalpha() else {}
+    assert number(found.subs(values)) == pytest.approx(number(right.subs(values)), rel=1e-11)

@@ -170,3 +170,40 @@ def test_a_remainder_that_is_zero_refutes_nothing():
         with pytest.raises(Gap) as gap:
             require(value)
         assert gap.value.certain == is_certain
+
+
+def test_a_limit_that_needs_no_stability_is_not_refuted_where_the_queue_is_unstable():
+    queue = sq.MMPP_G_1("[-a a; b -b]", ["lambda_0", "lambda_1"], "exponential(mu)")
+    assert sq.check(queue.heavy_traffic_constant()).verdict == "undecided"
+
+
+def constant_retrials():
+    ends = [{"probability": "q", "then": "k = 0"}, {"probability": "1 - q", "then": "n -= 1, k = 0"}]
+    events = [
+        {"name": "arrival", "rate": "lambda", "then": "n += 1, k = 1"},
+        {"name": "service", "when": "n >= 1 and k == 1", "after": "general(h)", "then": ends},
+        {"name": "retrial", "when": "n >= 1 and k == 0", "after": "general(v)", "then": "k = 1"},
+    ]
+    return sq.Queue({"n": "0..", "k": "0..1"}, events)
+
+
+@pytest.mark.parametrize("derive", [lambda x: x.ask("P[n == 2]"), lambda x: x.load()])
+def test_the_value_of_a_law_is_no_unknown(derive):
+    assert sq.check(derive(constant_retrials())).verdict == "proved"
+
+
+def test_a_model_must_mean_the_same_by_a_name():
+    def tandem(first, second):
+        events = [
+            {"name": "in", "when": f"{first} < 2", "rate": 1, "then": f"{first} += 1"},
+            {"name": "on", "when": f"{first} > 0 and {second} < 2", "rate": 2,
+             "then": f"{first} -= 1, {second} += 1"},
+            {"name": "out", "when": f"{second} > 0", "rate": 5, "then": f"{second} -= 1"},
+        ]  # fmt: skip
+        return sq.Queue(dict.fromkeys(sorted((first, second)), "0..2"), events)
+
+    formula = tandem("x", "y").ask("E[x]")
+    assert sq.check(formula, tandem("v", "u")).verdict == "proved"
+    assert sq.check(formula, tandem("y", "x")).verdict == "refuted"
+    assert sq.check(mean_number().subs(mu=2), renewal()).verdict == "proved"
+    assert sq.check(mean_number().subs(mu="2*mu"), renewal()).verdict == "refuted"

@@ -142,6 +142,8 @@ def _usual_case(system: Transformed, asked: set[sp.Symbol]) -> tuple[_Attempt, W
     zeros = {case: list(first.kernel.zeros_at(sample)) for case, sample in points.items()}
     case, *others = sorted(points, key=lambda own: len(zeros[own]))
     chosen = _Attempt(system, asked, points[case].seed)
+    if not given.has_edge and chosen.kernel.is_zero_on_edge(points[case]):
+        raise InputError("the kernel has a zero on the edge of the region; with <= or >=, that cancels too")
     if objection := chosen.objection(zeros[case]):
         raise objection
     chosen.method.cancels = given.is_declared
@@ -251,6 +253,8 @@ def _not_fixed(chosen: _Attempt) -> str:
     opening = "the equations do not fix the answer"
     if not chosen.kernel.is_algebraic:
         return f"{opening}, as far as their derivatives at a point show"
+    if chosen.kernel.is_zero_on_edge(chosen.ring.sample):
+        return f"{opening}, apart from the kernel's complex zeros on the edge, which no method here cancels"
     if chosen.moving and not chosen.given.is_declared:
         return f'{opening}; if zeros must cancel, say where, as in finite="Re s >= 0" or "|z| <= 1"'
     return opening

@@ -39,6 +39,7 @@ class Given:
     """`unknowns` are numbers, functions at their variables, and sequences at their indices.
 
     The functions are finite in the region of `argument`. Its zeros may be cancelled if it `is_declared`.
+    Unless it `has_edge`, the functions may be infinite on its boundary.
     """
 
     unknowns: tuple[sp.Expr, ...]
@@ -47,6 +48,7 @@ class Given:
     conditions: tuple[Condition, ...] = ()
     argument: Argument | None = None
     is_declared: bool = False
+    has_edge: bool = True
 
     @property
     def functions(self) -> dict[str, Transform]:
@@ -210,12 +212,13 @@ def _assumed(given: Given, text: str) -> Iterator[Condition]:
     yield from (Whole(x, str(x)) for x in whole)
 
 
-def _region(text: str) -> Argument:
+def _region(text: str) -> tuple[Argument, bool]:
+    """Also whether its edge belongs to it."""
     relations, _ = read_assumption(text, Vocabulary(splits_words=True, usage=Usage()))
     for x in symbols_in(relations):
         for is_whole, side, relation, end in ((True, sp.Abs(x), "<", 1), (False, sp.re(x), ">", 0)):
             if [(s.left.doit(), s.relation[0], s.right) for s in relations] == [(side, relation, end)]:
-                return Argument(bound(x.name), is_whole)
+                return Argument(bound(x.name), is_whole), "=" in relations[0].relation
     raise InputError('expected "|z| <= 1" or "Re s >= 0"')
 
 
@@ -266,7 +269,6 @@ def read_given(texts: Mapping[str, Sequence[str]], finite: str | None) -> Given:
         with located(f"the assumption '{clip(text)}'"):
             conditions += _assumed(given, text)
     with located("finite"):
-        declared = None if finite is None else _region(str(finite))
-    return with_region(
-        Given(given.unknowns, given.laws, tuple(equations), tuple(conditions), declared, declared is not None)
-    )
+        declared, has_edge = (None, True) if finite is None else _region(str(finite))
+    parts = tuple(equations), tuple(conditions), declared, declared is not None, has_edge
+    return with_region(Given(given.unknowns, given.laws, *parts))

@@ -14,13 +14,20 @@ from itertools import pairwise
 import sympy as sp
 from flint import arb
 
-from symqueue.arithmetic.algebra import Polynomial, Quotient
+from symqueue.arithmetic.algebra import Polynomial
 from symqueue.arithmetic.balls import inexact
 from symqueue.basics.errors import InputError, SingularError, UnstableError
 from symqueue.basics.trees import symbols_in
 from symqueue.formulas.conditions import Assumption, Comparison, Condition, settled_sign
+from symqueue.methods.queues.recurrences.positivity import sign_of
 from symqueue.methods.transforms.analytic_field import AnalyticField
-from symqueue.methods.transforms.kernel_roots import Argument, blocks, free_calls, kernel_factors
+from symqueue.methods.transforms.kernel_roots import (
+    Argument,
+    blocks,
+    explicit_roots,
+    free_calls,
+    kernel_factors,
+)
 from symqueue.methods.transforms.relations import Row
 from symqueue.methods.transforms.sample_point import Sample
 from symqueue.printing.lines import Statement, as_text
@@ -46,6 +53,7 @@ class Kernel:
         self.ring, self.argument, self.x = ring, argument, argument.symbol
         self.factors: dict[sp.Expr, bool] = {}  # and whether the solver can cancel its zeros
         self.is_algebraic, self.order_at_0, self.exponents = True, 0, list[sp.Expr]()
+        self.is_strict = True  # whether a zero that cannot cancel rules out every solution
         for block in blocks(rows, self.x):
             calls = free_calls(block, self.x)
             highest = {call.name: call for call in sorted(calls, key=lambda call: call.orders)}
@@ -70,14 +78,33 @@ class Kernel:
                 else:
                     self.factors[own] = is_algebraic
             if factors and len(block) == 1 and sorted(call.orders for call in calls) == [(0,), (1,)]:
-                self._add_exponent(*(block[0].form[call] for call in sorted(calls, key=lambda y: y.orders)))
+                self._take_first_order(block[0], *sorted(calls, key=lambda y: y.orders))
 
-    def _add_exponent(self, of_value: Quotient, of_slope: Quotient) -> None:
-        """A solution that goes like (1 - z)^r has a heavy tail, with no moments from the order r on."""
-        ring, origin = self.ring, self.argument.origin
-        with suppress(SingularError):
-            exponent = ring.taken_at(ring(origin - self.x) * of_value / of_slope, {self.x: origin})
-            self.exponents += [ring.factored(exponent)] if not exponent.above.is_zero() else []
+    def _take_first_order(self, row: Row, value: Transform, slope: Transform) -> None:
+        """Near a zero of the kernel, a solution of the homogeneous equation goes like a power.
+
+        At the origin that is a heavy tail, with no moments from that order on. A whole power is harmless.
+        """
+
+        def exponent_at(point: sp.Expr) -> sp.Expr:
+            with suppress(SingularError):
+                ratio = self.ring(point - self.x) * row.form[value] / row.form[slope]
+                return self.ring.factored(self.ring.taken_at(ratio, {self.x: point}))
+            return ZERO
+
+        self.exponents += filter(None, [exponent_at(self.argument.origin)])
+        for factor in list(self.factors) if len(row.form) == 2 else ():
+            if zero := explicit_roots(self.ring, self.ring(factor).above, self.x):
+                exponent = exponent_at(zero[0])
+                if exponent.is_Integer and exponent > 0:
+                    del self.factors[factor]
+                elif not exponent.is_number and self.ring.sample(exponent) > 0:
+                    self.is_strict = False
+
+    def is_zero_on_edge(self, sample: Sample) -> bool:
+        lists = (list(map(sample, coefficients(f, self.x) or ())) for f in self.factors)
+        zeros = (z for own in lists for z in zeros_inside(own, self.argument.is_whole))
+        return not all(self.argument.holds(inexact(z), with_edge=False) for z in zeros)
 
     def _first_slope(self, factor: sp.Expr, point: sp.Expr) -> Polynomial:
         """The first derivative of a factor that is not 0 at a point."""
@@ -130,7 +157,7 @@ class Kernel:
             words = as_text((Statement(less, more, "<"),))
             is_shown = any(other.signs[i] != sign for other in others)
             error: type[InputError]
-            if is_shown and is_only:
+            if is_shown and is_only and self.is_strict:
                 error, complaint = UnstableError, f"the equations have a finite solution only if {words}"
             else:  # beyond a `SingularError` the formula is derived again
                 error, complaint = SingularError if less != 0 else InputError, f"the formula is for {words}"
@@ -143,6 +170,10 @@ class Kernel:
     def for_moments(self, order: int) -> Iterator[Condition]:
         """What else the derivatives at the origin need, up to this order."""
         for exponent in self.exponents:
+            if self.ring.sample(exponent) < 0:  # a finite solution then holds none of that power
+                error = InputError if sign_of(exponent) < 0 else SingularError
+                yield Comparison(exponent, "<", ZERO, "the formula is for positive parameters", error)
+                continue
             complaint = f"the moment of order {order} is infinite: the solution has the exponent {{}}"
             yield Comparison(exponent, ">", sp.Integer(order), complaint, InputError, True)
         if not self.is_algebraic:

@@ -15,7 +15,7 @@ from typing import TypeAlias
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
-from symqueue.basics.trees import summands
+from symqueue.basics.trees import summands, symbols_in
 from symqueue.events.moves import Move
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Event
@@ -200,6 +200,8 @@ class Generator:
         self, box: Box, outcome: Outcome, kept: tuple[Event, ...]
     ) -> tuple[sp.Expr, Exponential]:
         """The exponential of a box after an outcome, as a factor and an exponential in the state before."""
+        if symbols_in([draw.law for draw, _ in (*outcome.rest, *outcome.fixed)]) & {*self.rules.symbols}:
+            raise NoClosedForm("the law of a draw depends on a variable with no bound")
         draws = {draw.symbol: (draw, least) for draw, least in outcome.rest}
         factors = [self.letters.mass(draw.law, k) for draw, k in outcome.fixed]
         weights: dict[sp.Symbol, sp.Expr] = {}
@@ -223,8 +225,6 @@ class Generator:
                 weights[clock.left] = self.arguments[clock.left]
             elif clock.clock:
                 factors.append(self.letters.transform(clock.clock, self.arguments[clock.left]))
-        if any(factor.has(*self.rules.symbols) for factor in factors):
-            raise NoClosedForm("the law of a draw depends on a variable with no bound")
         return sp.Mul(*factors), weights
 
     def mean(self, function: sp.Expr, clock: Event | None = None) -> Sum:

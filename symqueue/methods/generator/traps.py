@@ -1,4 +1,4 @@
-"""Cells forget remainders, so they may show a way to the end that steps of 2, say, can never take."""
+"""Cells forget remainders, so they may show a way that steps of 2, say, can never take."""
 
 from dataclasses import replace
 
@@ -11,6 +11,7 @@ from symqueue.events.exploring import Stepper, explored
 from symqueue.events.mistakes import first_cap
 from symqueue.events.reals import outline
 from symqueue.events.regions import NoClosedForm
+from symqueue.events.rules import Rules
 from symqueue.methods.generator.axes import is_segment
 from symqueue.methods.generator.roles import Setting
 
@@ -50,3 +51,11 @@ def refuse_hidden_traps(setting: Setting) -> None:
         first = [0, *moves.columns[moves.rows < 50]]
         if graph.is_whole and not (is_safe | graph.at_least(cap // 2, concrete.unbounded))[first].all():
             raise NoClosedForm("from some of its states the condition may never come")
+
+
+def stays_short(rules: Rules) -> bool:
+    """Whether the states that are reached can be listed, as when slots bring and take customers in step."""
+    if rules.parameters or rules.clocks or any(variable.is_real for variable in rules.variables):
+        return False
+    graph = explored(Stepper(rules, weighs=False), cap := 2 * first_cap(rules), enough=_STATES_TRIED)
+    return graph.is_whole and not graph.at_least(cap, rules.unbounded).any()

@@ -14,7 +14,7 @@ from symqueue.basics.symbols import name_of, symbol
 from symqueue.events.moves import value_at
 from symqueue.events.regions import NoClosedForm, Region
 from symqueue.events.rules import Rules, gaps_in
-from symqueue.events.stages import in_phases, phases_of
+from symqueue.events.stages import in_phases, is_of_phase_type
 from symqueue.events.structure import thresholds
 from symqueue.formulas.conditions import Condition
 from symqueue.formulas.facts import NOTATION, Fact, Words
@@ -99,7 +99,7 @@ class KernelInStages(ByKernel):
 
     @classmethod
     def takes(cls, rules: Rules) -> bool:
-        return rules.is_plain and {bool(phases_of(event.clock)) for event in rules.clocks} == {True}
+        return is_of_phase_type(rules)
 
 
 class FirstPassageInStages(KernelInStages, ByFirstPassage):

@@ -13,7 +13,7 @@ from symqueue.basics.errors import InputError, LimitError, SingularError
 from symqueue.basics.trees import symbols_in
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import TIME, Event, Rules
-from symqueue.events.stages import in_phases, phases_of
+from symqueue.events.stages import in_phases, is_of_phase_type, phases_of
 from symqueue.formulas.conditions import Comparison, Condition, stable
 from symqueue.formulas.facts import Fact
 from symqueue.formulas.system import require
@@ -24,7 +24,7 @@ from symqueue.methods.generator.exponential_tails import ExponentialTails
 from symqueue.methods.generator.geometric_tails import GeometricTails
 from symqueue.methods.generator.roles import Cuts, Setting, cuts_for, flow_signs
 from symqueue.methods.generator.saturation import saturated
-from symqueue.methods.generator.traps import refuse_hidden_traps
+from symqueue.methods.generator.traps import refuse_hidden_traps, stays_short
 from symqueue.methods.queues.queries import combined, dies_away, is_indicator
 from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.several_levels import Stability, by_foster
@@ -146,6 +146,8 @@ class TransformRoute(Route):
         load = self._load(self.book.name("R")).expression
         if load == 0:
             return *setting.solver(setting.sample(), self.method), ()
+        if load == 1 and stays_short(self.rules):
+            raise NoClosedForm("at the load 1 nothing is random enough to make it long")
         rho = self.letters.load("rho", load)
         condition = {
             "stable": stable(rho),
@@ -233,6 +235,9 @@ class TransformRoute(Route):
         equations, method, conditions = self._solver(setting, regime)
         known = len(assumed := setting.partition.order.assumed)
         goal = equations.goal(name, value, clock)
+        if sample := method.sample_inside(goal.row):
+            equations, method = setting.solver(sample, self.method)
+            goal = equations.goal(name, value, clock)
         gaps = [*self.own.partition.assumed, *setting.partition.assumed, *assumed[known:]]
         tiers = [partial(equations.tier, goal, is_full) for is_full in (False, True)]
         try:
@@ -245,6 +250,8 @@ class TransformRoute(Route):
             (place,) = self.own.levels
             tails = ExponentialTails if self.rules.variables[place].is_real else GeometricTails
             rounds = tails(own, equations, method, place).needed(goal.row, name)
+            if is_of_phase_type(self.rules) and any(atom.is_Pow for atom in method.ring.atoms):
+                raise NoClosedForm("its stages give a plainer formula than radicals") from None
         found = method.solution(rounds, name)
         stated, rows = ancestry(found.last)
         gaps += (gap for own in stated for gap in equations.assumed.get(own, ()))

@@ -17,6 +17,7 @@ from flint import arb, fmpq
 from symqueue.arithmetic.algebra import Polynomial, Quotient
 from symqueue.arithmetic.balls import inexact
 from symqueue.basics.errors import LimitError, SingularError
+from symqueue.basics.trees import symbols_in
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.conditions import Comparison, Condition
 from symqueue.formulas.facts import Pairs
@@ -33,11 +34,13 @@ from symqueue.methods.transforms.kernel_roots import (
     named_roots,
 )
 from symqueue.methods.transforms.relations import Row, Stated, differentiated_at, free_in
+from symqueue.methods.transforms.sample_point import Sample
 from symqueue.methods.transforms.variation_of_constants import differential_equation, integrated
 from symqueue.methods.transforms.wording_of_steps import by_elimination, of_a_root
 from symqueue.printing.notation import Transform
 
 _MOST_POINTS, _MOST_ROWS, _SPARE_ORDERS, _MOST_WORK = 60, 1500, 2, 120_000
+_MOST_HALVINGS = 60
 Place = tuple[Pairs, tuple[sp.Symbol, ...]]  # a point, and the variables by which to differentiate first
 
 
@@ -99,6 +102,20 @@ class KernelMethod:
         for x, value in point:
             if not self.arguments[x].holds(inexact(self.ring.sample(value))):
                 raise NoClosedForm(f"a transform is asked for at {value}, where it may not be finite")
+
+    def sample_inside(self, goal: Row) -> Sample | None:
+        """If the goal is asked outside the region, a point with its own symbols so small that it is inside.
+
+        So 1 - s/λ lies in the unit disc, however small λ is.
+        """
+        points = [pair for call in goal.calls for pair in self.place(call, list(self.arguments))[0]]
+        sample = self.ring.sample
+        own = symbols_in(points) - {*(sample.parameters or ()), *sample.letters.book.system().defined}
+        for k in range(0, _MOST_HALVINGS if own else 0, 2):
+            smaller = sample.with_values({x: sample(x) / 2**k for x in own - sample.whole})
+            if all(self.arguments[x].holds(inexact(smaller(value))) for x, value in points):
+                return smaller if k else None
+        return None
 
     def at_marks(self, given: Sequence[Stated | Row], goal: Row) -> list[Row]:
         """The equations at each value of the marks' arguments that the goal leads to."""

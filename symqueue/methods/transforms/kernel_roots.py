@@ -16,7 +16,7 @@ from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.methods.transforms.echelon import Echelon, Line
 from symqueue.methods.transforms.relations import Row
 from symqueue.printing.notation import Transform
-from symqueue.solvers.polynomials import real_roots
+from symqueue.solvers.polynomials import depth, real_roots
 from symqueue.solvers.roots import Root
 
 _ODDS = [fmpq(2) ** k for k in (*range(-60, -6, 6), *range(-6, 7), *range(10, 61, 5))]
@@ -39,8 +39,8 @@ class Argument:
         return sp.S.One if self.is_whole else sp.S.Zero
 
     def holds(self, value: arb, with_edge: bool = True) -> bool:
-        depth = 1 - abs(value) if self.is_whole else value
-        return not depth < 0 if with_edge else bool(depth > 0)
+        gap = depth(value, self.is_whole)
+        return not gap < 0 if with_edge else bool(gap > 0)
 
 
 def free_calls(rows: Sequence[Row], x: sp.Symbol) -> list[Transform]:

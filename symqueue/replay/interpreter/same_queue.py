@@ -10,7 +10,7 @@ from itertools import permutations, product
 
 import sympy as sp
 
-from symqueue.basics.trees import Vector, substituted
+from symqueue.basics.trees import Vector, substituted, symbols_in
 from symqueue.checking.clock import Clock
 from symqueue.events.premises import Inquiry
 from symqueue.events.rules import Event, Rules, Variable
@@ -35,10 +35,11 @@ def likeliest_pair(ours: Sequence[Rules], theirs: Sequence[Rules]) -> tuple[Rule
 def require_same_queue(inquiry: Inquiry, model: Rules, clock: Clock) -> None:
     """The message is that of the likeliest way to match the variables."""
     ours, theirs = (_without_constants(with_plain_rates(x)) for x in (inquiry.rules, model))
+    asked = {x.name for x in symbols_in(inquiry.query)} & {v.name for v in theirs.variables}
     if ours == theirs:
         return
     gaps = []
-    for candidate in _restated(theirs, ours):
+    for candidate in _restated(theirs, ours, asked):
         try:
             return _Comparison(inquiry, ours, candidate, clock).require()
         except Gap as gap:
@@ -88,8 +89,11 @@ def _mapped(value: sp.Expr, table: Mapping[int, int]) -> sp.Expr:
     return sp.Add(*(new * sp.KroneckerDelta(value, old) for old, new in table.items()))
 
 
-def _restated(theirs: Rules, ours: Rules) -> Iterator[Rules]:
-    """Their events in our variables and with our names for the clocks, in every way that fits."""
+def _restated(theirs: Rules, ours: Rules, kept: set[str]) -> Iterator[Rules]:
+    """Their events in our variables and with our names for the clocks, in every way that fits.
+
+    A name that is `kept` stands in the query, so it must mean the same variable in both.
+    """
     sizes = [(len(x.variables), len(x.clocks), x.is_discrete, x.in_slots) for x in (ours, theirs)]
     if sizes[0] != sizes[1]:
         return
@@ -99,6 +103,8 @@ def _restated(theirs: Rules, ours: Rules) -> Iterator[Rules]:
     )
     for places in permutations(likely):
         pairs = [(v, theirs.variables[k]) for v, k in zip(ours.variables, places, strict=True)]
+        if any(a.name in kept and a.name != b.name for a, b in pairs):
+            continue
         for orders, clocks in ((o, c) for o in _each_order(pairs) for c in permutations(theirs.clocks)):
             if all(a.clock == b.clock for a, b in zip(ours.clocks, clocks, strict=True)):
                 titles = {b.name: a.name for a, b in zip(ours.clocks, clocks, strict=True)}

@@ -86,7 +86,7 @@ class ByCounting(ByTransform):
         self.count = rules.customers - rules.serving if waits else rules.customers
 
     def _from(self, name: sp.Expr, value: sp.Expr, scale: sp.Expr, what: str) -> Result:
-        part = self.book.name(f"{self.book.stem('f')}_1")
+        part = self.book.name(f"{self.book.stem('S')}_1")
         words = (
             "Customers come one by one in a Poisson stream of rate ", self.rate,
             f", none overtakes another, and later arrivals do not change a {self.noun}. So ", self.count,

@@ -52,7 +52,7 @@ class ByOfferedWait(Stay):
         arrivals, patience = rates
         self.stages, self.arrivals, self.theta = stages, arrivals, patience
         self.delta, self.mu, self.rho = stages.rate, stages.own, tidied(arrivals / patience)
-        self.flows, self.full = admitted(route), self.book.name(f"{self.book.stem('f')}_1")
+        self.flows, self.full = admitted(route), self.book.name(f"{self.book.stem('S')}_1")
         self.share = arrivals * self.full / sp.Add(*self.flows)
         self.is_never_zero = not stages.waits
 

@@ -131,7 +131,7 @@ class ByStages(Stay):
                 )
             )
             if value != 0:
-                part = self.book.name(f"{self.book.stem('f')}_{len(parts) + 1}")
+                part = self.book.name(f"{self.book.stem('S')}_{len(parts) + 1}")
                 parts[part] = self.route.firings(event, value, part)
         n = stages.n
         words = (

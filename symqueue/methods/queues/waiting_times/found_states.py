@@ -71,7 +71,7 @@ class Found:
         return self._single(event if event.clock else None, state)
 
     def _single_of(self, clock: Event | None, state: Point) -> sp.Expr:
-        name = self.route.book.name(f"{self.route.book.stem('f')}_{len(self.parts) + 1}")
+        name = self.route.book.name(f"{self.route.book.stem('S')}_{len(self.parts) + 1}")
         result = self._mean(clock, self._is(state), name)
         if result.expression == 0:
             return ZERO

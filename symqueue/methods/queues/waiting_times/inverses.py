@@ -1,6 +1,7 @@
 """The distribution function, the quantiles and the decay rate, from a transform."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -96,11 +97,9 @@ def _first(
     """`stays` are the methods that apply, the best first."""
     tried, reasons = [], []
     for stay in stays:
-        try:
+        with suppress(NoClosedForm, LimitError):
             return closed(Rational(stay))
-        except (NoClosedForm, LimitError) as reason:
-            tried.append(stay)
-            reasons.append(str(reason))
+        tried.append(stay)
     for stay in tried[-1:] + tried[:-1]:
         try:
             return other(stay)
