@@ -12,9 +12,10 @@ def reached(links: Mapping[State, Iterable[State]], start: State) -> list[State]
     """The states that `start` leads to, in the order in which they are found."""
     found, seen = [start], {start}
     for state in found:
-        new = dict.fromkeys(x for x in links.get(state, ()) if x not in seen)
-        seen.update(new)
-        found += new
+        for target in links.get(state, ()):
+            if target not in seen:
+                seen.add(target)
+                found.append(target)
     return found
 
 

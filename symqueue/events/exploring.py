@@ -1,9 +1,10 @@
 """The states that a queue reaches, one by one. Mistakes in the events show here, each in its state."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from itertools import count, product
+from math import inf
 
 import numpy as np
 import sympy as sp
@@ -12,7 +13,7 @@ from symqueue.arithmetic.doubles import NotVectorised
 from symqueue.basics.errors import InputError, LimitError, clip
 from symqueue.basics.trees import expressions, substituted
 from symqueue.events.compiled import Exact, Function, Point, as_sympy, compiled, from_sympy
-from symqueue.events.on_arrays import Box, on_arrays
+from symqueue.events.on_arrays import box_of, on_arrays
 from symqueue.events.rules import Branch, Event, Rules
 from symqueue.formulas.system import require
 from symqueue.processes.batches import Batch, Binomial
@@ -62,6 +63,39 @@ def _tail(law: Batch, k: int) -> Exact:
     return _total([_tail(law, k - 1), -_mass(law, k - 1)]) if k > law.least else 1
 
 
+def law_in(law: Batch, symbols: Sequence[sp.Symbol]) -> Callable[[Point], Batch]:
+    used = [i for i, x in enumerate(symbols) if any(part.has(x) for part in expressions(law))]
+
+    @cache
+    def at(*values: int) -> Batch:
+        found = substituted(law, {symbols[i]: sp.S(x) for i, x in zip(used, values, strict=True)})
+        require(law_conditions((found,), "a draw") if used else ())
+        return found
+
+    return lambda state: at(*(state[i] for i in used))
+
+
+def _outcome(branch: Branch, symbols: Sequence[sp.Symbol]) -> Outcome:
+    changed = [(i, value) for i, value in enumerate(branch.target) if value != symbols[i]]
+    return Outcome(
+        compiled(branch.guard, symbols),
+        compiled(branch.probability, symbols),
+        tuple((i, compiled(value, (*symbols, *(d.symbol for d in branch.draws)))) for i, value in changed),
+        None if branch.draw is None else compiled(branch.draw, symbols),
+        tuple(law_in(draw.law, symbols) for draw in branch.draws if isinstance(draw.law, Batch)),
+    )
+
+
+@lru_cache(maxsize=8)
+def _compiled_events(rules: Rules) -> list[tuple[Function, Function, list[Outcome], bool]]:
+    """The guard, the rate and the outcomes of each, and whether it has one outcome in every state."""
+    of = partial(compiled, symbols=rules.symbols)
+    return [
+        (of(e.guard & ~e.paused), of(e.rate), [_outcome(b, rules.symbols) for b in e.branches], _is_sure(e))
+        for e in rules.events
+    ]
+
+
 class Stepper:
     """The moves of single states, for rules that have no `shape_parameters`. Rates may hold symbols.
 
@@ -70,49 +104,11 @@ class Stepper:
     """
 
     def __init__(self, rules: Rules, weighs: bool = True) -> None:
-        self.rules, self.weighs = rules, weighs
+        self.rules, self.weighs, self._events = rules, weighs, _compiled_events(rules)
         self.together: dict[tuple[str, str], None] = {}
         self.demands: dict[tuple[sp.Expr, str], str] = {}
-        self._events = [
-            (
-                compiled(e.guard & ~e.paused, rules.symbols),
-                compiled(e.rate, rules.symbols),
-                list(map(self._outcome, e.branches)),
-            )
-            for e in rules.events
-        ]
-        self._sure = [
-            [(1, outcomes[0])] if _is_sure(e) else None
-            for e, (_, _, outcomes) in zip(rules.events, self._events, strict=True)
-        ]
         self._ranges = [(int(v.low), None if v.is_unbounded else int(v.high)) for v in rules.variables]
         self.start = tuple(self._in_range(i, x, "start: ") for i, x in enumerate(map(int, rules.start)))
-
-    def _outcome(self, branch: Branch) -> Outcome:
-        symbols = self.rules.symbols
-        changed = [(i, value) for i, value in enumerate(branch.target) if value != symbols[i]]
-        return Outcome(
-            compiled(branch.guard, symbols),
-            compiled(branch.probability, symbols),
-            tuple(
-                (i, compiled(value, (*symbols, *(d.symbol for d in branch.draws)))) for i, value in changed
-            ),
-            None if branch.draw is None else compiled(branch.draw, symbols),
-            tuple(self.law_in(draw.law) for draw in branch.draws if isinstance(draw.law, Batch)),
-        )
-
-    def law_in(self, law: Batch) -> Callable[[Point], Batch]:
-        used = [i for i, x in enumerate(self.rules.symbols) if any(part.has(x) for part in expressions(law))]
-
-        @cache
-        def at(*values: int) -> Batch:
-            found = substituted(
-                law, {self.rules.symbols[i]: sp.S(x) for i, x in zip(used, values, strict=True)}
-            )
-            require(law_conditions((found,), "a draw") if used else ())
-            return found
-
-        return lambda state: at(*(state[i] for i in used))
 
     def outcomes(self, event: int) -> list[Outcome]:
         return self._events[event][2]
@@ -148,7 +144,7 @@ class Stepper:
         word = "probability" if self.rules.is_discrete else "rate"
         negative = f"the {word} is {{}}, but it must not be negative"
         try:
-            for event, (guard, rate_in, outcomes) in enumerate(self._events):
+            for event, (guard, rate_in, outcomes, is_sure) in enumerate(self._events):
                 if (only is not None and event != only) or not guard(state) or (rate := rate_in(state)) == 0:
                     continue
                 if isinstance(rate, sp.Basic) or rate < 0:
@@ -156,7 +152,8 @@ class Stepper:
                 if self.rules.events[event].clock is not None:
                     self.together |= {(other, self.rules.events[event].name): None for other in clocks}
                     clocks.append(self.rules.events[event].name)
-                found.append((event, rate, self._sure[event] or self._chances(outcomes, event, state)))
+                chances = [(1, outcomes[0])] if is_sure else self._chances(outcomes, event, state)
+                found.append((event, rate, chances))
             if self.rules.is_discrete and found:
                 event, rest = found[-1][0], _total([1, *(-rate for _, rate, _ in found)])
                 names = ", ".join(f"'{clip(self.rules.events[e].name)}'" for e, _, _ in found)
@@ -249,7 +246,7 @@ def explored(stepper: Stepper, cap: int = 0, enough: int | None = None) -> Graph
     With `enough`, the search stops after that many states; otherwise it refuses past the limit.
     """
     try:
-        graph, lost = Box(stepper.rules, cap).graph(enough)
+        graph, lost = box_of(stepper.rules, cap if stepper.rules.unbounded else 0).graph(enough or inf)
     except (NotVectorised, ZeroDivisionError, InputError) as error:
         if isinstance(error, LimitError):
             raise

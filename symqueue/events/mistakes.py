@@ -172,6 +172,8 @@ def _refuse_false_leavers(stepper: Stepper, graph: Graph) -> None:
 def recurrent_states(rules: Rules, graph: Graph, cap: int) -> np.ndarray:
     """The numbers of the states that the queue keeps returning to. A trap is refused."""
     moves = graph.moves
+    if len(replace(moves, rows=moves.columns, columns=moves.rows).reached(0)) == moves.size:
+        return np.arange(moves.size)  # all lead back to the start
     first, *others = moves.closed_classes(most=2)
 
     def state(members: np.ndarray) -> str:

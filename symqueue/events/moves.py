@@ -29,7 +29,9 @@ class Move:
 
 def value_at(rules: Rules, value: sp.Basic, state: State, region: Region = EVERYWHERE) -> sp.Basic:
     """A function of the state, or a guard, at that state. What the region leaves open stays as it is."""
-    found = sp.S(value.xreplace(dict(zip(rules.symbols, map(sp.S, state), strict=True))))
+    found = sp.S(
+        value.xreplace({x: sp.S(v) for x, v in zip(rules.symbols, state, strict=True) if v is not x})
+    )
     return region.settled(found) if region.gaps else found
 
 

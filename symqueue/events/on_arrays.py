@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -37,6 +38,10 @@ def _ranked(keys: np.ndarray) -> np.ndarray:
     return (np.cumsum(np.bincount(keys := keys - keys.min()) > 0) - 1)[keys]
 
 
+def _merged(runs: Sequence[np.ndarray]) -> np.ndarray:
+    return np.sort(np.concatenate(runs), kind="stable")  # this kind gains from parts that are sorted
+
+
 class OnArrays:
     """A function of the state, for those `rows` of an array of `values` that has a line for each variable.
 
@@ -45,9 +50,10 @@ class OnArrays:
 
     def __init__(self, node: sp.Basic, symbols: Sequence[sp.Symbol]) -> None:
         self._node, self._symbols, parts, walk = node, symbols, {}, sp.preorder_traversal(node)
-        self._used = [i for i, x in enumerate(symbols) if x in node.free_symbols]
+        used = node.free_symbols & set(symbols)
+        self._used = list(map(symbols.index, used))
         for part in walk:
-            if (names := part.free_symbols) and names <= set(symbols) and _is_linear(part):
+            if (names := part.free_symbols) and names <= used and _is_linear(part):
                 parts[part] = compiled(part, symbols)
                 walk.skip()
         self._parts, self._is_linear = list(parts.values()), node in parts
@@ -104,7 +110,7 @@ class Box:
     """
 
     def __init__(self, rules: Rules, cap: int) -> None:
-        self.rules, of = rules, partial(on_arrays, symbols=rules.symbols)
+        self.rules = rules
         self.ranges = [range(int(v.low), 1 + int(cap if v.is_unbounded else v.high)) for v in rules.variables]
         self.size = math.prod(span.stop - span.start for span in self.ranges)
         self._largest = max((max(-span.start, span.stop) for span in self.ranges), default=0)
@@ -115,7 +121,15 @@ class Box:
         self._strides = [math.prod(map(len, self.ranges[i + 1 :])) for i in range(len(self.ranges))]
         offsets = (int(x) - span.start for x, span in zip(rules.start, self.ranges, strict=True))
         self.start = sum(offset * stride for offset, stride in zip(offsets, self._strides, strict=True))
-        self._branches = [
+        # Sorted runs of the codes seen, the last layer, and the numbers of states, layers and moves.
+        self._search: tuple[Any, ...] = (np.array([self.start]),), np.array([self.start]), 1, 0, 0
+        self._listing: tuple[float, np.ndarray, Sparse] | None = None  # first, how many states it serves
+
+    @cached_property
+    def _branches(self) -> list[tuple[int, list[OnArrays], OnArrays, list[tuple[int, OnArrays]]]]:
+        """The event, the tests, the rate and the changes of each."""
+        rules, of = self.rules, partial(on_arrays, symbols=self.rules.symbols)
+        return [
             (
                 number,
                 [
@@ -153,25 +167,27 @@ class Box:
             targets[is_outside] = -1
             yield rows, targets
 
-    def _candidates(self, enough: int | None) -> np.ndarray:
+    def _candidates(self, enough: float) -> np.ndarray:
         """Codes that include all that the start reaches: the whole box, once a search costs as much."""
-        seen, layer, layers, moves = {-1, self.start}, [self.start], 0, 0
+        runs, layer, seen, layers, moves = self._search
         most = min(limits.LISTED_STATES, limits.LISTED_MOVES // len(self._branches))
-        fits = self.size <= (most if enough is None else 16 * enough)
-        while layer and (enough is None or len(seen) - len(layer) <= enough):
-            is_thin = (layers := layers + 1) > 8 + len(seen) // 8
-            if fits and (is_thin or self.size < 16 * len(seen) + (layers + 8) * _LAYER_COST):
+        fits = self.size <= min(most, 16 * enough)
+        while len(layer) and seen - len(layer) < enough:
+            is_thin = (layers := layers + 1) > 8 + seen // 8
+            if fits and (is_thin or self.size < 16 * seen + (layers + 8) * _LAYER_COST):
                 return np.arange(self.size)
             if is_thin:
                 raise NotVectorised
-            jumps = self._jumps(codes := np.array(layer), self._values(codes))
-            targets = np.sort(np.concatenate([targets for _, targets in jumps]))
-            layer = list(set(targets[np.diff(targets, prepend=-1) > 0].tolist()) - seen)
-            seen.update(layer)
-            require_within(
-                len(seen) - 1, moves := moves + len(targets), limits.LISTED_STATES, limits.LISTED_MOVES
-            )
-        return np.sort(np.fromiter(seen, int))[1:]
+            targets = _merged([targets for _, targets in self._jumps(layer, self._values(layer))])
+            layer = targets[np.diff(targets, prepend=-1) > 0]
+            for run in reversed(runs):
+                layer = layer[run.take(np.searchsorted(run, layer), mode="clip") != layer]
+            runs, seen, moves = (*runs, layer), seen + len(layer), moves + len(targets)
+            require_within(seen, moves, limits.LISTED_STATES, limits.LISTED_MOVES)
+            while len(runs) > 1 and len(runs[-2]) < 4 * len(runs[-1]):  # so that the runs stay few
+                runs = (*runs[:-2], _merged(runs[-2:]))
+        self._search = runs, layer, seen, layers, moves
+        return _merged(runs)
 
     def _moves(self, codes: np.ndarray, values: np.ndarray) -> Sparse:
         """An entry is an event with its rate. One more state, the last, stands for all that have no code."""
@@ -184,16 +200,27 @@ class Box:
             entries.append(weight.tabled(values, rows).mapped(lambda rate, event=event: (event, rate)))
         return Sparse(len(codes) + 1, np.concatenate(sources), np.concatenate(places), Tabled.joined(entries))
 
-    def graph(self, enough: int | None) -> tuple[Graph, np.ndarray]:
+    def graph(self, enough: float) -> tuple[Graph, np.ndarray]:
         """As `walked` gives it, but without the moves that leave the box. Their sources come second."""
-        codes = self._candidates(enough)
-        moves = self._moves(codes, values := self._values(codes))
-        order = moves.reached(int(np.searchsorted(codes, self.start)))
-        order = order[order < len(codes)]
-        moves = moves.restricted(np.append(order, len(codes)))
-        is_kept, is_lost = moves.rows < (enough or len(order)), moves.columns == len(order)
+        if self._listing is None or self._listing[0] < enough:
+            codes = self._candidates(enough)
+            moves = self._moves(codes, values := self._values(codes))
+            order = moves.reached(int(np.searchsorted(codes, self.start)))
+            order = order[order < len(codes)]
+            is_whole = len(codes) == self.size or not len(self._search[1])
+            moves = moves.restricted(np.append(order, len(codes)))
+            self._listing = math.inf if is_whole else enough, values[:, order], moves
+        _, values, moves = self._listing
+        is_kept, is_lost = moves.rows < enough, moves.columns == moves.size - 1
         lost, moves = moves.rows[is_kept & is_lost], moves[is_kept & ~is_lost]
         size = 1 + int(moves.columns.max(initial=0))
         events, rates = (moves.entries.mapped(itemgetter(k)) for k in (0, 1))
-        moves, is_whole = replace(moves, size=size, entries=rates), enough is None or size <= enough
-        return Graph(values[:, order[:size]], moves, events.array(np.int16), is_whole), lost
+        moves = replace(moves, size=size, entries=rates)
+        return Graph(values[:, :size], moves, events.array(np.int16), size <= enough), lost
+
+
+@lru_cache(maxsize=4)
+def box_of(rules: Rules, cap: int) -> Box:
+    """The look for mistakes, the routes and the solver share one box, whatever they call its variables."""
+    box = Box(rules, cap)
+    return box if rules.bound == rules else box_of(rules.bound, cap)

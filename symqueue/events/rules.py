@@ -260,6 +260,13 @@ class Rules:
         return tuple(variable.symbol for variable in self.variables)
 
     @cached_property
+    def bound(self) -> "Rules":
+        """The events alone, in variables that no parameter can be taken for."""
+        own = {x: sp.Dummy(x.name, real=True, dummy_index=i) for i, x in enumerate(self.symbols)}
+        events = replace(self, customers=None, serving=None)
+        return substituted(events, {x: new for x, new in own.items() if new != x})
+
+    @cached_property
     def parameters(self) -> tuple[sp.Symbol, ...]:
         return tuple(sorted(symbols_in(self) - set(self.symbols), key=natural_order))
 

@@ -14,7 +14,7 @@ import sympy as sp
 from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Vector
 from symqueue.events.compiled import Exact, Point, compiled
-from symqueue.events.exploring import Outcome, Stepper
+from symqueue.events.exploring import Outcome, Stepper, law_in
 from symqueue.events.rules import Branch, Event, Rules
 from symqueue.processes.batches import Batch
 from symqueue.simulation.draws import Draw, sampler
@@ -115,7 +115,7 @@ class Paths:
     def _length(self, event: Event) -> Callable[[Point], int]:
         """Draws the length of a clock in slots."""
         assert event.slots
-        laws = [self._stepper.law_in(draw.law) for draw in event.slots.draws]  # type: ignore[arg-type]
+        laws = [law_in(draw.law, self.rules.symbols) for draw in event.slots.draws]  # type: ignore[arg-type]
         length = compiled(event.slots.length, (*self.rules.symbols, *(d.symbol for d in event.slots.draws)))
 
         def drawn(state: Point) -> int:

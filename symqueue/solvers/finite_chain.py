@@ -66,8 +66,7 @@ def stationary(
 
 def stationary_weights(moves: Sparse) -> Weights:
     """For the rates of an irreducible chain."""
-    is_small, is_move = moves.size <= _MOST_EXACT_STATES, moves.rows != moves.columns
-    moves = moves if is_move.all() else moves[is_move]
+    is_small, moves = moves.size <= _MOST_EXACT_STATES, moves[moves.rows != moves.columns]
     if abs(moves.rows - moves.columns).max(initial=0) <= 2:  # on a line, the last state found is at an end
         line = moves.restricted(order := moves.reached(moves.size - 1))
         if abs(line.rows - line.columns).max(initial=0) <= 1:
@@ -193,6 +192,7 @@ class _System:
         bound, miss = self._refined(undone, anchor, self.one, None, self.one // 4)
         if 2 * miss <= self.one and bound.min() >= 0:
             gain = 2 * (bound.sum() if anchor else bound[0])
+            del bound  # it is as large as the solution
             found, miss = self._refined(
                 undone, anchor, right, law, (self.one << _SPARE_BITS + _SLACK_BITS) // gain
             )
@@ -200,12 +200,16 @@ class _System:
                 return found, (arb(miss + slip) * gain / self.one).upper()
         raise PrecisionError(_TOO_WIDE)
 
-    def _times(self, whole: np.ndarray) -> np.ndarray:
-        """The exact product with a vector of two limbs, as Python's integers."""
-        (high, low), total, carried = np.divmod(whole, 2**self._width), 0, np.zeros(1, int)
+    def _times(self, whole: np.ndarray, shift: int) -> np.ndarray:
+        """The exact product with a vector of two limbs, times 2^shift. Working in place halves the memory."""
+        (high, low), total, carried = np.divmod(whole, 2**self._width), np.zeros(self.size, object), 0
         for part in self._parts:
-            total, carried = (total + (part @ high + carried).astype(object)) << self._width, part @ low
-        return total + carried.astype(object)
+            total += part @ high + carried
+            total <<= self._width
+            carried = part @ low
+        total += carried
+        total <<= shift
+        return total
 
     def _refined(
         self, solve: Solve, anchor: list[int], right: Any, step: Any, enough: int
@@ -220,8 +224,8 @@ class _System:
                 if not size < math.inf:
                     raise PrecisionError(_TOO_WIDE)
                 whole = np.rint(np.ldexp(step, min(digits, exponent))).astype(np.int64)
-                found += whole.astype(object) << max(0, exponent - digits)
-                residual += self._times(whole) << max(0, exponent - digits)
+                found += np.left_shift(whole, max(0, exponent - digits), dtype=object)
+                residual += self._times(whole, max(0, exponent - digits))
             residual[anchor] = 0
             miss = max(residual.max(), -residual.min())
             least, stalls = (miss, 0) if 8 * miss < least else (least, stalls + 1)

@@ -88,6 +88,9 @@ class Sparse:
     entries: Tabled
 
     def __getitem__(self, kept: np.ndarray) -> "Sparse":
+        """The entries of a mask."""
+        if kept.all():
+            return self
         return Sparse(self.size, self.rows[kept], self.columns[kept], self.entries[kept])
 
     def mapped(self, change: Any) -> "Sparse":
@@ -141,7 +144,7 @@ class Sparse:
         numbers = np.full(self.size, -1, np.int32)
         numbers[kept] = np.arange(len(kept))
         found = Sparse(len(kept), numbers[self.rows], numbers[self.columns], self.entries)
-        return found if len(kept) == self.size else found[(found.rows >= 0) & (found.columns >= 0)]
+        return found[(found.rows >= 0) & (found.columns >= 0)]
 
     def by_rows(self) -> list[dict[int, Ball]]:
         found: list[dict[int, Ball]] = [{} for _ in range(self.size)]

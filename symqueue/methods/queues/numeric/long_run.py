@@ -96,8 +96,7 @@ def at_values(scope: Balls, parts: tuple[Any, ...], compute: Callable[..., tuple
 
 def with_bound_state(rules: Rules, *parts: Any) -> tuple[Any, ...]:
     """The rules and other parts of a definition, whose variables no parameter can then be taken for."""
-    bound = {x: sp.Dummy(x.name, real=True, dummy_index=i) for i, x in enumerate(rules.symbols)}
-    return substituted((replace(rules, customers=None, serving=None), *parts), bound)
+    return rules.bound, *substituted(parts, dict(zip(rules.symbols, rules.bound.symbols, strict=True)))
 
 
 def _listable(rules: Rules) -> Rules:

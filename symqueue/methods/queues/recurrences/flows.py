@@ -1,7 +1,8 @@
 """The states that a queue keeps returning to, as intervals of the level, and the moves out of them."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import groupby, pairwise, permutations
@@ -9,9 +10,10 @@ from itertools import groupby, pairwise, permutations
 import sympy as sp
 
 from symqueue.basics import limits
-from symqueue.basics.errors import SingularError
+from symqueue.basics.errors import InputError, SingularError
 from symqueue.basics.graphs import closed_classes, reached
 from symqueue.basics.trees import Vector, expressions, is_singular, symbols_in
+from symqueue.events.exploring import Stepper, explored
 from symqueue.events.moves import value_at
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Rules
@@ -248,6 +250,11 @@ def _positive(flow: Flow, n: sp.Symbol, order: Order) -> Iterator[Comparison]:
     yield from (Comparison(value, ">", sp.S.Zero, complaint, SingularError) for value in values)
 
 
+def _require_few(phases: Sized) -> None:
+    if len(phases) > limits.SEGMENT_PHASES:
+        raise NoClosedForm(f"segments of the level take at most {limits.SEGMENT_PHASES} phases")
+
+
 class _Explorer:
     """Explores the queue at the sample, with the levels far from all thresholds left out."""
 
@@ -258,13 +265,16 @@ class _Explorer:
         self.start = (*rules.start[:place], variable.symbol, *rules.start[place + 1 :])
         if symbols_in(self.start) != {variable.symbol}:
             raise NoClosedForm("the phase at the start depends on a symbol")
+        if len(rules.variables) > 1 and not (rules.unbounded or rules.shape_parameters):
+            with suppress(InputError):  # a list of states shows too many phases far sooner than the flows
+                states = explored(Stepper(rules), enough=limits.SYMBOLIC_STATES).states
+                _require_few({(*x[:place], *x[place + 1 :]) for x in states})
         self.flows: dict[Phase, list[Flow]] = {}
         phases = [self.start]
         for phase in phases:
             self.flows[phase] = list(_flows(rules, place, order, phase, self.low, self.stop, False))
             phases += dict.fromkeys(f.target for f in self.flows[phase] if self._is_new(f.target, phases))
-            if len(phases) > limits.SEGMENT_PHASES:
-                raise NoClosedForm(f"segments of the level take at most {limits.SEGMENT_PHASES} phases")
+            _require_few(phases)
 
     def _is_new(self, phase: Phase, phases: list[Phase]) -> bool:
         pairs = zip(self.rules.variables, phase, strict=True)
