@@ -13,7 +13,6 @@ from races import Race, itself
 from timing import SetUp, Work
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
-import prism_chains
 
 # By family: the sizes, and a mean or a probability in the long run.
 FAMILIES = {
@@ -28,10 +27,16 @@ FAMILIES = {
 }
 
 
+def _family(name: str) -> Any:
+    import prism_chains  # it imports symqueue, which `--against` must be free to choose
+
+    return getattr(prism_chains, name)
+
+
 def ours(family: str, size: int) -> Work:
     _, kind, value = FAMILIES[family]
-    with_scipy()
-    return Work(lambda: float(getattr(prism_chains, family)(size).ask(f"{kind}[{value(size)}]")), itself)
+    build, _ = _family(family), with_scipy()
+    return Work(lambda: float(build(size).ask(f"{kind}[{value(size)}]")), itself)
 
 
 def _in_prism(text: str) -> str:
@@ -54,7 +59,7 @@ def storm(family: str, size: int) -> Work:
 
     _, kind, value = FAMILIES[family]
     reward = f"true : {value(size)}" if kind == "E" else f"{_in_prism(value(size))} : 1"
-    text = f"{getattr(prism_chains, family)(size, _module)}\nrewards {reward}; endrewards\n"
+    text = f"{_family(family)(size, _module)}\nrewards {reward}; endrewards\n"
 
     def run() -> float:
         with tempfile.TemporaryDirectory() as folder:

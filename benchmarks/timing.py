@@ -123,6 +123,7 @@ def in_checkout(path: str, set_up: SetUp) -> Work:
     """The same work with the symqueue of another folder."""
     sys.path.insert(0, path)
     os.environ["PYTHONPATH"] = path
+    assert "symqueue" not in sys.modules
     return set_up()
 
 

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from symqueue.arithmetic.doubles import NotVectorised, inverse
+from symqueue.arithmetic.doubles import NotVectorised
 
 _UNIT = 2.0**-53  # of rounding
-_SLICE = 2.0**-21  # so that sums of up to 1,024 products of two slices are exact
+_GRIDS = 2.0 ** np.reshape([-21, -42, -63], (3, 1, 1))  # sums of 1,024 products of two slices are exact
 _UPWARD, _UNDERFLOW = 1 + 2.0**-36, 1e-280  # they cover the rounding of the bounds themselves
 LEAST, MOST = 1e-40, 1e13  # the sizes of entries that `of_decimals` takes
 
@@ -99,26 +99,25 @@ class Twofold:
         error = (self.size + self.error) * other.error + (self.error + self.size * 2.0**-102) * other.size
         return Twofold(*_sum(high, low + (self.high * other.low + self.low * other.high)), error)
 
-    def _slices(self, axis: int) -> tuple[np.ndarray, list[np.ndarray], list[np.ndarray]]:
+    def _slices(self, axis: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A power of 2 above the entries of each row or column, three slices, and what is left after each."""
         scale = np.ldexp(1.0, np.frexp(np.maximum.reduce(self.moduli, axis, keepdims=True) + _UNDERFLOW)[1])
-        slices, rests, shift = [], [self.high], scale * (1.5 * 2.0**52)
-        for _ in range(3):
-            shift = shift * _SLICE
-            slices.append((rests[-1] + shift) - shift)
-            rests.append(rests[-1] - slices[-1])
-        return scale, slices, rests[1:]
+        slices = np.rint(self.high / (grids := scale * _GRIDS)) * grids
+        rests = self.high - slices
+        slices[1:] = rests[:-1] - rests[1:]
+        return scale, slices, rests
 
     @cached_property
-    def _by_rows(self) -> tuple[np.ndarray, list[np.ndarray]]:
+    def _by_rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         scale, slices, rests = self._slices(1)
-        return scale, [*slices, rests[-1] + self.low]
+        return scale, slices, rests[-1] + self.low
 
     def __matmul__(self, other: "Twofold") -> "Twofold":
-        (left, a), (right, b, rests), count = self._by_rows, other._slices(0), len(other.high)
-        high, first = _sum(a[0] @ b[0], a[0] @ b[1] + a[1] @ b[0])
-        high, second = _sum(high, a[0] @ b[2] + a[1] @ b[1] + a[2] @ b[0])
-        tail = sum((a[k] @ (rests[2 - k] + other.low) for k in range(3)), a[3] @ other.high)
+        (left, a, rest), (right, b, rests), count = self._by_rows, other._slices(0), len(other.high)
+        leading, next_ = a[0] @ b, a[1] @ b[:2]
+        high, first = _sum(leading[0], leading[1] + next_[0])
+        high, second = _sum(high, leading[2] + next_[1] + a[2] @ b[0])
+        tail = np.add.reduce(a @ (rests[::-1] + other.low)) + rest @ other.high
         # The terms of the tail are within 8 units of |A| |B|, or else within 2^-62 of the scales.
         tail_size = 8 * _UNIT * (self.moduli @ other.size) + left * (right.sum() * count * 2.0**-62)
         inherited = self.moduli @ other.error + self.error * (other.size + other.error).max()
@@ -127,11 +126,8 @@ class Twofold:
     def row_sums(self) -> "Twofold":
         return self @ Twofold(np.ones((self.high.shape[1], 1)))
 
-    def diagonal(self) -> "Twofold":
-        """The square matrix with this column on its diagonal."""
-        return Twofold(np.diagflat(self.high), np.diagflat(self.low), self.error)
-
     def where(self, is_kept: np.ndarray, otherwise: float = 0.0) -> "Twofold":
+        """A column may be spread over a square mask that keeps one entry a row."""
         return Twofold(np.where(is_kept, self.high, otherwise), self.low * is_kept, self.error)
 
     def ball(self, row: int) -> arb:
@@ -142,8 +138,8 @@ class Twofold:
 class Inverse:
     """With R an inverse in doubles, A⁻¹ = R + (I − R A) A⁻¹. So a small I − R A bounds A⁻¹."""
 
-    def __init__(self, matrix: Twofold) -> None:
-        self.matrix, self.rough, size = matrix, inverse(matrix.high), len(matrix.high)
+    def __init__(self, matrix: Twofold, rough: np.ndarray) -> None:
+        self.matrix, self.rough, size = matrix, rough, len(rough)
         self._moduli = abs(self.rough)
         miss = _row_sums(abs(np.eye(size) - self.rough @ matrix.high))
         self._miss = miss + self._moduli @ ((size + 4) * _UNIT * matrix.size + matrix.error)
@@ -156,7 +152,10 @@ class Inverse:
         return (first + 2 * self._miss * first.max()) * _UPWARD + _UNDERFLOW
 
     def __matmul__(self, column: Twofold) -> Twofold:
-        first = Twofold(self.rough @ column.high)
-        found = Twofold(*_sum(first.high, self.rough @ (column - self.matrix @ first).high))
-        residual = column - self.matrix @ found
-        return Twofold(found.high, found.low, self.bound(residual.size + residual.error))
+        matrix, first = self.matrix, self.rough @ column.high
+        residual = column - matrix @ Twofold(first)
+        step = self.rough @ residual.high
+        # The step is so small that doubles are enough for the residual which it leaves.
+        rounding = (len(step) + 4) * _UNIT * (residual.size + matrix.moduli @ abs(step))
+        left = abs(residual.high - matrix.high @ step) + residual.error + matrix.error * abs(step).max()
+        return Twofold(*_sum(first, step), self.bound(left + rounding))

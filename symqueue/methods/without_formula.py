@@ -15,6 +15,7 @@ from symqueue.arithmetic.balls import precision
 from symqueue.arithmetic.doubles import NotVectorised
 from symqueue.arithmetic.twofold import LEAST, MOST, Twofold
 from symqueue.methods.in_doubles import ROUNDING, checked_generator, plain, require, usual_measures
+from symqueue.solvers.level_doubles import unit_matrix
 from symqueue.solvers.level_twofold import ProvenLevels
 
 _LEAST_STATES = 8  # fewer are derived about as fast
@@ -42,36 +43,27 @@ def many_states(rates: Any) -> int:
     return states
 
 
-def _generator(moves: Twofold) -> Twofold:
-    others = moves.where(~np.eye(len(moves.high), dtype=bool))
-    return others - others.row_sums().diagonal()
-
-
 def modulated(generator: Any, arrival_rates: Any, service_rates: Any) -> ProvenLevels:
     """A chain sets both rates at every instant."""
     many_states(service_rates)
     typed, arrivals, speeds = plain(generator, 2), plain(arrival_rates, 1), plain(service_rates, 1)
     checked_generator(typed, arrivals, speeds)
-    moves = _exact(generator, typed)
-    require((moves.row_sums().size[:, 0] <= -0.99 * ROUNDING * typed.diagonal()).all())
-    nothing = Twofold(np.zeros(typed.shape))
-    return ProvenLevels(
-        _generator(moves), nothing, _exact(service_rates, speeds), _exact(arrival_rates, arrivals)
-    )
+    miss = (moves := _exact(generator, typed)).row_sums()
+    require((miss.size[:, 0] <= -0.99 * ROUNDING * typed.diagonal()).all())
+    chain, nothing = moves - miss.where(unit_matrix(len(typed))), Twofold(np.zeros(typed.shape))
+    return ProvenLevels(chain, nothing, _exact(service_rates, speeds), _exact(arrival_rates, arrivals))
 
 
 def switching_at_completions(arrival_rate: Any, service_rates: Any, switching: Any) -> ProvenLevels:
-    many_states(service_rates)
-    arrival, speeds, typed = plain(arrival_rate, 0), plain(service_rates, 1), plain(switching, 2)
+    arrivals = [arrival_rate] * many_states(service_rates)
+    rising, speeds, typed = plain(arrivals, 1), plain(service_rates, 1), plain(switching, 2)
     checked_generator(typed, speeds, typed.diagonal())
-    chances, ones = _exact(switching, typed), Twofold(np.ones((len(typed), 1)))
-    miss = ones - chances.row_sums()
-    require(miss.size.max() <= 0.99 * ROUNDING and speeds.all() and arrival > 0)
+    excess = (moves := _exact(switching, typed) - Twofold(unit_matrix(len(typed)))).row_sums()
+    require(excess.size.max() <= 0.99 * ROUNDING and speeds.all() and rising[0] > 0)
     # As in `probability_row`, the first of the largest entries of a row takes up its miss.
     is_top = np.arange(len(typed)) == typed.argmax(axis=1)[:, None]
-    falling = _exact(service_rates, speeds)
-    changes = falling * _generator(chances + miss * Twofold(is_top * 1.0))
-    return ProvenLevels(changes, changes, falling, ones @ _exact(arrival_rate, arrival))
+    changes = (falling := _exact(service_rates, speeds)) * (moves - excess.where(is_top))
+    return ProvenLevels(changes, changes, falling, _exact(arrivals, rising))
 
 
 def _measure(levels: ProvenLevels, name: str) -> arb | None:

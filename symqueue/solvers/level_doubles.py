@@ -100,14 +100,14 @@ class Correction:
 
     def __init__(self, down: np.ndarray, local: np.ndarray, up: np.ndarray) -> None:
         self.start = Reduction(down, local, up).passage().value
-        self._stay = inverse(-local - up @ self.start)
+        self.stay = inverse(-local - up @ self.start)
         # The step solves Δ = N E + N up Δ G. These powers sum that series by doubling.
-        self._powers = powers = [(self._stay @ up, self.start - 1 / len(up))]
+        self._powers = powers = [(self.stay @ up, self.start - 1 / len(up))]
         while len(powers) < 40 and abs(powers[-1][0]).max() * abs(powers[-1][1]).max() * len(up) > 1e-10:
             powers.append((powers[-1][0] @ powers[-1][0], powers[-1][1] @ powers[-1][1]))
 
     def __call__(self, residual: np.ndarray) -> np.ndarray:
-        step = self._stay @ residual
+        step = self.stay @ residual
         for left, right in self._powers:
             step += left @ step @ right
         return step

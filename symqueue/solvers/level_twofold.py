@@ -12,7 +12,7 @@ from flint import arb
 
 from symqueue.arithmetic.doubles import NotVectorised, inverse
 from symqueue.arithmetic.twofold import Inverse, Twofold
-from symqueue.solvers.level_doubles import Correction
+from symqueue.solvers.level_doubles import Correction, unit_matrix
 
 
 class _Poisson:
@@ -20,7 +20,8 @@ class _Poisson:
 
     def __init__(self, generator: Twofold) -> None:
         self._is_later = np.arange(len(generator.high)) > 0
-        self._inverse = Inverse(generator.where(self._is_later, 1.0))
+        bordered = generator.where(self._is_later, 1.0)
+        self._inverse = Inverse(bordered, inverse(bordered.high))
 
     def __call__(self, v: Twofold) -> tuple[arb, Twofold]:
         found = self._inverse @ v
@@ -53,29 +54,30 @@ class ProvenLevels:
         """The rate up and the drift down in a long queue."""
         return self._poisson(self.rising)[0], self._drift[0]
 
-    def _censored(self) -> Twofold:
-        """local + up G. The bound on G is that of `first_passage._enclosed`."""
-        down, rising, size = self.changes + self.falling.diagonal(), self.rising, len(self.rising.high)
-        local = self.generator - down - rising.diagonal()
-        correction = Correction(down.high, local.high, np.diagflat(rising.high))
-        guess = Twofold(correction.start)
-        # The correction needs rows that sum to 1.
-        missing = (Twofold(np.ones((size, 1))) - guess.row_sums()).high / size
-        guess += Twofold(np.repeat(missing, size, axis=1))
+    def _at_level_zero(self) -> Twofold:
+        """The generator local + up G + diag(falling). The bound on G is that of `first_passage._enclosed`."""
+        rising, unit = self.rising, unit_matrix(len(self.rising.high))
+        down = self.changes + (falling := self.falling.where(unit))
+        local = self.generator - down - rising.where(unit)
+        correction = Correction(down.high, local.high, rising.high * unit)
+        # The correction needs rows that sum to 1. Multiples of 2^-52 add up exactly.
+        start = correction.start + 1.5 - 1.5
+        start[:, 0] += 1 - start.sum(axis=1)
+        guess = Twofold(start)
         guess += Twofold(correction((down + (local + rising * guess) @ guess).high))
-        censored = local + rising * guess
-        residual, stay, up = down + censored @ guess, Inverse(censored), rising.size + rising.error
+        censored, up = local + rising * guess, rising.size + rising.error
+        residual, stay = down + censored @ guess, Inverse(censored, -correction.stay)
         source = stay.bound(residual.size + residual.error)
-        bound = inverse(np.eye(size) - abs(stay.rough) * up.T) @ (2 * source)
+        bound = inverse(unit - abs(stay.rough) * up.T) @ (2 * source)
         if not (bound.min() > 0 and (bound > 1.5 * source + stay.bound(up * bound)).all()):
             raise NotVectorised
-        return Twofold(censored.high, censored.low, censored.error + up * bound)
+        return Twofold(censored.high, censored.low, censored.error + up * bound) + falling
 
     @cached_property
     def means(self) -> tuple[arb, arb]:
         """P(level 0) and the mean level, if the drift is down."""
         (drift, w), falling, rising = self._drift, self.falling, self.rising
-        at_level_zero, moved = _Poisson(self._censored() + falling.diagonal()), self.changes @ w
+        at_level_zero, moved = _Poisson(self._at_level_zero()), self.changes @ w
         growth, offsets = self._poisson(rising + self.generator @ w + (rising - falling) * w - moved)
         total, _ = at_level_zero(falling - moved)
         excess, _ = at_level_zero(self.changes @ offsets + falling * w)

@@ -39,7 +39,8 @@ def test_twofold_arithmetic_encloses_the_exact_results(spread):
     doubles = draw.normal(size=(2, 12, 12)) * 10 ** draw.uniform(-spread, spread, (2, 12, 12))
     (a, b), (x, y) = map(Twofold.of_decimals, doubles), spelled(doubles)
     assert_encloses(a @ b - a.row_sums() * b, x @ y - x.sum(axis=1)[:, None] * y, 1e-26)
-    assert_encloses(Inverse(a) @ (a @ b.row_sums()), y.sum(axis=1)[:, None], 1e-10 if spread else 1e-24)
+    inverse = Inverse(a, np.linalg.inv(a.high))
+    assert_encloses(inverse @ (a @ b.row_sums()), y.sum(axis=1)[:, None], 1e-10 if spread else 1e-24)
 
 
 def chain(states, seed):
