@@ -75,7 +75,7 @@ def _cpu_seconds() -> float:
 
 def _child(set_up: SetUp, pipe: Connection) -> None:
     work, times = set_up(), []
-    gc.collect()  # or else the imports leave a full collection due, which falls on some rows and not on others
+    gc.collect()  # else the imports leave a full collection due, which falls on some rows only
     signal.setitimer(signal.ITIMER_PROF, CAP_SECONDS)  # its signal ends the process
     while not times or (work.repeats and sum(times) < _REPEAT_SECONDS):
         outcome, start = None, _cpu_seconds()

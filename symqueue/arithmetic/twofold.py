@@ -81,9 +81,6 @@ class Twofold:
             low[place] = Fraction(Decimal(repr(size := float(sizes[place])))) - Fraction(size)
         return cls(doubles, low * np.sign(doubles), _row_sums(abs(doubles)) * 2.0**-98)
 
-    def __neg__(self) -> "Twofold":
-        return Twofold(-self.high, -self.low, self.error)
-
     def __add__(self, other: "Twofold") -> "Twofold":
         """For equal shapes."""
         high, low = _sum(self.high, other.high)
@@ -91,7 +88,7 @@ class Twofold:
         return Twofold(*_sum(high, low + self.low + other.low), error)
 
     def __sub__(self, other: "Twofold") -> "Twofold":
-        return self + -other
+        return self + Twofold(-other.high, -other.low, other.error)
 
     def __mul__(self, other: "Twofold") -> "Twofold":
         """This column times each column of the other, entry by entry."""

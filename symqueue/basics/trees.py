@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from math import inf
 from typing import Any, TypeVar
@@ -177,6 +177,10 @@ def divisors_in(node: sp.Expr) -> Iterator[sp.Expr]:
     if node.is_Add or node.is_Mul or node.is_Pow and node.exp.is_Integer:
         for part in node.args:
             yield from divisors_in(part)
+
+
+def with_entry(values: Sequence[Any], place: int, value: Any) -> tuple[Any, ...]:
+    return (*values[:place], value, *values[place + 1 :])
 
 
 def transposed(rows: Rows) -> Rows:

@@ -11,7 +11,7 @@ import sympy as sp
 
 from symqueue.arithmetic.doubles import NotVectorised
 from symqueue.basics.errors import InputError, LimitError, clip
-from symqueue.basics.trees import expressions, substituted
+from symqueue.basics.trees import expressions, substituted, with_entry
 from symqueue.events.compiled import Exact, Function, Point, as_sympy, compiled, from_sympy
 from symqueue.events.on_arrays import box_of, on_arrays
 from symqueue.events.rules import Branch, Event, Rules
@@ -236,7 +236,7 @@ class Stepper:
     def capped(self, state: Point, cap: int) -> Point:
         for i in self.rules.unbounded:
             if state[i] > cap:
-                state = (*state[:i], cap, *state[i + 1 :])
+                state = with_entry(state, i, cap)
         return state
 
 

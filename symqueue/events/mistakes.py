@@ -15,7 +15,7 @@ from symqueue.events.escapes import no_escape, stranded
 from symqueue.events.exploring import Stepper, explored
 from symqueue.events.reals import conditions_on_reals, outline
 from symqueue.events.regions import NoClosedForm
-from symqueue.events.rules import Rules
+from symqueue.events.rules import Rules, gaps_in
 from symqueue.events.structure import settled_level
 from symqueue.events.turns import in_turns
 from symqueue.formulas.conditions import Comparison, Condition, Whole, unless_zero
@@ -116,9 +116,10 @@ def _on_ranges(rules: Rules) -> list[Condition]:
     return list(dict.fromkeys(found))
 
 
-def first_cap(rules: Rules) -> int:
-    """A level of the unbounded variables some way past all their thresholds."""
+def first_cap(rules: Rules, *functions: sp.Basic) -> int:
+    """A level of the unbounded variables some way past all their thresholds, and those in `functions`."""
     levels = [0, *(int(rules.start[place]) for place in rules.unbounded)]
+    levels += (int(abs(x)) for gap in gaps_in(functions) for x in gap.atoms(sp.Rational))
     for place in rules.unbounded:
         try:
             levels.append(settled_level(rules, place))

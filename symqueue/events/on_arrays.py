@@ -202,15 +202,14 @@ class Box:
 
     def graph(self, enough: float) -> tuple[Graph, np.ndarray]:
         """As `walked` gives it, but without the moves that leave the box. Their sources come second."""
-        if self._listing is None or self._listing[0] < enough:
+        if (listing := self._listing) is None or listing[0] < enough:
             codes = self._candidates(enough)
             moves = self._moves(codes, values := self._values(codes))
             order = moves.reached(int(np.searchsorted(codes, self.start)))
-            order = order[order < len(codes)]
-            is_whole = len(codes) == self.size or not len(self._search[1])
-            moves = moves.restricted(np.append(order, len(codes)))
-            self._listing = math.inf if is_whole else enough, values[:, order], moves
-        _, values, moves = self._listing
+            moves = moves.restricted(np.append(order := order[order < len(codes)], len(codes)))
+            served = enough if len(order) in moves.columns else math.inf
+            listing = self._listing = served, values[:, order], moves
+        _, values, moves = listing
         is_kept, is_lost = moves.rows < enough, moves.columns == moves.size - 1
         lost, moves = moves.rows[is_kept & is_lost], moves[is_kept & ~is_lost]
         size = 1 + int(moves.columns.max(initial=0))

@@ -74,20 +74,14 @@ def conditions_on_reals(rules: Rules) -> list[Condition]:
 def without_idle_reals(rules: Rules) -> Rules:
     """The queue of the counts alone, if nothing in it depends on a real variable; otherwise all of it."""
     kept = [i for i, variable in enumerate(rules.variables) if not variable.is_real]
+    if not 0 < len(kept) < len(rules.variables):
+        return rules
+    found = rules.only(kept).with_branches(_without_idle_draws)
+    return rules if symbols_in(found) & (set(rules.symbols) - set(found.symbols)) else found
 
-    def counted(branch: Branch) -> Branch:
-        target = tuple(branch.target[i] for i in kept)
-        draws = tuple(draw for draw in branch.draws if sp.Tuple(*target).has(draw.symbol))
-        return replace(branch, target=target, draws=draws)
 
-    found = replace(
-        rules,
-        variables=tuple(rules.variables[i] for i in kept),
-        start=tuple(rules.start[i] for i in kept),
-        events=tuple(replace(e, branches=tuple(map(counted, e.branches))) for e in rules.events),
-    )
-    reals = set(rules.symbols) - set(found.symbols)
-    return found if reals and kept and not symbols_in(found) & reals else rules
+def _without_idle_draws(branch: Branch) -> Branch:
+    return replace(branch, draws=tuple(d for d in branch.draws if sp.Tuple(*branch.target).has(d.symbol)))
 
 
 def outline(rules: Rules) -> Rules:
@@ -110,15 +104,13 @@ def outline(rules: Rules) -> Rules:
     def outlined(branch: Branch) -> Branch:
         pairs = zip(rules.variables, branch.target, strict=True)
         target = tuple(above_zero(branch, x) if v.is_real else x for v, x in pairs)
-        return replace(
-            branch, target=target, draws=tuple(d for d in branch.draws if sp.Tuple(*target).has(d.symbol))
-        )
+        return _without_idle_draws(replace(branch, target=target))
 
     def flowing(variable: Variable, word: str, guard: Guard, value: sp.Expr) -> Event:
         target = tuple(value if x == variable.symbol else x for x in rules.symbols)
         return Event(f"{variable.name} {word}", guard, sp.S.One, None, (Branch(sp.true, sp.S.One, target),))
 
-    events = [replace(event, branches=tuple(map(outlined, event.branches))) for event in rules.events]
+    events = list(rules.with_branches(outlined).events)
     for variable in (v for v in rules.variables if v.is_real and is_watched):
         flow, sizes = sp.S(variable.flow), sorted(symbols_in(variable.flow) - set(rules.symbols), key=str)
         moves = sp.Ne(substituted(flow, {x: sp.Integer(sp.prime(9 + k)) for k, x in enumerate(sizes)}), 0)

@@ -1,6 +1,6 @@
 """The records that state a queue. They hold SymPy expressions in the state variables and the parameters."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, TypeAlias, TypeVar
@@ -253,6 +253,19 @@ class Rules:
             for e in self.events
         )
         return replace(self, events=tuple(events))
+
+    def with_branches(self, change: Callable[[Branch], Branch]) -> "Rules":
+        events = (replace(e, branches=tuple(map(change, e.branches))) for e in self.events)
+        return replace(self, events=tuple(events))
+
+    def only(self, places: Sequence[int]) -> "Rules":
+        """Without the other variables."""
+
+        def kept(values: tuple) -> tuple:
+            return tuple(values[i] for i in places)
+
+        found = replace(self, variables=kept(self.variables), start=kept(self.start))
+        return found.with_branches(lambda branch: replace(branch, target=kept(branch.target)))
 
     @cached_property
     def symbols(self) -> tuple[sp.Symbol, ...]:

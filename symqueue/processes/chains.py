@@ -10,7 +10,7 @@ from symqueue.basics import limits
 from symqueue.basics.argument_types import Entries, Entry
 from symqueue.basics.errors import InputError
 from symqueue.basics.symbols import name_of, symbol
-from symqueue.basics.trees import Rows, Vector
+from symqueue.basics.trees import Rows, Vector, with_entry
 from symqueue.formulas.conditions import Condition, Connected, not_negative
 from symqueue.formulas.system import require
 from symqueue.printing.lines import Line
@@ -142,7 +142,7 @@ class Chain(Displayed):
         return sp.ImmutableMatrix(self._filled(1))
 
     def _filled(self, total: int) -> Rows:
-        return tuple((*row[:i], total - added(row), *row[i + 1 :]) for i, row in enumerate(self._moves))
+        return tuple(with_entry(row, i, total - added(row)) for i, row in enumerate(self._moves))
 
     def _sections(self, brief: bool = False) -> list[Section]:
         lines: list[Line] = [(sp.ImmutableMatrix(self._moves),)]
@@ -171,7 +171,7 @@ def generator_conditions(rows: Rows, key: str = "generator", with_diagonal: bool
         for j, entry in enumerate(row)
         if (with_diagonal or i != j) and not (entry.is_Rational and entry.p >= 0)
     ]
-    moves = tuple((*row[:i], sp.S.Zero, *row[i + 1 :]) for i, row in enumerate(rows))
+    moves = tuple(with_entry(row, i, sp.S.Zero) for i, row in enumerate(rows))
     return [*signs, Connected(moves, key)]
 
 

@@ -8,7 +8,7 @@ import sympy as sp
 from symqueue.arithmetic.algebra import is_identically_zero, tidied
 from symqueue.arithmetic.long_sums import added
 from symqueue.basics.errors import CountError, clip, located, warn
-from symqueue.basics.trees import Rows, Vector
+from symqueue.basics.trees import Rows, Vector, with_entry
 from symqueue.printing.expressions import text
 from symqueue.reading.entries import as_decimal, is_decimal
 from symqueue.reading.lists import as_rows, as_vector, read_entries
@@ -65,7 +65,7 @@ def rate_row(row: Vector, typed: list[Any], i: int, key: str, rule: str = "0") -
         warn(
             f"{key}: row {i} sums to {_shown(total)}; its diagonal entry was set to {_shown(row[i] - total)}"
         )
-    return (*row[:i], row[i] - total, *row[i + 1 :])
+    return with_entry(row, i, row[i] - total)
 
 
 def probability_row(row: Vector, typed: list[Any], place: str) -> Vector:
@@ -79,7 +79,7 @@ def probability_row(row: Vector, typed: list[Any], place: str) -> Vector:
     if abs(total - 1) <= ROUNDING_OF_DOUBLES and all(entry.is_Rational for entry in row):
         # Rescaling would give each row a long denominator of its own, which slows exact arithmetic.
         top = row.index(max(row))
-        return (*row[:top], row[top] + 1 - total, *row[top + 1 :])
+        return with_entry(row, top, row[top] + 1 - total)
     warn(f"{place} sums to {_shown(total)}; it was rescaled to sum to 1")
     return tuple(entry / total for entry in row)
 

@@ -78,9 +78,8 @@ class Paths:
             for event in rules.events
         ]
         whole = replace(
-            rules,
+            rules.with_branches(self._whole),
             start=tuple(sp.sign(x) if i in self._reals else x for i, x in enumerate(start)),
-            events=tuple(replace(e, branches=tuple(map(self._whole, e.branches))) for e in rules.events),
             is_discrete=rules.is_discrete and not rules.in_slots,
         )
         self._stepper = Stepper(whole)

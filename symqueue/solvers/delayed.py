@@ -20,8 +20,7 @@ from flint import arb, arb_mat, arb_poly, fmpq, fmpq_mat
 
 from symqueue.arithmetic.balls import Ball, inexact, sign
 from symqueue.basics.progress import pulse
-from symqueue.solvers.first_passage import identity
-from symqueue.solvers.renewal import largest_row_sum
+from symqueue.solvers.first_passage import identity, largest_row_sum
 
 Shift = tuple[int, int]  # τ, and ν in [0, 1), as multiples of one over the horizon's `grid`
 Entries = dict[tuple[int, int], arb_poly]

@@ -44,8 +44,8 @@ def passage_matrix(down: arb_mat, local: arb_mat, up: arb_mat) -> arb_mat:
         raise TooCoarse from None
 
 
-def _largest(matrix: arb_mat) -> arb:
-    return max(abs(entry).upper() for entry in matrix.entries())
+def largest_row_sum(matrix: arb_mat) -> arb:
+    return max(sum(map(abs, row), arb(0)).upper() for row in matrix.tolist())
 
 
 def as_doubles(matrix: arb_mat) -> np.ndarray:
@@ -78,14 +78,14 @@ def _refined(down: arb_mat, local: arb_mat, up: arb_mat) -> arb_mat | None:
 def _cyclic_reduction(down: arb_mat, local: arb_mat, up: arb_mat) -> arb_mat:
     """Each round removes every second level, which doubles the correct digits."""
     first_down, lowest, unit = down, local, arb_mat(identity(local.nrows()))
-    negligible = _largest(local) * arb(2) ** -working_bits()
+    negligible = largest_row_sum(local) * arb(2) ** -working_bits()
     for _ in range(working_bits()):
         pulse()
         stay = (-local).solve(unit, algorithm="approx").mid()
         rising, falling = (up * stay).mid(), (down * stay).mid()
         returning = (rising * down).mid()
         lowest = (lowest + returning).mid()
-        if _largest(returning) < negligible:
+        if largest_row_sum(returning) < negligible:
             break
         local, up, down = (
             (local + returning + falling * up).mid(),

@@ -113,13 +113,5 @@ def inverted(
             )
             length *= 2
             if spread < arb(2) ** (slack - bits) + best[0].rad() or passed + 2 * length + order > most_terms:
-                return [
-                    value
-                    + arb(
-                        0,
-                        (
-                            _SAFETY * spread + reach.left_out + (1 + 3 * inexact(time)) * arb(2) ** (1 - bits)
-                        ).upper(),
-                    )
-                    for value in best
-                ]
+                error = _SAFETY * spread + reach.left_out + (1 + 3 * inexact(time)) * arb(2) ** (1 - bits)
+                return [value + arb(0, error.upper()) for value in best]

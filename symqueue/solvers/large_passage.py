@@ -6,20 +6,22 @@ G sum to at most 1, so the row norms d of Δ satisfy d ≤ r + U d, with U = Σ 
 
 from collections.abc import Callable
 from itertools import accumulate
+from operator import mul
+from typing import Any
 
 import numpy as np
 from flint import arb, arb_mat
 
 from symqueue.arithmetic.balls import TooCoarse, working_bits
 from symqueue.basics.progress import pulse
-from symqueue.solvers.first_passage import as_doubles
-from symqueue.solvers.renewal import largest_row_sum
+from symqueue.solvers.first_passage import as_doubles, largest_row_sum
 
 Image = Callable[[arb_mat, arb_mat], arb_mat]  # Σ A_k X Z^k, from X and Z
 
 
-def _tails(blocks: np.ndarray, g: np.ndarray) -> list[np.ndarray]:
-    return list(accumulate(blocks[::-1], lambda tail, block: block + tail @ g))[::-1]
+def tails_of(blocks: Any, g: Any, times: Callable[[Any, Any], Any] = mul) -> list[Any]:
+    """Σ A_k G^(k-j) over k ≥ j, for each j."""
+    return list(accumulate(blocks[::-1], lambda tail, block: block + times(tail, g)))[::-1]
 
 
 def _correction(tails: list[np.ndarray], g: np.ndarray, residual: np.ndarray, tolerance: float) -> np.ndarray:
@@ -46,7 +48,7 @@ def refined_passage(blocks: np.ndarray, image: Image, lost: arb) -> arb_mat:
     size = len(blocks[0])
     g, unit = np.zeros((size, size)), np.eye(size)
     for _ in range(60):
-        tails = _tails(blocks, g)
+        tails = tails_of(blocks, g, np.matmul)
         if abs(tails[0] - g).max() < 1e-15:
             break
         g = g + _correction(tails, g, tails[0] - g, 1e-3)

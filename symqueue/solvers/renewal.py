@@ -3,17 +3,13 @@
 from collections.abc import Iterator, Sequence
 from itertools import count
 
-from flint import arb, arb_mat
+from flint import arb_mat
 
 from symqueue.arithmetic import balls
 from symqueue.basics.progress import pulse
 from symqueue.solvers.first_passage import identity
 
 _WIDTH = 24  # a product of balls that is narrower than this spends its time in Python
-
-
-def largest_row_sum(matrix: arb_mat) -> arb:
-    return max(sum(map(abs, row), arb(0)).upper() for row in matrix.tolist())
 
 
 def renewed(first: Sequence[arb_mat], steps: Sequence[arb_mat]) -> Iterator[arb_mat]:

@@ -17,7 +17,7 @@ from symqueue.arithmetic.truncated_series import composed
 from symqueue.basics import limits
 from symqueue.basics.progress import pulse
 from symqueue.solvers.first_passage import as_doubles, identity
-from symqueue.solvers.large_passage import refined_passage
+from symqueue.solvers.large_passage import refined_passage, tails_of
 from symqueue.solvers.least_fixed_point import least_fixed_point
 from symqueue.solvers.renewal import renewed
 
@@ -43,13 +43,6 @@ class SkipFree:
     def size(self) -> int:
         return self.blocks[0].nrows()
 
-    def tails(self, g: arb_mat) -> Series:
-        """Σ A_k G^(k-j) over k ≥ j, for each j."""
-        found = [self.blocks[-1]]
-        for block in reversed(self.blocks[:-1]):
-            found.append(block + found[-1] * g)
-        return found[::-1]
-
     def image(self, first: arb_mat, step: arb_mat) -> arb_mat:
         """Σ A_k · first · step^k."""
         return reduce(
@@ -61,7 +54,7 @@ class SkipFree:
 
     def _linearised(self, g: arb_mat) -> arb_mat:
         """I less the derivative of the right side, which maps Δ to Σ tail_(j+1) Δ G^j."""
-        size, tails, powers = self.size, self.tails(g), [arb_mat(identity(self.size))]
+        size, tails, powers = self.size, tails_of(self.blocks, g), [arb_mat(identity(self.size))]
         for _ in tails[2:]:
             powers.append(powers[-1] * g)
         left = arb_mat([t.entries() for t in tails[1:]] or [[0] * size**2]).transpose()
@@ -79,7 +72,7 @@ class SkipFree:
             return refined_passage(np.array(list(map(as_doubles, self.blocks))), self.image, self.lost)
 
         def image(g: list[arb]) -> list[arb]:
-            return (self.tails(arb_mat(size, size, g))[0] + self.blur()).entries()
+            return (tails_of(self.blocks, arb_mat(size, size, g))[0] + self.blur()).entries()
 
         return arb_mat(
             size, size, least_fixed_point(size**2, image, lambda g: self._linearised(arb_mat(size, size, g)))
@@ -123,8 +116,7 @@ class SkipFree:
         """
         g, blur = self.passage, self.blur()
         tails, entries = (
-            [t + blur for t in SkipFree(b, self.lost).tails(g)] + [blur] * (most + 2)
-            for b in (self.blocks, entering)
+            [t + blur for t in tails_of(b, g)] + [blur] * (most + 2) for b in (self.blocks, entering)
         )
         later = renewed([first * entry for entry in entries[1 : most + 1]], tails[1 : most + 2])
         return [first, *islice(later, most)]

@@ -16,12 +16,13 @@ from symqueue.solvers.sparse import Sparse, Tabled, largest
 
 _SLACK_BITS = 26  # of the working precision, which the ticks need not reach
 _MOST_RATE_BITS = 30  # for rates that fit into one limb
+_STEPS = "the number of steps for this time (about t times the fastest rate)"
 
 
 def ticks_needed(mean: Ball) -> int:
     """A count of ticks that is passed with a probability below the working precision."""
     ticks = poisson_reach(min(float(inexact(mean)), 1e18), working_bits() * math.log(2))
-    limits.at_most(ticks, limits.TICKS, "the number of steps for this time (about t times the fastest rate)")
+    limits.at_most(ticks, limits.TICKS, _STEPS)
     return ticks
 
 
@@ -114,9 +115,7 @@ class Uniformized:
             return self._by_squaring(time, order, int(ticks).bit_length())
         if not self._tops:
             self._prepare()
-        limits.at_most(
-            ticks, limits.TICKS, "the number of steps for this time (about t times the fastest rate)"
-        )
+        limits.at_most(ticks, limits.TICKS, _STEPS)
         if self.in_steps:
             return self._after(int(time)) * arb(self._speed) ** int(time)
         mean = inexact(time * self._speed)

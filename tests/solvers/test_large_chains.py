@@ -1,11 +1,16 @@
 """Chains whose states are listed on arrays, and solved by refinement."""
 
+from math import comb
+
 import numpy as np
 import pytest
 import sympy as sp
 from queue_oracle import Truncated
 
 import symqueue as sq
+from symqueue.events.exploring import Stepper, explored
+from symqueue.events.on_arrays import Box
+from symqueue.measures.event_queue import rules_of
 
 
 def events(*rows):
@@ -43,6 +48,23 @@ def test_few_states_of_a_huge_box():
     rows = [(f"x{i} > 0", 1, f"x{i} -= 1, x{(i + 1) % 6} += 1") for i in range(6)]
     queue = sq.Queue({f"x{i}": "0..100" for i in range(6)}, events(*rows), start={"x0": 7})
     assert float(queue.ask("P[x0*x1 == 12]")) == pytest.approx(2 / 792, rel=1e-15)
+
+
+@pytest.mark.parametrize("customers, order", [(11, (40, 3000, None, 500)), (12, (None, 7, 6187, 6188))])
+def test_a_list_of_states_is_shared_whatever_was_asked_before(customers, order, monkeypatch):
+    """Each way to place the customers at six stations is a state, and each busy station makes a move."""
+    searched, jumps = [], Box._jumps
+    monkeypatch.setattr(Box, "_jumps", lambda box, *layer: searched.append(layer[0]) or jumps(box, *layer))
+    rows = [(f"x{i} > 0", 1, f"x{i} -= 1, x{(i + 1) % 6} += 1") for i in range(6)]
+    queue = sq.Queue({f"x{i}": "0..100" for i in range(6)}, events(*rows), start={"x0": customers})
+    count = comb(customers + 5, 5)
+    for enough in order:
+        graph = explored(Stepper(rules_of(queue)), enough=enough)
+        assert graph.is_whole == ((enough or count) >= count)
+        assert len(set(graph.states)) == graph.moves.size and set(map(sum, graph.states)) == {customers}
+        assert np.bincount(graph.moves.rows).tolist() == (graph.values[:, :enough] > 0).sum(axis=0).tolist()
+    assert float(queue.ask("E[x3]")) == customers / 6
+    assert sum(map(len, searched)) < 3 * count
 
 
 @pytest.mark.parametrize("seed", range(2))

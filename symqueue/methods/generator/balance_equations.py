@@ -6,6 +6,7 @@ from itertools import count
 
 import sympy as sp
 
+from symqueue.basics.trees import with_entry
 from symqueue.events.premises import Balance, Meaning
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Event, bound, indicator
@@ -13,7 +14,7 @@ from symqueue.events.wording import worded
 from symqueue.formulas.facts import Fact, Use, Words
 from symqueue.formulas.workbook import Workbook
 from symqueue.methods.generator.axes import ONE, ZERO, is_segment
-from symqueue.methods.generator.cells import Box, with_interval
+from symqueue.methods.generator.cells import Box
 from symqueue.methods.generator.generator import Generator, Instance, Quantity, Sum
 from symqueue.methods.transforms.analytic_field import AnalyticField
 from symqueue.methods.transforms.law_letters import free_stem, origin_of
@@ -103,7 +104,7 @@ class BalanceEquations:
         """A generating function at 0 is the probability of the level 0."""
         box, origin = self.quantities[function.name].box, (ZERO, ZERO)
         (i,) = (i for i in self.partition.axes if is_segment(box[i]))
-        lowest = self.generator.collapsed(with_interval(box, i, origin)) if box[i][0] == 0 else ()
+        lowest = self.generator.collapsed(with_entry(box, i, origin)) if box[i][0] == 0 else ()
         terms = {function.at(0): -ONE} | {self.unknown(Quantity(part)): ONE for part in lowest}
         return [Stated(Step(self._meaning), form_of(self.ring, terms), note=function.at(0)).row]
 

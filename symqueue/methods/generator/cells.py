@@ -9,7 +9,7 @@ from typing import TypeAlias
 import sympy as sp
 
 from symqueue.basics.progress import pulse
-from symqueue.basics.trees import Vector, symbols_in
+from symqueue.basics.trees import Vector, symbols_in, with_entry
 from symqueue.events.exploring import Stepper, explored
 from symqueue.events.moves import Move, moves, value_at
 from symqueue.events.regions import NoClosedForm, Region
@@ -200,7 +200,7 @@ class Partition:
         """A real variable that rises leaves 0 at once."""
         for i in self.axes:
             if self.rules.variables[i].is_real and cell[i][1] == 0 and self.direction(i, cell) > 0:
-                if self.status(after := with_interval(cell, i, (ONE, sp.oo))) != self.status(cell):
+                if self.status(after := with_entry(cell, i, (ONE, sp.oo))) != self.status(cell):
                     raise NoClosedForm(f"a clock or the end depends on {self.rules.symbols[i]} leaving 0")
                 return self._after_no_time(after)
         return cell
@@ -222,7 +222,7 @@ class Partition:
                 if len(self.intervals[i]) == 1:
                     self._require_rising(i, cell)
                 elif cell[i][0] == 1 and self.direction(i, cell) < 0:
-                    found.add(self._after_no_time(with_interval(cell, i, (ZERO, ZERO))))
+                    found.add(self._after_no_time(with_entry(cell, i, (ZERO, ZERO))))
             self.successors[cell] = found
             pending += found
 
@@ -265,7 +265,7 @@ class Partition:
 
             def is_like(k: int, top: int, i: int = i, grid: list[Box] = grid) -> bool:
                 pairs = (
-                    (cell, with_interval(cell, i, self.intervals[i][top]))
+                    (cell, with_entry(cell, i, self.intervals[i][top]))
                     for cell in grid
                     if cell[i] == self.intervals[i][k]
                 )
@@ -324,9 +324,5 @@ class Partition:
             step = value - self.rules.symbols[i]
             if (interval := self.order.common(source[i], (low - step, high - step))) is None:
                 return
-            source = with_interval(source, i, interval)
+            source = with_entry(source, i, interval)
         yield source, outcome
-
-
-def with_interval(box: Box, place: int, interval: Interval) -> Box:
-    return (*box[:place], interval, *box[place + 1 :])

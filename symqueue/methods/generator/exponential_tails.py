@@ -12,12 +12,13 @@ from functools import cached_property
 import sympy as sp
 
 from symqueue.arithmetic.algebra import Quotient
+from symqueue.basics.trees import with_entry
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.facts import Fact, Premise, Use
 from symqueue.methods.engine.linear_forms import ONE
 from symqueue.methods.generator.axes import ZERO
 from symqueue.methods.generator.balance_equations import BalanceEquations
-from symqueue.methods.generator.cells import Box, with_interval
+from symqueue.methods.generator.cells import Box
 from symqueue.methods.generator.generator import Quantity
 from symqueue.methods.generator.geometric_tails import GeometricTails
 from symqueue.methods.transforms.kernel_method import Place
@@ -56,7 +57,7 @@ class ExponentialTails(GeometricTails):
         return [own.row for own in (*filter(None, map(self.equations.of_box, boxes)), *self.equations.always)]
 
     def _at_0(self, box: Box) -> Iterator[Box]:
-        return self.equations.generator.collapsed(with_interval(box, self.place, (ZERO, ZERO)))
+        return self.equations.generator.collapsed(with_entry(box, self.place, (ZERO, ZERO)))
 
     def _in_terms(
         self, step: Step, first: sp.Expr, owner: BalanceEquations, quantity: Quantity, marked: Place

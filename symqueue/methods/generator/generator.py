@@ -15,12 +15,12 @@ from typing import TypeAlias
 import sympy as sp
 from sympy.functions.combinatorial.numbers import stirling
 
-from symqueue.basics.trees import summands, symbols_in
+from symqueue.basics.trees import summands, symbols_in, with_entry
 from symqueue.events.moves import Move
 from symqueue.events.regions import NoClosedForm
 from symqueue.events.rules import Event
 from symqueue.methods.generator.axes import ONE, ZERO, Interval, is_segment, singles
-from symqueue.methods.generator.cells import Box, Outcome, Partition, with_interval
+from symqueue.methods.generator.cells import Box, Outcome, Partition
 from symqueue.methods.transforms.law_letters import LawLetters
 
 # The argument for each variable that an exponential holds: z in zⁿ for whole numbers, and s in exp(-sx).
@@ -77,7 +77,7 @@ class Generator:
         for cell in (cell for cell in partition.cells if cell not in partition.lost):
             for i in partition.axes:
                 span = partition.spans.get((partition.phase(cell), i))
-                cell = with_interval(cell, i, span) if span and self.order.common(span, cell[i]) else cell
+                cell = with_entry(cell, i, span) if span and self.order.common(span, cell[i]) else cell
             found |= dict.fromkeys(self.collapsed(cell))
         return list(found)
 
@@ -87,7 +87,7 @@ class Generator:
         for i in self.partition.axes:
             if common and is_segment(box[i]) and not any(is_segment(own[i]) for own in common):
                 for interval in dict.fromkeys(own[i] for own in common):
-                    yield from self.collapsed(with_interval(box, i, interval))
+                    yield from self.collapsed(with_entry(box, i, interval))
                 return
         yield from [box] if common else []
 
@@ -162,7 +162,7 @@ class Generator:
             change = [-status.discount, *(-m.rate for m in partition.moves(cell) if m.event.clock is None)]
             change += [weights[event.left] for event in status.running]
             for i in reals:
-                above = with_interval(cell, i, (ONE, sp.oo))
+                above = with_entry(cell, i, (ONE, sp.oo))
                 if box[i][1] == 0 and above in partition.successors and partition.direction(i, above) < 0:
                     raise NoClosedForm(f"{self.rules.symbols[i]} flows into 0")
                 change.append(-weights.get(self.rules.symbols[i], ZERO) * partition.flow(i, cell))

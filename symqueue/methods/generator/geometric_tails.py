@@ -12,6 +12,7 @@ from itertools import product
 
 import sympy as sp
 
+from symqueue.basics.trees import with_entry
 from symqueue.events.premises import GeometricTail
 from symqueue.events.regions import NoClosedForm
 from symqueue.formulas.facts import Fact, Pairs, Use
@@ -19,7 +20,7 @@ from symqueue.methods.engine.linear_forms import ONE, as_equation, bounded
 from symqueue.methods.engine.theorems import MATRIX_GEOMETRIC
 from symqueue.methods.generator.axes import ZERO, is_segment, singles
 from symqueue.methods.generator.balance_equations import BalanceEquations
-from symqueue.methods.generator.cells import Box, with_interval
+from symqueue.methods.generator.cells import Box
 from symqueue.methods.generator.generator import Quantity
 from symqueue.methods.transforms.echelon import Echelon, exact_form, rows_in
 from symqueue.methods.transforms.kernel_method import Contradiction, KernelMethod, Place
@@ -90,7 +91,7 @@ class GeometricTails:
 
     def _term(self, quantity: Quantity, which: object, arguments: Sequence[sp.Expr]) -> sp.Expr:
         """The first member of one geometric term, a function of what is left of the quantity's arguments."""
-        key = with_interval(quantity.box, self.place, (ZERO, ZERO)), quantity.clock, which
+        key = with_entry(quantity.box, self.place, (ZERO, ZERO)), quantity.clock, which
         if key not in self._terms:
             name = f"{self._stem}_{len(self._terms)}"
             self._terms[key] = Transform.of(name, *arguments) if arguments else sp.Symbol(name, real=True)
@@ -114,7 +115,7 @@ class GeometricTails:
         others = [x for x in getattr(unknown, "point", ()) if x not in (z, *self.marks)]
         terms = {there(unknown): -ONE}
         for level in singles(low, first - 1) if low.is_Integer and low < first else ():
-            for part in self.equations.generator.collapsed(with_interval(quantity.box, self.place, level)):
+            for part in self.equations.generator.collapsed(with_entry(quantity.box, self.place, level)):
                 terms[there(self.equations.unknown(Quantity(part, quantity.clock)))] = z ** level[0]
             low = level[0] + 1
         total = r ** (low - first)
@@ -164,7 +165,7 @@ class GeometricTails:
         top = first + max(len(self._ratios(point)) * (len(by) + 1) for point, by in places) + _SPARE_LEVELS
         boxes: list[Box] = [box for box in equations.generator.parts if box not in self.tails]
         for tail in self.tails:
-            levels = (with_interval(tail, place, level) for level in singles(tail[place][0], top))
+            levels = (with_entry(tail, place, level) for level in singles(tail[place][0], top))
             boxes += (part for box in levels for part in equations.generator.collapsed(box))
         return self.method.at_marks([*filter(None, map(equations.of_box, boxes)), *equations.always], goal)
 

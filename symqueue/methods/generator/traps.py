@@ -1,7 +1,5 @@
 """Cells forget remainders, so they may show a way that steps of 2, say, can never take."""
 
-from dataclasses import replace
-
 import numpy as np
 import sympy as sp
 
@@ -26,23 +24,13 @@ def refuse_hidden_traps(setting: Setting) -> None:
         is_segment(cell[i]) and not rules.variables[i].is_real for cell in partition.cells for i in kept
     ):
         return
-    events = (
-        replace(e, branches=tuple(replace(b, target=tuple(b.target[i] for i in kept)) for b in e.branches))
-        for e in rules.events
-    )
-    own = replace(
-        rules,
-        variables=tuple(rules.variables[i] for i in kept),
-        start=tuple(rules.start[i] for i in kept),
-        events=tuple(events),
-    )
     lost = sp.Or(*map(partition.guard, partition.lost))
     discount = rules.discount.as_independent(*rules.symbols, as_Add=False)[1]  # its rate may be a symbol
     sample = setting.sample()
     sizes = {x: int(sample(x)) for x in sorted(rules.whole_parameters, key=str)}
     for moved in (None, *sizes):
         values = {x: sp.Integer(k + (x == moved)) for x, k in sizes.items()}
-        concrete = outline(substituted(own, values))
+        concrete = outline(substituted(rules.only(kept), values))
         ends = compiled(substituted(sp.Ne(discount, 0) | lost, values), concrete.symbols)
         cap = 2 * first_cap(concrete)
         graph = explored(Stepper(concrete, weighs=False), cap, enough=_STATES_TRIED)

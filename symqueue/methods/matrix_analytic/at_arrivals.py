@@ -24,6 +24,7 @@ from symqueue.methods.engine.stationary import solvers_of, stationary_law
 from symqueue.printing.lines import Line, Statement, sequence
 from symqueue.printing.notation import Transform
 from symqueue.processes.laws import Law, continued_transform
+from symqueue.solvers.large_passage import tails_of
 from symqueue.solvers.linear import solution
 from symqueue.solvers.matrices import GeometricRow, flat, named_rows
 from symqueue.solvers.matrix_arguments import equations_for
@@ -68,7 +69,7 @@ class Carried(Definition):
         served = [weights_of(counts, k) for k in range(len(counts[0]))]
         reversed_moves = inverse * moves.transpose() * weights
         chain = SkipFree([reversed_moves * block for block in served], lost)
-        carried = SkipFree(served, lost).tails(chain.passage)[0] + chain.blur()
+        carried = tails_of(served, chain.passage)[0] + chain.blur()
         return (inverse * carried.transpose() * weights).entries()
 
 

@@ -29,9 +29,9 @@ from symqueue.methods.matrix_analytic.feedback import geometric_sum
 from symqueue.methods.matrix_analytic.service_matrices import ArrivalCounts, PassClock
 from symqueue.solvers.delayed import Delayed, Horizon, by_ticks, powers
 from symqueue.solvers.delayed_laws import DelayedLaws, rounded_up
-from symqueue.solvers.first_passage import identity
-from symqueue.solvers.renewal import largest_row_sum, renewed
-from symqueue.solvers.skip_free import SkipFree
+from symqueue.solvers.first_passage import identity, largest_row_sum
+from symqueue.solvers.large_passage import tails_of
+from symqueue.solvers.renewal import renewed
 from symqueue.solvers.ticks import tick_sum
 
 
@@ -144,8 +144,9 @@ class WaitSum:
     def _starts(self) -> list[arb_mat]:
         """Rows just below y_n, by Ramaswami's recursion. Endless repeats count as starts."""
         counted, passage = self.counted, self.counted.passage
-        first = [self.empty * tail for tail in SkipFree(counted.arrivals, arb(0)).tails(passage)[1:]]
-        rows = self._until_spent(renewed(first, counted.chain.tails(passage)[1:]), len(counted.chain.blocks))
+        first = [self.empty * tail for tail in tails_of(counted.arrivals, passage)[1:]]
+        blocks = counted.chain.blocks
+        rows = self._until_spent(renewed(first, tails_of(blocks, passage)[1:]), len(blocks))
         if self.is_endless:
             again = [block * counted.feedback for block in counted.one_pass.blocks]
             rows = self._until_spent(renewed(rows, again), len(rows))

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symqueue.basics.trees import Vector, diagonal
+from symqueue.basics.trees import Vector, diagonal, with_entry
 from symqueue.events.moves import moves, value_at
 from symqueue.events.reals import without_idle_reals
 from symqueue.events.regions import NoClosedForm
@@ -42,7 +42,7 @@ class WorkloadInTime:
         generator, rates, laws = zip(*(self._row(state, place) for state in self.states), strict=True)
         kernel = kernel_of(book.dummy("s"), generator, diagonal(rates), laws)
         busy = BusyPeriod(Workload(book, kernel, lambda i, k: moment_of(laws[i], k), WORKLOAD), laws)
-        self.idle, first = IdleTime(busy, rules.start[place]), _with(rules.start, place, self.x)
+        self.idle, first = IdleTime(busy, rules.start[place]), with_entry(rules.start, place, self.x)
         self.start = tuple(sp.S(int(state == first)) for state in self.states)
 
     def _row(self, state: Vector, place: int) -> tuple[Vector, sp.Expr, Law]:
@@ -52,7 +52,7 @@ class WorkloadInTime:
             defaultdict[Law, sp.Expr](lambda: ZERO),
         )
         for move in moves(self.rules, state):
-            work, after = move.target[place] - self.x, _with(move.target, place, self.x)
+            work, after = move.target[place] - self.x, with_entry(move.target, place, self.x)
             laws = [draw.law for draw in move.draws if draw.symbol == work and not work.is_integer]
             if move.rate.has(self.x) or work.has(self.x) or (work != 0 and after != state):
                 raise NoClosedForm(_NOT_A_WORKLOAD)
@@ -114,7 +114,3 @@ class WorkloadInTime:
         if value.has(*self.rules.symbols):
             raise NoClosedForm(f"the query does not change by a constant at a level of {self.x}")
         return value
-
-
-def _with(state: Vector, place: int, value: sp.Expr) -> Vector:
-    return (*state[:place], value, *state[place + 1 :])

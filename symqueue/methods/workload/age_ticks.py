@@ -22,8 +22,10 @@ from symqueue.formulas.definitions import Definition
 from symqueue.methods.transients.exponent import OnAClock
 from symqueue.printing.lines import Line, sequence
 from symqueue.solvers.distribution import kernel_line
+from symqueue.solvers.first_passage import largest_row_sum
 from symqueue.solvers.kernel import Kernel
-from symqueue.solvers.renewal import largest_row_sum, renewed
+from symqueue.solvers.large_passage import tails_of
+from symqueue.solvers.renewal import renewed
 
 _MEANINGS = {
     "function": ("are the parts by state of the generating function of the number present at ", ","),
@@ -41,7 +43,7 @@ class _Ticks:
         self.arriving = arb_mat(scope.rows(kernel.jumps)) / clock.rate
         self.quiet = clock.unit + arb_mat(scope.rows(kernel.generator)) / clock.rate - self.arriving
         self.moments = [clock.rate**k * moment for k, moment in enumerate(moments)]
-        self.steps = clock.chain.tails(clock.chain.passage)[1:]
+        self.steps = tails_of(clock.chain.blocks, clock.chain.passage)[1:]
 
     def _in_the_workload(self, z: arb) -> tuple[list[arb_mat], arb]:
         """The law of the ticks in the workload, as far as it matters for a generating function at z.

@@ -12,12 +12,12 @@ from flint import arb, fmpq
 from symqueue.arithmetic.balls import Ball, Balls, TooCoarse, inexact, is_exact, precision, working_bits
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError, PrecisionError, UnstableError
-from symqueue.basics.trees import Vector
+from symqueue.basics.trees import Vector, with_entry
 from symqueue.events.mistakes import first_cap
 from symqueue.events.moves import value_at
 from symqueue.events.reducing import reduced, renewed
 from symqueue.events.regions import NoClosedForm
-from symqueue.events.rules import Branch, Horizon, Mark, Query, Rules, gaps_in, indicator
+from symqueue.events.rules import Branch, Horizon, Mark, Query, Rules, indicator
 from symqueue.events.stages import in_stages, phases_of
 from symqueue.events.wording import event_line, plain, worded
 from symqueue.formulas.definitions import Definition
@@ -149,13 +149,10 @@ def _saturated(rules: Rules, x: sp.Symbol, top: int) -> Rules:
     i = rules.symbols.index(x)
 
     def held(branch: Branch) -> Branch:
-        return replace(
-            branch, target=(*branch.target[:i], sp.Min(branch.target[i], top), *branch.target[i + 1 :])
-        )
+        return replace(branch, target=with_entry(branch.target, i, sp.Min(branch.target[i], top)))
 
     variables = tuple(replace(v, high=sp.Integer(top)) if v.symbol == x else v for v in rules.variables)
-    events = tuple(replace(e, branches=tuple(map(held, e.branches))) for e in rules.events)
-    return replace(rules, variables=variables, events=events)
+    return replace(rules, variables=variables).with_branches(held)
 
 
 class _Run:
@@ -180,10 +177,7 @@ class _Run:
             raise NoClosedForm("the query is no polynomial or exponential in the time and the counts")
         self.whole, self.symbols, self.terms = whole, totals, terms
         self.rules, self.totals = without_totals(whole, totals)
-        self.cap = 0
-        if self.rules.unbounded:
-            levels = [abs(x) for gap in gaps_in((query.value, horizon.value)) for x in gap.atoms(sp.Rational)]
-            self.cap = max([16, first_cap(self.rules), *(int(x) + 8 for x in levels)])
+        self.cap = max(16, first_cap(self.rules, query.value, horizon.value)) if self.rules.unbounded else 0
 
     def mean(self, time: Ball | None, order: int) -> tuple[Ball, bool]:
         """The value, and whether its error bound is proven. The cap rises until the part beyond is small."""

@@ -6,7 +6,7 @@ total c is again of that form, so each state has one unknown for each coefficien
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 
@@ -15,7 +15,7 @@ import sympy as sp
 from flint import fmpq
 
 from symqueue.arithmetic.balls import Ball, inexact
-from symqueue.basics.trees import Vector
+from symqueue.basics.trees import Vector, with_entry
 from symqueue.events.exploring import Stepper, explored
 from symqueue.events.rules import Rules
 from symqueue.methods.queues.numeric.listed import ball, values_on
@@ -51,18 +51,11 @@ class Total:
 
 
 def without_totals(rules: Rules, symbols: Vector) -> tuple[Rules, tuple[Total, ...]]:
-    def kept(values: tuple) -> tuple:
-        return tuple(value for value, x in zip(values, rules.symbols, strict=True) if x not in symbols)
-
     def total(i: int) -> Total:
         steps = (e.branches[0].target[i] - rules.symbols[i] if e.branches else 0 for e in rules.events)
         return Total(tuple(map(int, steps)), rules.variables[i].flow or sp.S.Zero)
 
-    events = (
-        replace(e, branches=tuple(replace(b, target=kept(b.target)) for b in e.branches))
-        for e in rules.events
-    )
-    rest = replace(rules, variables=kept(rules.variables), start=kept(rules.start), events=tuple(events))
+    rest = rules.only([i for i, x in enumerate(rules.symbols) if x not in symbols])
     return rest, tuple(total(rules.symbols.index(x)) for x in symbols)
 
 
@@ -148,7 +141,7 @@ class Backward:
             if base != 1:
                 slope = ball(sp.expand_log(sp.log(base)))
                 yield j, states, states, Tabled([slope], states * 0), float(slope > 0)
-            if (higher := (*lower[:k], lower[k] + 1, *lower[k + 1 :])) in self._powers:
+            if (higher := with_entry(lower, k, lower[k] + 1)) in self._powers:
                 yield (
                     self._powers.index(higher),
                     states,

@@ -13,6 +13,7 @@ from symqueue.arithmetic import balls
 from symqueue.arithmetic.balls import Ball
 from symqueue.basics import limits
 from symqueue.basics.errors import SingularError, UnstableError
+from symqueue.basics.trees import with_entry
 from symqueue.events.compiled import Point, compiled
 from symqueue.events.exploring import Stepper
 from symqueue.events.moves import value_at
@@ -39,7 +40,7 @@ class _Blocks:
 
     def moved(self, state: Point, blocks: int) -> Point:
         i = self.levels.place
-        return (*state[:i], state[i] + blocks * self.width, *state[i + 1 :])
+        return with_entry(state, i, state[i] + blocks * self.width)
 
 
 @lru_cache(maxsize=4)

@@ -16,7 +16,7 @@ from symqueue.basics.trees import expressions, substituted
 from symqueue.events.mistakes import first_cap
 from symqueue.events.reals import without_idle_reals
 from symqueue.events.regions import NoClosedForm
-from symqueue.events.rules import Event, Query, Rules, gaps_in
+from symqueue.events.rules import Event, Query, Rules
 from symqueue.events.stages import in_stages, phases_of
 from symqueue.events.wording import event_line, plain, worded
 from symqueue.formulas.definitions import Definition, enclose_all
@@ -156,10 +156,9 @@ def _cut_off(rules: Rules, least: int, bits: int) -> tuple[int, Occupancy, Any]:
 def _by_truncation(rules: Rules, value: sp.Expr, clock: str | None) -> Ball:
     """Raise the cap until the value stands still. What lies at the cap shows how fast the error falls."""
     bits = working_bits()
-    marks = [abs(x) for gap in gaps_in(value) for x in gap.atoms(sp.Rational)]
     # An error is estimated from two caps or more, so dear states must start low.
     least = 32 if len(rules.unbounded) + bool(rules.clocks) <= 2 else 12
-    cap = safe_cap(rules, value, max([least, first_cap(rules), *(int(x) + 8 for x in marks)]))
+    cap = safe_cap(rules, value, max(least, first_cap(rules, value)))
     rules = rules.with_laws({x: RoundedPoisson(x.mean, cap, bits) for x in rules.laws if type(x) is Poisson})
     tolerance = arb(2) ** (_SLACK_BITS - bits)
     before, error, stalls = None, arb("inf"), 0

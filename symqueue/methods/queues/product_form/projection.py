@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symqueue.arithmetic.algebra import tidied
+from symqueue.basics.trees import with_entry
 from symqueue.events.regions import NoClosedForm, Region
 from symqueue.events.rules import Guard, Rules, Variable, indicator, plain_event
 from symqueue.methods.queues.product_form.separating import separated
@@ -76,7 +77,7 @@ class Projection:
         self.balances, self.is_short = of_states(self.layout)
 
     def slotted(self, state: Sequence, value: object) -> tuple:
-        return (*state[: self.place], value, *state[self.place + 1 :])
+        return with_entry(state, self.place, value)
 
     def weights(self, term: Trial, piece: Piece) -> tuple[Weights, Weights]:
         """What the symbols are in the flows out of level m, and in the flows into it."""

@@ -15,7 +15,7 @@ import sympy as sp
 
 from symqueue.arithmetic.algebra import tidied
 from symqueue.basics.errors import InputError
-from symqueue.basics.trees import substituted, symbols_in
+from symqueue.basics.trees import substituted, symbols_in, with_entry
 from symqueue.events.regions import NoClosedForm, Region
 from symqueue.events.rules import Rules, indicator
 from symqueue.events.structure import thresholds
@@ -182,12 +182,9 @@ class Separation(Route):
 
         def sheared(state: tuple) -> tuple:
             level = self.level.xreplace(dict(zip(rules.symbols, state, strict=True)))
-            return (*state[:place], level, *state[place + 1 :])
+            return with_entry(state, place, level)
 
-        events = tuple(
-            replace(e, branches=tuple(replace(b, target=sheared(b.target)) for b in e.branches))
-            for e in rules.events
-        )
+        events = rules.with_branches(lambda b: replace(b, target=sheared(b.target))).events
         variables = tuple(replace(v, name=m.name, symbol=m) if v.symbol == n else v for v in rules.variables)
         own = Rules(variables, sheared(rules.start), substituted(events, self.change))
         projection = Projection(own, place, self.k)

@@ -1,7 +1,7 @@
 """The states that a queue keeps returning to, as intervals of the level, and the moves out of them."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -12,7 +12,7 @@ import sympy as sp
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError, SingularError
 from symqueue.basics.graphs import closed_classes, reached
-from symqueue.basics.trees import Vector, expressions, is_singular, symbols_in
+from symqueue.basics.trees import Vector, expressions, is_singular, symbols_in, with_entry
 from symqueue.events.exploring import Stepper, explored
 from symqueue.events.moves import value_at
 from symqueue.events.regions import NoClosedForm
@@ -199,7 +199,7 @@ def _flows(
                 content = rate, tuple(map(piece, target))
                 runs.append((piece.first, piece.stop(stop), content))
         for a, b, (rate, state) in joined(runs):
-            level, end = sp.expand(state[place]), (*state[:place], n, *state[place + 1 :])
+            level, end = sp.expand(state[place]), with_entry(state, place, n)
             level = level.xreplace({n: a}) if b - a == 1 and not (level - n).is_Integer else level
             shift = level - (a if b - a == 1 and not level.has(n) else n)
             if (level.has(n) and not order.is_level(shift)) or symbols_in(end) != {n} or end.count(n) > 1:
@@ -250,11 +250,6 @@ def _positive(flow: Flow, n: sp.Symbol, order: Order) -> Iterator[Comparison]:
     yield from (Comparison(value, ">", sp.S.Zero, complaint, SingularError) for value in values)
 
 
-def _require_few(phases: Sized) -> None:
-    if len(phases) > limits.SEGMENT_PHASES:
-        raise NoClosedForm(f"segments of the level take at most {limits.SEGMENT_PHASES} phases")
-
-
 class _Explorer:
     """Explores the queue at the sample, with the levels far from all thresholds left out."""
 
@@ -262,19 +257,20 @@ class _Explorer:
         self.rules, self.place, self.order = rules, place, order
         variable = rules.variables[place]
         self.low, self.stop = variable.low, variable.high + 1
-        self.start = (*rules.start[:place], variable.symbol, *rules.start[place + 1 :])
+        self.start = with_entry(rules.start, place, variable.symbol)
         if symbols_in(self.start) != {variable.symbol}:
             raise NoClosedForm("the phase at the start depends on a symbol")
+        self.flows: dict[Phase, list[Flow]] = {}
+        phases, listed = [self.start], set()
         if len(rules.variables) > 1 and not (rules.unbounded or rules.shape_parameters):
             with suppress(InputError):  # a list of states shows too many phases far sooner than the flows
                 states = explored(Stepper(rules), enough=limits.SYMBOLIC_STATES).states
-                _require_few({(*x[:place], *x[place + 1 :]) for x in states})
-        self.flows: dict[Phase, list[Flow]] = {}
-        phases = [self.start]
+                listed = {with_entry(state, place, 0) for state in states}
         for phase in phases:
+            if max(len(phases), len(listed)) > limits.SEGMENT_PHASES:
+                raise NoClosedForm(f"segments of the level take at most {limits.SEGMENT_PHASES} phases")
             self.flows[phase] = list(_flows(rules, place, order, phase, self.low, self.stop, False))
             phases += dict.fromkeys(f.target for f in self.flows[phase] if self._is_new(f.target, phases))
-            _require_few(phases)
 
     def _is_new(self, phase: Phase, phases: list[Phase]) -> bool:
         pairs = zip(self.rules.variables, phase, strict=True)

@@ -6,7 +6,7 @@ from functools import cache
 import sympy as sp
 
 from symqueue.basics.errors import InputError
-from symqueue.basics.trees import symbols_in
+from symqueue.basics.trees import symbols_in, with_entry
 from symqueue.events.compiled import Point, as_sympy, compiled
 from symqueue.events.exploring import Stepper
 from symqueue.events.moves import value_at
@@ -101,7 +101,7 @@ class Walk:
         return self.present(state) - self.served(state)
 
     def raised(self, state: Point, by: int) -> Point:
-        return (*state[: self.place], state[self.place] + by, *state[self.place + 1 :])
+        return with_entry(state, self.place, state[self.place] + by)
 
     def alive(self, state: Point) -> frozenset[str]:
         """The clocks that run or are paused."""
