@@ -91,7 +91,7 @@ def _compiled_events(rules: Rules) -> list[tuple[Function, Function, list[Outcom
     """The guard, the rate and the outcomes of each, and whether it has one outcome in every state."""
     of = partial(compiled, symbols=rules.symbols)
     return [
-        (of(e.guard & ~e.paused), of(e.rate), [_outcome(b, rules.symbols) for b in e.branches], _is_sure(e))
+        (of(e.running), of(e.rate), [_outcome(b, rules.symbols) for b in e.branches], _is_sure(e))
         for e in rules.events
     ]
 

@@ -1,13 +1,19 @@
 """What can happen in one state, or in all the states of a region at once."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 import sympy as sp
 
+from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Vector, transformed
+from symqueue.events.compiled import as_sympy, compiled
 from symqueue.events.regions import EVERYWHERE, Region
 from symqueue.events.rules import Draw, Event, Rules, State, geometric_of
+
+_compiled = lru_cache(maxsize=4096)(compiled)
 
 
 @dataclass(frozen=True)
@@ -29,9 +35,11 @@ class Move:
 
 def value_at(rules: Rules, value: sp.Basic, state: State, region: Region = EVERYWHERE) -> sp.Basic:
     """A function of the state, or a guard, at that state. What the region leaves open stays as it is."""
-    found = sp.S(
-        value.xreplace({x: sp.S(v) for x, v in zip(rules.symbols, state, strict=True) if v is not x})
-    )
+    if all(type(x) is int for x in state):  # SymPy would take far longer over each of many listed states
+        with suppress(ZeroDivisionError, InputError):
+            value = as_sympy(_compiled(value, rules.symbols)(state))  # type: ignore[arg-type]
+    values = {x: sp.S(v) for x, v in zip(rules.symbols, state, strict=True) if v is not x}
+    found = sp.S(value.xreplace(values))
     return region.settled(found) if region.gaps else found
 
 
@@ -43,7 +51,7 @@ def moves(rules: Rules, state: State, region: Region = EVERYWHERE) -> tuple[Move
 
     found = []
     for event in rules.events:
-        if not region.holds(value_at(rules, event.guard & ~event.paused, state)):
+        if not region.holds(value_at(rules, event.running, state)):
             continue
         rate = here(event.rate)
         for branch in event.branches if rate != 0 else ():

@@ -82,7 +82,7 @@ def _with_mark(rules: Rules, mark: Mark, original: Rules) -> Rules:
         return _with_variable(rules, x, None, lambda event, _: x + int(event.name == mark.event))
     if mark.kind == "elapsed":
         clock = rules.event(mark.event)
-        flow = indicator(clock.guard & ~clock.paused)
+        flow = indicator(clock.running)
         return _with_variable(rules, x, flow, lambda e, b: x * indicator(lives_on(rules, clock, e, b)))
     if not original.is_discrete:
         return _with_variable(rules, x, ONE, lambda _, __: x)

@@ -131,6 +131,11 @@ class Event:
     slots: Slots | None = None
     leaves: str = ""
 
+    @cached_property
+    def running(self) -> Guard:
+        """Where it can fire."""
+        return self.guard & ~self.paused
+
     @property
     def intensity(self) -> sp.Expr:
         """The rate as a function of the state: 0 where the guard fails."""

@@ -65,7 +65,7 @@ def in_stages(rules: Rules, names: Collection[str]) -> Rules:
 
 def _in_stages(rules: Rules, clock: Event) -> Rules:
     first, rows = phases_of(clock.clock) or ((), ())
-    runs = clock.guard & ~clock.paused
+    runs = clock.running
     stage = Namer([*rules.symbols, *rules.parameters])("stage") if len(rows) > 1 else ZERO
     ending = sp.Add(*(-sp.Add(*row) * indicator(sp.Eq(stage, i)) for i, row in enumerate(rows)))
     starts = [(sp.Integer(i), p) for i, p in enumerate(first) if p != 0]

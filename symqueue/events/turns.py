@@ -43,7 +43,7 @@ def in_turns(rules: Rules) -> Rules:
         afresh = {timers[other]: ZERO for other in (*event.restarts, event.name) if other in timers}
         fires, rest = event.guard, [step(sp.true, {})]
         if event.slots:
-            left, runs = timers[event.name], event.guard & ~event.paused
+            left, runs = timers[event.name], event.running
             drawn = step(event.guard & sp.Eq(left, 0), {left: event.slots.length}, event.slots.draws)
             kept, discarded = step(event.guard & (left >= 1), {}), step(~event.guard, {left: ZERO})
             add(f"{event.name} (start)", sp.true, ONE, drawn, kept, discarded)

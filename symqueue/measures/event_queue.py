@@ -53,13 +53,10 @@ Derive = Callable[[Route, sp.Symbol], Result]
 class _Measures:
     """`measures()` on the class names the usual ones; on a queue it adds the names of its queries."""
 
-    def __get__(self, queue: "EventQueue | None", kind: type) -> Callable[[], tuple[str, ...]]:
+    def __get__(self, queue: "EventQueue | None", kind: type["EventQueue"]) -> Callable[[], tuple[str, ...]]:
         def measures() -> tuple[str, ...]:
             """The names of this model's measures."""
-            names = (
-                name for name in dir(kind) if name[0] != "_" and hasattr(getattr(kind, name), "is_measure")
-            )
-            return (*names, *(dict(queue._queries) if queue else ()))
+            return (*super(EventQueue, kind).measures(), *(dict(queue._queries) if queue else ()))
 
         return measures
 

@@ -75,7 +75,10 @@ class Law(Displayed):
         return sp.Add(*(piece.at(s) for piece in self._pieces()))
 
     def _moment(self, k: int) -> sp.Expr:
-        raise NotImplementedError
+        """For a mixture of gamma laws. Every other law has its own."""
+        return sp.Add(
+            *(x.above[0] * sp.Mul(*(x.shape + j for j in range(k))) / x.rate**k for x in self._pieces())
+        )
 
     def _pieces(self) -> tuple[Piece, ...]:
         raise NotImplementedError
@@ -120,18 +123,11 @@ class Exponential(Law):
     def __init__(self, rate: Entry) -> None:
         self._store_entries(rate)
 
-    def _moment(self, k: int) -> sp.Expr:
-        return sp.factorial(k) / self.rate**k
-
     def _pieces(self) -> tuple[Piece, ...]:
         return (Piece(shape=sp.S.One, rate=self.rate),)
 
     def _conditions(self, place: str) -> list[Condition]:
         return [positive(self.rate, f"{place}the rate of the exponential law")]
-
-
-def _gamma_moment(shape: sp.Expr, rate: sp.Expr, k: int) -> sp.Expr:
-    return sp.Mul(*(shape + j for j in range(k))) / rate**k
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -153,9 +149,6 @@ class Erlang(Law):
 
     def __init__(self, k: Entry, rate: Entry) -> None:
         self._store_entries(k, rate)
-
-    def _moment(self, k: int) -> sp.Expr:
-        return _gamma_moment(self.k, self.rate, k)
 
     def _pieces(self) -> tuple[Piece, ...]:
         return (Piece(shape=self.k, rate=self.rate),)
@@ -194,9 +187,6 @@ class Gamma(Law):
 
     def __init__(self, shape: Entry, rate: Entry) -> None:
         self._store_entries(shape, rate)
-
-    def _moment(self, k: int) -> sp.Expr:
-        return _gamma_moment(self.shape, self.rate, k)
 
     def _pieces(self) -> tuple[Piece, ...]:
         return (Piece(shape=self.shape, rate=self.rate),)
@@ -297,11 +287,6 @@ class Hyperexponential(Law):
             )
         limits.at_most(len(speeds), limits.PHASES, "the number of phases")
         self._store(weights, speeds)
-
-    def _moment(self, k: int) -> sp.Expr:
-        return sp.Add(
-            *(sp.factorial(k) * p / r**k for p, r in zip(self.probabilities, self.rates, strict=True))
-        )
 
     def _pieces(self) -> tuple[Piece, ...]:
         branches = zip(self.probabilities, self.rates, strict=True)

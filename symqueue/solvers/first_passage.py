@@ -14,10 +14,7 @@ _MOST_REFINED_BITS = 900  # beyond this, doubling the digits beats adding 14 of 
 
 
 def identity(size: int) -> fmpq_mat:
-    unit = fmpq_mat(size, size)
-    for i in range(size):
-        unit[i, i] = 1
-    return unit
+    return fmpq_mat(size, size) ** 0
 
 
 def times_power(row: Any, square: Any, power: int) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import sympy as sp
 
@@ -41,18 +42,25 @@ class LinearSystem(Definition):
         return [(*sequence(self.symbols), " solve"), *(("    ", equation) for equation in self.equations)]
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
+        if self._exact:
+            return list(map(scope, self._exact))
         rows, right = scope.rows(self.matrix), [[scope(b)] for b in self.right]
         if _is_long(rows, right):
             right = [[balls.inexact(b)] for (b,) in right]
         return balls.solve(balls.matrix(rows), balls.matrix(right)).entries()
 
     def exactly(self) -> Vector | None:
+        return self._exact
+
+    @cached_property
+    def _exact(self) -> Vector | None:
+        """It serves every query and every precision."""
         if not all(entry.is_Rational for row in (self.right, *self.matrix) for entry in row):
             return None
-        scope = Balls()
-        if _is_long(scope.rows(self.matrix), scope.rows([self.right])):
+        sides = Balls().rows(self.matrix), Balls().rows([b] for b in self.right)
+        if _is_long(*sides):
             return None
-        return tuple(map(balls.to_rational, self.enclose(scope)))
+        return tuple(map(balls.to_rational, balls.solve(*map(balls.matrix, sides)).entries()))
 
     def linear_form(self) -> tuple[Sequence[Vector], Vector]:
         return self.matrix, self.right

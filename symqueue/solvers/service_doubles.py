@@ -4,12 +4,13 @@
 matrix whose row i is that of E[exp(X S)], for the service time S of state i.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from symqueue.arithmetic.doubles import EPSILON, NotVectorised, Rough, inverse
+from symqueue.solvers.large_passage import tails_of
 from symqueue.solvers.level_doubles import Poisson, generator_of, unit_matrix
 
 Served = Callable[[np.ndarray], np.ndarray]
@@ -24,12 +25,9 @@ class Means(NamedTuple):
     waiting: Any
 
 
-def _at(blocks: Sequence[np.ndarray] | np.ndarray, matrix: np.ndarray) -> np.ndarray:
+def _at(blocks: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """Σ blocks[k] matrix^k."""
-    found = blocks[-1]
-    for block in blocks[-2::-1]:
-        found = found @ matrix + block
-    return found
+    return tails_of(blocks, matrix, np.matmul)[0]
 
 
 def _stochastic_fixed_point(step: Served, size: int) -> tuple[np.ndarray, float]:

@@ -27,7 +27,6 @@ from symqueue.methods.queues.numeric.backward import (
     Term,
     Total,
     chain_of,
-    first_entry,
     terms_of,
     without_totals,
 )
@@ -222,7 +221,7 @@ class _Run:
         if (ticks := _in_time(*fields, self.given.is_discrete)) is None:
             return fmpq(0)
         if time == 0 and not order:
-            return first_entry(ticks.vector)
+            return ticks.vector[:1].array()[0]
         found = ticks.at(time * self.turns, order)
         return (
             fmpq(0)

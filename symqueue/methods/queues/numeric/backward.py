@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 from flint import fmpq
 
-from symqueue.arithmetic.balls import Ball, inexact
+from symqueue.arithmetic.balls import inexact
 from symqueue.basics.trees import Vector, with_entry
 from symqueue.events.exploring import Stepper, explored
 from symqueue.events.rules import Rules
@@ -162,7 +162,3 @@ class Backward:
             return None
         kept = np.intersect1d(self.matrix.reached(0), np.flatnonzero(is_kept))
         return self.matrix.restricted(kept), vector[kept]
-
-
-def first_entry(vector: Tabled) -> Ball:
-    return vector.table[vector.picks[0]]
