@@ -97,8 +97,8 @@ def _by_summation(rule: Summation, step: Step) -> str:
                 members[indices] = list(map(sp.expand, _members(families, indices, free, step)))
             given += members[indices]
             # Most coefficients are one of the equations, which spares the elimination.
-            own = {x for e in (*plain, *members[indices]) for x in (e, -e)}
-            wanted = [e for e in wanted if e not in own]
+            own = {sign * e.primitive()[1] for e in (*plain, *members[indices]) for sign in (1, -1)}
+            wanted = [e for e in wanted if e.primitive()[1] not in own]
         step.require_zero(wanted, given)
     return "Each coefficient of the power series is 0 by the equations that it uses."
 

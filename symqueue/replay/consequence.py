@@ -11,7 +11,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symqueue.analysis.admissible import laws_in
-from symqueue.arithmetic.algebra import Polynomial, times
+from symqueue.arithmetic.algebra import Polynomial, times, variables_of
 from symqueue.basics.errors import SingularError
 from symqueue.basics.trees import is_singular, substituted, symbols_in, transformed
 from symqueue.checking.clock import Clock
@@ -161,8 +161,9 @@ class _Elimination:
 
     def _reduced(self, polynomial: Polynomial) -> Polynomial:
         polynomial = reduced(self.field, polynomial, self.relations)
+        degrees = polynomial.degrees()
         for pivot in self.pivots:
-            if polynomial.degrees()[pivot.variable] > 0:
+            if degrees[pivot.variable] > 0:
                 self.clock.tick()
                 result, scale = polynomial * 0, polynomial**0
                 for coefficient in reversed(
@@ -173,6 +174,7 @@ class _Elimination:
                         times(scale, pivot.slope),
                     )
                 polynomial = reduced(self.field, _without(result, pivot.slope), self.relations)
+                degrees = polynomial.degrees()
         return polynomial
 
     def _assume(self, polynomial: Polynomial) -> bool:
@@ -184,9 +186,7 @@ class _Elimination:
         for k in (k for k in self.ranks if degrees[k] == 1):
             slope = polynomial.derivative(k)
             if not self.form.vanishes(slope):
-                holds_unknown = any(
-                    slope.degrees()[j] > 0 and self.ranks[j] >= self.ranks[k] for j in self.ranks
-                )
+                holds_unknown = any(self.ranks.get(j, -2) >= self.ranks[k] for j in variables_of(slope))
                 options.append(((-self.ranks[k], holds_unknown, len(slope)), k, slope))
         if not options:
             self.others.append(polynomial)

@@ -61,10 +61,10 @@ class Scope:
 
     def defining(self, definitions: Iterable[Definition]) -> "Scope":
         found = dict(self.definitions)
-        for definition in definitions:
-            for name in definition.symbols:
-                if (old := found.setdefault(name, definition)) is not definition and old != definition:
-                    raise Gap(name, " is defined in two ways.")
+        for definition in {id(d): d for d in definitions}.values():
+            known = {id(old := found.setdefault(x, definition)): old for x in definition.symbols}
+            if any(old is not definition and old != definition for old in known.values()):
+                raise Gap(definition.symbols[0], " is defined in two ways.")
         return replace(self, definitions=found)
 
     def entering(self, fact: Fact) -> "Scope":
