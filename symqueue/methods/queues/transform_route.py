@@ -63,11 +63,8 @@ class TransformRoute(Route):
         drawn = [draw.law for event in rules.events for draw in event.draws if phases_of(draw.law)]
         self._is_inner = letters is not None  # it gives a load, which is tested at the sample point
         self.letters, self.names = letters or LawLetters(rules.laws, book, drawn), Names(book)
-        self._setting, self._solver, self._load = (
-            cache(self._cut),
-            cache(self._solver_for),
-            cache(self._load_of),
-        )
+        self._setting, self._solver = cache(self._cut), cache(self._solver_for)
+        self._load, self._tails = cache(self._load_of), cache(self._tails_of)
         with at_sample_point():
             self.signs = flow_signs(rules, self.letters)
             self.own = self._setting(cuts_for(rules, self.signs))
@@ -216,6 +213,12 @@ class TransformRoute(Route):
         n = self.rules.symbols[levels[0]]
         return not any(move.rate.has(n) for cell in partition.cells for move in partition.moves(cell))
 
+    def _tails_of(self, equations: BalanceEquations, method: KernelMethod) -> GeometricTails:
+        own, (place,) = self.own.equations(method.ring), self.own.levels
+        own.functions = method.functions
+        kind = ExponentialTails if self.rules.variables[place].is_real else GeometricTails
+        return kind(own, equations, method, place)
+
     def _refuse_growing(self, value: sp.Expr) -> None:
         """A mark that is never cut back has no steady state, though its transform settles at 0."""
         marks = (self.rules.symbols[i] for i in self.own.marks)
@@ -245,11 +248,7 @@ class TransformRoute(Route):
         except NoClosedForm:
             if not (self._falls_on_a_clock and regime != "escaping"):
                 raise
-            own = self.own.equations(method.ring)
-            own.functions = method.functions
-            (place,) = self.own.levels
-            tails = ExponentialTails if self.rules.variables[place].is_real else GeometricTails
-            rounds = tails(own, equations, method, place).needed(goal.row, name)
+            rounds = self._tails(equations, method).needed(goal.row, name)
             if is_of_phase_type(self.rules) and any(atom.is_Pow for atom in method.ring.atoms):
                 raise NoClosedForm("its stages give a plainer formula than radicals") from None
         found = method.solution(rounds, name)
