@@ -8,6 +8,7 @@ import random
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from itertools import islice
 from math import factorial
 
@@ -82,6 +83,18 @@ def moment_order(symbol: sp.Symbol, law: str) -> int | None:
     return int(order) if stem == law and order.isdigit() else None
 
 
+def _mean_of(law: str) -> sp.Symbol:
+    return sp.Symbol(f"mean of {law}", positive=True)
+
+
+@lru_cache(maxsize=4096)
+def _with_exponential_laws(part: sp.Basic, laws: tuple[str, ...]) -> sp.Basic:
+    """The means stay symbols, so that all points share the work."""
+    for law in laws if has_unknown_function(part) else ():
+        part = part.replace(sp.Function(law), lambda s, law=law: 1 / (1 + _mean_of(law) * s))
+    return part.doit() if part.has(sp.Derivative) else part
+
+
 class Point:
     """Values for the parameters. An exponential law with the right mean stands in for a general one."""
 
@@ -96,17 +109,15 @@ class Point:
         return Point({**self.values, **values}, self._means)
 
     def _concrete(self, thing: T) -> T:
-        def change(part: sp.Basic) -> sp.Basic:
-            for law, mean in self._means.items() if has_unknown_function(part) else ():
-                part = part.replace(sp.Function(law), lambda s, mean=mean: 1 / (1 + mean * s))
-            return part.doit() if part.has(sp.Derivative) else part
-
-        return transformed(thing, change) if self._means and has_unknown_function(thing) else thing
+        if not self._means or not has_unknown_function(thing):
+            return thing
+        return transformed(thing, lambda part: _with_exponential_laws(part, tuple(self._means)))
 
     def _scope(self, thing: object, more: Values) -> Balls:
         numbers = Balls()
         scope = Balls({name: numbers(value) for name, value in self.values.items()})
         for law, mean in self._means.items():
+            scope.values[_mean_of(law)] = numbers(mean)
             for name in symbols_in(thing) - self.values.keys():
                 if order := moment_order(name, law):
                     scope.values[name] = numbers(factorial(order) * mean**order)
