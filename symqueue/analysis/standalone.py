@@ -6,11 +6,19 @@ from contextlib import suppress
 import sympy as sp
 
 from symqueue.analysis.provisos import divisors_of, is_of_the_model
-from symqueue.analysis.root_objects import root_between, roots_in_region
+from symqueue.analysis.root_objects import RootBetween, root_between, roots_in_region
 from symqueue.arithmetic.algebra import Field, shortest
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError, LimitError, UnstableError
-from symqueue.basics.trees import each_entry, is_condition, is_singular, larger_than, substituted
+from symqueue.basics.trees import (
+    divisors_in,
+    each_entry,
+    entries,
+    is_condition,
+    is_singular,
+    larger_than,
+    substituted,
+)
 from symqueue.checking.clock import Clock, OutOfTime
 from symqueue.checking.problem import Problem
 from symqueue.checking.proofs.proving import Prover
@@ -35,7 +43,8 @@ def standalone(body: Body) -> sp.Basic:
     if larger_than(whole, 10 * limits.EXPANDED_TERMS):
         raise LimitError("as one expression the formula is too long; give some of the symbols values first")
     tests = (sp.Rel(*substituted((c.left, c.right), values), c.relation) for c in case)
-    if (holds := sp.And(*(t for t in tests if not _fails_by_itself(whole, t)))) is sp.true:
+    holds = sp.And(*(t for t in tests if not _fails_by_itself(whole, t)), *_roots_stay_above_0(whole))
+    if holds is sp.true:
         return whole
     return each_entry(whole, lambda entry: sp.Piecewise((entry, holds), (sp.nan, True)))
 
@@ -53,6 +62,16 @@ def _case_of(body: Body) -> Iterator[Comparison]:
                 yield c
         elif c.error is not UnstableError:
             yield c
+
+
+def _roots_stay_above_0(whole: sp.Basic) -> Iterator[sp.Basic]:
+    """At a rate u of 0 a root z may be 0, and SymPy would cancel it in z/(u - z) without a word."""
+    for divisor in (divisor for entry in entries(whole) for divisor in divisors_in(entry)):
+        for root in divisor.atoms(RootBetween):
+            equation, lower = root.args[:2]
+            at_0, rest = equation(0), divisor.xreplace({root: sp.S.Zero})
+            if lower == 0 and rest != 0 and all(x.is_Symbol or x.is_Mul for x in (at_0, rest)):
+                yield from (sp.Ne(x, 0) for x in rest.free_symbols & at_0.free_symbols)
 
 
 def _fails_by_itself(whole: sp.Basic, test: sp.Basic) -> bool:

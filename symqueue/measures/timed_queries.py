@@ -14,6 +14,7 @@ import sympy as sp
 from symqueue.basics.errors import InputError, SingularError, clip
 from symqueue.basics.symbols import Namer, natural_order
 from symqueue.basics.trees import substituted, symbols_in
+from symqueue.events.continuity import compared_and_rising, sides_of
 from symqueue.events.exploring import Stepper, explored
 from symqueue.events.premises import Inquiry
 from symqueue.events.reducing import conditions_in_time, reduced, renewed
@@ -32,7 +33,7 @@ from symqueue.methods.inverses_of_formulas import Wanted, in_powers_of_the_slot,
 from symqueue.methods.queues.numeric.long_run import Numbers
 from symqueue.methods.short.shortening import Shortening
 from symqueue.printing.lines import Statement
-from symqueue.processes.laws import Deterministic, moment_of
+from symqueue.processes.laws import Deterministic, General, moment_of
 
 ByRoutes = Callable[[Query, str], Body]  # from a query and a label
 _MOST_POLES, _MOST_SOLVED = 13, 50  # states, for a formula in t and for any other
@@ -135,8 +136,8 @@ class _Asking:
     def _at_time(self, query: Query, horizon: Horizon) -> Body:
         """The mean at an exponential time is s times the transform in t."""
         fixed = [moment_of(e.clock, 1) for e in self.rules.clocks if isinstance(e.clock, Deterministic)]
-        rising = [v.symbol for v in self.rules.variables if v.flow and not v.flow.is_nonpositive]
-        if fixed and any(test.has(*rising) for test in query.value.atoms(sp.Rel)):
+        rising = compared_and_rising(self.rules, query)
+        if rising and any(isinstance(e.clock, Deterministic | General) for e in self.rules.clocks):
             # A transform cannot see what holds only at the instant of a reset.
             raise NoFormula("a fixed time may end at just that instant, and a real variable is compared")
         if horizon.value == 0 and not query.density and all(mark.kind != "left" for mark in query.marks):
@@ -145,17 +146,21 @@ class _Asking:
             first = dict(zip(self.rules.symbols, horizon.start, strict=True))
             value = substituted(query.value, first | {mark.symbol: sp.S.Zero for mark in query.marks})
             return settled(value, self.name.fresh("m"), System())
-        if (
-            self.rules.laws and not horizon.value.is_number
-        ):  # an inverse cannot show that it is exactly 0 there
+        # An inverse cannot show that it is exactly 0 there, and knows nothing of the time before.
+        if (self.rules.laws or rising) and not horizon.value.is_number:
             self.conditions.append(unless_zero(horizon.value, "no time has passed"))
+        sides: set[str] = set()
+        for x in rising:
+            tests = self._thresholds(sp.Tuple(*query.value.atoms(sp.Rel)), x)
+            own = {side for test, (_, slope) in tests.items() for side in sides_of(test, slope)}
+            if len(own) > 1:
+                return self._by_stretches(query, x)
+            sides |= own
+        if len(sides) > 1:
+            raise NoFormula("two rising variables are compared; use <= and > for both, or < and >=")
         s = self.name("s")
-        return self._inverse(
-            query,
-            replace(query, horizon=replace(horizon, kind="exponential", value=s)),
-            s,
-            Wanted(horizon.value),
-        )
+        transform = replace(query, horizon=replace(horizon, kind="exponential", value=s))
+        return self._inverse(query, transform, s, Wanted(horizon.value, is_strict="before" in sides))
 
     def _by_stretches(self, query: Query, x: sp.Symbol) -> Body:
         """The value is that beyond the last threshold, plus its change at each one for the x up to there."""
@@ -179,7 +184,9 @@ class _Asking:
                 continue
             if level is not sp.oo:
                 relation, complaint = ">" if is_strict else ">=", "the threshold is below every value"
-                self.conditions.append(Comparison(level, relation, sp.S.Zero, complaint, SingularError))
+                self.conditions.append(
+                    Comparison(level, relation, sp.S.Zero, complaint, SingularError, shown=is_strict)
+                )
             is_cap = level is sp.oo and x == self.time and change.free_symbols <= self.known
             if is_cap and not query.value.has(sp.Piecewise):
                 # A capped time, such as min(time, t), has its cap too where the condition never comes.
@@ -201,6 +208,9 @@ class _Asking:
 
     def _up_to(self, query: Query, x: sp.Symbol, level: sp.Expr, is_strict: bool) -> Body:
         """The mean over the x up to a level or, for a density, its derivative there."""
+        if query.horizon and query.horizon.kind == "time":
+            below = indicator(x < level if is_strict else x <= level)
+            return self.mean(replace(query, kind="E", value=query.value * below))
         if query.density:
             self.conditions.append(not_negative(level, "the point of a density"))
         if is_strict and self.rules.is_discrete and x == self.time:

@@ -215,6 +215,7 @@ class TransformRoute(Route):
 
     def _tails_of(self, equations: BalanceEquations, method: KernelMethod) -> GeometricTails:
         own, (place,) = self.own.equations(method.ring), self.own.levels
+        method.functions.update(own.functions)
         own.functions = method.functions
         kind = ExponentialTails if self.rules.variables[place].is_real else GeometricTails
         return kind(own, equations, method, place)
