@@ -19,8 +19,11 @@ from symqueue.formulas.conditions import Condition, positive
 ZERO, ONE = sp.S.Zero, sp.S.One
 
 
-def reduced(rules: Rules, query: Query) -> tuple[Rules, Query]:
-    """A horizon is gone from the result, and is in its `discount`. It must not be a fixed time."""
+def reduced(rules: Rules, query: Query, *, with_caps: bool = False) -> tuple[Rules, Query]:
+    """A horizon is gone from the result, and is in its `discount`. It must not be a fixed time.
+
+    Caps on the counts shorten a list of states, but make the equations harder.
+    """
     horizon, original = query.horizon, rules
     if horizon:
         rules = replace(rules, start=horizon.start)
@@ -36,7 +39,9 @@ def reduced(rules: Rules, query: Query) -> tuple[Rules, Query]:
     elif rules.is_discrete and horizon:
         rules = _with_idle_slots(rules)
     for mark in query.marks:
-        rules = _with_mark(rules, mark, original)
+        rules = _with_mark(
+            rules, mark, original, _last_that_matters(query, mark.symbol) if with_caps else sp.oo
+        )
     if horizon and horizon.kind == "first":
         if any(mark.kind in ("elapsed", "left") for mark in query.marks):
             raise InputError("the clocks stop with the queue, so elapsed and left cannot be asked at first")
@@ -74,12 +79,22 @@ def _with_idle_slots(rules: Rules) -> Rules:
     return replace(rules, events=(*rules.events, idle), is_discrete=False)
 
 
-def _with_mark(rules: Rules, mark: Mark, original: Rules) -> Rules:
+def _last_that_matters(query: Query, count: sp.Symbol) -> sp.Expr:
+    """A count that is only compared with numbers may stop just above them."""
+    parts = sp.Tuple(query.value, query.given, query.horizon.value if query.horizon else ZERO)
+    tests = {t: t.rhs for t in parts.atoms(sp.Rel) if t.lhs == count and t.rhs.is_Integer}
+    if parts.xreplace(dict.fromkeys(tests, sp.true)).has(count) or not tests:
+        return sp.oo
+    return max(ZERO, *tests.values()) + 1
+
+
+def _with_mark(rules: Rules, mark: Mark, original: Rules, last: sp.Expr) -> Rules:
     x = mark.symbol
     if mark.kind == "left":  # the generator knows it
         return rules
     if mark.kind == "count":
-        return _with_variable(rules, x, None, lambda event, _: x + int(event.name == mark.event))
+        more = x + 1 if last is sp.oo else sp.Min(x + 1, last)
+        return _with_variable(rules, x, None, lambda event, _: more if event.name == mark.event else x, last)
     if mark.kind == "elapsed":
         clock = rules.event(mark.event)
         flow = indicator(clock.running)
@@ -91,14 +106,18 @@ def _with_mark(rules: Rules, mark: Mark, original: Rules) -> Rules:
 
 
 def _with_variable(
-    rules: Rules, x: sp.Dummy, flow: sp.Expr | None, after: Callable[[Event, Branch], sp.Expr]
+    rules: Rules,
+    x: sp.Dummy,
+    flow: sp.Expr | None,
+    after: Callable[[Event, Branch], sp.Expr],
+    high: sp.Expr = sp.oo,
 ) -> Rules:
     """One more variable, which starts at 0 and has the value `after` each branch of each event."""
     events = tuple(
         replace(e, branches=tuple(replace(b, target=(*b.target, after(e, b))) for b in e.branches))
         for e in rules.events
     )
-    variables = (*rules.variables, Variable(x.name, x, ZERO, sp.oo, flow=flow))
+    variables = (*rules.variables, Variable(x.name, x, ZERO, high, flow=flow))
     return replace(rules, variables=variables, start=(*rules.start, ZERO), events=events)
 
 

@@ -301,7 +301,8 @@ class _Asking:
         if self.rules.is_discrete or deadline is not sp.oo or not horizon or horizon.kind == "time":
             raise NoClosedForm
         is_total = total is not None and total.kind in ("time", "count")
-        rules = reduced(self.rules, _with_its_marks(replace(query, value=sp.S.One) if is_total else query))[0]
+        asked = _with_its_marks(replace(query, value=sp.S.One) if is_total else query)
+        rules = reduced(self.rules, asked, with_caps=True)[0]
         cycles, ends, name = renewed(rules), rules.discount, self.name.fresh("m")
         if not Numbers.takes(cycles) or any(variable.is_real for variable in rules.variables):
             raise NoClosedForm
