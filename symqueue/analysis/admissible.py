@@ -84,7 +84,7 @@ def moment_order(symbol: sp.Symbol, law: str) -> int | None:
 
 
 def _mean_of(law: str) -> sp.Symbol:
-    return sp.Symbol(f"mean of {law}", positive=True)
+    return sp.Dummy(law, dummy_index=0, positive=True)
 
 
 @lru_cache(maxsize=4096)

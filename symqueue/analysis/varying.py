@@ -8,6 +8,7 @@ import sympy as sp
 
 from symqueue.analysis.admissible import assumptions, laws_in, moment_order
 from symqueue.analysis.expression_series import Expansion
+from symqueue.analysis.provisos import is_of_the_model
 from symqueue.arithmetic.algebra import Field, Quotient, tidied
 from symqueue.basics.errors import InputError, located
 from symqueue.basics.symbols import Namer, name_of, natural_order
@@ -84,9 +85,23 @@ def read_question(body: Body, name: object, point: object, place: str, assume: o
     origin = body.origin and partial(_assuming, body.origin, System(system.behind(extra), extra))
     wider = replace(body, system=system, known=known, origin=origin) if extra or known != body.known else body
     found, variable, how, change = _varied(wider, name)
+    found = _without_higher_moments(found, variable, value)
     return Question(
         found, variable, tidied(substituted(value, change)) if value.is_finite is not False else value, how
     )
+
+
+def _without_higher_moments(body: Body, variable: sp.Symbol, point: sp.Expr) -> Body:
+    """Moments above those of the formula put no bound on one that varies, since they can vary with it."""
+    system, law = body.system, name_of(variable).rpartition("_")[0]
+    orders = {x: order for x in body.known if (order := moment_order(x, law))}
+    own = [c for c in system.conditions if is_of_the_model(c) and c.inputs <= orders.keys()]
+    used = system.parameters((body.expr, point, variable, [c for c in system.conditions if c not in own]))
+    if variable not in orders or law in laws_in((body.expr, system.definitions)):
+        return body
+    top = max(orders[x] for x in used & orders.keys())
+    kept = (c for c in system.conditions if c not in own or all(orders[x] <= top for x in c.inputs))
+    return replace(body, system=System(system.definitions, tuple(kept)))
 
 
 def _assuming(origin: Origin, assumed: System, values: Values) -> Body:

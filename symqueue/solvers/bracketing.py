@@ -67,7 +67,7 @@ def roots_on_a_grid(function: Function, lower: Ball | None, upper: Ball | None) 
             ]
         new = [change for change in _changes(samples) if all(change[0] is not old for old, _ in tried)]
         crossings = (_narrowed(function, *change) for change in new)
-        if found := list(islice((x for x in crossings if _vanishes(function, x)), 2)):
+        if found := list(islice((x for x in crossings if vanishes(function, x)), 2)):
             return found
         tried += new
     if tried:
@@ -75,7 +75,7 @@ def roots_on_a_grid(function: Function, lower: Ball | None, upper: Ball | None) 
     raise _not_found(samples)
 
 
-def _vanishes(function: Function, crossing: arb) -> bool:
+def vanishes(function: Function, crossing: arb) -> bool:
     """Whether a change of sign is a root: the function is continuous there, or falls to 0 on both sides."""
     if _sample(function, crossing)[1].is_finite():
         return True

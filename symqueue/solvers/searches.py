@@ -14,7 +14,7 @@ from symqueue.basics.trees import has_unknown_function
 from symqueue.formulas.definitions import Definition, enclose_all
 from symqueue.printing.expressions import text
 from symqueue.printing.lines import Line, Statement, Verbatim
-from symqueue.solvers.bracketing import Sample, only_crossing, point_between
+from symqueue.solvers.bracketing import Sample, only_crossing, point_between, vanishes
 
 _INDENT = Verbatim("    ", r"\qquad")
 _SCAN_BITS = 256
@@ -91,18 +91,17 @@ class Search(Definition):
         return []
 
     def _crossings(self, scope: Balls, expression: sp.Expr, direction: int | None = None) -> list[arb]:
-        """Where the expression changes sign and `value` has no pole; only upwards for the direction 1."""
+        """Where the expression changes sign; only upwards for the direction 1."""
         samples = self._scan(scope, expression)
         for three in list(zip(samples, samples[1:], samples[2:], strict=False)):
             samples += self._in_the_dip(scope, expression, *three)
         samples.sort(key=lambda sample: sample[0])
         signed = [(x, 1 if y > 0 else -1) for x, y in samples if y > 0 or y < 0]
-        found = (
+        return [
             only_crossing(lambda x: self._at(scope, x, expression), left, right)
             for (left, before), (right, after) in pairwise(signed)
             if before != after and direction in (None, after)
-        )
-        return [x for x in found if inexact(self._at(scope, x, self.value)).is_finite()]
+        ]
 
 
 @dataclass(frozen=True, repr=False)
@@ -124,10 +123,20 @@ class Solution(Search):
         )
 
     def enclose(self, scope: Balls) -> Sequence[Ball]:
-        found, name = self._crossings(scope, self.value - self.target), self.variable.name
+        gap, name = self.value - self.target, self.variable.name
+
+        def is_met(x: arb) -> bool:
+            try:
+                return bool(inexact(self._at(scope, x, gap)).is_finite())
+            except TooCoarse:
+                if vanishes(lambda y: self._at(scope, y, gap), x):
+                    raise
+                return False  # a jump, which more digits would not mend
+
+        found = list(filter(is_met, self._crossings(scope, gap)))
         if not found:
             raise SingularError(  # the formula may be 0/0 at the solution
-                f"no solution was found: a search of the admissible {name} never crossed the value"
+                f"no solution was found: a search of the admissible {name} never met the value"
                 f" {clip(text(self.target))}"
             )
         if len(found) > 1:
@@ -155,8 +164,9 @@ class Extremum(Search):
     def enclose(self, scope: Balls) -> Sequence[Ball]:
         objective = self.sense * self.value
         turns = [
-            (x, inexact(self._at(scope, x, objective)))
+            (x, y)
             for x in self._crossings(scope, self.slope, self.sense)
+            if (y := inexact(self._at(scope, x, objective))).is_finite()
         ]
         best = min(turns, key=lambda turn: turn[1].mid(), default=None)
         samples = self._scan(scope, objective)

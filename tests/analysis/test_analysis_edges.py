@@ -185,3 +185,21 @@ def test_a_wait_of_zero_replays():
 def test_jobs_of_length_zero_have_no_decay_rate():
     with pytest.raises(sq.InputError, match="no work"):
         sq.M_G_1(2, "deterministic(d)").wait_decay_rate().subs(d=0).evalf()
+
+
+def test_a_moment_is_not_bounded_by_higher_ones_that_the_formula_lacks():
+    wait = sq.M_G_1("1/2", "general(h)").mean_wait().subs(h_1=1)
+    assert wait.minimize("h_2").at.expr == 1
+    assert float(wait.solve("h_2", equals=2)) == 4
+
+
+def test_a_jump_over_the_target_is_no_solution():
+    steps = sq.Queue({"x": "real"}, [{"name": "update", "rate": 1, "then": "x = 0"}], flows={"x": 1})
+    with pytest.raises(sq.InputError, match="no solution"):
+        float(steps.ask("P[x > 1 at time t]").solve("t", equals="1/4", assume="t < 2"))
+
+
+def test_sympy_does_not_cancel_a_root_that_is_0():
+    whole = sq.Modulated_M_M_1("[-a a; a -a]", ["l", "k"], ["m", "u"]).mean_number().to_sympy()
+    values = {"a": 1, "l": 0, "k": 1, "m": 3, "u": 0}
+    assert whole.subs({x: values[x.name] for x in whole.free_symbols}) is sp.nan

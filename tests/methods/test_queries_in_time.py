@@ -378,3 +378,69 @@ def test_a_level_that_is_a_symbol_may_lie_at_or_below_the_start():
     law = queue.ask("P[n == j at time t from n = i]")
     for j, expected in [(3, math.exp(-2)), (1, 2 * math.exp(-2)), (4, 0)]:
         assert float(law.subs(i=3, j=j, mu=1, t=2)) == near(expected)
+
+
+def age():
+    return sq.Queue({"x": "real"}, [{"name": "update", "rate": 1, "then": "x = 0"}], flows={"x": 1})
+
+
+@pytest.mark.parametrize(
+    ("condition", "right"),
+    [
+        ("x > 1", 0),
+        ("x >= 1", math.exp(-1)),
+        ("x == 1", math.exp(-1)),
+        ("x < 1", 1 - math.exp(-1)),
+        ("x <= 1", 1),
+        ("x > 1/2 and x <= 1", math.exp(-1 / 2)),
+    ],
+)
+def test_an_age_that_was_never_reset_equals_the_time(condition, right):
+    assert float(age().ask(f"P[{condition} at time 1]")) == pytest.approx(right, abs=1e-12)
+
+
+def test_the_atom_of_an_age_is_kept_for_symbols_and_at_the_start():
+    assert float(age().ask("P[x > b at time t]").subs(b=2, t=2)) == 0
+    assert float(age().ask("P[x == 0 at time t]").subs(t=0)) == 1
+
+
+def test_the_age_of_a_clock_that_ran_from_the_start_equals_the_time():
+    events = [
+        {"name": "begin", "rate": 1, "when": "n == 0", "then": "n = 1"},
+        {"name": "end", "after": "erlang(2, 1)", "when": "n == 1", "then": "n = 0"},
+    ]
+    chance = sq.Queue({"n": "0..1"}, events).ask("P[elapsed[end] == 1 at time 1 from n = 1]")
+    assert float(chance) == pytest.approx(2 * math.exp(-1), rel=1e-12)
+
+
+def test_a_general_clock_may_end_at_just_the_time_asked():
+    renewals = sq.Queue(
+        {"x": "real"}, [{"name": "u", "after": "general(h)", "then": "x = 0"}], flows={"x": 1}
+    )
+    with pytest.raises(sq.InputError, match="just that instant"):
+        renewals.ask("P[x == 0 at time 1]")
+
+
+def test_a_busy_period_with_fixed_services_serves_a_borel_number():
+    events = [
+        {"name": "arrival", "rate": 1, "then": "n += 1"},
+        {"name": "service", "after": "deterministic(1/2)", "when": "n >= 1", "then": "n -= 1"},
+    ]
+    chance = sq.Queue({"n": "0.."}, events).ask("P[count[service] == 3 at first n == 0 from n = 1]")
+    assert float(chance) == pytest.approx(math.exp(-1.5) * 1.5**2 / 6, rel=1e-12)
+
+
+def test_a_passage_of_a_fluid_is_shown_for_a_source_that_fills_it():
+    events = [
+        {"name": "on", "rate": "a", "when": "k == 0", "then": "k = 1"},
+        {"name": "off", "rate": "b", "when": "k == 1", "then": "k = 0"},
+    ]
+    fluid = sq.Queue({"k": "0..1", "x": "real"}, events, flows={"x": "r*(k == 1) - c"})
+    assert "r - c > 0" in str(fluid.ask("E[time at first x == 0 from x = 1]"))
+
+
+def test_a_workload_has_no_atom_above_0_only():
+    workload = sq.Queue(
+        {"x": "real"}, [{"name": "job", "rate": 1, "then": "x += exponential(2)"}], flows={"x": -1}
+    )
+    assert "provided that a > 0" in str(workload.ask("P[x == a]"))

@@ -251,3 +251,14 @@ def test_the_wait_of_m_g_1_has_its_law_at_any_rate_under_any_name(rate):
     )
     values = {rate: "1/2"} if rate.isalpha() else {}
     assert number(found.subs(values)) == pytest.approx(number(right.subs(values)), rel=1e-11)
+
+
+def test_the_wait_of_gi_m_1_with_an_n_policy_obeys_littles_law():
+    comes = [{"when": "n >= 2", "then": "n += 1, k = 1"}, {"when": "n < 2", "then": "n += 1"}]
+    leaves = [{"when": "n >= 2", "then": "n -= 1"}, {"when": "n == 1", "then": "n = 0, k = 0"}]
+    events = (
+        event("arrival", "", comes, after="gamma(5/2, 1/2)"),
+        event("service", "n >= 1 and k == 1", leaves, rate=2),
+    )
+    policy = queue(*events, serving="n >= 1 and k == 1", k="0..1")
+    assert number(policy.wait_moment(1)) == pytest.approx(number(policy.mean_wait()), rel=1e-10)

@@ -37,7 +37,7 @@ def _telling_values(rules: Rules, variable: Variable) -> list[sp.Expr]:
 
 
 def flow_signs(rules: Rules, letters: LawLetters) -> dict[tuple[int, sp.Expr], int]:
-    """The case for which a formula is derived: the one in which the fewest flows, but some, are positive."""
+    """The case for which a formula is derived: each variable can rise, by as few flows as may be."""
     flows: list[tuple[int, sp.Expr]] = []
     for place, variable in (pair for pair in enumerate(rules.variables) if pair[1].is_real):
         used = [v for v in rules.variables if v.symbol in symbols_in(variable.flow)]
@@ -49,7 +49,15 @@ def flow_signs(rules: Rules, letters: LawLetters) -> dict[tuple[int, sp.Expr], i
     seeds = range(_SIGN_TRIES if symbols_in(flows) else 1)
     points = (Sample(letters, rules.whole_parameters, seed) for seed in seeds)
     signs = {tuple(1 if inexact(point(flow)) > 0 else -1 for _, flow in flows) for point in points}
-    return dict(zip(flows, min(signs, key=lambda case: (1 not in case, sum(case), case)), strict=True))
+
+    def rank(case: tuple[int, ...]) -> tuple[int, int, tuple[int, ...]]:
+        return (
+            -len({place for (place, _), sign in zip(flows, case, strict=True) if sign > 0}),
+            sum(case),
+            case,
+        )
+
+    return dict(zip(flows, min(signs, key=rank), strict=True))
 
 
 def cuts_for(rules: Rules, signs: Mapping[tuple[int, sp.Expr], int], *functions: sp.Basic) -> Cuts:
