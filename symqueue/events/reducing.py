@@ -10,6 +10,7 @@ from dataclasses import replace
 import sympy as sp
 
 from symqueue.basics.errors import InputError, clip
+from symqueue.basics.trees import with_entry
 from symqueue.events.mistakes import inspected
 from symqueue.events.rules import Branch, Event, Guard, Mark, Query, Rules, Variable, indicator
 from symqueue.events.stages import in_stages, lives_on, phases_of
@@ -19,11 +20,8 @@ from symqueue.formulas.conditions import Condition, positive
 ZERO, ONE = sp.S.Zero, sp.S.One
 
 
-def reduced(rules: Rules, query: Query, *, with_caps: bool = False) -> tuple[Rules, Query]:
-    """A horizon is gone from the result, and is in its `discount`. It must not be a fixed time.
-
-    Caps on the counts shorten a list of states, but make the equations harder.
-    """
+def reduced(rules: Rules, query: Query) -> tuple[Rules, Query]:
+    """A horizon is gone from the result, and is in its `discount`. It must not be a fixed time."""
     horizon, original = query.horizon, rules
     if horizon:
         rules = replace(rules, start=horizon.start)
@@ -39,9 +37,7 @@ def reduced(rules: Rules, query: Query, *, with_caps: bool = False) -> tuple[Rul
     elif rules.is_discrete and horizon:
         rules = _with_idle_slots(rules)
     for mark in query.marks:
-        rules = _with_mark(
-            rules, mark, original, _last_that_matters(query, mark.symbol) if with_caps else sp.oo
-        )
+        rules = _with_mark(rules, mark, original)
     if horizon and horizon.kind == "first":
         if any(mark.kind in ("elapsed", "left") for mark in query.marks):
             raise InputError("the clocks stop with the queue, so elapsed and left cannot be asked at first")
@@ -72,6 +68,20 @@ def renewed(rules: Rules) -> Rules:
     return replace(rules, events=(*rules.events, afresh), discount=ZERO)
 
 
+def with_cap(rules: Rules, x: sp.Symbol, asked: sp.Basic) -> Rules:
+    """A count that is only compared with numbers need not go on past them. That shortens a list of states."""
+    tests = {r for r in asked.atoms(sp.Rel) if r.lhs == x and r.rhs.is_number}
+    if asked.xreplace({r: sp.Dummy() > 0 for r in tests}).has(x) or not tests:
+        return rules
+    i, top = rules.symbols.index(x), sp.Integer(max(1, *(int(r.rhs) + 1 for r in tests)))
+
+    def held(branch: Branch) -> Branch:
+        return replace(branch, target=with_entry(branch.target, i, sp.Min(branch.target[i], top)))
+
+    variables = with_entry(rules.variables, i, replace(rules.variables[i], high=top))
+    return replace(rules, variables=variables).with_branches(held)
+
+
 def _with_idle_slots(rules: Rules) -> Rules:
     """A slot lasts an exponential time of mean 1, and something marks its end."""
     rest = 1 - sp.Add(*(event.intensity for event in rules.events))
@@ -79,22 +89,12 @@ def _with_idle_slots(rules: Rules) -> Rules:
     return replace(rules, events=(*rules.events, idle), is_discrete=False)
 
 
-def _last_that_matters(query: Query, count: sp.Symbol) -> sp.Expr:
-    """A count that is only compared with numbers may stop just above them."""
-    parts = sp.Tuple(query.value, query.given, query.horizon.value if query.horizon else ZERO)
-    tests = {t: t.rhs for t in parts.atoms(sp.Rel) if t.lhs == count and t.rhs.is_Integer}
-    if parts.xreplace(dict.fromkeys(tests, sp.true)).has(count) or not tests:
-        return sp.oo
-    return max(ZERO, *tests.values()) + 1
-
-
-def _with_mark(rules: Rules, mark: Mark, original: Rules, last: sp.Expr) -> Rules:
+def _with_mark(rules: Rules, mark: Mark, original: Rules) -> Rules:
     x = mark.symbol
     if mark.kind == "left":  # the generator knows it
         return rules
     if mark.kind == "count":
-        more = x + 1 if last is sp.oo else sp.Min(x + 1, last)
-        return _with_variable(rules, x, None, lambda event, _: more if event.name == mark.event else x, last)
+        return _with_variable(rules, x, None, lambda event, _: x + int(event.name == mark.event))
     if mark.kind == "elapsed":
         clock = rules.event(mark.event)
         flow = indicator(clock.running)
@@ -106,18 +106,14 @@ def _with_mark(rules: Rules, mark: Mark, original: Rules, last: sp.Expr) -> Rule
 
 
 def _with_variable(
-    rules: Rules,
-    x: sp.Dummy,
-    flow: sp.Expr | None,
-    after: Callable[[Event, Branch], sp.Expr],
-    high: sp.Expr = sp.oo,
+    rules: Rules, x: sp.Dummy, flow: sp.Expr | None, after: Callable[[Event, Branch], sp.Expr]
 ) -> Rules:
     """One more variable, which starts at 0 and has the value `after` each branch of each event."""
     events = tuple(
         replace(e, branches=tuple(replace(b, target=(*b.target, after(e, b))) for b in e.branches))
         for e in rules.events
     )
-    variables = (*rules.variables, Variable(x.name, x, ZERO, high, flow=flow))
+    variables = (*rules.variables, Variable(x.name, x, ZERO, sp.oo, flow=flow))
     return replace(rules, variables=variables, start=(*rules.start, ZERO), events=events)
 
 

@@ -17,7 +17,7 @@ from symqueue.basics.trees import substituted, symbols_in
 from symqueue.events.continuity import compared_and_rising, sides_of
 from symqueue.events.exploring import Stepper, explored
 from symqueue.events.premises import Inquiry
-from symqueue.events.reducing import conditions_in_time, reduced, renewed
+from symqueue.events.reducing import conditions_in_time, reduced, renewed, with_cap
 from symqueue.events.regions import NoClosedForm, NoFormula
 from symqueue.events.rules import Horizon, Query, Rules, indicator
 from symqueue.events.stages import phases_of
@@ -302,7 +302,9 @@ class _Asking:
             raise NoClosedForm
         is_total = total is not None and total.kind in ("time", "count")
         asked = _with_its_marks(replace(query, value=sp.S.One) if is_total else query)
-        rules = reduced(self.rules, asked, with_caps=True)[0]
+        rules = reduced(self.rules, asked)[0]
+        for mark in (mark for mark in asked.marks if mark.kind == "count" and not is_total):
+            rules = with_cap(rules, mark.symbol, sp.Tuple(query.value, horizon.value))
         cycles, ends, name = renewed(rules), rules.discount, self.name.fresh("m")
         if not Numbers.takes(cycles) or any(variable.is_real for variable in rules.variables):
             raise NoClosedForm

@@ -55,12 +55,15 @@ def only_crossing(function: Function, lower: Ball | None, upper: Ball | None) ->
     raise _not_found(samples)
 
 
-def roots_on_a_grid(function: Function, lower: Ball | None, upper: Ball | None) -> list[arb]:
-    """The first two roots that a grid over the interval shows. A pole or a jump is none."""
-    grid = [dyadic(arb(2) ** (arb(k) / 16)) for k in range(-160, 161)]
+def roots_on_a_grid(function: Function, lower: Ball | None, upper: Ball | None, spread: int) -> list[arb]:
+    """The first two roots that a grid over the interval shows. A pole or a jump is none.
+
+    The grid is fine for 10 + `spread` octaves on each side of its middle.
+    """
+    grid = [dyadic(arb(2) ** (arb(k) / 16)) for k in range(-16 * (10 + spread), 16 * (10 + spread) + 1)]
     samples = [_sample(function, point_between(lower, upper, odds)) for odds in grid]
     tried: list[tuple[Sample, Sample]] = []
-    for exponent in (0, *(k for k in _EXPONENTS if k > 10)):
+    for exponent in (0, *(k for k in _EXPONENTS if k > 10 + spread)):
         if exponent:
             samples += [
                 _sample(function, point_between(lower, upper, fmpq(2) ** k)) for k in (exponent, -exponent)

@@ -24,6 +24,7 @@ _REGIONS = {
     "plane": "",
     "anywhere": "",
 }
+_MOST_OCTAVES = 60
 _ORDINALS = ("smallest", "second smallest", "third smallest")
 
 
@@ -93,9 +94,19 @@ class Root(Definition):
 
         if self.is_unique:
             return [only_crossing(function, lower, upper)]
-        if len(found := roots_on_a_grid(function, lower, upper)) > 1 and self.index != 0:
+        found = roots_on_a_grid(function, lower, upper, self._spread(scope))
+        if len(found) > 1 and self.index != 0:
             raise InputError(f"the equation of {self.symbols[0]} has several roots in its interval")
         return found[:1]
+
+    def _spread(self, scope: Balls) -> int:
+        """How many octaves from 1 a sum a + b·x or an exp(b·x) turns, as it does in other units of time."""
+        x, equation = self.symbols[0], self.equation
+        sums = equation.atoms(sp.Add) | {1 + power.exp for power in equation.atoms(sp.exp)}
+        pairs = ((own.as_independent(x, as_Add=True)[0], own.coeff(x)) for own in sums)
+        sizes = (abs(inexact(scope(a)) / scope(b)) for a, b in pairs if b != 0 and not b.has(x))
+        octaves = (abs(round(float(size.log_base(2)))) for size in sizes if size.is_finite() and size > 0)
+        return min(max(octaves, default=0), _MOST_OCTAVES)
 
     def _chosen(self, roots: list[Ball], lower: Ball | None, upper: Ball | None) -> Ball:
         inside = [

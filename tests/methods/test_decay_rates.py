@@ -3,6 +3,7 @@
 from math import exp
 
 import pytest
+import sympy as sp
 from scipy.optimize import brentq
 
 import symqueue as sq
@@ -74,3 +75,24 @@ def test_the_least_of_several_roots_counts():
         return 0.15 * (0.6 * service / (1 - 0.4 * service) - 1) - x
 
     assert float(model.wait_decay_rate()) == pytest.approx(brentq(excess, 0.1, 0.65), rel=1e-9)
+
+
+@pytest.mark.parametrize("unit", [10**7, sp.Rational(1, 10**7)])
+def test_a_decay_rate_and_a_quantile_follow_the_unit_of_time(unit):
+    def repaired(k):
+        events = [
+            {"name": "arrival", "rate": k / sp.S(5), "then": "n += 1"},
+            {"name": "service", "rate": 2 * k, "when": "n >= 1 and down == 0", "then": "n -= 1"},
+            {"name": "failure", "rate": k / sp.S(3), "when": "down == 0", "then": "down = 1"},
+            {
+                "name": "repair",
+                "after": f"deterministic({1 / sp.S(k)})",
+                "when": "down == 1",
+                "then": "down = 0",
+            },
+        ]
+        return sq.Queue({"n": "0..", "down": "0..1"}, events, customers="n", serving="min(n, 1)")
+
+    plain, scaled = repaired(1), repaired(unit)
+    assert float(scaled.wait_decay_rate()) == pytest.approx(float(plain.wait_decay_rate()) * unit, rel=1e-12)
+    assert float(scaled.wait_quantile(0.9)) * unit == pytest.approx(float(plain.wait_quantile(0.9)), rel=1e-9)

@@ -50,7 +50,7 @@ class Sample(Balls):
         return Sample(self.letters, self.whole, self.seed, values, self.parameters)
 
     def _drawn(self, name: str, is_spread: bool = True) -> fmpq:
-        return _draw(f"{self.seed} {name}", self.seed // 30 * is_spread)
+        return _draw(f"{self.seed} {name}", self.seed // (30 if self.seed < _TRIES // 2 else 10) * is_spread)
 
     def _transform(self, letter: str, point: Ball, order: int) -> Ball:
         share, *shapes = (arb(self._drawn(f"{letter} {k}", False)) for k in range(3))

@@ -12,12 +12,12 @@ from flint import arb, fmpq
 from symqueue.arithmetic.balls import Ball, Balls, TooCoarse, inexact, is_exact, precision, working_bits
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError, PrecisionError, UnstableError
-from symqueue.basics.trees import Vector, with_entry
+from symqueue.basics.trees import Vector
 from symqueue.events.mistakes import first_cap
 from symqueue.events.moves import value_at
-from symqueue.events.reducing import reduced, renewed
+from symqueue.events.reducing import reduced, renewed, with_cap
 from symqueue.events.regions import NoClosedForm
-from symqueue.events.rules import Branch, Horizon, Mark, Query, Rules, indicator
+from symqueue.events.rules import Horizon, Mark, Query, Rules, indicator
 from symqueue.events.stages import in_stages, phases_of
 from symqueue.events.wording import event_line, plain, worded
 from symqueue.formulas.definitions import Definition
@@ -143,17 +143,6 @@ def _runs(rules: Rules, query: Query) -> list[tuple[sp.Expr, "_Run"]]:
     return [(chance, _Run(staged, query, query.horizon)) for chance, staged in starts]
 
 
-def _saturated(rules: Rules, x: sp.Symbol, top: int) -> Rules:
-    """A count that is only compared with numbers need not go on past them."""
-    i = rules.symbols.index(x)
-
-    def held(branch: Branch) -> Branch:
-        return replace(branch, target=with_entry(branch.target, i, sp.Min(branch.target[i], top)))
-
-    variables = tuple(replace(v, high=sp.Integer(top)) if v.symbol == x else v for v in rules.variables)
-    return replace(rules, variables=variables).with_branches(held)
-
-
 class _Run:
     """A queue of rates from one start. `whole` has a variable for each mark; `rules`, only if needed."""
 
@@ -164,14 +153,12 @@ class _Run:
         self.turns = len(given.events) + sum(bool(e.slots) for e in given.events) if given.in_slots else 1
         totals: Vector = ()
         for x in (mark.symbol for mark in query.marks):
-            tests = {r for r in sp.Tuple(query.value, horizon.value).atoms(sp.Rel) if r.free_symbols == {x}}
-            rest = sp.Tuple(query.value, horizon.value).xreplace({r: sp.Dummy() > 0 for r in tests})
             if not horizon.value.has(x) and terms_of(query.value, (x,)):
                 totals += (x,)
             elif whole.variables[whole.symbols.index(x)].is_real:
                 raise NoClosedForm("the query is no polynomial or exponential in the time")
-            elif not rest.has(x) and all(r.lhs == x and r.rhs.is_number for r in tests):
-                whole = _saturated(whole, x, max(1, *(int(r.rhs) + 1 for r in tests)))
+            else:
+                whole = with_cap(whole, x, sp.Tuple(query.value, horizon.value))
         if (terms := terms_of(query.value, totals)) is None:
             raise NoClosedForm("the query is no polynomial or exponential in the time and the counts")
         self.whole, self.symbols, self.terms = whole, totals, terms

@@ -23,6 +23,7 @@ from symqueue.methods.queues.waiting_times.stay import Stay, defined_by
 from symqueue.methods.workload.views import quantile_conditions
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
+from symqueue.processes.laws import moment_of
 from symqueue.solvers.distribution import Quantile
 from symqueue.solvers.residues import single_exponential, sum_of_residues
 
@@ -159,7 +160,9 @@ def quantile(stays: Iterable[Stay], level: sp.Expr, name: sp.Symbol) -> Result:
         at_zero = stay.cdf(sp.S.Zero, atom)
         inner = stay.cdf(time, function).definitions[-1:]
         least = sp.S.Zero if stay.is_never_zero else atom
-        definition = Quantile((name,), function, time, inner, level, least, stay.jumps, sp.S.One)
+        means = [moment_of(event.clock, 1) for event in stay.route.rules.events if event.clock]
+        scale = sp.Add(*(mean for mean in means if mean.is_number)) or sp.S.One  # where the search begins
+        definition = Quantile((name,), function, time, inner, level, least, stay.jumps, scale)
         return found_from(at_zero, definition)
 
     return _first(stays, closed, other)
