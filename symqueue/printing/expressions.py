@@ -23,9 +23,15 @@ _SIGNS_IN_SCRIPTS = {"ast": "*", "infty": r"\infty"}
 _COMBINING = {"bar": "\u0304", "hat": "\u0302", "tilde": "\u0303"}
 
 
+def _integrals_of_numbers(expr: sp.Basic) -> list[sp.Integral]:
+    """SymPy would compute them to sort a sum, which can take minutes."""
+    return [x for x in expr.atoms(sp.Integral) if x.is_number] if expr.has(sp.Integral) else []
+
+
 def ordered_terms(total: sp.Expr) -> list[sp.Expr]:
     """The terms as an author orders them: a positive one first, so 1 - ρ and μ - λ."""
-    terms = list(total.args) if len(total.args) > _MOST_SORTED_TERMS else total.as_ordered_terms()
+    is_slow = len(total.args) > _MOST_SORTED_TERMS or _integrals_of_numbers(total)
+    terms = list(total.args) if is_slow else total.as_ordered_terms()
     if 2 < len(terms) <= _MOST_SORTED_TERMS and (by_power := _by_falling_powers(terms)):
         return by_power
     if terms[-1] == 1 and all(t.as_coeff_Mul()[0] < 0 for t in terms[:-1]):
@@ -99,6 +105,15 @@ class _Printer(Printer):
     """What text and LaTeX share. Plain π, e and i are symbols here, so the constants are spelled out."""
 
     constants: dict[sp.Basic, str]
+
+    def doprint(self, expr: Any) -> str:
+        """With one end hidden in a symbol, such an integral is no number to SymPy."""
+        hidden = {}
+        for whole in _integrals_of_numbers(expr) if isinstance(expr, sp.Basic) else ():
+            *inner, (x, first, last) = whole.limits
+            self.constants = {**self.constants, (end := sp.Dummy()): self._print(first)}
+            hidden[whole] = sp.Integral(whole.function, *inner, (x, end, last))
+        return super().doprint(expr.xreplace(hidden) if hidden else expr)
 
     def _print(self, expr: Any, **options: Any) -> str:
         if isinstance(expr, sp.Atom) and expr in self.constants:

@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 from symqueue.analysis.admissible import laws_in
 from symqueue.arithmetic.algebra import Polynomial, times, variables_of
 from symqueue.basics.errors import SingularError
-from symqueue.basics.trees import is_singular, substituted, symbols_in, transformed
+from symqueue.basics.trees import expressions, is_singular, substituted, symbols_in, transformed
 from symqueue.checking.clock import Clock
 from symqueue.checking.proofs.normal_form import NormalForm
 from symqueue.formulas.definitions import Definition, Explicit
@@ -83,7 +83,9 @@ def _is_not_zero(divisor: sp.Expr, scope: Scope) -> bool:
     system = scope.system.pruned(divisor)
     if not system.definitions:
         return True
-    if not any(d.relations() for d in system.definitions):
+    # Given numbers, SymPy would compute an integral to learn its sign.
+    has_integral = any(part.has(sp.Integral) for part in expressions((divisor, system.definitions)))
+    if not (has_integral or any(d.relations() for d in system.definitions)):
         system = System(tuple(filter(_has_equations, system.definitions)))  # the others are free variables
         names = sorted(system.parameters(divisor), key=str)
         point = {x: sp.Rational(sp.prime(k + 3), sp.prime(2 * k + 9)) for k, x in enumerate(names)}

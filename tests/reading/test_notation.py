@@ -160,3 +160,11 @@ def test_entries_hold_only_values():
     for entry in ("E[X]", r"\mathbb{E}[X]", r"\int_0^1 x dx", r"\lfloor x \rfloor", r"1 + \cdots + n", "\nu"):
         with pytest.raises(sq.InputError):
             read_entry(entry)
+
+
+def test_an_integral_of_numbers_is_printed_without_being_computed(monkeypatch):
+    a, b, x = sp.symbols("a b x")
+    total = a * (sp.Integral(sp.exp(x**2), (x, 0, 1)) + 3) + b
+    monkeypatch.setattr(sp.Integral, "evalf", lambda *_: pytest.fail("it was computed"))
+    assert "integral[x = 0..1](exp(x^2))" in text(total)
+    assert r"\int\limits_{0}^{1}" in latex(total)
