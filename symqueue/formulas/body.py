@@ -302,7 +302,7 @@ class Body:
         sections = [Section((), [head])]
         if is_number:
             sections.append(Section((f"from {count:,} named quantities, which the derivation lists",)))
-        elif where := definition_lines(self.shown_definitions, brief):
+        elif where := [x for x in definition_lines(self.shown_definitions, brief) if x != head[:1]]:
             sections.append(Section(("where",), where))
         if caveats := joined(self.caveats, " and "):
             sections.append(Section(("provided that ", *caveats)))

@@ -212,6 +212,11 @@ def test_numbers_never_start_the_search(two_state, point):
         str(wait)
 
 
+def test_a_named_quantity_is_printed_once():
+    wait = sq.M_G_1("lambda", "exponential(mu)").mean_wait()
+    assert str(wait["rho"]) == "ρ = λ/μ\nprovided that ρ < 1"
+
+
 def test_names_survive(wait):
     assert wait["rho"].subs(a=1, b=1, lambda_0=1, lambda_1=3, h_1=0.25).expr == sp.S.Half
     assert wait["V"].parameters == wait.parameters and wait.where["x_1"].has(rho)
