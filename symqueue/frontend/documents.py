@@ -14,6 +14,7 @@ from pathlib import Path
 import sympy as sp
 
 from symqueue.basics.errors import InputError, SymqueueError, clip
+from symqueue.basics.progress import working
 from symqueue.basics.trees import Values, is_condition, substituted
 from symqueue.events.diagram import Diagram
 from symqueue.events.premises import Eliminating
@@ -111,10 +112,11 @@ def document(
     >>> "Poisson stream" in source and "eq:1" in source
     True
     """
-    every = tuple(_completed(parts)) if steps else parts
-    writer = _Writer([body_of(part) for part in every if isinstance(part, Formula) and steps])
-    for part in every:
-        writer.add(part, steps)
+    with working("writing"):
+        every = tuple(_completed(parts)) if steps else parts
+        writer = _Writer([body_of(part) for part in every if isinstance(part, Formula) and steps])
+        for part in every:
+            writer.add(part, steps)
     body = _numbered("\n\n".join([*writer.blocks, *writer.appendices]))
     packages = ["amsmath", *(name for name, sign in _PACKAGES.items() if re.search(sign, body))]
     needs = f"\\usepackage{{{','.join(packages)}}}\n"

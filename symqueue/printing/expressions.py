@@ -16,11 +16,14 @@ from sympy.printing.str import StrPrinter
 from symqueue.arithmetic.unevaluated import product_as_given
 from symqueue.basics.letters import BRACKETED, GREEK, LABELLED, LETTER_COMMANDS, Name
 from symqueue.basics.operation_names import operation_latex, operation_text
+from symqueue.basics.progress import pulse
 from symqueue.basics.symbols import canonical, name_of, natural_order
 
 _MOST_SORTED_TERMS = 300
+_MOST_REMEMBERED = 50_000
 _SIGNS_IN_SCRIPTS = {"ast": "*", "infty": r"\infty"}
 _COMBINING = {"bar": "\u0304", "hat": "\u0302", "tilde": "\u0303"}
+_printed: dict[tuple[str, sp.Basic], str] = {}  # formulas and their steps share most of their parts
 
 
 def _integrals_of_numbers(expr: sp.Basic) -> list[sp.Integral]:
@@ -105,6 +108,7 @@ class _Printer(Printer):
     """What text and LaTeX share. Plain π, e and i are symbols here, so the constants are spelled out."""
 
     constants: dict[sp.Basic, str]
+    style: str
 
     def doprint(self, expr: Any) -> str:
         """With one end hidden in a symbol, such an integral is no number to SymPy."""
@@ -116,9 +120,14 @@ class _Printer(Printer):
         return super().doprint(expr.xreplace(hidden) if hidden else expr)
 
     def _print(self, expr: Any, **options: Any) -> str:
-        if isinstance(expr, sp.Atom) and expr in self.constants:
-            return self.constants[expr]
-        return super()._print(_primed(expr), **options)
+        pulse()
+        if options or not isinstance(expr, sp.Basic) or isinstance(expr, sp.Float | sp.MatrixBase):
+            return super()._print(_primed(expr), **options)  # these depend on where they stand
+        if (found := self.constants.get(expr) or _printed.get((self.style, expr))) is None:
+            if len(_printed) > _MOST_REMEMBERED:
+                _printed.clear()
+            found = _printed[self.style, expr] = super()._print(_primed(expr))
+        return found
 
     def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
         return ordered_terms(expr)
@@ -145,6 +154,7 @@ class _Printer(Printer):
 
 class _Latex(_Printer, LatexPrinter):
     constants = {sp.pi: r"\mathrm{\pi}", sp.E: r"\exp(1)", sp.I: r"\mathrm{i}"}
+    style = "latex"
 
     def _call(self, head: str, arguments: Iterable[sp.Basic], exp: str | None = None) -> str:
         call = f"{head}\\left({self._listed(arguments)}\\right)"
@@ -243,7 +253,7 @@ def _primed(expr: Any) -> Any:
 class _Text(_Printer, StrPrinter):
     def __init__(self, unicode: bool) -> None:
         super().__init__({"order": "none"})
-        self.unicode = unicode
+        self.unicode, self.style = unicode, "unicode" if unicode else "ascii"
         self.constants = {
             sp.E: "exp(1)",
             sp.pi: "acos(-1)",
@@ -293,13 +303,11 @@ class _Text(_Printer, StrPrinter):
 
     def _print_Function(self, expr: sp.Expr) -> str:
         name = type(expr).__name__
-        head = self._name(canonical(name)) if isinstance(expr, AppliedUndef) else name.lower()
-        return f"{head}({self.stringify(expr.args, ', ')})"
+        own = {"RisingFactorial": "rising", "Determinant": "det"}.get(name, name.lower())
+        head = self._name(canonical(name)) if isinstance(expr, AppliedUndef) else own
+        return f"{head}({self._listed(expr.args)})"
 
-    _print_Max = _print_Min = _print_Function
-
-    def _print_RisingFactorial(self, expr: sp.Expr) -> str:
-        return f"rising({self.stringify(expr.args, ', ')})"
+    _print_Max = _print_Min = _print_RisingFactorial = _print_Determinant = _print_Function
 
     def _print_hyper(self, expr: sp.hyper) -> str:
         parts = map(self._listed, (expr.ap, expr.bq, [expr.argument]))
@@ -313,20 +321,16 @@ class _Text(_Printer, StrPrinter):
         return f"at[{at}]({self._print(expr.expr)})"
 
     def _print_SubscriptedCall(self, expr: sp.Expr) -> str:
-        return f"{self._print(expr.args[0])}({self.stringify(expr.args[1:], ', ')})"
+        return f"{self._print(expr.args[0])}({self._listed(expr.args[1:])})"
 
-    def _print_Sum(self, expr: sp.Expr, word: str = "sum") -> str:
+    def _print_Sum(self, expr: sp.Expr) -> str:
         ranges = "".join(
-            f"{word}[{self._print(n)} = {'..'.join(map(self._print, ends))}]"
+            f"{type(expr).__name__.lower()}[{self._print(n)} = {'..'.join(map(self._print, ends))}]"
             for n, *ends in reversed(expr.limits)
         )
         return f"{ranges}({self._print(expr.function)})"
 
-    def _print_Product(self, expr: sp.Expr) -> str:
-        return self._print_Sum(expr, "product")
-
-    def _print_Integral(self, expr: sp.Expr) -> str:
-        return self._print_Sum(expr, "integral")
+    _print_Product = _print_Integral = _print_Sum
 
     def _print_Piecewise(self, expr: sp.Piecewise) -> str:
         cases = (
@@ -338,20 +342,16 @@ class _Text(_Printer, StrPrinter):
     def _print_And(self, expr: sp.And) -> str:
         return self.stringify(sp.ordered(expr.args), " and ")
 
-    def _print_Unequality(self, expr: sp.Ne) -> str:
-        return f"{self._print(expr.lhs)} != {self._print(expr.rhs)}"
+    def _print_Equality(self, expr: sp.Eq | sp.Ne) -> str:
+        return ("=" if expr.is_Equality else " != ").join(map(self._print, expr.args))
 
-    def _print_Equality(self, expr: sp.Eq) -> str:
-        return f"{self._print(expr.lhs)}={self._print(expr.rhs)}"
+    _print_Unequality = _print_Equality
 
     def _print_MatMul(self, expr: sp.MatMul) -> str:
         return "*".join(map(self._factor, expr.args))
 
     def _print_Limit(self, expr: sp.Limit) -> str:
         return f"lim[{self._approach(expr, '->', '')}]({self._print(expr.args[0])})"
-
-    def _print_Determinant(self, expr: sp.Expr) -> str:
-        return f"det({self._print(expr.arg)})"
 
     def _print_MatrixBase(self, expr: sp.MatrixBase) -> str:
         rows = [f"[{self.stringify(row, ', ')}]" for row in expr.tolist()]

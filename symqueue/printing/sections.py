@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from symqueue.basics.progress import working
 from symqueue.printing.console import printable
 from symqueue.printing.lines import Line, aligned, first_of, inline_latex, latex_rows, text_block
 
@@ -32,6 +33,7 @@ class Section:
         return first_of(self.lines, _LINES_IN_VIEW) if brief and not self.whole else self.lines
 
 
+@working("writing")
 def sections_text(sections: Sequence[Section], brief: bool = False) -> str:
     blocks = []
     for section in sections:
@@ -45,6 +47,7 @@ def sections_text(sections: Sequence[Section], brief: bool = False) -> str:
     return "\n".join(blocks).lstrip("\n")
 
 
+@working("writing")
 def sections_math(sections: Sequence[Section], brief: bool = False) -> str:
     """One ``aligned`` block, for use in math mode."""
     rows: list[str] = []
