@@ -13,6 +13,7 @@ from symqueue.basics.errors import InputError, UnstableError, clip
 from symqueue.basics.parallel import read_executor, run_tasks
 from symqueue.basics.progress import working
 from symqueue.basics.trees import is_condition
+from symqueue.formulas.derived import body_of
 from symqueue.measures.event_queue import EventQueue, meaning_of, rules_of
 from symqueue.measures.level_model import LevelModel
 from symqueue.measures.model import Interior, Model
@@ -128,7 +129,7 @@ def derived_or_reason(model: Model, call: Request) -> Formula | InputError:
     """A queue of events can be simulated where no method gives a value."""
     try:
         formula = call.formula(model)
-        if isinstance(model, EventQueue) and not formula.parameters and not is_condition(formula.expr):
+        if isinstance(model, EventQueue) and not (formula.parameters or is_condition(body_of(formula).expr)):
             formula.evalf(8)
     except InputError as error:
         if isinstance(error, UnstableError) or not isinstance(model, EventQueue) or call.variables(model):
@@ -180,7 +181,7 @@ def compared(
             rows[request] = _alone(request, found[request], formula)
             continue
         value = formula.evalf(8)
-        derived = np.array(bool(value) if is_condition(formula.expr) else value, dtype=float).squeeze()[()]
+        derived = np.array(bool(value) if is_condition(value) else value, dtype=float).squeeze()[()]
         is_seen = any(np.any(weight) for _, weight in found.get(request, ()))
         estimate = Estimate.of(found[request]) if is_seen else Estimate(None, None)
         rows[request] = Row(derived, estimate.value, estimate.half_width)

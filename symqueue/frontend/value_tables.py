@@ -7,6 +7,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,13 +15,13 @@ import numpy as np
 import sympy as sp
 
 from symqueue.arithmetic.balls import Balls, precision
-from symqueue.arithmetic.digits import decimal_string
+from symqueue.arithmetic.digits import bits_for, decimal_string
 from symqueue.basics import limits
 from symqueue.basics.argument_types import Entries, ListsByName
 from symqueue.basics.errors import InputError, LimitError, PrecisionError, unknown, warn
 from symqueue.basics.progress import working
 from symqueue.basics.symbols import name_of, symbol
-from symqueue.basics.trees import entries
+from symqueue.basics.trees import entries, is_condition
 from symqueue.formulas.body import Body
 from symqueue.formulas.derived import body_of
 from symqueue.printing.expressions import latex, listed, text
@@ -172,7 +173,7 @@ def table(
 
 def _labels(columns: Mapping[str, Formula]) -> Iterator[str]:
     for label, formula in columns.items():
-        count = len(entries(formula.expr))
+        count = len(entries(body_of(formula).expr))
         yield from [str(label)] if count == 1 else (f"{label} [{k}]" for k in range(count))
 
 
@@ -192,6 +193,10 @@ def _as_given(value: sp.Expr) -> str:
 
 def _cells(body: Body, point: Mapping[str, sp.Expr], digits: int, causes: list[str]) -> list[str]:
     values = {s: point[name_of(s)] for s in body.known if name_of(s) in point}
+    # Substitution is slower, but it names the cause, and tests a condition in which a free symbol cancels.
+    with suppress(InputError, PrecisionError):
+        if not is_condition(body.expr) and body.system.testable(values) == [*body.system.conditions]:
+            return [decimal_string(value, digits) for value in body.values(bits_for(digits), values)]
     try:
         decimals = body.substituted(values).decimals(digits)
     except LimitError:

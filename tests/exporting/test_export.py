@@ -145,6 +145,28 @@ def test_code_refuses_what_it_cannot_write():
         on_off().code("fortran")
 
 
+def test_a_table_takes_a_long_decimal_to_a_fractional_power():
+    rate = 0.12040816326530612
+    arrival = {"name": "arrival", "when": "n < 2", "rate": "lambda", "then": "n += 1"}
+    service = {"name": "service", "when": "n >= 1", "after": "gamma(k, mu)", "then": "n -= 1"}
+    empty = sq.Queue({"n": "0..2"}, [arrival, service]).ask("P[n == 0]")
+    found = sq.table(empty, k=0.13, mu=3.1, lambda_=rate, digits=12).csv().split()[-1]
+    none_arrive = (3.1 / (3.1 + rate)) ** 0.13
+    assert float(found) == pytest.approx(none_arrive / (none_arrive + rate * 0.13 / 3.1), rel=1e-11)
+
+
+def test_a_table_is_empty_past_a_load_in_which_a_parameter_cancels():
+    events = [
+        {"name": "arrival", "when": "k >= 1", "rate": "lambda", "then": "n += 1"},
+        {"name": "service", "when": "n >= 1 and k >= 1", "rate": "mu", "then": "n -= 1, k -= 1"},
+        {"name": "delivery", "when": "k <= 1", "rate": "nu", "then": "k += 3"},
+    ]
+    number = sq.Queue({"n": "0..", "k": "0..4"}, events).ask("E[n]")
+    with pytest.warns(sq.SymqueueWarning, match="unstable"):
+        table = sq.table(number, lambda_=[1, 7], mu=2, digits=3)
+    assert table.csv().split()[1:] == ["1,1.00", "7,"]  # as in M/M/1
+
+
 def test_a_table_has_correct_digits_and_its_labels_stay_text():
     label = r'=1+1, "50%" \input{x} <b>'
     with pytest.warns(sq.SymqueueWarning, match="unstable"):
