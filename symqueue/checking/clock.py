@@ -12,6 +12,7 @@ from symqueue.basics.progress import pulse
 
 _RETRY_SECONDS = 0.02
 _SOON = 1e-4
+_PULSE_SECONDS = 0.5  # so that one long step still shows progress
 
 
 class OutOfTime(BaseException):
@@ -74,7 +75,7 @@ class Alarm:
 
     def _wind(self) -> None:
         """Once the time is up it rings again and again, since Python drops an exception in some places."""
-        own = remaining if (remaining := self._clock.remaining) > 0 else _RETRY_SECONDS
+        own = min(remaining, _PULSE_SECONDS) if (remaining := self._clock.remaining) > 0 else _RETRY_SECONDS
         signal.setitimer(signal.ITIMER_REAL, max(min(own, self._outer_due - time.monotonic()), _SOON))
 
     def _ring(self, number: int, frame: FrameType | None) -> None:
@@ -94,12 +95,11 @@ class Alarm:
                 self._outer_due = time.monotonic() + delay if delay else math.inf
                 self._wind()
         self._wind()
-        if self._clock.remaining <= 0:
-            raise OutOfTime
+        self._clock.tick()
 
     def _is_delicate(self, frame: FrameType | None) -> bool:
-        """Whether an exception here would be dropped, or leave an import, z3 or an alarm half done."""
-        ours = (Alarm.__enter__, Alarm.__exit__, *gc.callbacks)
+        """Whether an exception here would be dropped, or cut into an import, z3, a pulse or an alarm."""
+        ours = (Alarm.__enter__, Alarm.__exit__, pulse, *gc.callbacks)
         codes = [getattr(function, "__code__", None) for function in ours]
         while frame is not None and frame is not self._owner:
             code = frame.f_code

@@ -4,6 +4,7 @@ import inspect
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
+from functools import lru_cache
 from typing import Any, cast
 
 import sympy as sp
@@ -73,6 +74,7 @@ def _listed(raw: Any, what: str) -> list[Any]:
     return list(raw)
 
 
+@lru_cache(64)  # every claim of a file has the same notation
 def _answer(queue: EventQueue, text: str) -> Formula | Unanswered:
     query = read_query(rules_of(queue), text)
     try:

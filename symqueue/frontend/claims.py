@@ -90,22 +90,17 @@ def _report(table: Mapping[str, Any], folder: Path, name: str, seconds: float) -
 def given_in(claims: str | os.PathLike[str] | Mapping[str, Any]) -> Given:
     """The model, the notation and the assumptions, for an audit. The list of claims may be left out."""
     with _opened(claims) as (table, folder):
-        return _given(table, folder)
-
-
-def _given(table: Mapping[str, Any], folder: Path) -> Given:
-    model = _model(table.get("model"), folder)
-    where, functions = _notation(table), _texts(table, "functions")
-    given = Given(ModelSubject(model) if model else None, assumptions=tuple(_texts(table, "assume")))
-    if not isinstance(model, EventQueue):
-        return replace(given, notation=notation_of(where, functions, model))
-    meanings = {
-        key: str(x) for key, x in where.items() if isinstance(key, str) and isinstance(x, str | int | float)
-    }
-    only_valued = {key: x for key, x in meanings.items() if is_only_valued(key, x)}
-    Modelled(model, only_valued, Speller(Usage()))  # refuses what it cannot read
-    proved = {key: meaning for key, meaning in where.items() if key not in only_valued}
-    return replace(given, notation=notation_of(proved, functions, model), queue=model, meanings=meanings)
+        model = _model(table.get("model"), folder)
+        where, functions = _notation(table), _texts(table, "functions")
+        given = Given(ModelSubject(model) if model else None, assumptions=tuple(_texts(table, "assume")))
+        if not isinstance(model, EventQueue):
+            return replace(given, notation=notation_of(where, functions, model))
+        typed = {key: x for key, x in where.items() if isinstance(x, str | int | float)}
+        meanings = {key: str(x) for key, x in typed.items() if isinstance(key, str)}
+        only_valued = {key: x for key, x in meanings.items() if is_only_valued(key, x)}
+        Modelled(model, only_valued, Speller(Usage()))  # refuses what it cannot read
+        proved = {key: meaning for key, meaning in where.items() if key not in only_valued}
+        return replace(given, notation=notation_of(proved, functions, model), queue=model, meanings=meanings)
 
 
 def _model(raw: object, folder: Path) -> Model | None:

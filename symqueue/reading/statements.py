@@ -78,7 +78,7 @@ class Reading:
         if sign.relation not in (*COMPARISONS, "~"):
             raise self.scope.error(sign, f"the relation {self.scope.source(sign)} is not known here")
         stated = [self._side_condition(condition) for condition in chain.conditions]
-        decimals = [number for side in sides if (number := _decimal(side))]
+        decimals = [number for side in sides if (number := decimal_of(side))]
         is_cut = sign.relation == "=" and any(number.is_cut for number in decimals)
         return Link(
             Statement(first, second, "~" if is_cut else sign.relation),
@@ -88,13 +88,17 @@ class Reading:
             tuple(dict.fromkeys(before + after)),
             tuple(relation for relations, _ in stated for relation in relations),
             tuple(value for _, whole in stated for value in whole),
-            max((sp.Integer(10) ** Decimal(n.text).as_tuple().exponent for n in decimals), default=None),
+            max(map(unit_of, decimals), default=None),
         )
 
 
-def _decimal(side: Node) -> syntax.Number | None:
+def decimal_of(side: Node) -> syntax.Number | None:
     side = syntax.unbraced(side.body if isinstance(side, syntax.Signed) else side)
     return side if isinstance(side, syntax.Number) and not side.text.isdigit() else None
+
+
+def unit_of(number: syntax.Number) -> sp.Rational:
+    return sp.Integer(10) ** Decimal(number.text).as_tuple().exponent
 
 
 def _within_rounding(reading: Reading, chain: Chain, k: int) -> Link:
@@ -107,7 +111,7 @@ def _within_rounding(reading: Reading, chain: Chain, k: int) -> Link:
         raise reading.scope.error(
             chain.signs[k], "\\approx is not known without a decimal, whose digits say how near"
         )
-    is_cut = any(number.is_cut for side in chain.sides[k : k + 2] if (number := _decimal(side)))
+    is_cut = any(number.is_cut for side in chain.sides[k : k + 2] if (number := decimal_of(side)))
     bound = link.unit if is_cut else link.unit / 2
     return replace(link, statement=Statement(sp.Abs(left - right, evaluate=False), bound, "<="))
 

@@ -142,6 +142,10 @@ class _Conditional(Unknown):
 
     letter, pair = "", ""
 
+    @property
+    def is_qualified(self) -> bool:
+        return bool(self.args[1] or self.args[2])
+
     def written(self, printer: Any, is_latex: bool) -> str:
         subject, given, labels = self.args
         head = f"\\mathbb{{{self.letter}}}" if is_latex else self.letter

@@ -263,3 +263,16 @@ def test_a_repair_is_never_a_name_equal_to_itself():
 
 def test_assumptions_may_be_any_set():
     assert sq.check("x^3 > 0", assume={"x > 0": "a note"}.keys()).verdict == "proved"
+
+
+def test_the_claims_of_a_file_share_the_derivation_of_their_notation(monkeypatch):
+    check = sys.modules[sq.check.__module__]
+    queries, asked = [], check.asked
+    monkeypatch.setattr(check, "asked", lambda queue, query: queries.append(query) or asked(queue, query))
+    arrival = {"name": "arrival", "rate": "a", "then": "n += 1"}
+    queue = sq.Queue(
+        {"n": "0.."}, [arrival, {"name": "service", "when": "n >= 1", "rate": 1, "then": "n -= 1"}]
+    )
+    claims = ["L = a/(1 - a)", "L + 1 = 1/(1 - a)"]
+    assert sq.check_claims({"model": queue, "notation": {"L": "E[n]"}, "claims": claims})
+    assert len(queries) == 1

@@ -140,3 +140,12 @@ def test_printing_where_there_are_no_greek_letters(encoding):
     with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)) as stream:
         print(verdict, repr(verdict), verdict.counterexample)
     assert "mean_wait <= lambda_bar" in stream.buffer.getvalue().decode(encoding)
+
+
+@needs_timer
+def test_a_step_that_never_ticks_shows_progress(monkeypatch):
+    pulses = []
+    monkeypatch.setattr("symqueue.checking.clock._PULSE_SECONDS", 0.01)
+    monkeypatch.setattr("symqueue.checking.clock.pulse", lambda: pulses.append(None))
+    with Clock(60).enforced():
+        spin_until(lambda: len(pulses) > 3)

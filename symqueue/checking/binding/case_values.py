@@ -52,12 +52,11 @@ class CaseValues:
         return ByCases(*kept) if kept else sp.S.One
 
     def _is_plain(self, test: sp.Basic) -> bool:
-        setting = self.setting
         return not (
             test.has(Unknown, Subscripted, sp.Or, sp.Not, sp.oo, -sp.oo)
             or has_unknown_function(test)
             or test.atoms(sp.Dummy)
-            or setting.depends_on(test, (*setting.indices, *setting.moving))
+            or self.setting.is_bound(test)
         )
 
     def _follows(self, test: sp.Basic) -> bool:

@@ -32,6 +32,14 @@ def put(node: sp.Basic, values: Values) -> sp.Basic:
     return node.func(put(term, inner), (inner.get(index, index), put(first, values), put(last, values)))
 
 
+def _running(subscript: str, letters: dict[str, sp.Expr]) -> sp.Basic:
+    """The value of a subscript such as 2n+1. It stays text unless its letter is among these."""
+    found = _RUNNING.fullmatch(subscript)
+    if not found or found[2] not in letters:
+        return Str(subscript)
+    return int(found[1] or 1) * letters[found[2]] + int(found[3] or 0)
+
+
 def live_subscripts(sides: tuple[sp.Basic, ...]) -> Values:
     """Beside a sum of x_n up to K, the symbol x_K is one of those terms, and no symbol of its own."""
     sums = [node for side in sides for node in side.atoms(sp.Sum, sp.Product)]
@@ -41,16 +49,10 @@ def live_subscripts(sides: tuple[sp.Basic, ...]) -> Values:
     symbols = symbols_in(sides)
     ends = {name_of(s): s for s in symbols & symbols_in([pair for t in sums for _, *pair in t.limits])}
 
-    def value(subscript: str) -> sp.Basic:
-        found = _RUNNING.fullmatch(subscript)
-        if not found or found[2] not in ends:
-            return Str(subscript)
-        return int(found[1] or 1) * ends[found[2]] + int(found[3] or 0)
-
     values = {}
     for x in symbols:
         name = Name.of(name_of(x))
-        stem, parts = str(replace(name, subscripts=())), [value(part) for part in name.subscripts]
+        stem, parts = str(replace(name, subscripts=())), [_running(part, ends) for part in name.subscripts]
         if stem in stems and any(part.free_symbols for part in parts):
             values[x] = Subscripted(Str(stem), *parts)
     return values
@@ -63,12 +65,9 @@ def member_at(x: sp.Symbol, values: Values) -> sp.Symbol:
     name = Name.of(name_of(x))
 
     def value(subscript: str) -> str:
-        found = _RUNNING.fullmatch(subscript)
-        if found and found[2] in known:
-            index = int(found[1] or 1) * known[found[2]] + int(found[3] or 0)
-            if index.is_Integer and index >= 0 or index.is_Symbol and index.name in _INDEX_LETTERS:
-                return str(index)
-        return subscript
+        index = _running(subscript, known)
+        is_index = index.is_Integer and index >= 0 or index.is_Symbol and index.name in _INDEX_LETTERS
+        return str(index) if is_index else subscript
 
     subscripts = tuple(map(value, name.subscripts))
     return x if subscripts == name.subscripts else symbol(str(replace(name, subscripts=subscripts)))

@@ -93,14 +93,14 @@ class Setting:
         self.left_out += tuple(LeftOut(other, self.system) for other in others)
         self.require(kept)
 
-    def _is_bound(self, value: sp.Expr) -> bool:
+    def is_bound(self, value: object) -> bool:
         return self.depends_on(value, (*self.indices, *self.moving))
 
     def unless_zero(self, value: sp.Expr, shown: bool = False) -> None:
         """Go on where the value is not 0."""
         if self.proves(value, "!="):
             return
-        if self._is_bound(value):
+        if self.is_bound(value):
             self.require(assumed(value, "!=", shown=True))
         else:
             self.split(assumed(value, "!=", shown=shown), assumed(value, "=", shown=shown))
@@ -118,7 +118,7 @@ class Setting:
 
     def may_end_at_zero(self, value: sp.Expr) -> bool:
         """Whether the user's range for a value that must be positive was given with its end."""
-        is_stated = symbols_in(value) <= symbols_in(self.context.assumptions) and not self._is_bound(value)
+        is_stated = symbols_in(value) <= symbols_in(self.context.assumptions) and not self.is_bound(value)
         return is_stated and self.proves(value, ">=") and not self.proves(value, ">")
 
     def supposed(self, larger: sp.Expr, smaller: sp.Expr, are_whole: bool = True) -> bool:
@@ -169,11 +169,7 @@ class Setting:
     def _leave_out_low_levels(self, start: Comparison) -> None:
         """A formula may hold from some level on. The levels below it are cases of their own."""
         level, first = start.left, start.right
-        if (
-            start.relation != ">="
-            or not first.is_Integer
-            or self.depends_on(start, (*self.indices, *self.moving))
-        ):
+        if start.relation != ">=" or not first.is_Integer or self.is_bound(start):
             return
         self.keep([c for c in self.system.conditions if c != start])
         if not self.proves(level - first, ">="):

@@ -242,11 +242,11 @@ class Atoms:
         coefficient, rest = base.as_coeff_Mul()
         if coefficient == 0:
             return [(base, 1)]
-        parts, is_negative = [], bool(coefficient < 0)
+        parts, signs, is_negative = [], [], bool(coefficient < 0)
         for factor in sp.Mul.make_args(rest) if rest != 1 else ():
             body, order = factor.as_base_exp()
             parts.append((body, int(order)) if order.is_Integer else (factor, 1))
-        if self._is_whole(exponent):
+        if is_count := self._is_whole(exponent):
             # Of a - b and b - a, the positive one is kept, or else always the same one.
             usual = [(body.is_Add and self.sign(body), body.could_extract_minus_sign()) for body, _ in parts]
             flips = [sign == -1 if sign else is_minus for sign, is_minus in usual]
@@ -255,12 +255,9 @@ class Atoms:
         else:
             signs = [self.sign(body) for body, _ in parts]
             flips = [sign == -1 for sign in signs]
-            if (
-                None in signs
-                or (is_negative + sum(k for (_, k), f in zip(parts, flips, strict=True) if f)) % 2
-            ):
-                return [*_primes(coefficient), (base / abs(coefficient), 1)]
         minus = (is_negative + sum(k for (_, k), flip in zip(parts, flips, strict=True) if flip)) % 2
+        if None in signs or (minus and not is_count):
+            return [*_primes(coefficient), (base / abs(coefficient), 1)]
         parts = [(-body if flip else body, k) for (body, k), flip in zip(parts, flips, strict=True)]
         return [*_primes(coefficient), *parts, *[(sp.S.NegativeOne, 1)] * minus]
 

@@ -71,10 +71,8 @@ class Tester:
         return Balls({x: _root(v) if isinstance(v, sp.CRootOf) else numbers(v) for x, v in point.items()})
 
     def admits(self, point: Point) -> bool:
-        members = ((value, member_at(x, point)) for x, value in point.items())
-        return all(point.get(x, value) == value for value, x in members) and self._meets(
-            point, self._cheap_first
-        )
+        is_same = (point.get(member_at(x, point), value) == value for x, value in point.items())
+        return self._meets(point, self._cheap_first) and all(is_same)  # most points miss a condition
 
     def _meets(self, point: Point, conditions: Sequence[Condition]) -> bool:
         with precision(self.bits):

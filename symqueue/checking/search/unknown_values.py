@@ -59,7 +59,7 @@ def _with(problem: Problem, values: dict[sp.Expr, sp.Expr], positive: list[sp.Sy
 
 def _is_moment(node: sp.Expr, symbols: set[str]) -> bool:
     """An expectation of plain random variables, about which the problem says nothing else."""
-    if not isinstance(node, Expectation) or node.args[1] or node.args[2]:
+    if not isinstance(node, Expectation) or node.is_qualified:
         return False
     return not node.args[0].has(ByCases, sp.Sum, sp.Integral, sp.Product, Subscripted) and all(
         isinstance(x, Random) and len(x.args) == 1 and str(x.args[0]) not in symbols
