@@ -12,9 +12,10 @@ import sympy as sp
 from symqueue.arithmetic.doubles import NotVectorised
 from symqueue.auditing import array_calculus
 from symqueue.auditing.array_calculus import on_axis
-from symqueue.auditing.context.quantities import Named
+from symqueue.auditing.context.quantities import RANGED, Named
 from symqueue.basics.by_cases import ByCases
 from symqueue.basics.errors import SymqueueError
+from symqueue.basics.trees import outermost
 from symqueue.events.regions import NoClosedForm
 
 Bound = Mapping[sp.Basic, np.ndarray]
@@ -216,9 +217,8 @@ class Calculator:
     def bound_by(self, node: sp.Basic, bound: Bound) -> Value:
         """Operators that bind a variable, and matrices."""
         depth, number = depth_of(bound), partial(self.number, bound=bound)
-        if isinstance(node, sp.Sum | sp.Product | sp.Integral) and len(node.limits[-1]) == 3:
-            *inner, (x, low, high) = node.limits
-            body = node.func(node.function, *inner) if inner else node.function
+        if isinstance(node, RANGED) and len(node.limits[-1]) == 3:
+            body, x, low, high = outermost(node)
             ends = number(low), None if high is sp.oo else number(high)
             if isinstance(node, sp.Integral):
                 return array_calculus.integral(

@@ -4,7 +4,6 @@ import re
 from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from decimal import Decimal
 
 import sympy as sp
 
@@ -32,13 +31,14 @@ from symqueue.auditing.declarations import matrices_in, new_meanings, ranges_in
 from symqueue.auditing.source.passages import Passage, Place
 from symqueue.basics.errors import InputError
 from symqueue.basics.letters import Name
+from symqueue.basics.progress import pulse
 from symqueue.basics.trees import is_singular
 from symqueue.printing.lines import Statement
 from symqueue.reading import syntax
 from symqueue.reading.grammar import parse_display
 from symqueue.reading.markup import without_markup
 from symqueue.reading.names import Vocabulary
-from symqueue.reading.statements import Reading
+from symqueue.reading.statements import Reading, decimal_of, unit_of
 from symqueue.reading.usage import Usage, usage_of
 
 _NEAR_A_LIMIT = re.compile(r"\\(?:to|rightarrow|uparrow|downarrow)\b|\b(?:large|small|as)[\s~]+(?:\$|\Z)")
@@ -120,6 +120,7 @@ def chains_of(passages: Sequence[Passage], functions: set[str]) -> tuple[list[Re
     """The chains with their signs numbered, and how the whole paper uses its letters."""
     displays: list[syntax.Display | InputError] = []
     for passage in passages:
+        pulse()
         try:
             displays.append(parse_display(passage.text, typeset=True))
         except InputError as error:
@@ -135,6 +136,7 @@ def chains_of(passages: Sequence[Passage], functions: set[str]) -> tuple[list[Re
     numbers, standing, paragraph = numbers_in(trees), standings(passages), 0
     found: list[ReadChain] = []
     for number, (passage, display) in enumerate(zip(passages, displays, strict=True)):
+        pulse()
         labels = frozenset(label for _, label in passage.labels)
         position = Position(passage.blocks, number, 0, labels, cited_in(passage.before), paragraph)
         paragraph += ends_its_paragraph(passage)
@@ -345,15 +347,10 @@ def _side_of(reading: Reading, node: syntax.Node, usage: Usage) -> Side:
         return Side(
             source, trouble=_cause(error) if isinstance(error, InputError) else "it has no clear value"
         )
-    lone = syntax.unbraced(node.body if isinstance(node, syntax.Signed) else node)
     numbers = [n for n in syntax.walk(node) if isinstance(n, syntax.Number) and not n.text.isdigit()]
-    rounding = sum(float(_unit(n)) / 2 / float(n.text) for n in numbers if _may_be_rounded(n.text))
-    slack = _unit(numbers[0]) / (1 if numbers[0].is_cut else 2) if numbers == [lone] else None
+    rounding = sum(float(unit_of(n)) / 2 / float(n.text) for n in numbers if _may_be_rounded(n.text))
+    slack = unit_of(lone) / (1 if lone.is_cut else 2) if (lone := decimal_of(node)) else None
     return Side(source, read, value, slack=slack, rounding=rounding)
-
-
-def _unit(number: syntax.Number) -> sp.Rational:
-    return sp.Integer(10) ** Decimal(number.text).as_tuple().exponent
 
 
 def _may_be_rounded(decimal: str) -> bool:

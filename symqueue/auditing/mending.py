@@ -76,7 +76,7 @@ def is_off_by_a_factor(attempt: Attempt) -> bool:
 
 
 def mended(
-    job: Job, attempts: Sequence[Attempt], clock: Clock, effort: float, first: str = "right"
+    job: Job, attempts: Sequence[Attempt], clock: Clock, effort: float = 1, first: str = "right"
 ) -> tuple[str, Attempt] | None:
     """The source of the mended step, and the attempt with the fewest rules under which that holds."""
     step, (left, sign, right) = job.step, job.sources
@@ -85,7 +85,7 @@ def mended(
     if job.earlier:
         edits += [(likely, "left", text) for likely, text in edits_of(left, step.keys)]
     seen = {("left", step.left), ("right", step.right)}
-    end = time.process_time() + effort
+    end = time.process_time() + effort  # so that a busy machine changes no outcome
     for _, side, text in sorted(edits, key=lambda edit: (edit[1] != first, not edit[0])):
         if clock.remaining <= 0 or time.process_time() > end:
             break

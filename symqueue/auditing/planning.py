@@ -10,7 +10,6 @@ from symqueue.auditing.calculator import REFUSALS
 from symqueue.auditing.chains_read import ReadChain, chains_of
 from symqueue.auditing.context.assertions import Assertion, Premise
 from symqueue.auditing.context.cues import ANNOUNCES, DENIES, FOLLOWS, GIVES
-from symqueue.auditing.context.hypotheses import is_theorem
 from symqueue.auditing.context.memory import (
     LINES,
     PAPER,
@@ -95,7 +94,7 @@ class _Planner:
             job = replace(self._job(chain, k, start), passage=chain.position.passage, order=order)
             found.append(self.unfolder.completed(job, chain, k))
             start = start if sign.relation == "=" else k + 1
-        is_announced = chain.cue == ANNOUNCES or (_is_stated(chain) and chain.cue != GIVES)
+        is_announced = chain.cue == ANNOUNCES or (chain.position.in_theorem and chain.cue != GIVES)
         for premise in list(self._premises(chain)) if chain.cue != DENIES else ():
             premise = replace(premise, doubtful=chain.hedged, binding=chain.is_assumed, unit=chain.unit)
             premise = self._as_supposed(premise, chain)
@@ -127,7 +126,8 @@ class _Planner:
     def _job(self, chain: ReadChain, k: int, start: int) -> Job:
         sign, (left, right) = chain.signs[k], chain.sides[k : k + 2]
         draft = unchecked_at(sign.place, f"{left.source} {sign.source} {right.source}".strip())
-        draft = replace(draft, in_theorem=_is_stated(chain) and not (chain.is_inline or chain.is_naming))
+        is_stated = chain.position.in_theorem and not (chain.is_inline or chain.is_naming)
+        draft = replace(draft, in_theorem=is_stated)
         if left.read is not None and right.read is not None and sign.relation in (*COMPARISONS, "~"):
             with suppress(*REFUSALS):
                 statement = Statement(left.read, right.read, sign.relation)
@@ -241,10 +241,6 @@ class _Planner:
         if is_of_an_event(head):  # what holds for P(A) says nothing of P(B)
             return frozenset()
         return frozenset(x for x in head.args[2] if x.is_Symbol) & keys_in(premise.assertion.right)
-
-
-def _is_stated(chain: ReadChain) -> bool:
-    return any(is_theorem(block.kind) for block in chain.position.blocks)
 
 
 def _step(chain: ReadChain, k: int) -> tuple[Assertion | None, str]:

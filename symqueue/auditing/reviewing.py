@@ -32,14 +32,10 @@ def reviewed(jobs: Sequence[Job], steps: Sequence[AuditedStep]) -> list[AuditedS
     return list(map(plain_step, review.steps))
 
 
-def _place(step: AuditedStep) -> str:
-    return str(place_of(step))
-
-
 class _Review:
     def __init__(self, jobs: Sequence[Job], steps: Sequence[AuditedStep]) -> None:
         self.jobs, self.steps = jobs, list(steps)
-        self.blamed = {k: _place(step) for k, step in enumerate(steps) if step.outcome == SUSPECT}
+        self.blamed = {k: str(place_of(step)) for k, step in enumerate(steps) if step.outcome == SUSPECT}
         self.undone: dict[int, int] = {}  # a link, and the later one after which its slip is gone
         self.supposing: dict[int, Premise] = {}  # a step, and the shortest-lived hypothesis behind it
 
@@ -69,7 +65,7 @@ class _Review:
             del self.blamed[number]
         elif rivals and step.outcome in _GOOD:
             self._withdraw(
-                number, f"It holds with a meaning that {_place(self.steps[rivals[0]])} has changed."
+                number, f"It holds with a meaning that {place_of(self.steps[rivals[0]])} has changed."
             )
         elif step.outcome in _GOOD and (
             doubt := self._lapsed(job, premises) or self._exchanged(job, premises)
@@ -124,7 +120,7 @@ class _Review:
         if number in self.blamed:
             self.blamed[job.number] = self.blamed[number]
             outcome = UNCHECKED
-        reason = f"It repeats {_place(first)}{', which is in doubt' if number in self.blamed else ''}."
+        reason = f"It repeats {place_of(first)}{', which is in doubt' if number in self.blamed else ''}."
         self.steps[job.number] = replace(
-            self.steps[job.number], outcome=outcome, reason=reason, using=(_place(first),)
+            self.steps[job.number], outcome=outcome, reason=reason, using=(str(place_of(first)),)
         )

@@ -32,7 +32,6 @@ from symqueue.printing.expressions import text
 from symqueue.printing.lines import Statement
 
 Prover = Callable[[Job, Attempt, Clock], AuditedStep]
-_EFFORT = 1.0  # seconds of this process, in search of a repair
 _POINTS = 8
 _FAULTS = {
     Kind.ENTRIES: "The two sides differ{}.",
@@ -125,9 +124,7 @@ class _Parts:
     def _attempts(self, way: Attempt) -> list[Attempt]:
         """None if something unknown is left, or if the variable of a limit is not free."""
         said, approach = way.assertion, self.unfolded.approach
-        if sp.Tuple(said.left, said.right).has(*QUANTITIES) or (
-            approach and not self._is_free(approach[0], said)
-        ):
+        if said.sides.has(*QUANTITIES) or (approach and not self._is_free(approach[0], said)):
             return []
         keys = said.keys - set(approach[:1] if approach else ())
         bounds = tuple(b for b in self.search.bounds if b.assertion.keys <= keys and not b.doubtful)
@@ -159,7 +156,7 @@ class _Parts:
         if not self._is_closed(full) or self._is_transposed(full):
             return None
         is_whole = self.unfolded.kind == Kind.IDENTITY and screened(attempts[0].assertion)[0] == FAILS
-        repair = mended(self.job, attempts, self.clock, _EFFORT) if is_whole and self.job.step else None
+        repair = mended(self.job, attempts, self.clock) if is_whole and self.job.step else None
         for place, part, attempt in zip(self.places, self.parts, attempts, strict=False):
             said, reason = attempt.assertion, _FAULTS[self.unfolded.kind].format(place)
             found = concluded(self.job, SUSPECT, reason, (*self.unfolded.rests_on, *attempt.premises))
@@ -252,7 +249,7 @@ def _rearrangement(job: Job, unfolded: Unfolded, clock: Clock) -> AuditedStep | 
         or (is_weaker and not unfolded.restates)
     ):
         return None
-    if not (repair := mended(replace(job, step=edge, earlier=()), [attempt], clock, _EFFORT)):
+    if not (repair := mended(replace(job, step=edge, earlier=()), [attempt], clock)):
         return None
     found = concluded(job, SUSPECT, "One small edit makes it the inequality before, rearranged.", [source])
     turn = f"{text(rule.head, True)} = {text(sp.factor(rule.value), True)}"

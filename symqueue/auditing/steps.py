@@ -147,7 +147,7 @@ def _doubt(job: Job, search: Search, attempt: Attempt) -> AuditedStep | None:
     if doubtful := [premise for premise in attempt.premises if premise.doubtful]:
         reason = f"It holds given {doubtful[0].place}, which may not apply here."
         return job.draft if job.draft.outcome == DEFINITION else concluded(job, UNCHECKED, reason, doubtful)
-    for node in sp.Tuple(attempt.assertion.left, attempt.assertion.right).atoms(sp.Derivative, sp.Limit):
+    for node in attempt.assertion.sides.atoms(sp.Derivative, sp.Limit):
         for rule in (r for r in search.rules if r.head in node.free_symbols and r.value.has(*bound_by(node))):
             if (moved := attempt.then(rule)) and screened(moved.assertion)[0] == FAILS:
                 reason = (

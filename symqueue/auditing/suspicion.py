@@ -46,7 +46,6 @@ from symqueue.reading.unknowns import Expectation, Opaque, Probability, Random, 
 _UNITS = (60, 100, 1000, 24, 3600)
 _AMPLIFICATION = 10
 _POINTS = 5
-_EFFORT = 1.0  # seconds of this process, in search of a repair
 _MOST_GUESSED = 6
 
 Tried = Sequence[tuple[str, Attempt]]
@@ -60,10 +59,8 @@ def concluded(job: Job, outcome: str, reason: str, premises: Sequence[Premise] =
 
 def _is_plain(said: Assertion) -> bool:
     """Whether its quantities are free of ties that go without saying, as that probabilities add up to 1."""
-    sides = sp.Tuple(said.left, said.right)
-    if sides.has(Probability, Opaque, SetSum) or any(
-        m.args[1] or m.args[2] for m in sides.atoms(Expectation)
-    ):
+    sides = said.sides
+    if sides.has(Probability, Opaque, SetSum) or any(m.is_qualified for m in sides.atoms(Expectation)):
         return False
     if any(part.has(Named, Random) for part in sides.atoms(sp.Sum, sp.Integral, sp.Limit, sp.Product)):
         return False
@@ -74,7 +71,7 @@ def _chances(side: sp.Expr) -> set[object]:
     """Its probabilities and conditional means, whose values and ties often go without saying."""
     side = sp.factor_terms(side) if side.has(Opaque) and not side.has(*OPERATORS) else side
     chances: set[object] = {key_of(chance) for chance in side.atoms(Probability, Opaque)}
-    chances |= {key_of(mean) for mean in side.atoms(Expectation) if mean.args[1] or mean.args[2]}
+    chances |= {key_of(mean) for mean in side.atoms(Expectation) if mean.is_qualified}
     return chances | set(filter(is_of_an_event, side.atoms(Named)))
 
 
@@ -91,9 +88,7 @@ def _lacks_a_total(said: Assertion) -> bool:
 
 def _letters(side: sp.Expr) -> frozenset[object]:
     """Its keys, with all the moments of one random variable as one."""
-    moments = [
-        m for m in side.atoms(Expectation) if len(m.atoms(Random)) == 1 and not (m.args[1] or m.args[2])
-    ]
+    moments = [m for m in side.atoms(Expectation) if len(m.atoms(Random)) == 1 and not m.is_qualified]
     variables = {key_of(moment): min(moment.atoms(Random)) for moment in moments}
     return frozenset(variables.get(key, key) for key in keys_in(side))
 
@@ -216,7 +211,7 @@ class Suspicion:
         if step.relation == "=" and step.slack and re.fullmatch(r"[-\d.]+", job.sources[2]):
             places = len(job.sources[2].partition(".")[2].rstrip(" ,.}"))
             repair = f"{job.sources[0]} {job.sources[1]} {left:.{min(places, 12)}f}"
-        elif step.relation == "=" and (found := mended(job, [attempt], self.clock.share(0.3), _EFFORT)):
+        elif step.relation == "=" and (found := mended(job, [attempt], self.clock.share(0.3))):
             repair = found[0]
         return self._suspect(attempt, "The numbers on the two sides do not agree.", repair)
 
@@ -250,7 +245,7 @@ class Suspicion:
             return None
         fullest = [a for kind, a in self.failed if kind == DEFINITIONS and a not in closed]
         clear = next(filter(self._is_clear, closed), None)
-        first, effort = "right" if self._return is None else "left", _EFFORT * (4 if clear else 1)
+        first, effort = "right" if self._return is None else "left", 4 if clear else 1
         if found := mended(job, [*closed, *fullest], self.clock.share(0.7), effort, first):
             attempt = found[1].on(step)
             is_sure = not any(p.doubtful for p in attempt.premises) and not _is_borrowed(attempt)

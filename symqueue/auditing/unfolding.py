@@ -13,7 +13,6 @@ from symqueue.auditing.chains_read import ReadChain
 from symqueue.auditing.commuting import Order, looks_like_a_matrix
 from symqueue.auditing.context.assertions import Assertion, Premise
 from symqueue.auditing.context.cues import DENIES, FOLLOWS, GIVES, SENTENCE_END, sentence_before
-from symqueue.auditing.context.hypotheses import is_theorem
 from symqueue.auditing.context.memory import Memory, Position
 from symqueue.auditing.context.quantities import (
     COUNTERS,
@@ -136,7 +135,7 @@ class Unfolder:
                 found = found or way()
         if not found or chain.signs[k].defines or job.repeats is not None:
             return job
-        is_stated = any(is_theorem(block.kind) for block in chain.position.blocks)
+        is_stated = chain.position.in_theorem
         is_asserted = k > 0 or (is_stated and not chain.is_assumed and not chain.standing.is_supposed)
         is_asserted |= chain.cue != GIVES and bool(_ASSERTS.search(sentence_before(self.passage.before)))
         is_hedged = chain.hedged and not (found.approach and _TENDS.search(f" {self.passage.text}$"))
@@ -301,7 +300,7 @@ class Unfolder:
         if not said.left.has(*_WORKED_OUT):
             said = replace(said, left=said.right, right=said.left)
         is_closed = said.left.has(*_WORKED_OUT) and not said.right.is_Symbol
-        is_closed &= not sp.Tuple(said.left, said.right).has(*QUANTITIES)
+        is_closed &= not said.sides.has(*QUANTITIES)
         return Unfolded(Kind.IDENTITY, (said,)) if is_closed else None
 
     def _rearranged(self) -> Unfolded | None:

@@ -15,7 +15,7 @@ import sympy as sp
 from symqueue.basics.by_cases import ByCases
 from symqueue.basics.errors import InputError, clip
 from symqueue.basics.symbols import name_of
-from symqueue.basics.trees import entries, expressions, has_unknown_function
+from symqueue.basics.trees import entries, expressions, has_unknown_function, outermost
 from symqueue.checking.problem import facts_of
 from symqueue.exporting import runtime
 from symqueue.exporting.dialects import DIALECTS, PYTHON, Dialect
@@ -237,10 +237,10 @@ class _Writer:
             case sp.hyper():
                 return call("hyper", node.ap, node.bq, node.argument)
             case sp.Sum() | sp.Integral():
-                *inner, (x, first, last) = node.limits
+                body, x, first, last = outermost(node)
                 if isinstance(node, sp.Sum) and last.is_infinite:
                     raise InputError("an infinite sum cannot be written as code")
-                term = self._lambda(node.func(node.function, *inner) if inner else node.function, x)
+                term = self._lambda(body, x)
                 return call("series" if isinstance(node, sp.Sum) else "integral", term, first, last)
             case ByCases(cases=cases) | sp.Piecewise(args=cases):
                 found = call("unknown")

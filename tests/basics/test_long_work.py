@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 import symqueue as sq
+from symqueue.auditing.source.paper import read_paper
+from symqueue.basics.progress import working
 
 QUEUE = sq.M_G_1(1, "exponential(2)")
 
@@ -112,6 +114,7 @@ LONG_WORK = {
     "sweeping": lambda: sq.M_G_1("x", "exponential(2)").mean_wait().lambdify()([0.5, 1]),
     "evaluating": lambda: sq.M_G_1(0.5, "deterministic(1)").wait_cdf(2).evalf(),
     "checking": lambda: sq.check_claims({"claims": ["x + x = 2x"]}),
+    "writing": lambda: sq.document(QUEUE, QUEUE.mean_wait()),
 }
 
 
@@ -124,6 +127,15 @@ def test_progress_is_shown_once_work_is_long(label, monkeypatch, capsys):
         LONG_WORK[label]()
         output = capsys.readouterr()
         assert (f"{label}: done in" in output.err) == is_shown and not output.out
+
+
+@pytest.mark.parametrize("paper", ["examples/paper/setup.tex", "docs/notes/m_g_1_retrials.pdf"])
+def test_reading_a_paper_shows_progress(paper, repository, monkeypatch, capsys):
+    monkeypatch.setenv("SYMQUEUE_PROGRESS", "1")
+    monkeypatch.setattr("symqueue.basics.progress._QUIET_SECONDS", 0)
+    with working("reading"):
+        read_paper(repository / paper)
+    assert "reading: so far" in capsys.readouterr().err
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")

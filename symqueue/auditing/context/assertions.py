@@ -38,6 +38,10 @@ class Assertion:
         return Statement(self.left, self.right, self.relation)
 
     @property
+    def sides(self) -> sp.Tuple:
+        return sp.Tuple(self.left, self.right)
+
+    @property
     def parts(self) -> list[sp.Expr]:
         return [self.left, self.right, *(side for c in self.conditions for side in (c.left, c.right))]
 

@@ -177,7 +177,7 @@ class Search:
         self, start: Attempt, rule: Rule, rules: Sequence[Rule], unwanted: Rule | None
     ) -> Attempt | None:
         """A limit needs a function close to the point at which the paper gave its derivatives."""
-        key, sides = key_of(rule.head), sp.Tuple(start.assertion.left, start.assertion.right)
+        key, sides = key_of(rule.head), start.assertion.sides
         if rule.variables or not any(key in keys_in(limit) for limit in sides.atoms(sp.Limit)):
             return None
         series = by_taylor(r for r in reversed(rules) if key_of(r.head) == key)

@@ -67,7 +67,7 @@ def certified(assertion: Assertion, clock: Clock) -> tuple[Finding, bool]:
     positive = [Statement(x, sp.S.Zero, ">") for x in sp.ordered(symbols - signed)]
     ranges = [
         Statement(last + 1, first, ">=")
-        for node in sp.Tuple(said.left, said.right).atoms(sp.Sum, sp.Product)
+        for node in said.sides.atoms(sp.Sum, sp.Product)
         for _, first, last in node.limits
         if last is not sp.oo
         and (last - first).free_symbols

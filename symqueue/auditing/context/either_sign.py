@@ -35,9 +35,8 @@ def _is_positive_by_custom(quantity: sp.Expr, said: Assertion) -> bool:
 
 def _asked_about(said: Assertion, has_bars: bool) -> set[sp.Expr]:
     """What the author puts between bars, or compares with 0, may be negative."""
-    sides = sp.Tuple(said.left, said.right)
-    compared = (node.args for node in sides.atoms(Relational, sp.Max, sp.Min) if sp.S.Zero in node.args)
-    inside = (node.args for node in sides.atoms(sp.Abs) if has_bars)
+    compared = (node.args for node in said.sides.atoms(Relational, sp.Max, sp.Min) if sp.S.Zero in node.args)
+    inside = (node.args for node in said.sides.atoms(sp.Abs) if has_bars)
     return {x for parts in (*compared, *inside) for x in parts} - whole_symbols_of(said)
 
 

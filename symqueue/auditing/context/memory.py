@@ -8,6 +8,7 @@ from functools import cached_property
 import sympy as sp
 
 from symqueue.auditing.context.assertions import Assertion, Premise
+from symqueue.auditing.context.hypotheses import is_theorem
 from symqueue.auditing.context.quantities import (
     QUANTITIES,
     Named,
@@ -60,6 +61,10 @@ class Position:
     def asides(self) -> frozenset[Block]:
         return frozenset(block for block in self.blocks if block.kind.lower().startswith(_ASIDES))
 
+    @property
+    def in_theorem(self) -> bool:
+        return any(is_theorem(block.kind) for block in self.blocks)
+
     def is_open_at(self, later: "Position") -> bool:
         """What an example or an exercise says ends with it."""
         return self.asides <= later.asides
@@ -79,7 +84,7 @@ class _Entry:
 
 def variables_of(said: Assertion, head: sp.Expr | None) -> frozenset[sp.Symbol]:
     """The n of p_n and the z of P(z). The K of p_K and the λ of B(λ) are parameters."""
-    quantities = [head] if head is not None else sp.Tuple(said.left, said.right).atoms(*QUANTITIES)
+    quantities = [head] if head is not None else said.sides.atoms(*QUANTITIES)
     slots = [slot for q in quantities if not q.is_Symbol for slot in shape_of(q)[1]]
     bounded = {c.left for c in said.conditions}
     letters = {x for slot in slots for x in slot.free_symbols} & (said.left - said.right).free_symbols
@@ -163,10 +168,8 @@ class Memory:
         shared = {entry for key in keys for entry in self._equations.get(key, ())}
         equations = sorted(shared, key=lambda entry: entry.premise.steps, reverse=True)
         apart = [e for e in equations if not e.premise.assertion.keys <= set(keys)]
-        for entry in [*[e for e in equations if e not in apart][:_EQUATIONS_OFFERED], *apart[:3]]:
-            found[entry] = self._seen_from(entry, step, here)
-            self._follow(sorted(entry.premise.assertion.keys - set(keys), key=str), found, step, here)
-        for entry in self._bounds_on(keys, here):
+        within = [e for e in equations if e not in apart]
+        for entry in [*within[:_EQUATIONS_OFFERED], *apart[:3], *self._bounds_on(keys, here)]:
             found[entry] = self._seen_from(entry, step, here)
             self._follow(sorted(entry.premise.assertion.keys - set(keys), key=str), found, step, here)
         return tuple(found[entry] for entry in sorted(found, key=lambda entry: self._rank(entry, here)))

@@ -54,11 +54,9 @@ def whole_symbols_of(assertion: Assertion) -> set[sp.Symbol]:
 
 def has_corners(assertion: Assertion) -> bool:
     """Whether it may hold in one region and fail in another."""
-    sides = sp.Tuple(assertion.left, assertion.right)
-    has_root = any(
-        p.exp.is_Rational and not p.exp.is_Integer and not p.is_number for p in sides.atoms(sp.Pow)
-    )
-    return assertion.relation != "=" or has_root or sides.has(*_CORNERS)
+    powers = assertion.sides.atoms(sp.Pow)
+    has_root = any(p.exp.is_Rational and not p.exp.is_Integer and not p.is_number for p in powers)
+    return assertion.relation != "=" or has_root or assertion.sides.has(*_CORNERS)
 
 
 def agree(left: float, right: float) -> bool | None:

@@ -98,7 +98,7 @@ class Point(Calculator):
         return np.where(is_range, super().series(adds, body, x, low, high, bound), np.nan)
 
     def named(self, node: sp.Basic, bound: Bound) -> Value:
-        if isinstance(node, Expectation) and not (node.args[1] or node.args[2] or node.has(*RANGED)):
+        if isinstance(node, Expectation) and not (node.is_qualified or node.has(*RANGED)):
             earlier, total = self._outcome, np.array(0j)
             try:
                 for self._outcome in range(_OUTCOMES):  # noqa: B020

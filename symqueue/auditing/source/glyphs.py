@@ -24,6 +24,7 @@ from symqueue.auditing.source.boxes import AXIS, Box
 from symqueue.auditing.source.typefaces import DRAWING, RULE, UNKNOWN, face_of, is_known, meaning
 from symqueue.basics import limits
 from symqueue.basics.errors import InputError, SymqueueError
+from symqueue.basics.progress import pulse
 
 _INVISIBLE = 3  # the mode of the text that OCR lays over a scan
 _THICKEST_RULE = 1.3
@@ -170,6 +171,7 @@ def pages_of(data: bytes, file: str, warnings: list[str]) -> Iterator[list[Box]]
             _Interpreter(resources, device := _Device(resources)).process_page(page)
             if device.has_turned_signs:
                 warnings.append(f"{file}:page {number}: the equations that are turned were not read")
+            pulse()
             yield device.boxes
     except PDFEncryptionError:
         raise InputError("this PDF is encrypted; save a copy without the password, and audit that") from None

@@ -20,6 +20,7 @@ from symqueue.auditing.source.running_text import is_word
 from symqueue.auditing.source.stacks import stacked
 from symqueue.auditing.source.transcript import NUMBER
 from symqueue.auditing.source.typefaces import MATH, WORD
+from symqueue.basics.progress import pulse
 
 HEADINGS = re.compile(
     r"(?:Chapter |Appendix )?((?:[0-9]{1,2}|[A-Z]|[IVX]+)(?:\.[0-9]{1,2})*)\.? [A-Z].*[^.,:;]"
@@ -117,6 +118,7 @@ def _without_line_numbers(rows: list[Row]) -> list[Row]:
 
 
 def rows_of(boxes: list[Box], page: int) -> list[Row]:
+    pulse()
     lines = _without_line_numbers([Row(atoms(level), page) for level in levels(stacked(boxes))])
     lines = [_numbered(row) for row in lines]
     rows, numbers, notes = list[Row](), list[int](), list[str]()

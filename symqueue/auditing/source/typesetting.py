@@ -12,6 +12,7 @@ from symqueue.auditing.source.numbering import COUNTING, Counters
 from symqueue.auditing.source.scopes import DISPLAYS
 from symqueue.auditing.source.tokens import PARAGRAPH, Token, in_doubt, is_package, text_of, written
 from symqueue.basics.errors import InputError
+from symqueue.basics.progress import pulse
 
 _INPUTS = (r"\input", r"\include", r"\subfile", r"\InputIfFileExists")
 _IMPORTS = (r"\import", r"\subimport", r"\inputfrom", r"\subinputfrom", r"\includefrom", r"\subincludefrom")
@@ -95,6 +96,7 @@ class Typesetter:
             return
         self._set.append(token._replace(text=" ", is_spaced=False) if token.text in _SILENT else token)
         if token.is_command:
+            pulse()
             self._counters.follow(self._set, self.expander.stream.peek())
 
     def _obey(self, token: Token) -> bool:

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import sympy as sp
 
@@ -90,7 +91,7 @@ class Equality:
     def stated(self) -> sp.Basic:
         return relation_of(self.left, self.right, self.relation, False)
 
-    @property
+    @cached_property
     def sides(self) -> sp.Tuple:
         return sp.Tuple(*(side for side in (self.left, self.right) if side is not None))
 

@@ -7,8 +7,8 @@ from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
+import scipy
 import sympy as sp
-from scipy import sparse
 
 from symqueue.auditing.array_calculus import on_axis, weighted
 from symqueue.auditing.calculator import REFUSALS, Bound, Calculator, NoValue, depth_of
@@ -151,7 +151,7 @@ class Means:
             chain, is_steady = self.chain(point, fine)
             law = chain.steady * (self._weights(query, chain, point) if is_steady else np.nan)
         states, groups = np.unique(chain.states[list(asked or [0])], axis=1, return_inverse=True)
-        merging = sparse.csr_array((np.ones(chain.size), (groups.ravel(), np.arange(chain.size))))
+        merging = scipy.sparse.csr_array((np.ones(chain.size), (groups.ravel(), np.arange(chain.size))))
         return states, (merging @ law.reshape(chain.size, -1)).reshape(-1, *law.shape[1:])
 
     def _weights(self, query: Query, chain: Truncated, point: Point) -> Any:

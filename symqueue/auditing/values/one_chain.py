@@ -5,9 +5,8 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 import sympy as sp
-from scipy import sparse, special
-from scipy.sparse.linalg import splu
 
 from symqueue.auditing.calculator import NoValue
 from symqueue.events.compiled import compiled
@@ -27,9 +26,10 @@ class Duration:
     """
 
     def __init__(self, first: np.ndarray, rates: Any, ends: Any, counted: tuple[Any, Any] = (0, 0)) -> None:
-        self.rates, self.ends, self.counted = sparse.csc_array(rates), sparse.csc_array(ends), counted
+        self.rates, self.ends = map(scipy.sparse.csc_array, (rates, ends))
+        self.counted, self._ticks = counted, [first]
         self.speed = max(-self.rates.diagonal().min(), 1e-3)
-        self._ticks, self._step = [first], (sparse.eye_array(len(first)) + self.rates / self.speed).T.tocsr()
+        self._step = (scipy.sparse.eye_array(len(first)) + self.rates / self.speed).T.tocsr()
 
     def density(self, at: np.ndarray) -> np.ndarray:
         """By state, along a new first axis. It is found by uniformization."""
@@ -40,7 +40,7 @@ class Duration:
             raise NoValue
         while len(self._ticks) < len(k):
             self._ticks.append(self._step @ self._ticks[-1])
-        chances = np.exp(k * np.log(mean) - mean - special.gammaln(k + 1))
+        chances = np.exp(k * np.log(mean) - mean - scipy.special.gammaln(k + 1))
         chances = np.where((needed < _MOST_TICKS) & (mean.real > -2), chances, np.nan)
         ticks = np.array(self._ticks[: len(k)])
         return (self.ends.T @ (chances.real @ ticks + 1j * (chances.imag @ ticks)).T).reshape(-1, *at.shape)
@@ -55,8 +55,8 @@ class Duration:
                 x + (w - 1) * part if w != 1 else x
                 for x, part in zip((self.rates, self.ends), self.counted, strict=True)
             )
-            solve = splu(
-                sparse.csc_array(s * sparse.eye_array(rates.shape[0]) - rates.T, dtype=complex)
+            solve = scipy.sparse.linalg.splu(
+                scipy.sparse.csc_array(s * scipy.sparse.eye_array(rates.shape[0]) - rates.T, dtype=complex)
             ).solve
             row = solve(self._ticks[0] + 0j)
             for k in range(1, order + 1):
@@ -105,20 +105,20 @@ class Truncated:
 
     def flows(self, kept: Any = 1) -> Any:
         sources, targets, _, rates = self.moves
-        return sparse.csr_array((rates * kept, (sources, targets)), (self.size,) * 2)
+        return scipy.sparse.csr_array((rates * kept, (sources, targets)), (self.size,) * 2)
 
     def _generator(self, kept: Any = 1) -> Any:
         """The other moves end it."""
-        return self.flows(kept) - sparse.diags_array(self.flows().sum(axis=1))
+        return self.flows(kept) - scipy.sparse.diags_array(self.flows().sum(axis=1))
 
     def in_time(self) -> Duration:
-        return Duration(np.eye(1, self.size)[0], self._generator(), sparse.eye_array(self.size))
+        return Duration(np.eye(1, self.size)[0], self._generator(), scipy.sparse.eye_array(self.size))
 
     def until(self, guard: sp.Basic, counted: str) -> Duration:
         if (is_end := self.where(guard))[0]:
             raise NoValue
         stops, counts = is_end[self.moves.targets], self.by(counted)
-        rates = self._generator(~stops) - sparse.diags_array(1.0 * is_end)
+        rates = self._generator(~stops) - scipy.sparse.diags_array(1.0 * is_end)
         parts = self.flows(counts & ~stops), self.flows(counts & stops)
         return Duration(np.eye(1, self.size)[0], rates, self.flows(stops), parts)
 
@@ -128,7 +128,7 @@ class Truncated:
         goes_on = is_alive[sources] & is_alive[targets] & ~self.by(clock.name, *restarting)
         births, rates = self.steady @ self.flows(is_alive[targets] & ~goes_on), self._generator(goes_on)
         runs, stands = (np.flatnonzero(is_alive & self.where(x)) for x in (~clock.paused, clock.paused))
-        unit = sparse.eye_array(self.size, format="csr")
+        unit = scipy.sparse.eye_array(self.size, format="csr")
         if not len(stands):
             return Duration(births[runs], rates[runs][:, runs], unit[runs])
         stays = np.linalg.inv(-rates[stands][:, stands].toarray())

@@ -147,7 +147,7 @@ class Planner:
                 self._waiting[need].append(source)
         for need in self._waiting:
             by_key[key_of(need)].append(need)
-        self._met = {s: [need for need in by_key[key_of(s.head)] if s.covers(need)] for s in sources}
+        self._met = {s: {x: s.is_narrower(x) for x in by_key[key_of(s.head)] if s.covers(x)} for s in sources}
 
     def needed(self, source: Source) -> frozenset[sp.Expr]:
         parts = sp.Tuple(source.body, *source.conditions, *slots_of(source.head))
@@ -166,14 +166,16 @@ class Planner:
             if ready:
                 source = self.sources[heapq.heappop(ready)[-1]]
                 found[key_of(source.head)].append((rank, source))
-                needs = [need for need in self._met[source] if need not in met]
-                partly += [need for need in needs if source.is_narrower(need)]
-                needs = [need for need in needs if not source.is_narrower(need)]
+                needs = self._met[source]
             else:
-                needs = [need for need in [partly.pop(0)] if need not in met]
-            met.update(needs)
-            for other in (other for need in needs for other in self._waiting[need] if other in turn):
-                unmet[other] -= 1
-                if not unmet[other]:
-                    heapq.heappush(ready, turn[other])
+                needs = {partly.pop(0): False}
+            for need, is_partly in needs.items():
+                if is_partly and need not in met:
+                    partly.append(need)
+                elif need not in met:
+                    met.add(need)
+                    for other in filter(turn.__contains__, self._waiting[need]):
+                        unmet[other] -= 1
+                        if not unmet[other]:
+                            heapq.heappush(ready, turn[other])
         return dict(found)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -67,7 +67,7 @@ class Trial:
     opens: bool = False
     skips: bool = False
 
-    @property
+    @cached_property
     def lines(self) -> frozenset[int]:
         return frozenset().union(*(source.lines for source in self.used))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 import sympy as sp
@@ -94,6 +95,7 @@ class World:
         self.own, self.parameters = own, {s.head for s in own if s.body.func is Parameter}
         self._restated: set[Source] = set()
         self._settings = [line for line in self.lines if self.is_setting(line)]
+        self.is_cased = cache(self._is_cased)  # each plan asks it of every source
         transforms = (
             x for x in self.equations if is_quantity(x.left, ()) and x.right.has(sp.Sum, sp.Integral)
         )
@@ -169,7 +171,7 @@ class World:
     ) -> Plan:
         """For a test of that line: the model first, then earlier lines, then later ones."""
         number = line.number if line else 10**9
-        replaced = {key_of(s.head) for s in first if not indices_of(s.head)}
+        replaced, left_out = {key_of(s.head) for s in first if not indices_of(s.head)}, {number, *banned}
 
         def priority(source: Source) -> tuple[float, int] | None:
             if source in first:
@@ -177,7 +179,7 @@ class World:
             is_replaced = key_of(source.head) in replaced
             if not source.lines:
                 return 9 * is_replaced, 0
-            if is_replaced or source in self._restated or not source.lines.isdisjoint({number, *banned}):
+            if is_replaced or source in self._restated or not source.lines.isdisjoint(left_out):
                 return None
             if source.kind == GUESSED:
                 return 2.5, -max(source.lines)
@@ -193,7 +195,7 @@ class World:
 
         return self.planner.plan(priority)
 
-    def is_cased(self, line: Equality) -> bool:
+    def _is_cased(self, line: Equality) -> bool:
         return (
             line.is_aside or line.is_worded or any(x.paragraph == line.paragraph for x in self.settings(line))
         )
