@@ -3,6 +3,7 @@
 import dataclasses
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from math import inf
 from typing import Any, TypeVar
@@ -109,7 +110,10 @@ def _with_function(thing: T, call: sp.Expr, value: sp.Expr) -> T:
 def rebuilt(node: sp.Basic, parts: list[sp.Basic]) -> sp.Basic:
     if all(new is old for new, old in zip(parts, node.args, strict=True)):
         return node
-    if node.is_Pow and is_huge_power(*parts):
+    if node.is_Pow:
+        with suppress(OverflowError):  # as when SymPy factors a long number under a high root
+            if not is_huge_power(*parts):
+                return node.func(*parts)
         return sp.Pow(sp.UnevaluatedExpr(parts[0]), parts[1])
     if isinstance(node, sp.factorial | sp.RisingFactorial):
         return factorial_of(*parts)

@@ -1,8 +1,9 @@
 """The named quantities and conditions behind an expression, and what can be done to them together."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import sympy as sp
 
@@ -119,7 +120,15 @@ class System:
         for definition in self.definitions:
             if definition.inputs <= valued and not has_unknown_function(definition):
                 valued.update(definition.symbols)
-        return [condition for condition in self.conditions if condition.inputs <= valued]
+        found = (c if c.inputs <= valued else self._cancelled(c, valued) for c in self.conditions)
+        return [condition for condition in found if condition.inputs <= valued]
+
+    def _cancelled(self, condition: Condition, valued: set[sp.Symbol]) -> Condition:
+        """A load may hold a parameter that cancels, as it has from the formula."""
+        if isinstance(condition, Comparison) and condition.shown and valued & self.parameters(condition):
+            with suppress(LimitError, SingularError):
+                return replace(condition, left=_expanded(self, condition.left))
+        return condition
 
     def cases(self, variable: sp.Symbol | None = None) -> tuple[Comparison, ...]:
         """The inequalities, on the variable or on any, beyond which another formula takes over."""
@@ -321,3 +330,6 @@ def _at_enough_precision(test: Callable[[], None]) -> None:
 def require(conditions: Iterable[Condition]) -> tuple[Condition, ...]:
     """Enforce the conditions that hold numbers only, and return the rest."""
     return System((), tuple(conditions)).settled()[0].conditions
+
+
+_expanded = lru_cache(maxsize=16)(System.expanded)  # each point of a sweep asks again

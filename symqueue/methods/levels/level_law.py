@@ -9,7 +9,7 @@ from typing import Literal
 import sympy as sp
 
 from symqueue.basics import limits
-from symqueue.basics.errors import LimitError, SingularError
+from symqueue.basics.errors import LimitError, SingularError, UnstableError
 from symqueue.basics.trees import entries
 from symqueue.formulas.conditions import Condition, stable, unless_zero
 from symqueue.formulas.facts import NOTATION, Fact, Premise, Words, fact
@@ -76,6 +76,11 @@ class LevelLaw:
         layout = self.layout if chain is self.layout.chain else Layout(chain)
         limits.at_most(len(layout.lower), limits.BOUNDARY_STATES, "the number of states below the boundary")
         limits.at_most(len(layout.upper), limits.STATES, "the number of phases")
+        moves = (m for i in layout.upper for m in chain.moves((layout.boundary + 1, i)))
+        if layout.upper and not any(m.step < 0 or m.resets for m in moves):
+            raise UnstableError("the queue is unstable: it never gets shorter")
+        if not layout.lower:
+            raise LimitError("it never falls below the level from which its rates repeat")
         return MatrixRoute(self.book, layout, self._probabilities(layout), self.load)
 
     def _route(self, method: Method) -> KernelRoute | MatrixRoute:
