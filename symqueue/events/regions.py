@@ -104,10 +104,14 @@ EVERYWHERE = Region()
 
 @lru_cache(maxsize=4096)
 def _contradict(gaps: tuple[sp.Expr, ...]) -> bool:
-    """Whether Fourier–Motzkin elimination shows that they cannot all be at least 0."""
+    """Whether Fourier–Motzkin elimination shows that they cannot all be at least 0.
+
+    A product such as j² counts as one more variable.
+    """
     rows = {sp.expand(gap) for gap in gaps}
-    for x in sorted(set().union(*(row.free_symbols for row in rows)), key=sp.default_sort_key):
-        slopes = {row: row.coeff(x) for row in rows}
+    terms = {x for row in rows for x in row.as_coefficients_dict() if not x.is_number}
+    for x in sorted(terms, key=sp.default_sort_key):
+        slopes = {row: row.as_coefficients_dict().get(x, 0) for row in rows}
         rising, falling = [r for r in rows if slopes[r] > 0], [r for r in rows if slopes[r] < 0]
         rows = {r for r in rows if slopes[r] == 0} | {
             a / slopes[a] - b / slopes[b] for a in rising for b in falling

@@ -4,7 +4,8 @@ import inspect
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
-from functools import lru_cache
+from contextlib import suppress
+from functools import cache, lru_cache
 from typing import Any, cast
 
 import sympy as sp
@@ -32,7 +33,9 @@ _QUERY = re.compile(r"(?<![\w\\])(?:E|P|Var|rate|pdf)\s*\[(?:[^\[\]]|\[[^\[\]]*\
 
 
 class ModelSubject:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, text: str = "") -> None:
+        """`text` is all that the user wrote about the model."""
+        self._text, self.spoken_of = text, cache(self._spoken_of)
         self._spellings = {name_of(name): name for name in model.measures()}  # a query p0 is read as p_0
         self.model, self.measures = model, tuple(self._spellings)
         self._laws = {law.name: law for law in Interior(model).general_laws}
@@ -45,6 +48,16 @@ class ModelSubject:
 
     def names(self) -> Collection[str]:
         return self._names
+
+    def _spoken_of(self) -> list[Formula]:
+        """A queue of events has no quantities but those of its formulas, as ρ is in its mean number."""
+        words = {word.replace("_", "") for word in re.findall(r"[A-Za-z]\w*", re.sub("[{}]", "", self._text))}
+        named = [name for name in self.measures if name.replace("_", "") in words]
+        found = []
+        for name in (named or ["mean_number"]) if isinstance(self.model, EventQueue) and words else ():
+            with suppress(InputError):
+                found.append(self.formula(name, (), {}))
+        return found
 
     def takes_arguments(self, name: str) -> bool:
         return name in self.measures and bool(
@@ -176,6 +189,8 @@ def check(
         claim, queries = _with_queries_named(claim, model)
         where = {**queries, **(where or {})}
     notation = notation_of(where, functions, model)
-    subject = ModelSubject(model) if model is not None else None
+    texts = [claim, *_listed(assume, "assume"), *(where or {}).values()]
+    written = " ".join(str(x) for x in texts if isinstance(x, str | sp.Basic))
+    subject = ModelSubject(model, written) if model is not None else None
     with working("checking"):
         return Checker(subject, notation, _listed(assume, "assume"), seconds).check(claim)

@@ -321,7 +321,8 @@ class Interior:
         """The number 1 under the model's conditions. An unstable queue still has claims about its load."""
         model = self.model
         is_unstable = bool(model._steady) and model.stability_condition().expr is sp.false
-        return model._formula("one", Result(sp.S.One), *(() if is_unstable else model._steady))
+        one = model._formula("one", Result(sp.S.One), *(() if is_unstable else model._steady))
+        return formula_of(replace(body_of(one), explain=None))
 
 
 def _shown(value: Any) -> Line:

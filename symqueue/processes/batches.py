@@ -115,7 +115,12 @@ class GeneralBatch(General, Batch):
     def _conditions(self, place: str) -> list[Condition]:
         mean = moment_of(self, 1)
         complaint = f"{place}{self.name}_1 is {{}}, but a batch has at least one member"
-        return [Comparison(mean, ">=", sp.S.One, complaint), *super()._conditions(place)]
+        # For whole numbers, (X - k)(X - k - 1) is never negative.
+        whole = f"{place}no law on whole numbers has these moments: {self.name}_2 is too small"
+        spread = (
+            Comparison(moment_of(self, 2), ">=", (2 * k + 1) * mean - k * (k + 1), whole) for k in (1, 2)
+        )
+        return [Comparison(mean, ">=", sp.S.One, complaint), *super()._conditions(place), *spread]
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,6 +1,6 @@
 """Waits with batches, pauses, restarts, slots and abandonment, and numbers for such queues."""
 
-from math import exp
+from math import exp, isnan
 
 import pytest
 import sympy as sp
@@ -262,3 +262,35 @@ def test_the_wait_of_gi_m_1_with_an_n_policy_obeys_littles_law():
     )
     policy = queue(*events, serving="n >= 1 and k == 1", k="0..1")
     assert number(policy.wait_moment(1)) == pytest.approx(number(policy.mean_wait()), rel=1e-10)
+
+
+def test_a_fixed_time_that_is_given_the_value_0_keeps_its_atom():
+    for model in (sq.M_G_1(1, "deterministic(d)"), queue(arrival(rate=1), service("deterministic(d)"))):
+        assert number(model.sojourn_cdf(0).subs(d=0)) == 1
+
+
+def test_a_sweep_tests_a_load_in_which_a_parameter_cancels():
+    events = (
+        event("arrival", "k >= 1", "n += 1", rate="lambda"),
+        event("service", "n >= 1 and k >= 1", "n -= 1, k -= 1", rate="mu"),
+        event("delivery", "k <= 1", "k += 3", rate="nu"),
+    )
+    mean = sq.Queue({"n": "0..", "k": "0..4"}, events, start={"n": 0, "k": 4}).ask("E[n]")
+    with pytest.warns(sq.SymqueueWarning, match="unstable"):
+        assert isnan(mean.lambdify()(lambda_=7, mu=1))
+
+
+def test_batches_that_make_up_for_each_service_are_unstable():
+    events = [
+        {"name": "first", "when": "n == 0", "probability": 1, "then": "n += geometric(1/2)"},
+        {"name": "both", "when": "n >= 1", "probability": 1, "then": "n += geometric(1/2) - 1"},
+    ]
+    with pytest.raises(sq.UnstableError):
+        sq.Queue({"n": "0.."}, events, time="discrete").ask("E[n]")
+
+
+def test_a_long_decimal_under_a_high_root_has_a_value():
+    events = [event("arrival", "n < 2", "n += 1", rate="a"), service("gamma(k, 3.1)")]
+    chance, a = sq.Queue({"n": "0..2"}, events).ask("P[n == 0]"), 0.12040816326530612
+    none = (3.1 / (3.1 + a)) ** 0.13
+    assert number(chance.subs(k=0.13, a=a)) == pytest.approx(none / (none + a * 0.13 / 3.1), rel=1e-12)

@@ -50,10 +50,11 @@ class Meanings:
         self._pending: list[str] = []
 
     def look_up(self, name: str) -> None:
-        """A name that has no other meaning may be a quantity of one of the notation's formulas."""
-        if self._formulas and name not in self.names and name not in self.parameters:
+        """A name that has no other meaning may be a quantity of one of the formulas that are spoken of."""
+        if name not in self.names and name not in self.parameters:
             quantities = self.notation.quantities
-            quantities |= {name_of(s): f for f in reversed(self._formulas) for s in f.where}
+            formulas = [*self._formulas, *(self.subject.spoken_of() if self.subject else ())]
+            quantities |= {name_of(s): f for f in reversed(formulas) for s in f.where}
             self.names |= quantities.keys() - self.parameters
 
     def vocabulary(self, own: Collection[str] = ()) -> Vocabulary:
@@ -199,7 +200,7 @@ class Meanings:
             given = [(key, stand_ins.get(v, v)) for key, v in values]
             formula = derive([v for key, v in given if not key], {key: v for key, v in given if key})
             setting.define(*(explicit(s, v) for v, s in stand_ins.items()))
-            return setting.absorbed(formula)
+            return setting.absorbed(formula, symbols_in([v for _, v in given]))
 
         return self._remembered((name, arguments), f"{name}{arguments}", compute)
 

@@ -21,7 +21,7 @@ from symqueue.formulas.system import System
 from symqueue.printing.lines import Line, Statement
 from symqueue.reading.operations import scalar
 
-_MOMENTS = 20
+_MOMENTS, _NEAR_LEVELS = 20, 3
 _SIDE_PROOF_SECONDS = 1.0
 
 
@@ -151,8 +151,11 @@ class Setting:
         if not self.indices:
             self.notes += (parts,)
 
-    def absorbed(self, given: Derived) -> sp.Basic:
-        """The formula's value, in terms of quantities that are added to the system."""
+    def absorbed(self, given: Derived, arguments: Collection[sp.Symbol] = ()) -> sp.Basic:
+        """The formula's value, in terms of quantities that are added to the system.
+
+        `arguments` are the symbols in the arguments of a call.
+        """
         formula = body_of(given)
         formula = formula.renamed({s: symbol(s.name) for s in formula.known if s != symbol(s.name)})
         if values := {s: value for s, value in self.fixed.items() if s in formula.known}:
@@ -160,11 +163,32 @@ class Setting:
         if is_condition(formula.expr):
             raise InputError("a condition has no value; write the inequality itself")
         self.namer.taken |= {name_of(s) for s in formula.known}
+        earlier = set(self.system.conditions)
         self.system, changes = self.system.merged(formula.system, self.namer)
+        new = (c for c in self.system.conditions if c not in earlier and c.inputs & set(arguments))
+        bounds = [c for c in new if isinstance(c, Comparison) and c.relation == ">=" and not self.is_bound(c)]
+        self.keep([c for c in self.system.conditions if c not in bounds])
+        for bound in sorted(bounds, key=lambda c: c.error is not SingularError):
+            self._within_range(bound, arguments)
         for condition in self.system.conditions:
             if isinstance(condition, Comparison) and condition.error is SingularError:
                 self._leave_out_low_levels(condition)
         return substituted(formula.expr, changes)
+
+    def _within_range(self, bound: Comparison, arguments: Collection[sp.Symbol]) -> None:
+        """The formula of P(j - 1) needs j ≥ 1. Where the user gave j a range, the rest of it counts too."""
+        has_cases, model = bound.error is SingularError, self.context.subject
+        gap = sp.expand(bound.left if has_cases and bound.right.is_Integer else bound.gap)
+        stated = symbols_in(self.context.assumptions) - set(model.parameters if model else ())
+        if not self.proves(gap, ">="):
+            if has_cases and stated & bound.inputs & set(arguments):
+                most = next((k for k in range(1, _NEAR_LEVELS + 1) if self.proves(gap + k, ">=")), None)
+                near = [assumed(gap, "=", -k) for k in range(1, (most or _NEAR_LEVELS) + 1)]
+                far = [] if most else [assumed(gap, "<", -_NEAR_LEVELS)]
+                self.split(assumed(gap, ">=", shown=not bound.shown), *near, *far)
+            elif not (gap.is_Symbol or bound.shown):
+                self.require(assumed(gap, ">=", shown=True))
+        self.require(bound)
 
     def _leave_out_low_levels(self, start: Comparison) -> None:
         """A formula may hold from some level on. The levels below it are cases of their own."""

@@ -193,6 +193,11 @@ class WorkloadTimes:
             )
         return 1 - self.workload.load if set(view.weights) == {1} else _weighted(view.weights, empty)
 
+    def _lasting(self, view: View) -> tuple[Condition, ...]:
+        """A fixed time that is a symbol puts no mass at 0, until it is given the value 0."""
+        delays = (p.delay for row in self.kernel.pieces for p in row if p.is_atom and view.with_service)
+        return tuple(unless_zero(d, "a fixed time is 0") for d in dict.fromkeys(delays) if not d.is_number)
+
     def _atom(self, view: View, value: sp.Expr) -> Fact:
         whole, function = self._whole(view), self._function(view, sp.S.Zero)
         masses = [mass_at_zero(row) if view.with_service else 1 for row in self.kernel.pieces]
@@ -212,7 +217,7 @@ class WorkloadTimes:
         conditions = (*view.conditions, not_negative(time, "the time"))
         if time == 0:
             atom = self._at_zero(view)
-            return Result(atom, lambda: self._atom(view, atom), (), conditions)
+            return Result(atom, lambda: self._atom(view, atom), (), (*conditions, *self._lasting(view)))
         variable = time if time.is_Symbol else self.book.dummy("t")
         if found := self._closed_form(view, variable):
             value = substituted(found.cdf, {variable: time})
@@ -232,11 +237,12 @@ class WorkloadTimes:
         inverse = self._inverse(view, self.book.name(f"F_{view.stem}"), time)
         words = (f"The distribution function of the {view.noun} has no short form. It is the inverse of",)
         cited = cache(lambda: self._cited(view, words, INVERSION, inverse, inverse.kernel))
-        return Result(inverse.symbols[0], cited, (inverse,), conditions)
+        return Result(inverse.symbols[0], cited, (inverse,), (*conditions, *self._lasting(view)))
 
     def quantile(self, view: View, level: sp.Expr) -> Result:
         time, name = self.book.dummy("t"), self.book.name(f"t_{view.stem}")
         found, conditions = self._closed_form(view, time), (*view.conditions, *quantile_conditions(level))
+        conditions += self._lasting(view)
         function = self.book.dummy("F")
         inner = () if found else (self._inverse(view, function, time),)
         definition: Definition

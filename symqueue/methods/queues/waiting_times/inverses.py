@@ -23,7 +23,7 @@ from symqueue.methods.queues.waiting_times.stay import Stay, defined_by
 from symqueue.methods.workload.views import quantile_conditions
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import Transform
-from symqueue.processes.laws import moment_of
+from symqueue.processes.laws import Deterministic, moment_of
 from symqueue.solvers.distribution import Quantile
 from symqueue.solvers.residues import single_exponential, sum_of_residues
 
@@ -109,6 +109,13 @@ def _first(
     raise NoClosedForm("; ".join(dict.fromkeys(filter(None, reasons))))
 
 
+def _lasting(stay: Stay, found: Result) -> Result:
+    """A fixed time that is a symbol may yet be given the value 0."""
+    lengths = (law.d for law in stay.route.rules.laws if isinstance(law, Deterministic))
+    apart = (unless_zero(d, "a fixed time is 0") for d in lengths if not d.is_number)
+    return replace(found, conditions=(*found.conditions, *apart))
+
+
 def cdf(stays: Iterable[Stay], time: sp.Expr, name: sp.Symbol) -> Result:
     def closed(rational: Rational) -> Result:
         if time.is_Symbol:
@@ -135,7 +142,7 @@ def cdf(stays: Iterable[Stay], time: sp.Expr, name: sp.Symbol) -> Result:
     def other(stay: Stay) -> Result:
         found = stay.cdf(time, name)
         if time == 0 and stay.is_never_zero:
-            return asserted(MODEL, f"The {stay.noun} is never 0:", name, time, found)
+            return _lasting(stay, asserted(MODEL, f"The {stay.noun} is never 0:", name, time, found))
         return _apart_from_zero(found, time) if stay.is_never_zero else found
 
     found = _first(stays, closed, other)
@@ -163,7 +170,7 @@ def quantile(stays: Iterable[Stay], level: sp.Expr, name: sp.Symbol) -> Result:
         means = [moment_of(event.clock, 1) for event in stay.route.rules.events if event.clock]
         scale = sp.Add(*(mean for mean in means if mean.is_number)) or sp.S.One  # where the search begins
         definition = Quantile((name,), function, time, inner, level, least, stay.jumps, scale)
-        return found_from(at_zero, definition)
+        return _lasting(stay, found_from(at_zero, definition))
 
     return _first(stays, closed, other)
 
