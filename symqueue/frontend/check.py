@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, cast
 
 import sympy as sp
@@ -35,7 +35,7 @@ _QUERY = re.compile(r"(?<![\w\\])(?:E|P|Var|rate|pdf)\s*\[(?:[^\[\]]|\[[^\[\]]*\
 class ModelSubject:
     def __init__(self, model: Model, text: str = "") -> None:
         """`text` is all that the user wrote about the model."""
-        self._text, self.spoken_of = text, cache(self._spoken_of)
+        self._text = text
         self._spellings = {name_of(name): name for name in model.measures()}  # a query p0 is read as p_0
         self.model, self.measures = model, tuple(self._spellings)
         self._laws = {law.name: law for law in Interior(model).general_laws}
@@ -49,7 +49,8 @@ class ModelSubject:
     def names(self) -> Collection[str]:
         return self._names
 
-    def _spoken_of(self) -> list[Formula]:
+    @cached_property
+    def spoken_of(self) -> list[Formula]:
         """A queue of events has no quantities but those of its formulas, as ρ is in its mean number."""
         words = {word.replace("_", "") for word in re.findall(r"[A-Za-z]\w*", re.sub("[{}]", "", self._text))}
         named = [name for name in self.measures if name.replace("_", "") in words]

@@ -53,7 +53,7 @@ class Meanings:
         """A name that has no other meaning may be a quantity of one of the formulas that are spoken of."""
         if name not in self.names and name not in self.parameters:
             quantities = self.notation.quantities
-            formulas = [*self._formulas, *(self.subject.spoken_of() if self.subject else ())]
+            formulas = [*self._formulas, *(self.subject.spoken_of if self.subject else ())]
             quantities |= {name_of(s): f for f in reversed(formulas) for s in f.where}
             self.names |= quantities.keys() - self.parameters
 
