@@ -171,10 +171,9 @@ class _Elimination:
                 for coefficient in reversed(
                     self.field.coefficients(polynomial, self.field.atoms[pivot.variable])
                 ):
-                    result, scale = (
-                        times(coefficient, scale) - times(result, pivot.constant),
-                        times(scale, pivot.slope),
-                    )
+                    common = result.gcd(pivot.slope)  # often the whole slope, which spares long products
+                    scale = times(scale, pivot.slope / common)
+                    result = times(coefficient, scale) - times(result / common, pivot.constant)
                 polynomial = reduced(self.field, _without(result, pivot.slope), self.relations)
                 degrees = polynomial.degrees()
         return polynomial

@@ -207,3 +207,31 @@ def test_a_model_must_mean_the_same_by_a_name():
     assert sq.check(formula, tandem("y", "x")).verdict == "refuted"
     assert sq.check(mean_number().subs(mu=2), renewal()).verdict == "proved"
     assert sq.check(mean_number().subs(mu="2*mu"), renewal()).verdict == "refuted"
+
+
+def test_a_queue_with_five_general_laws_is_proved():
+    """Two stages of service, feedback, retrials, working vacations and disasters. Its last rows are long."""
+
+    def either(when, then, otherwise, else_then, chance="1"):
+        pairs = (when, then), (otherwise, else_then)
+        return [{"when": guard, "then": change, "probability": chance} for guard, change in pairs]
+
+    leaves = "n >= 1", "k = free", "n == 0", "k = away"
+    rates = [
+        ("k == free or k == away", "lambda", either("k == free", "k = first", "k == away", "k = slow")),
+        ("k != free and k != away", "lambda*q", "n += 1"),
+        ("k == away or k == slow", "theta", either("k == away", "k = free", "k == slow", "k = first")),
+        ("k == first or k == second", "alpha", "k = broken"),
+    ]
+    clocks = [
+        ("k == free and n >= 1", "a", "n -= 1, k = first"),
+        ("k == first", "h", "k = second"),
+        ("k == second", "g", [{"then": "n += 1, k = free", "probability": "p"}, *either(*leaves, "1 - p")]),
+        ("k == slow", "v", either(*leaves)),
+        ("k == broken", "r", "k = free"),
+    ]
+    events = [{"when": when, "rate": rate, "then": then} for when, rate, then in rates]
+    events += [{"when": when, "after": f"general({law})", "then": then} for when, law, then in clocks]
+    phases = ["free", "first", "second", "away", "slow", "broken"]
+    queue = sq.Queue({"n": "0..", "k": phases}, [{"name": f"e{k}", **e} for k, e in enumerate(events)])
+    assert sq.check(queue.ask("E[n]"), time_limit=60).verdict == "proved"
