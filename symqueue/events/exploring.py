@@ -9,6 +9,7 @@ from math import inf
 import numpy as np
 import sympy as sp
 
+from symqueue.arithmetic.algebra import tidied
 from symqueue.arithmetic.doubles import NotVectorised
 from symqueue.basics.errors import InputError, LimitError, clip
 from symqueue.basics.trees import expressions, substituted, with_entry
@@ -60,7 +61,7 @@ def _mass(law: Batch, k: int) -> Exact:
 @lru_cache(maxsize=4096)
 def _tail(law: Batch, k: int) -> Exact:
     """The probability of k or more."""
-    return _total([_tail(law, k - 1), -_mass(law, k - 1)]) if k > law.least else 1
+    return from_sympy(tidied(as_sympy(_tail(law, k - 1)) - law.mass(k - 1))) if k > law.least else 1
 
 
 def law_in(law: Batch, symbols: Sequence[sp.Symbol]) -> Callable[[Point], Batch]:

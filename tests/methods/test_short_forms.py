@@ -277,3 +277,16 @@ def test_in_terms_of_through_a_root(two_state, point):
 def test_in_terms_of_refuses(quantities, message):
     with pytest.raises(sq.InputError, match=message):
         sq.M_G_1("lambda", "exponential(mu)").mean_number().in_terms_of(quantities)
+
+
+@pytest.mark.parametrize("query, most", [("P[n == 0 and k == 1]", 60), ("E[n]", 85)])
+def test_a_square_root_hides_no_common_factor(query, most):
+    """Two-state MMPP/D/1. With equal rates it is M/D/1, at which the printed form must not be 0/0."""
+    events = [{"name": "service", "when": "n >= 1", "after": "deterministic(d)", "then": "n -= 1"}]
+    for k in (1, 2):
+        events.append({"name": f"in{k}", "when": f"k == {k}", "rate": f"lambda_{k}", "then": "n += 1"})
+        events.append({"name": f"turn{k}", "when": f"k == {k}", "rate": f"eta_{k}", "then": f"k = {3 - k}"})
+    formula = sq.Queue({"n": "0..", "k": "1..2"}, events).ask(query)
+    point = {"lambda_1": 1, "lambda_2": 1, "eta_1": 2, "eta_2": 3, "d": "1/2"}
+    assert printed_value(formula, point) == pytest.approx(3 / 4 if query == "E[n]" else 1 / 2 * 3 / 5)
+    assert printed_letters(formula) <= most

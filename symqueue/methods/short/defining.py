@@ -32,6 +32,10 @@ class Definer:
         for usable in (known, pinned) if len(pinned) < len(known) else (known,):
             value = survey.writer(usable, survey.divisors.polynomials).written(field.opened[name], 1)
             found.append(explicit(name, joined_powers(value)))
+        if name in survey.closed:  # a square root may hide a common factor
+            writer = survey.writer(survey.known(survey.field, name), survey.divisors.polynomials)
+            forms = survey.field.by_quadratics(survey.field.opened[name])
+            found += (explicit(name, joined_powers(writer.written(form, 1))) for form in forms)
         is_circular = any(survey.rank.get(x, -1) >= survey.rank[name] for d in found for x in d.inputs)
         return found[:1] if is_circular else found
 

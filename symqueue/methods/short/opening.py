@@ -1,6 +1,6 @@
 """A formula's named quantities, written out as exact rational functions of what cannot be opened."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from math import prod
 
 import sympy as sp
@@ -9,11 +9,11 @@ from symqueue.arithmetic.algebra import Field, Polynomial, Quotient, atoms_of
 from symqueue.basics.errors import LimitError
 from symqueue.basics.trees import expressions
 from symqueue.formulas.definitions import Definition, Explicit
-from symqueue.formulas.reduction import Relation, primitive, reduced
+from symqueue.formulas.reduction import Relation, equivalent_forms, primitive, reduced
 from symqueue.solvers.linear import LinearSystem
 from symqueue.solvers.roots import Root
 
-_MOST_TERMS = 2500
+_MOST_TERMS, _MOST_REDUCED_TERMS = 2500, 200
 _HIGHEST_DEGREE = 60  # past it one gcd can take minutes, and FLINT does not heed Ctrl-C
 _MOST_DETERMINANT_TERMS = 10**7
 
@@ -98,6 +98,15 @@ class Opening(Field):
     def is_algebraic(self, polynomial: Polynomial, root: sp.Expr) -> bool:
         atoms = self.atoms_in(polynomial)
         return root in atoms and not any(atom != root and atom.has(root) for atom in atoms)
+
+    def by_quadratics(self, value: Quotient) -> Iterator[Quotient]:
+        """Equal values, by the equation of each root of degree 2 that this one holds."""
+        held = self.atoms_in(value.above) + self.atoms_in(value.below)
+        for root, polynomial in self.relations.items():
+            is_quadratic = self.is_algebraic(polynomial, root) and self.degree(polynomial, root) == 2
+            if is_quadratic and root in held and size(value) < _MOST_REDUCED_TERMS:
+                for k in (1, -1) if root.is_Pow else (1,):  # a square root may be shorter below the bar
+                    yield next(equivalent_forms(self, value**k, Relation(root, polynomial))) ** k
 
     def holds(self, expression: sp.Expr) -> bool:
         parts = ([part for part, _ in _power_parts(atom)] or [atom] for atom in atoms_of([expression]))

@@ -17,12 +17,11 @@ from symqueue.basics.trees import entries, larger_than, substituted, symbols_in
 from symqueue.formulas.body import Body
 from symqueue.formulas.conditions import Comparison
 from symqueue.formulas.definitions import Definition, Explicit
-from symqueue.formulas.reduction import Relation, equivalent_forms
 from symqueue.formulas.system import System
 from symqueue.methods.short.defining import Definer
 from symqueue.methods.short.length import LETTER, length, printed_length
 from symqueue.methods.short.naming import Draft
-from symqueue.methods.short.opening import Opening, size
+from symqueue.methods.short.opening import Opening
 from symqueue.methods.short.root_factors import with_least_polynomials
 from symqueue.methods.short.spelling import Ratios, joined_powers, named_inside
 from symqueue.methods.short.survey import Survey
@@ -30,7 +29,7 @@ from symqueue.methods.short.trades import Chart, Trader
 from symqueue.methods.short.writing import Writer
 from symqueue.solvers.roots import Root
 
-_MOST_REDUCED_TERMS, _FINALISTS = 200, 3
+_FINALISTS = 3
 _PROVISO = 20 * LETTER  # a form that holds everywhere is worth this much
 
 
@@ -65,11 +64,7 @@ class _Search:
         for field in self.survey.openings:
             if field is whole or not (field(target) - value).above.is_zero():
                 yield field, field(target)
-        held = whole.atoms_in(value.above) + whole.atoms_in(value.below)
-        for root, polynomial in whole.relations.items():
-            is_quadratic = whole.is_algebraic(polynomial, root) and whole.degree(polynomial, root) == 2
-            if is_quadratic and root in held and size(value) < _MOST_REDUCED_TERMS:
-                yield whole, next(equivalent_forms(whole, value, Relation(root, polynomial)))
+        yield from ((whole, form) for form in whole.by_quadratics(value))
 
     def _forms(self, target: sp.Expr, depth: int) -> Iterator[tuple[sp.Expr, Ratios]]:
         """Equal forms, each with the new ratios that it uses. Only the likeliest are written with care."""
