@@ -1,6 +1,7 @@
 """The user's own equations. Values are textbook formulas, or come from a chain that is cut off and solved."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -269,3 +270,22 @@ def test_a_zero_on_the_edge_cancels_only_in_a_closed_region():
     assert constant("|z| <= 1").expr == 1
     with pytest.raises(sq.InputError, match="on the edge"):
         constant("|z| < 1")
+
+
+POWER_LAW = "(k + a) q_{k+1} = (k + 1) q_k, k >= 0"  # Yule and Simon's law, with a tail like k^(1 - a)
+
+
+def test_a_power_law_is_solved_where_it_can_be_summed():
+    first, mean = map(law(POWER_LAW).ask, ("q_0", MEAN))
+    assert (value(first, a=4), value(mean, a=4)) == pytest.approx((2 / 3, 1))
+    for a in ("1/2", "3/2", 2):
+        for attempt in (partial(first.subs, a=a), partial(law(POWER_LAW.replace("a", str(a))).ask, "q_0")):
+            with pytest.raises(sq.UnstableError, match="too heavy"):
+                attempt()
+    with pytest.raises(sq.UnstableError, match="too heavy"):
+        law("(k + 1) q_{k+1} = (k + a) q_k, k >= 1", "q_1 = b q_0").ask("q_0")
+
+
+def test_a_recurrence_that_loses_its_last_member_binds_the_earlier_ones():
+    with pytest.raises(sq.InputError, match="conflict"):
+        sq.Equations(["q_0 = 1", "(k - 2) q_{k+1} = q_k, k >= 0"], ["q_k"]).ask("q_1")

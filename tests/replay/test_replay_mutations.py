@@ -285,3 +285,31 @@ def test_a_model_that_events_cannot_state_is_not_compared():
     processor = sq.M_MMPP_1(1, [4, 5], [[0.75, 0.25], [0.5, 0.5]], capacity=2, switches_at="arrival")
     assert sq.check(queue("one server").ask("E[n]"), processor).verdict == "undecided"
     assert sq.check(processor.mean_number(), queue("one server")).verdict == "undecided"
+
+
+@pytest.mark.parametrize("query", ["rate[vip]", "E[count[vip] at first n == 2]", "P[n == 0 at done]"])
+def test_an_event_in_the_query_is_the_models_event_of_that_name(query):
+    def model(first, second, last):
+        events = [
+            {"name": first, "when": "n < 3", "rate": "a", "then": "n += 1"},
+            {"name": second, "when": "n < 3", "rate": "b", "then": "n += 1"},
+            {"name": last, "when": "n >= 1", "rate": "mu", "then": "n -= 1"},
+        ]
+        return sq.Queue({"n": "0..3"}, events)
+
+    formula = model("vip", "plain", "done").ask(query)
+    assert sq.check(formula, model("x", "y", "z"))["model"]
+    assert sq.check(formula, model("done", "vip", "plain")).verdict == "refuted"
+
+
+def test_a_label_in_the_query_is_the_models_label_of_that_name():
+    def cycle(*labels):
+        moves = enumerate(zip(labels, (*labels[1:], labels[0]), strict=True), 1)
+        events = [
+            {"name": f"e{k}", "when": f"s == {a}", "rate": k, "then": f"s = {b}"} for k, (a, b) in moves
+        ]
+        return sq.Queue({"s": list(labels)}, events)
+
+    formula = cycle("idle", "busy", "down").ask("P[s == busy]")
+    assert sq.check(formula, cycle("down", "busy", "idle")) and sq.check(formula, cycle("x", "y", "z"))
+    assert sq.check(formula, cycle("idle", "down", "busy")).verdict == "refuted"

@@ -107,7 +107,7 @@ class _Attempt:
             for s, use in self.system.members((mentioned, own))
         ]
 
-    def objection(self, zeros: Sequence[bool]) -> InputError | None:
+    def objection(self, zeros: Sequence[bool], growing: int) -> InputError | None:
         """Why there is no solution. Each zero that the solver does not find needs a free constant."""
         rows = list(chain(*self.rounds(Row(self.stated[0], {}), ONE, self.with_members(()), self.method)))
         constants = {x for row in self.moving for x in unknowns_of(row.form) if not x.atoms(sp.Dummy)}
@@ -122,12 +122,16 @@ class _Attempt:
             return InputError(
                 "the equations conflict" + ", or their moments are infinite" * bool(self.moving)
             )
-        lacking = zeros.count(False) > (len(constants) - len(fixing.solved)) * self.kernel.is_algebraic
-        if is_refuted or lacking:
+        free = len(constants) - len(fixing.solved)
+        if is_refuted or zeros.count(False) > free * self.kernel.is_algebraic:
             return UnstableError(
                 "the equations conflict: their kernel has a zero that cannot cancel, so they have no finite"
                 " solution, as in an unstable queue"
             )
+        # The constant of integration leaves a growing solution out, unless the series at 0 has used it up.
+        at_0 = (x.point == (0,) if isinstance(x, Transform) else self.system.series for x in constants)
+        if growing > free and (self.kernel.is_singular_at_0 or any(at_0)):
+            return UnstableError("the solution has a tail too heavy to sum, unless by chance it breaks off")
         return None
 
 
@@ -140,16 +144,16 @@ def _usual_case(system: Transformed, asked: set[sp.Symbol]) -> tuple[_Attempt, W
     if not points:
         raise InputError("no positive values of the parameters were found that meet the assumptions")
     zeros = {case: list(first.kernel.zeros_at(sample)) for case, sample in points.items()}
-    case, *others = sorted(points, key=lambda own: len(zeros[own]))
+    case, *others = sorted(points, key=lambda own: (len(zeros[own]), own.growing))
     chosen = _Attempt(system, asked, points[case].seed)
     if not given.has_edge and chosen.kernel.is_zero_on_edge(points[case]):
         raise InputError("the kernel has a zero on the edge of the region; with <= or >=, that cancels too")
-    if objection := chosen.objection(zeros[case]):
+    if objection := chosen.objection(zeros[case], case.growing):
         raise objection
     chosen.method.cancels = given.is_declared
     rivals = [other for other in others if other.signs != case.signs]
     is_only = len(rivals) <= _MOST_CASES and all(
-        _Attempt(system, asked, points[other].seed).objection(zeros[other]) for other in rivals
+        _Attempt(system, asked, points[other].seed).objection(zeros[other], other.growing) for other in rivals
     )
     conditions = (
         *given.conditions,

@@ -192,10 +192,20 @@ class Transformed:
                 0,
             )
 
+    def _gaps(self, family: Family) -> Iterator[int]:
+        """The indices at which a recurrence does not give its last member, and so binds the earlier ones."""
+        k = family.spans[0].index
+        terms = self.given.terms(family.statement.right - family.statement.left)
+        last = max((x for x in terms if x != ONE), key=lambda x: _shifted(x, k)[1])
+        yield from (
+            int(j) for j in sp.Poly(sp.numer(sp.together(terms[last])), k).ground_roots() if j.is_Integer
+        )
+
     def members(self, mentioned: object) -> Iterator[tuple[Statement, Use]]:
-        """The recurrences at each index up to the last member that is mentioned."""
+        """The recurrences at each index up to the last member that is mentioned, or that drops out."""
         held = {x for x in symbols_in(mentioned) if self.given.is_unknown(x)}
         last = max((int(j) for x in held for j in x.name.split("_")[1:] if j.isdigit()), default=0)
+        last = max([last, *(k for family in self.families.values() for k in self._gaps(family))])
         limits.at_most(last * bool(self.families), MOST_EQUATIONS, "the index of a member")
         for i, family in self.families.items():
             (span,) = family.spans

@@ -40,10 +40,14 @@ ZERO = sp.S.Zero
 
 @dataclass(frozen=True)
 class Case:
-    """The `signs` of the kernel's tests, and for each of its factors the number of zeros inside."""
+    """The `signs` of the kernel's tests, and for each of its factors the number of zeros inside.
+
+    `growing` counts the homogeneous solutions that are infinite at the origin, and so must be absent.
+    """
 
     signs: tuple[int, ...]
     counts: tuple[int, ...]
+    growing: int
 
 
 class Kernel:
@@ -54,6 +58,8 @@ class Kernel:
         self.factors: dict[sp.Expr, bool] = {}  # and whether the solver can cancel its zeros
         self.is_algebraic, self.order_at_0, self.exponents = True, 0, list[sp.Expr]()
         self.is_strict = True  # whether a zero that cannot cancel rules out every solution
+        self._logarithms = 0  # which stand in for the power 0
+        self.is_singular_at_0 = False  # whether a homogeneous solution is no power series
         for block in blocks(rows, self.x):
             calls = free_calls(block, self.x)
             highest = {call.name: call for call in sorted(calls, key=lambda call: call.orders)}
@@ -92,7 +98,12 @@ class Kernel:
                 return self.ring.factored(self.ring.taken_at(ratio, {self.x: point}))
             return ZERO
 
-        self.exponents += filter(None, [exponent_at(self.argument.origin)])
+        if exponent := exponent_at(origin := self.argument.origin):
+            self.exponents.append(exponent)
+        else:
+            self._logarithms += self.ring.taken_at(row.form[slope], {self.x: origin}).above.is_zero()
+        at_0 = exponent_at(ZERO) if self.argument.is_whole else ZERO
+        self.is_singular_at_0 |= not (at_0.is_Integer and at_0 >= 0)
         for factor in list(self.factors) if len(row.form) == 2 else ():
             if zero := explicit_roots(self.ring, self.ring(factor).above, self.x):
                 exponent = exponent_at(zero[0])
@@ -131,6 +142,7 @@ class Kernel:
         return Case(
             tuple(settled_sign(sample(test)) for test in self.tests),
             tuple(len(zeros_inside(own, self.argument.is_whole)) for own in lists),
+            self._logarithms + sum(settled_sign(sample(exponent)) < 0 for exponent in self.exponents),
         )
 
     def zeros_at(self, sample: Sample) -> Iterator[bool]:
@@ -174,6 +186,8 @@ class Kernel:
                 error = InputError if sign_of(exponent) < 0 else SingularError
                 yield Comparison(exponent, "<", ZERO, "the formula is for positive parameters", error)
                 continue
+            if not sign_of(exponent) > 0:
+                yield Comparison(exponent, ">", ZERO, "the formula is for a tail that falls", SingularError)
             complaint = f"the moment of order {order} is infinite: the solution has the exponent {{}}"
             yield Comparison(exponent, ">", sp.Integer(order), complaint, InputError, True)
         if not self.is_algebraic:

@@ -3,17 +3,18 @@
 They do if they give every exponential test function the same drift, in each state that can be reached.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import partial
-from itertools import permutations, product
+from itertools import chain, permutations, product
 
 import sympy as sp
 
 from symqueue.basics.trees import Vector, substituted, symbols_in
 from symqueue.checking.clock import Clock
 from symqueue.events.premises import Inquiry
-from symqueue.events.rules import Event, Rules, Variable
+from symqueue.events.rules import Event, Query, Rules, Variable
 from symqueue.events.stages import with_plain_rates
 from symqueue.events.turns import in_turns
 from symqueue.replay.interpreter.exponentials import Terms
@@ -35,11 +36,10 @@ def likeliest_pair(ours: Sequence[Rules], theirs: Sequence[Rules]) -> tuple[Rule
 def require_same_queue(inquiry: Inquiry, model: Rules, clock: Clock) -> None:
     """The message is that of the likeliest way to match the variables."""
     ours, theirs = (_without_constants(with_plain_rates(x)) for x in (inquiry.rules, model))
-    asked = {x.name for x in symbols_in(inquiry.query)} & {v.name for v in theirs.variables}
     if ours == theirs:
         return
     gaps = []
-    for candidate in _restated(theirs, ours, asked):
+    for candidate in _restated(theirs, ours, inquiry.query):
         try:
             return _Comparison(inquiry, ours, candidate, clock).require()
         except Gap as gap:
@@ -65,22 +65,24 @@ def _arranged(rules: Rules, change: Callable[[Vector], Vector], variables: tuple
     return replace(rules, variables=variables, start=change(rules.start), events=tuple(events))
 
 
-def _orders(ours: Variable, theirs: Variable) -> Iterator[Order]:
+def _orders(ours: Variable, theirs: Variable, asked: Set[str]) -> Iterator[Order]:
     if (ours.low, ours.high, ours.is_real) != (theirs.low, theirs.high, theirs.is_real):
         return
     by_name = tuple(map(ours.labels.index, theirs.labels)) if {*ours.labels} == {*theirs.labels} else ()
-    yield by_name
-    if ours.labels or theirs.labels:
-        yield from permutations(range(int(ours.high) + 1))
+    fixed = {k: ours.labels.index(x) for k, x in enumerate(theirs.labels) if x in asked and x in ours.labels}
+    others = permutations(range(int(ours.high) + 1)) if ours.labels or theirs.labels else ()
+    for order in chain([by_name], others):
+        if all((order[k] if order else k) == value for k, value in fixed.items()):
+            yield order
 
 
-def _each_order(pairs: Sequence[tuple[Variable, Variable]]) -> Iterator[tuple[Order, ...]]:
+def _each_order(pairs: Sequence[tuple[Variable, Variable]], asked: Set[str]) -> Iterator[tuple[Order, ...]]:
     """Like `product`, which would first list all the orders of each."""
     if not pairs:
         yield ()
         return
-    for rest in _each_order(pairs[1:]):
-        yield from ((order, *rest) for order in _orders(*pairs[0]))
+    for rest in _each_order(pairs[1:], asked):
+        yield from ((order, *rest) for order in _orders(*pairs[0], asked))
 
 
 def _mapped(value: sp.Expr, table: Mapping[int, int]) -> sp.Expr:
@@ -89,14 +91,23 @@ def _mapped(value: sp.Expr, table: Mapping[int, int]) -> sp.Expr:
     return sp.Add(*(new * sp.KroneckerDelta(value, old) for old, new in table.items()))
 
 
-def _restated(theirs: Rules, ours: Rules, kept: set[str]) -> Iterator[Rules]:
+def _events_in(query: Query | None) -> set[str]:
+    return {*filter(None, (query.event, *(mark.event for mark in query.marks)))} if query else set()
+
+
+def _restated(theirs: Rules, ours: Rules, query: Query | None) -> Iterator[Rules]:
     """Their events in our variables and with our names for the clocks, in every way that fits.
 
-    A name that is `kept` stands in the query, so it must mean the same variable in both.
+    If they have a variable, a label or an event that the query names, that is the one that it means.
     """
     sizes = [(len(x.variables), len(x.clocks), x.is_discrete, x.in_slots) for x in (ours, theirs)]
     if sizes[0] != sizes[1]:
         return
+    words = {x.name for x in symbols_in(query)}.union(re.findall(r"\w+", query.text) if query else ())
+    kept, events = (
+        words & {v.name for v in theirs.variables},
+        _events_in(query) & {e.name for e in theirs.events},
+    )
     names = [v.name for v in ours.variables]
     likely = sorted(
         range(len(names)), key=lambda k: (*names, theirs.variables[k].name).index(theirs.variables[k].name)
@@ -105,9 +116,12 @@ def _restated(theirs: Rules, ours: Rules, kept: set[str]) -> Iterator[Rules]:
         pairs = [(v, theirs.variables[k]) for v, k in zip(ours.variables, places, strict=True)]
         if any(a.name in kept and a.name != b.name for a, b in pairs):
             continue
-        for orders, clocks in ((o, c) for o in _each_order(pairs) for c in permutations(theirs.clocks)):
-            if all(a.clock == b.clock for a, b in zip(ours.clocks, clocks, strict=True)):
-                titles = {b.name: a.name for a, b in zip(ours.clocks, clocks, strict=True)}
+        for orders, clocks in (
+            (o, c) for o in _each_order(pairs, words) for c in permutations(theirs.clocks)
+        ):
+            matches = list(zip(ours.clocks, clocks, strict=True))
+            titles = {b.name: a.name for a, b in matches if a.name != b.name}
+            if all(a.clock == b.clock for a, b in matches) and events.isdisjoint({*titles, *titles.values()}):
                 yield _renamed(_in_variables(theirs, pairs, places, orders), titles)
 
 
@@ -153,10 +167,11 @@ class _Comparison:
         process = self.interpreter.process
         difference = partial(process.difference, self.other, f=process.exponential)
         self.interpreter.require_nothing(difference, "the model's events give other equations")
-        for name in {query.event, *(mark.event for mark in query.marks)} - {None, ""} if query else ():
-            tests = (partial(self._difference, (self.ours.event(name), e)) for e in self.theirs.events)  # type: ignore[arg-type]
+        for name in _events_in(query):
+            meant = [e for e in self.theirs.events if e.name == name] or self.theirs.events
+            tests = (partial(self._difference, (self.ours.event(name), e)) for e in meant)
             if not any(passes(partial(self.interpreter.require_nothing, test)) for test in tests):
-                raise Gap(f"the model has no event that does what '{name}' does.")
+                raise Gap(f"'{name}' is another event in the model, or none of its events does the same.")
         if self.inquiry.kind == "steady" or (query and "[" not in query.text):  # a measure by name
             self._require_same_customers()
 
