@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeGuard
 
 import numpy as np
 import sympy as sp
@@ -117,6 +117,13 @@ class RealBound(Comparison):
     """A bound on the argument of a transform, which holds on the real line only."""
 
     bounds_a_series = True
+
+
+def is_proviso(condition: Condition) -> TypeGuard[Comparison]:
+    """Whether it only keeps a formula off a value such as ρ = 1, where the model has another."""
+    if not isinstance(condition, Comparison):
+        return False
+    return condition.shown and condition.relation == "!=" and condition.error is SingularError
 
 
 def usual_bound(argument: sp.Expr, counts: bool = False) -> RealBound:

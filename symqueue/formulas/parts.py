@@ -10,8 +10,11 @@ import sympy as sp
 from symqueue.basics.symbols import Namer
 from symqueue.basics.trees import Values
 from symqueue.formulas.body import Body, Origin, quantity
+from symqueue.formulas.conditions import is_proviso
+from symqueue.formulas.definitions import Explicit
 from symqueue.formulas.facts import Fact, fact
 from symqueue.formulas.proofs import Proof
+from symqueue.formulas.system import System
 from symqueue.printing.lines import Statement
 from symqueue.printing.notation import written_out
 
@@ -35,7 +38,10 @@ def _entry_again(origin: Origin, key: Any, values: Values) -> Body:
 
 
 def named_part(body: Body, name: sp.Symbol) -> Body:
-    part = quantity(name, body.system, body.known, {})
+    system = body.system
+    if all(isinstance(d, Explicit) for d in system.behind(name)):  # ρ has a value where L needs ρ ≠ 1
+        system = System(system.definitions, tuple(c for c in system.conditions if not is_proviso(c)))
+    part = quantity(name, system, body.known, {})
 
     def explain() -> Proof:
         proof, shared = body.proof, body.system.behind(body.expr)

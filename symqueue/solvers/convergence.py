@@ -49,6 +49,11 @@ class Finite(Condition):
         return all(x.is_Rational and (abs(x) <= 1 if self.counts else x >= 0) for x in self.arguments)
 
     @property
+    def margins(self) -> Vector:
+        """If none of these is negative, the expectation is finite whatever the model."""
+        return tuple(m for x in self.arguments for m in ((1 - x, 1 + x) if self.counts else (x,)))
+
+    @property
     def usual_range(self) -> tuple[RealBound, ...]:
         return tuple(usual_bound(x, self.counts) for x in self.arguments)
 
@@ -85,11 +90,6 @@ class Converges(Finite):
     growths: tuple[Rows, ...] = ()
     laws: tuple[LawAt, ...] = ()
     counts: bool = False
-
-    @property
-    def margins(self) -> Vector:
-        """If none of these is negative, the expectation is finite whatever the model."""
-        return tuple(m for x in self.arguments for m in ((1 - x, 1 + x) if self.counts else (x,)))
 
     def exact_margins(self) -> Iterator[sp.Expr]:
         """If all of these are positive, the expectation is finite at the `variables`."""

@@ -57,3 +57,34 @@ def test_the_moments_of_a_batch_are_those_of_whole_numbers():
 
 def test_a_level_may_be_a_product_of_symbols():
     assert float(queue().ask("P[n == j*k]").subs(j=2, k=2, lambda_=1, mu=2)) == pytest.approx(1 / 32)
+
+
+@pytest.mark.parametrize(
+    ("claim", "assume", "verdict", "given"),
+    [
+        (r"Q(j/2) = \rho^{j/2}", r"j \in \mathbb{N}", "undecided", ""),
+        (r"Q(L) = \rho^L", (), "undecided", ""),
+        (r"Q(\lambda) = \rho^\lambda", (), "undecided", ""),
+        (r"Q(2 j) = \rho^{2 j}", r"j \in \mathbb{N}", "proved", ""),
+        (r"Q(x) = \rho^x", "x > 0", "proved", "x is a whole number"),
+        (r"F(t) = 1 - \rho e^{-(\mu - \lambda) t}", "t >= -1", "proved", "t ≥ 0"),
+        (r"G(z) = (1 - \rho)/(1 - \rho z)", "z > 1", "proved", "the transforms converge"),
+    ],
+)
+def test_a_formula_is_used_only_for_the_arguments_that_it_has(claim, assume, verdict, given):
+    where = {"Q(j)": "P[n >= j]", "L": "E[n]", "F(t)": "wait_cdf(t)", "G(z)": "E[z^n]"}
+    found = sq.check(claim, queue(), assume, where=where)
+    assert found.verdict == verdict and given in str(found)
+
+
+@pytest.mark.parametrize(
+    ("claim", "assume", "verdict"),
+    [
+        (r"\rho \ne 1", (), "refuted"),
+        ("L = K/2", r"\rho = 1", "proved"),
+        (r"L \ne 1", "K = 2", "refuted"),
+        (r"L = \frac{\rho}{1 - \rho} - \frac{(K + 1) \rho^{K + 1}}{1 - \rho^{K + 1}}", (), "proved"),
+    ],
+)
+def test_a_finite_room_may_have_the_load_1(claim, assume, verdict):
+    assert sq.check(claim, queue("K"), assume, where={"L": "E[n]"}).verdict == verdict

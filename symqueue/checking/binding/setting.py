@@ -12,14 +12,24 @@ from symqueue.basics.symbols import Namer, name_of, symbol
 from symqueue.basics.trees import Values, is_condition, substituted, symbols_in
 from symqueue.checking.binding.context import Context
 from symqueue.checking.clock import Clock, OutOfTime
-from symqueue.checking.problem import GeneralLaw, Problem, assumed, constant_bounds
+from symqueue.checking.problem import (
+    GeneralLaw,
+    Problem,
+    Unsupported,
+    assumed,
+    constant_bounds,
+    is_whole,
+    whole_symbols,
+)
 from symqueue.checking.proofs.proving import follows
-from symqueue.formulas.conditions import SIGNS_ALLOWED, Comparison, Condition
+from symqueue.formulas.conditions import SIGNS_ALLOWED, Assumption, Comparison, Condition, Whole, is_proviso
 from symqueue.formulas.definitions import Definition, explicit
 from symqueue.formulas.derived import Derived, body_of
 from symqueue.formulas.system import System
+from symqueue.printing.expressions import text
 from symqueue.printing.lines import Line, Statement
 from symqueue.reading.operations import scalar
+from symqueue.solvers.convergence import Finite
 
 _MOMENTS, _NEAR_LEVELS = 20, 3
 _SIDE_PROOF_SECONDS = 1.0
@@ -165,7 +175,14 @@ class Setting:
         self.namer.taken |= {name_of(s) for s in formula.known}
         earlier = set(self.system.conditions)
         self.system, changes = self.system.merged(formula.system, self.namer)
-        new = (c for c in self.system.conditions if c not in earlier and c.inputs & set(arguments))
+        fresh = [c for c in self.system.conditions if c not in earlier]
+        new = [c for c in fresh if c.inputs & set(arguments)]
+        for condition in new:
+            self._state_domain(condition, earlier)
+        for proviso in filter(is_proviso, fresh if formula.origin else ()):  # there it is derived again
+            if not self.is_bound(proviso):
+                self.keep([c for c in self.system.conditions if c != proviso])
+                self.split(proviso, assumed(proviso.left, "=", proviso.right, shown=True))
         bounds = [c for c in new if isinstance(c, Comparison) and c.relation == ">=" and not self.is_bound(c)]
         self.keep([c for c in self.system.conditions if c not in bounds])
         for bound in sorted(bounds, key=lambda c: c.error is not SingularError):
@@ -175,18 +192,41 @@ class Setting:
                 self._leave_out_low_levels(condition)
         return substituted(formula.expr, changes)
 
+    @property
+    def _stated(self) -> set[sp.Symbol]:
+        """The user's own symbols to which the assumptions give a range."""
+        model = self.context.subject
+        return symbols_in(self.context.assumptions) - set(model.parameters if model else ())
+
+    def _state_domain(self, condition: Condition, earlier: Collection[Condition]) -> None:
+        """A formula for whole arguments says nothing of others, nor a transform of where it diverges."""
+        if isinstance(condition, Whole):
+            known = {c.value for c in earlier if isinstance(c, Whole)}
+            value, model = self.system.inlined(condition.value), self.context.subject
+            whole = whole_symbols(System((), tuple(earlier)))
+            free = symbols_in(value) - whole - {*(model.parameters if model else ()), *self.system.defined}
+            if known.isdisjoint([value, condition.value]) and not is_whole(value, whole | free):
+                raise Unsupported(f"a formula is for whole arguments, and {text(value)} need not be one")
+            for x in sorted(free & self._stated, key=str):
+                self.require(Assumption(f"{text(x)} is a whole number"))
+        margins = condition.margins if isinstance(condition, Finite) else ()
+        if any(symbols_in(gap) & self._stated and not self.proves(gap, ">=") for gap in margins):
+            self.require(Assumption("the transforms converge"))
+
     def _within_range(self, bound: Comparison, arguments: Collection[sp.Symbol]) -> None:
         """The formula of P(j - 1) needs j ≥ 1. Where the user gave j a range, the rest of it counts too."""
-        has_cases, model = bound.error is SingularError, self.context.subject
+        has_cases, is_stated = (
+            bound.error is SingularError,
+            bool(self._stated & bound.inputs & set(arguments)),
+        )
         gap = sp.expand(bound.left if has_cases and bound.right.is_Integer else bound.gap)
-        stated = symbols_in(self.context.assumptions) - set(model.parameters if model else ())
         if not self.proves(gap, ">="):
-            if has_cases and stated & bound.inputs & set(arguments):
+            if has_cases and is_stated:
                 most = next((k for k in range(1, _NEAR_LEVELS + 1) if self.proves(gap + k, ">=")), None)
                 near = [assumed(gap, "=", -k) for k in range(1, (most or _NEAR_LEVELS) + 1)]
                 far = [] if most else [assumed(gap, "<", -_NEAR_LEVELS)]
                 self.split(assumed(gap, ">=", shown=not bound.shown), *near, *far)
-            elif not (gap.is_Symbol or bound.shown):
+            elif not bound.shown and (is_stated or not gap.is_Symbol):
                 self.require(assumed(gap, ">=", shown=True))
         self.require(bound)
 

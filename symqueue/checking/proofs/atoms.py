@@ -101,11 +101,23 @@ class Atoms:
 
     def _by_cases(self, node: sp.Piecewise) -> sp.Expr:
         """Each value, times a variable that is 1 where its case decides and 0 where another does."""
-        total = sp.S.Zero
+        total, live = sp.S.Zero, [case for case in node.args if not self._is_sure(~case.cond)]
+        if live and self._is_sure(live[0].cond):
+            return self(live[0].expr)
         for k, case in enumerate(node.args):
             marks = ((int(j == k), other.cond) for j, other in enumerate(node.args))
             total += self(case.expr) * self._variable(sp.Piecewise(*marks, evaluate=False))
         return total
+
+    def _is_sure(self, test: sp.Basic) -> bool:
+        """Signs are weak, so a strict relation needs a gap of 1, as between whole numbers."""
+        if isinstance(test := sp.to_nnf(test, simplify=False), sp.And | sp.Or):
+            return (all if isinstance(test, sp.And) else any)(map(self._is_sure, test.args))
+        if not test.is_Relational or isinstance(test, sp.Eq):
+            return test is sp.true
+        sides = [1] if ">" in test.rel_op else [-1] if "<" in test.rel_op else [1, -1]
+        least = int(test.rel_op not in ("<=", ">="))
+        return any(self.sign(side * (test.lhs - test.rhs) - least) == 1 for side in sides)
 
     def _function(self, node: sp.Expr) -> sp.Expr:
         x = node.args[0]

@@ -60,13 +60,14 @@ class _Writer:
             sp.Add(*(self.product(c, depth - 1) * atom**k for k, c in enumerate(parts[atom])))
             for atom in atoms[: _CANDIDATES if len(polynomial) < 12 else 1]
         )
-        squares = (self._completed_square(polynomial, *own, depth) for own in parts.values() if len(own) == 3)
+        squares = (self._completed_square(polynomial, own, depth) for own in parts.values() if len(own) == 3)
         return min(whole, *options, *filter(None, squares), key=length)
 
     def _completed_square(
-        self, whole: Polynomial, c: Polynomial, b: Polynomial, a: Polynomial, depth: int
+        self, whole: Polynomial, coefficients: Sequence[Polynomial], depth: int
     ) -> sp.Expr | None:
         """A discriminant is a square and one more term."""
+        c, b, a = coefficients
         rest, remainder = divmod(4 * a * c - b * b, 4 * a)
         if len(rest) != 1 or not remainder.is_zero():
             return None
