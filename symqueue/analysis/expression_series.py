@@ -152,7 +152,9 @@ class Expander(Evaluator):
                 return expansion.term(expansion.constant(node))
         if node.is_Symbol:
             return expansion.named(node)
-        if node.is_Add or node.is_Mul:
+        if node.is_Add:
+            return self(node.args[0]).plus(map(self, node.args[1:]))
+        if node.is_Mul:
             return super()._compute(node)
         if node.is_Pow:
             return self._power(node)

@@ -1,6 +1,6 @@
 """Laurent series in ε whose coefficients are worked out only when they are asked for."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import inf
 
 from symqueue.arithmetic.algebra import Quotient
@@ -49,10 +49,15 @@ class Series:
         return next((n for n in powers if not self[n].above.is_zero()), None)
 
     def __add__(self, other: "Series") -> "Series":
-        if self.is_nothing or other.is_nothing:
-            return other if self.is_nothing else self
-        first, last = min(self.first, other.first), max(self.last, other.last)
-        return Series(self.field, first, lambda n: self[n] + other[n], last)
+        return self.plus([other])
+
+    def plus(self, others: Iterable["Series"]) -> "Series":
+        """In one step, since a coefficient of a long chain of sums would recurse through all of it."""
+        parts = [x for x in (self, *others) if not x.is_nothing]
+        if len(parts) < 2:
+            return parts[0] if parts else self
+        first, last = min(x.first for x in parts), max(x.last for x in parts)
+        return Series(self.field, first, lambda n: sum((x[n] for x in parts), self.field.zero), last)
 
     def __sub__(self, other: "Series") -> "Series":
         return self + other.scaled(-self.field.one)

@@ -4,15 +4,16 @@ A step may divide by anything that is not identically 0, as a paper does; the fo
 the points where it is.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
+from flint import fmpq
 from sympy.core.function import AppliedUndef
 
 from symqueue.analysis.admissible import laws_in
 from symqueue.arithmetic.algebra import Polynomial, times, variables_of
-from symqueue.basics.errors import SingularError
+from symqueue.basics.errors import InputError, SingularError
 from symqueue.basics.trees import expressions, is_singular, substituted, symbols_in, transformed
 from symqueue.checking.clock import Clock
 from symqueue.checking.proofs.normal_form import NormalForm
@@ -42,7 +43,9 @@ def require_consequence(
         short = [d for d in scope.system.definitions if isinstance(d, Explicit) and not scope.solved_by(d)]
         for system in dict.fromkeys((System(), System(tuple(short)).pruned((goals, given)))):
             by_name = _Elimination(system, goals, given, scope, clock)
-            if by_name.left_over() is None and all(_is_not_zero(d, scope) for d in by_name.divisors):
+            if by_name.left_over() is None and all(
+                _is_not_zero(d, by_name.shown, scope) for d in by_name.divisors
+            ):
                 return
         system, known = scope.system.pruned((goals, given)).settled()
         goals, given = ([substituted(e, known) for e in part] for part in (goals, given))
@@ -78,21 +81,27 @@ def _has_equations(definition: Definition) -> bool:
     return isinstance(definition, Explicit) or bool(definition.linear_form() or definition.relations())
 
 
-def _is_not_zero(divisor: sp.Expr, scope: Scope) -> bool:
+def _is_not_zero(divisor: Polynomial, shown: Callable[[Polynomial], sp.Expr], scope: Scope) -> bool:
     """Where no root is involved, one point at which the divisor is not 0 proves it, and costs little."""
-    system = scope.system.pruned(divisor)
+    atoms = {k: shown(divisor.context().gen(k)) for k in variables_of(divisor)}
+    system, point = scope.system.pruned(held := tuple(atoms.values())), dict[sp.Symbol, sp.Expr]()
     if not system.definitions:
         return True
     # Given numbers, SymPy would compute an integral to learn its sign.
-    has_integral = any(part.has(sp.Integral) for part in expressions((divisor, system.definitions)))
+    has_integral = any(part.has(sp.Integral) for part in expressions((held, system.definitions)))
     if not (has_integral or any(d.relations() for d in system.definitions)):
         system = System(tuple(filter(_has_equations, system.definitions)))  # the others are free variables
-        names = sorted(system.parameters(divisor), key=str)
+        names = sorted(system.parameters(held), key=str)
         point = {x: sp.Rational(sp.prime(k + 3), sp.prime(2 * k + 9)) for k, x in enumerate(names)}
-        system, divisor = system.substituted(point), substituted(divisor, point)
-    if is_singular((divisor, system.definitions)):
+        try:
+            system, known = system.substituted(point).settled()
+        except InputError:
+            return False
+        point |= known
+        divisor = divisor.subs({k: fmpq(point[x].p, point[x].q) for k, x in atoms.items() if x in point})
+    if is_singular((value := substituted(shown(divisor), point), system.definitions)):
         return False
-    form = _form(system, [divisor])
+    form = _form(system, [value])
     return not form.vanishes(form.value(0).above)
 
 
@@ -142,12 +151,12 @@ class _Elimination:
         return Relation(values[-1], primitive(self.field, relation.polynomial, values[-1]))
 
     @property
-    def divisors(self) -> list[sp.Expr]:
+    def divisors(self) -> list[Polynomial]:
         """The factors of all that was divided by."""
         factors = {
             str(f): f for d in self._divisors if not d.is_constant() for f, _ in self.field.factors(d)[1]
         }
-        return [self.shown(f) for f in factors.values()]
+        return list(factors.values())
 
     @property
     def is_complete(self) -> bool:

@@ -203,3 +203,15 @@ def test_sympy_does_not_cancel_a_root_that_is_0():
     whole = sq.Modulated_M_M_1("[-a a; a -a]", ["l", "k"], ["m", "u"]).mean_number().to_sympy()
     values = {"a": 1, "l": 0, "k": 1, "m": 3, "u": 0}
     assert whole.subs({x: values[x.name] for x in whole.free_symbols}) is sp.nan
+
+
+def test_a_limit_of_a_sum_of_many_terms():
+    """Without breakdowns this is M/M/1/10."""
+    events = [
+        {"name": "arrival", "when": "n < 10", "rate": "lambda", "then": "n += 1"},
+        {"name": "service", "when": "n >= 1 and up == 1", "rate": "mu", "then": "n -= 1"},
+        {"name": "failure", "when": "up == 1", "rate": "a", "then": "up = 0"},
+        {"name": "repair", "when": "up == 0", "rate": "b", "then": "up = 1"},
+    ]
+    limit = sq.Queue({"n": "0..10", "up": "0..1"}, events).ask("E[n]").limit("a", 0)
+    assert float(limit.subs(lambda_=1, mu=2)) == pytest.approx(1 - 11 / (2**11 - 1))
