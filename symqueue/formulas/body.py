@@ -161,6 +161,7 @@ class Body:
                     if power.exp.is_negative and power.free_symbols & dropped:
                         settled(substituted(power, values), self.label, system)
             self._refuse_laws_at_their_origin(values)
+            self._refuse_roots_at_their_ends(result.system)
             if origin and any(definition.is_degenerate for definition in result.system.definitions):
                 raise SingularError("two poles meet here")
         except SingularError:
@@ -176,6 +177,14 @@ class Body:
             shortening=substituted(self.search, values),
             series=self._series_with(values, result),
         )
+
+    def _refuse_roots_at_their_ends(self, system: System) -> None:
+        """At s = 0 the root for a busy period may be 1, and then none lies in (0, 1)."""
+        for new in (d for d in system.definitions if d.solving_ends):
+            if len(new.solving_ends) > len(self.system.defined.get(new.symbols[0], new).solving_ends):
+                raise SingularError(
+                    f"the root {name_of(new.symbols[0])} may be at the end of its interval here"
+                )
 
     def _refuse_laws_at_their_origin(self, values: Values) -> None:
         """A general law's transform stays unevaluated at 0, or a batch's at 1, and can hide a divisor 0."""

@@ -71,6 +71,11 @@ class Definition(Displayed):
         """Whether the proviso fails, whatever values the inputs take."""
         return False
 
+    @property
+    def solving_ends(self) -> Vector:
+        """The ends of a root's interval that solve its equation, whatever values the inputs take."""
+        return ()
+
     def linear_form(self) -> tuple[Sequence[Vector], Vector] | None:
         """(A, b), if the symbols are the solution of A x = b."""
         return None

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from symqueue.arithmetic.algebra import Field
+from symqueue.arithmetic.algebra import Field, is_identically_zero
 from symqueue.arithmetic.balls import Ball, Balls, inexact, is_exact, precision, sign, to_rational
 from symqueue.arithmetic.doubles import EPSILON, Doubles, NotVectorised, PlainDoubles, Rough
 from symqueue.basics.errors import InputError, SingularError
-from symqueue.basics.trees import Vector, has_unknown_function
+from symqueue.basics.trees import Vector, has_unknown_function, is_singular, substituted
 from symqueue.formulas.definitions import Definition, Slopes, explicit
 from symqueue.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.solvers.bracketing import only_crossing, roots_on_a_grid
@@ -26,6 +27,11 @@ _REGIONS = {
 }
 _MOST_OCTAVES = 60
 _ORDINALS = ("smallest", "second smallest", "third smallest")
+
+
+def _without_total_masses(value: sp.Expr) -> sp.Expr:
+    """A general law's transform is 1 at 0, and a general batch's at 1."""
+    return value.replace(lambda x: isinstance(x, AppliedUndef) and x.args in ((0,), (1,)), lambda _: sp.S.One)
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,6 +81,13 @@ class Root(Definition):
     @property
     def is_degenerate(self) -> bool:
         return self.lower == self.upper
+
+    @cached_property
+    def solving_ends(self) -> Vector:
+        ends = (end for end in (self.lower, self.upper) if self.inputs and not end.is_infinite)
+        values = {end: substituted(self.equation, {self.symbols[0]: end}) for end in ends}
+        plain = {end: _without_total_masses(x) for end, x in values.items() if not is_singular(x)}
+        return tuple(end for end, x in plain.items() if is_identically_zero(x))
 
     def relations(self) -> Vector:
         return (self.equation,)

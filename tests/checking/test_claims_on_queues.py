@@ -88,3 +88,27 @@ def test_a_formula_is_used_only_for_the_arguments_that_it_has(claim, assume, ver
 )
 def test_a_finite_room_may_have_the_load_1(claim, assume, verdict):
     assert sq.check(claim, queue("K"), assume, where={"L": "E[n]"}).verdict == verdict
+
+
+BUSY = "E[exp(-s*time) at first n == 0 from n = 1]"
+
+
+@pytest.mark.parametrize(
+    ("claim", "assume", "verdicts"),
+    [
+        ("F(t) > 0", "t >= 0", ["refuted"]),
+        ("F(t) > 0", "t > 0", ["proved"]),
+        ("B(s) < 1", r"s >= 0, \lambda < \mu", ["refuted", "undecided"]),
+        ("P(2 j) <= P(2)", "j > 0", ["proved", "supported"]),
+    ],
+)
+def test_the_end_of_a_stated_range_is_not_left_out(claim, assume, verdicts):
+    found = sq.check(claim, queue(), assume, where={**LAW, "F(t)": "sojourn_cdf(t)", "B(s)": BUSY})
+    assert found.verdict in verdicts
+
+
+def test_a_busy_period_is_sure_to_end_only_in_a_stable_queue():
+    transform = queue().ask(BUSY)
+    assert "provided that ρ > 1" in str(chance := transform.subs(s=0))
+    assert [chance.subs(lambda_=x, mu=2).expr * 2 for x in (1, 4)] == [2, 1]
+    assert "λ" not in str(transform.diff("s").subs(s=0)).partition("where")[0]  # it was that of ρ > 1

@@ -280,12 +280,29 @@ def test_a_power_law_is_solved_where_it_can_be_summed():
     assert (value(first, a=4), value(mean, a=4)) == pytest.approx((2 / 3, 1))
     for a in ("1/2", "3/2", 2):
         for attempt in (partial(first.subs, a=a), partial(law(POWER_LAW.replace("a", str(a))).ask, "q_0")):
-            with pytest.raises(sq.UnstableError, match="too heavy"):
+            with pytest.raises(sq.UnstableError, match="no finite solution"):
                 attempt()
-    with pytest.raises(sq.UnstableError, match="too heavy"):
+    with pytest.raises(sq.UnstableError, match="no finite solution"):
         law("(k + 1) q_{k+1} = (k + a) q_k, k >= 1", "q_1 = b q_0").ask("q_0")
 
 
 def test_a_recurrence_that_loses_its_last_member_binds_the_earlier_ones():
     with pytest.raises(sq.InputError, match="conflict"):
         sq.Equations(["q_0 = 1", "(k - 2) q_{k+1} = q_k, k >= 0"], ["q_k"]).ask("q_1")
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        ["(k + 1) (k + 2) q_k = (k + 4) (k + 5) q_{k+1}, k >= 0"],
+        ["q_0/2 = q_1", r"(\frac{k + 1}{k + 2} + 1) q_k = \frac{k}{k + 1} q_{k-1} + q_{k+1}, k >= 1"],
+    ],
+)
+def test_no_derivative_is_taken_that_a_heavy_tail_lacks(equations):
+    """Those derivatives would give q_0 = 0. The first has q_0 = 0.885..., and the second no solution."""
+    with pytest.raises(sq.InputError, match="do not fix|no finite solution"):
+        law(*equations).ask("q_0")
+
+
+def test_a_tail_with_a_whole_exponent_has_its_lower_moments():
+    assert value(law(POWER_LAW.replace("a", "4")).ask(MEAN)) == pytest.approx(1)

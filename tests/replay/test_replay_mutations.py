@@ -313,3 +313,31 @@ def test_a_label_in_the_query_is_the_models_label_of_that_name():
     formula = cycle("idle", "busy", "down").ask("P[s == busy]")
     assert sq.check(formula, cycle("down", "busy", "idle")) and sq.check(formula, cycle("x", "y", "z"))
     assert sq.check(formula, cycle("idle", "down", "busy")).verdict == "refuted"
+
+
+def test_another_start_must_lead_to_the_same_states():
+    def cycle(**start):
+        events = [
+            {"name": "one", "when": "x >= 1 and y < 3", "rate": 1, "then": "x -= 1, y += 1"},
+            {"name": "two", "when": "y >= 1 and x < 3", "rate": 3, "then": "y -= 1, x += 1"},
+        ]
+        return sq.Queue({"x": "0..3", "y": "0..3"}, events, start=start)
+
+    formula = cycle(x=2).ask("E[x]")
+    assert sq.check(formula, cycle(x=1, y=1))["model"]
+    assert sq.check(formula, cycle(x=3))["model"].verdict == "undecided"
+
+
+def test_the_phases_of_a_vector_keep_their_order():
+    empty = sq.Modulated_M_M_1([[-1, 1], [2, -2]], [1, 2], [3, 5]).empty_probabilities()[0]
+    assert sq.check(empty, sq.Modulated_M_M_1([[-2, 2], [1, -1]], [2, 1], [5, 3])).verdict == "refuted"
+
+
+def test_slots_whose_turns_differ_are_not_compared():
+    def model(**service):
+        arrival = {"name": "arrival", "probability": "p", "then": "n += 1"}
+        return sq.Queue(
+            COUNT, [arrival, {"name": "s", "when": "n >= 1", "then": "n -= 1", **service}], time="slots"
+        )
+
+    assert sq.check(model(probability="q").ask("E[n]"), model(after="geometric(q)")).verdict == "undecided"

@@ -1,7 +1,7 @@
 """The definitions and conditions that gather while a statement is worked out."""
 
 import copy
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
@@ -9,7 +9,7 @@ import sympy as sp
 
 from symqueue.basics.errors import InputError, SingularError
 from symqueue.basics.symbols import Namer, name_of, symbol
-from symqueue.basics.trees import Values, is_condition, substituted, symbols_in
+from symqueue.basics.trees import Values, is_condition, is_singular, substituted, symbols_in
 from symqueue.checking.binding.context import Context
 from symqueue.checking.clock import Clock, OutOfTime
 from symqueue.checking.problem import (
@@ -30,6 +30,7 @@ from symqueue.printing.expressions import text
 from symqueue.printing.lines import Line, Statement
 from symqueue.reading.operations import scalar
 from symqueue.solvers.convergence import Finite
+from symqueue.solvers.roots import Root
 
 _MOMENTS, _NEAR_LEVELS = 20, 3
 _SIDE_PROOF_SECONDS = 1.0
@@ -179,10 +180,10 @@ class Setting:
         new = [c for c in fresh if c.inputs & set(arguments)]
         for condition in new:
             self._state_domain(condition, earlier)
-        for proviso in filter(is_proviso, fresh if formula.origin else ()):  # there it is derived again
-            if not self.is_bound(proviso):
-                self.keep([c for c in self.system.conditions if c != proviso])
-                self.split(proviso, assumed(proviso.left, "=", proviso.right, shown=True))
+        if formula.origin:
+            self._leave_out_edges(
+                fresh, [substituted(d, changes) for d in formula.system.definitions], arguments
+            )
         bounds = [c for c in new if isinstance(c, Comparison) and c.relation == ">=" and not self.is_bound(c)]
         self.keep([c for c in self.system.conditions if c not in bounds])
         for bound in sorted(bounds, key=lambda c: c.error is not SingularError):
@@ -198,6 +199,27 @@ class Setting:
         model = self.context.subject
         return symbols_in(self.context.assumptions) - set(model.parameters if model else ())
 
+    def _leave_out_edges(
+        self,
+        conditions: Iterable[Condition],
+        definitions: Iterable[Definition],
+        arguments: Collection[sp.Symbol],
+    ) -> None:
+        """A formula is derived again at ρ = 1, at t = 0, or where a root meets the end of its interval."""
+        ranged = self._stated & set(arguments)
+        for condition in conditions:
+            if not isinstance(condition, Comparison) or self.is_bound(condition):
+                continue
+            is_edge = condition.error is SingularError and condition.relation in ("!=", "<", ">")
+            if is_proviso(condition) or (is_edge and condition.inputs & ranged):
+                self.keep([c for c in self.system.conditions if c != condition])
+                self.split(condition, assumed(condition.left, "=", condition.right, shown=True))
+        for root in (d for d in definitions if isinstance(d, Root) and self.depends_on(d.equation, ranged)):
+            for end in (x for x in (root.lower, root.upper) if not x.is_infinite):
+                value = sp.expand(substituted(root.equation, {root.symbols[0]: end}))
+                if not is_singular(value) and self.depends_on(value, ranged):
+                    self.unless_zero(value, shown=True)
+
     def _state_domain(self, condition: Condition, earlier: Collection[Condition]) -> None:
         """A formula for whole arguments says nothing of others, nor a transform of where it diverges."""
         if isinstance(condition, Whole):
@@ -208,7 +230,7 @@ class Setting:
             if known.isdisjoint([value, condition.value]) and not is_whole(value, whole | free):
                 raise Unsupported(f"a formula is for whole arguments, and {text(value)} need not be one")
             for x in sorted(free & self._stated, key=str):
-                self.require(Assumption(f"{text(x)} is a whole number"))
+                self.require(Whole(x, text(x)), Assumption(f"{text(x)} is a whole number"))
         margins = condition.margins if isinstance(condition, Finite) else ()
         if any(symbols_in(gap) & self._stated and not self.proves(gap, ">=") for gap in margins):
             self.require(Assumption("the transforms converge"))

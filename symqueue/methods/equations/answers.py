@@ -61,6 +61,7 @@ class _Attempt:
         self.stated = [as_stated(ring, given, equation) for equation in system.equations]
         self.moving = [own.row for own in self.stated if free_in(ring, own.row, [x])]
         self.kernel = Kernel(ring, self.moving if given.argument else [], argument)
+        self.method.derivatives = self.kernel.derivatives
 
     def _at_zero(self, function: Transform) -> Iterator[Row]:
         return (as_stated(self.ring, self.given, own).row for own in self.system.at_zero(function))
@@ -123,15 +124,19 @@ class _Attempt:
                 "the equations conflict" + ", or their moments are infinite" * bool(self.moving)
             )
         free = len(constants) - len(fixing.solved)
-        if is_refuted or zeros.count(False) > free * self.kernel.is_algebraic:
+        if self.kernel.is_algebraic and (is_refuted or zeros.count(False) > free):
             return UnstableError(
                 "the equations conflict: their kernel has a zero that cannot cancel, so they have no finite"
                 " solution, as in an unstable queue"
             )
         # The constant of integration leaves a growing solution out, unless the series at 0 has used it up.
         at_0 = (x.point == (0,) if isinstance(x, Transform) else self.system.series for x in constants)
-        if growing > free and (self.kernel.is_singular_at_0 or any(at_0)):
-            return UnstableError("the solution has a tail too heavy to sum, unless by chance it breaks off")
+        is_growing = growing > free and (self.kernel.is_singular_at_0 or any(at_0))
+        if not self.kernel.is_algebraic and (is_refuted or False in zeros or is_growing):
+            return UnstableError(
+                "no finite solution was found: the kernel has a zero at which it may be infinite, as in an"
+                " unstable queue; if yours is stable, state it by its events"
+            )
         return None
 
 
@@ -170,7 +175,7 @@ def worked(system: Transformed) -> Working:
 def _result(working: Working, goal: Row, name: sp.Symbol, rounds: list[list[Row]]) -> Result:
     method = working.method
     found = solution(method.ring, rounds, name)
-    domain = method.domain(goal, ()) if method.has_region else ()
+    domain = method.domain(goal) if method.has_region else ()
     return Result(found.value(), found.steps, conditions=(*working.conditions, *domain))
 
 

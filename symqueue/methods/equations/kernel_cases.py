@@ -5,8 +5,7 @@ region. A formula is derived for the case with the fewest such zeros, and its co
 In a queue a zero comes in through the origin, as the kernel's slope there changes sign: that is the drift.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -14,7 +13,7 @@ from itertools import pairwise
 import sympy as sp
 from flint import arb
 
-from symqueue.arithmetic.algebra import Polynomial
+from symqueue.arithmetic.algebra import Polynomial, Quotient
 from symqueue.arithmetic.balls import inexact
 from symqueue.basics.errors import InputError, SingularError, UnstableError
 from symqueue.basics.trees import symbols_in
@@ -58,7 +57,8 @@ class Kernel:
         self.factors: dict[sp.Expr, bool] = {}  # and whether the solver can cancel its zeros
         self.is_algebraic, self.order_at_0, self.exponents = True, 0, list[sp.Expr]()
         self.is_strict = True  # whether a zero that cannot cancel rules out every solution
-        self._logarithms = 0  # which stand in for the power 0
+        self._no_powers = 0  # the solutions that go like a logarithm or an exponential at the origin
+        self.derivatives = sp.oo  # how many derivatives of the equations hold there
         self.is_singular_at_0 = False  # whether a homogeneous solution is no power series
         for block in blocks(rows, self.x):
             calls = free_calls(block, self.x)
@@ -83,34 +83,61 @@ class Kernel:
                     )
                 else:
                     self.factors[own] = is_algebraic
-            if factors and len(block) == 1 and sorted(call.orders for call in calls) == [(0,), (1,)]:
-                self._take_first_order(block[0], *sorted(calls, key=lambda y: y.orders))
+            if factors and len(block) == 1 and len(highest) == 1 < len(calls):
+                self._take_exponents({call.orders[0]: block[0].form[call] for call in calls})
+                self._spare_whole_powers(block[0], calls)
 
-    def _take_first_order(self, row: Row, value: Transform, slope: Transform) -> None:
+    def _leading(self, value: Quotient, point: sp.Expr) -> tuple[int, Quotient]:
+        """The order of its first derivative that is not 0 at a point, and that derivative."""
+        order = 0
+        while (there := self.ring.taken_at(value, {self.x: point})).above.is_zero():
+            order, value = order + 1, self.ring.slope(value, self.x)
+        return order, there
+
+    def _indicial(self, terms: Mapping[int, Quotient], point: sp.Expr) -> tuple[int, list[sp.Expr]]:
+        """Frobenius's exponents at a point, for the coefficient of each derivative in one equation.
+
+        The exponents 0 to n - 1 of a smooth solution are left out, and n comes first. It may be negative.
+        """
+        leading, e = {i: self._leading(c, point) for i, c in terms.items()}, sp.Dummy("e")
+        smooth = max(i - order for i, (order, _) in leading.items())
+        skipped = max(smooth, 0)
+        parts = (
+            self.ring.factored(c) * sp.ff(e - skipped, i - skipped) / sp.factorial(order)
+            for i, (order, c) in leading.items()
+            if i - order == smooth
+        )
+        return smooth, [sp.factor(x) for x in sp.roots(sp.Add(*parts), e, multiple=True)]
+
+    def _take_exponents(self, terms: Mapping[int, Quotient]) -> None:
         """Near a zero of the kernel, a solution of the homogeneous equation goes like a power.
 
-        At the origin that is a heavy tail, with no moments from that order on. A whole power is harmless.
+        At the origin that is a heavy tail, with no moments from that order on.
         """
+        smooth, exponents = self._indicial(terms, self.argument.origin)
+        if any(x.has(sp.I) or not all(y.exp.is_Integer for y in x.atoms(sp.Pow)) for x in exponents):
+            raise InputError(
+                "the solution may have a tail like an irrational power, which no method here finds"
+            )
+        self.exponents += (powers := [x for x in exponents if x != 0])
+        self._no_powers += max(terms) - max(smooth, 0) - len(powers)
+        # A whole exponent brings a logarithm, which a later derivative would wrongly rule out.
+        self.derivatives = min([self.derivatives, *(x - smooth for x in powers if x.is_Integer and x > 0)])
+        if self.argument.is_whole:
+            smooth, exponents = self._indicial(terms, ZERO)
+            series = max(smooth, 0) + len({x for x in exponents if x.is_Integer and x >= smooth and x >= 0})
+            self.is_singular_at_0 |= series < max(terms)
 
-        def exponent_at(point: sp.Expr) -> sp.Expr:
-            with suppress(SingularError):
-                ratio = self.ring(point - self.x) * row.form[value] / row.form[slope]
-                return self.ring.factored(self.ring.taken_at(ratio, {self.x: point}))
-            return ZERO
-
-        if exponent := exponent_at(origin := self.argument.origin):
-            self.exponents.append(exponent)
-        else:
-            self._logarithms += self.ring.taken_at(row.form[slope], {self.x: origin}).above.is_zero()
-        at_0 = exponent_at(ZERO) if self.argument.is_whole else ZERO
-        self.is_singular_at_0 |= not (at_0.is_Integer and at_0 >= 0)
-        for factor in list(self.factors) if len(row.form) == 2 else ():
-            if zero := explicit_roots(self.ring, self.ring(factor).above, self.x):
-                exponent = exponent_at(zero[0])
-                if exponent.is_Integer and exponent > 0:
-                    del self.factors[factor]
-                elif not exponent.is_number and self.ring.sample(exponent) > 0:
-                    self.is_strict = False
+    def _spare_whole_powers(self, row: Row, calls: Sequence[Transform]) -> None:
+        """Of a homogeneous equation of first order. Its solution is finite where its exponent is whole."""
+        terms = {call.orders[0]: row.form[call] for call in calls}
+        for factor in list(self.factors) if len(row.form) == 2 and max(terms) == 1 else ():
+            for zero in explicit_roots(self.ring, self.ring(factor).above, self.x):
+                for exponent in self._indicial(terms, zero)[1]:
+                    if exponent.is_Integer and exponent > 0:
+                        del self.factors[factor]
+                    elif not exponent.is_number and self.ring.sample(exponent) > 0:
+                        self.is_strict = False
 
     def is_zero_on_edge(self, sample: Sample) -> bool:
         lists = (list(map(sample, coefficients(f, self.x) or ())) for f in self.factors)
@@ -118,11 +145,7 @@ class Kernel:
         return not all(self.argument.holds(inexact(z), with_edge=False) for z in zeros)
 
     def _first_slope(self, factor: sp.Expr, point: sp.Expr) -> Polynomial:
-        """The first derivative of a factor that is not 0 at a point."""
-        value = self.ring(factor)
-        while (there := self.ring.taken_at(value, {self.x: point})).above.is_zero():
-            value = self.ring.slope(value, self.x)
-        return there.above
+        return self._leading(self.ring(factor), point)[1].above
 
     @cached_property
     def tests(self) -> list[sp.Expr]:
@@ -142,7 +165,7 @@ class Kernel:
         return Case(
             tuple(settled_sign(sample(test)) for test in self.tests),
             tuple(len(zeros_inside(own, self.argument.is_whole)) for own in lists),
-            self._logarithms + sum(settled_sign(sample(exponent)) < 0 for exponent in self.exponents),
+            self._no_powers + sum(settled_sign(sample(exponent)) < 0 for exponent in self.exponents),
         )
 
     def zeros_at(self, sample: Sample) -> Iterator[bool]:
@@ -170,7 +193,10 @@ class Kernel:
             is_shown = any(other.signs[i] != sign for other in others)
             error: type[InputError]
             if is_shown and is_only and self.is_strict:
-                error, complaint = UnstableError, f"the equations have a finite solution only if {words}"
+                opening = (
+                    "the equations have a finite solution" if self.is_algebraic else "a solution is found"
+                )
+                error, complaint = UnstableError, f"{opening} only if {words}"
             else:  # beyond a `SingularError` the formula is derived again
                 error, complaint = SingularError if less != 0 else InputError, f"the formula is for {words}"
             yield Comparison(less, "<", more, complaint, error, is_shown)
@@ -188,7 +214,7 @@ class Kernel:
                 continue
             if not sign_of(exponent) > 0:
                 yield Comparison(exponent, ">", ZERO, "the formula is for a tail that falls", SingularError)
-            complaint = f"the moment of order {order} is infinite: the solution has the exponent {{}}"
+            complaint = f"the moment of order {order} may be infinite: a solution has the exponent {{}}"
             yield Comparison(exponent, ">", sp.Integer(order), complaint, InputError, True)
         if not self.is_algebraic:
             yield Assumption("the equations have a solution with finite moments")

@@ -38,6 +38,7 @@ class Solver(KernelMethod):
     """Functions with no known region are taken to be finite wherever they are evaluated."""
 
     has_region = cancels = True
+    derivatives = sp.oo  # how many of them hold at the origin
     _is_listing = False
 
     def _require_inside(self, point: Pairs) -> None:
@@ -45,6 +46,9 @@ class Solver(KernelMethod):
             super()._require_inside(point if self.has_region else ())
         except NoClosedForm as cause:
             raise InputError(str(cause)) from None
+
+    def _at_origin(self, rows: Sequence[Row], degree: int) -> list[Row]:
+        return super()._at_origin(rows, degree) if degree < self.derivatives else []
 
     def _at_roots(self, rows: Sequence[Row], x: sp.Dummy, with_edge: bool = True) -> Iterator[list[Row]]:
         return super()._at_roots(rows, x, with_edge) if self.cancels else iter(())

@@ -31,7 +31,7 @@ from symqueue.methods.queues.route import Route
 from symqueue.methods.queues.transform_route import at_sample_point
 from symqueue.methods.transforms.in_blocks import solution
 from symqueue.methods.transforms.law_letters import LawLetters
-from symqueue.methods.transforms.relations import ancestry, differentiated_at
+from symqueue.methods.transforms.relations import differentiated_at
 from symqueue.printing.notation import Transform
 
 _MOST_MINORS = 4
@@ -129,7 +129,7 @@ class MomentEquations(Route):
                 equations.entire |= set(equations.functions)  # the tail is as light as Poisson's
             tiers = [partial(equations.tier, goal, is_full) for is_full in (False, True)]
             found = solution(method.ring, method.needed(goal.row, name, tiers), name)
-            domain = method.domain(goal.row, ancestry(found.last)[1])
+            domain = method.domain(goal.row)
             return Result(self.letters.plain(found.value()), found.steps, conditions=(*finite, *domain))
 
     def load(self, name: sp.Symbol) -> Result:

@@ -259,7 +259,7 @@ class TransformRoute(Route):
         return Result(
             found.value() if self._is_inner else self.letters.plain(found.value()),
             found.steps,
-            conditions=(*conditions, *_orders(gaps), *self._flow_cases, *method.domain(goal.row, rows)),
+            conditions=(*conditions, *_orders(gaps), *self._flow_cases, *method.domain(goal.row)),
         )
 
 

@@ -356,7 +356,7 @@ class KernelMethod:
         )
         return len(row.form) + 20 * sum(call.point[0] not in (0, 1) for call in calls)
 
-    def domain(self, goal: Row, rows: Iterable[Row]) -> list[Condition]:
+    def domain(self, goal: Row) -> list[Condition]:
         """That the points of the goal lie where the transforms are finite."""
         points = (
             pair

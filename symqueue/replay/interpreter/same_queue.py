@@ -13,6 +13,8 @@ import sympy as sp
 
 from symqueue.basics.trees import Vector, substituted, symbols_in
 from symqueue.checking.clock import Clock
+from symqueue.events.compiled import Exact, Point
+from symqueue.events.exploring import Stepper
 from symqueue.events.premises import Inquiry
 from symqueue.events.rules import Event, Query, Rules, Variable
 from symqueue.events.stages import with_plain_rates
@@ -21,8 +23,10 @@ from symqueue.replay.interpreter.exponentials import Terms
 from symqueue.replay.interpreter.identities import Interpreter, passes
 from symqueue.replay.interpreter.process import Process, Regime
 from symqueue.replay.interpreter.splitting import Case
-from symqueue.replay.scope import Gap
+from symqueue.replay.scope import Doubt, Gap
+from symqueue.solvers.sparse import walked
 
+_DETOUR, _MOST_STATES = 20, 5000
 Order = tuple[int, ...]  # our value for each of theirs; empty if they are the same
 
 
@@ -39,7 +43,7 @@ def require_same_queue(inquiry: Inquiry, model: Rules, clock: Clock) -> None:
     if ours == theirs:
         return
     gaps = []
-    for candidate in _restated(theirs, ours, inquiry.query):
+    for candidate in _restated(theirs, ours, inquiry):
         try:
             return _Comparison(inquiry, ours, candidate, clock).require()
         except Gap as gap:
@@ -95,15 +99,17 @@ def _events_in(query: Query | None) -> set[str]:
     return {*filter(None, (query.event, *(mark.event for mark in query.marks)))} if query else set()
 
 
-def _restated(theirs: Rules, ours: Rules, query: Query | None) -> Iterator[Rules]:
+def _restated(theirs: Rules, ours: Rules, inquiry: Inquiry) -> Iterator[Rules]:
     """Their events in our variables and with our names for the clocks, in every way that fits.
 
-    If they have a variable, a label or an event that the query names, that is the one that it means.
+    If they have a variable, a label or an event that the query names, that is the one that it means. A
+    measure that is no query may have an entry for each phase, so it names every label.
     """
     sizes = [(len(x.variables), len(x.clocks), x.is_discrete, x.in_slots) for x in (ours, theirs)]
     if sizes[0] != sizes[1]:
         return
-    words = {x.name for x in symbols_in(query)}.union(re.findall(r"\w+", query.text) if query else ())
+    query, labels = inquiry.query, (x for v in ours.variables for x in v.labels)
+    words = {x.name for x in symbols_in(query)}.union(re.findall(r"\w+", query.text) if query else labels)
     kept, events = (
         words & {v.name for v in theirs.variables},
         _events_in(query) & {e.name for e in theirs.events},
@@ -150,10 +156,24 @@ def _renamed(rules: Rules, titles: Mapping[str, str]) -> Rules:
     return replace(rules, events=tuple(events))
 
 
+def _leads_to(rules: Rules, start: Vector, goal: Vector) -> bool:
+    """Whether a short search finds a way."""
+    if rules.shape_parameters or any(v.is_real for v in rules.variables) or symbols_in((start, goal)):
+        return False
+    stepper, cap = Stepper(rules, weighs=False), int(max(*start, *goal)) + _DETOUR
+
+    def steps(state: Point) -> Iterator[tuple[int, Exact, Point]]:
+        return (x for x in stepper.steps(state, cap) if all(x[2][i] < cap for i in rules.unbounded))
+
+    return tuple(map(int, goal)) in walked(tuple(map(int, start)), steps, _MOST_STATES).states
+
+
 class _Comparison:
     def __init__(self, inquiry: Inquiry, ours: Rules, theirs: Rules, clock: Clock) -> None:
         self.inquiry, self.query = inquiry, inquiry.query
         self.ours, self.theirs = (in_turns(x) if x.in_slots else x for x in (ours, theirs))
+        if self.ours.symbols != self.theirs.symbols:
+            raise Doubt("the model's events take other turns in a slot, so the two cannot be compared.")
         self.interpreter = Interpreter(self.ours, inquiry.system, clock)
         self.other = Process(self.interpreter.space, self.theirs, (), self.interpreter.process.parameters)
 
@@ -167,6 +187,8 @@ class _Comparison:
         process = self.interpreter.process
         difference = partial(process.difference, self.other, f=process.exponential)
         self.interpreter.require_nothing(difference, "the model's events give other equations")
+        if len(set(starts)) > 1 and not all(_leads_to(self.ours, *pair) for pair in permutations(starts)):
+            raise Doubt("the model has another start, from which it may settle in other states.")
         for name in _events_in(query):
             meant = [e for e in self.theirs.events if e.name == name] or self.theirs.events
             tests = (partial(self._difference, (self.ours.event(name), e)) for e in meant)
