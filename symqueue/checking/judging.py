@@ -7,7 +7,7 @@ import sympy as sp
 from symqueue.arithmetic.balls import Balls, TooCoarse, precision
 from symqueue.basics.errors import InputError, LimitError, SingularError
 from symqueue.basics.symbols import name_of, natural_order
-from symqueue.basics.trees import is_singular, symbols_in
+from symqueue.basics.trees import is_singular, substituted, symbols_in
 from symqueue.checking.binding.calculus import SetVariable
 from symqueue.checking.binding.cases import Case, cases_of, setting_of
 from symqueue.checking.binding.context import Context
@@ -123,6 +123,8 @@ class Judge:
                 with clock.enforced():
                     resolver, entries = self.problems(link, clock, case)
                     is_empty = _is_empty(resolver.setting)
+                    if link.statement.relation in STRICT and _has_other_case(resolver.setting, setting):
+                        gaps.append((*heading, " the model's formula is for other values of its parameters."))
             except (Unsupported, LimitError, SingularError, SetVariable) as cause:
                 if not isinstance(cause, Diverges):
                     parts.append(Finding(UNDECIDED, ((*heading, f" this cannot be checked: {cause}."),)))
@@ -197,6 +199,14 @@ def _is_empty(setting: Setting) -> bool:
         for c in conditions
         if isinstance(c, Comparison) and c.inputs and len(conditions) <= 12
     )
+
+
+def _has_other_case(special: Setting, usual: Setting) -> bool:
+    """Whether a formula that was derived again is for only some of the region, such as ρ > 1."""
+    stated = substituted(usual.system.cases(), special.fixed)
+    new, wider = [c for c in special.system.cases() if c not in stated], special.branch()
+    wider.keep([c for c in special.system.conditions if c not in new])
+    return not (all(wider.proves(c.gap, c.relation) for c in new) or _is_empty(wider))
 
 
 def _together(parts: list[Finding], gaps: list[Line], relation: str) -> Finding:

@@ -99,6 +99,7 @@ BUSY = "E[exp(-s*time) at first n == 0 from n = 1]"
         ("F(t) > 0", "t >= 0", ["refuted"]),
         ("F(t) > 0", "t > 0", ["proved"]),
         ("B(s) < 1", r"s >= 0, \lambda < \mu", ["refuted", "undecided"]),
+        ("B(s) < 1", "s >= 0", ["refuted", "undecided"]),
         ("P(2 j) <= P(2)", "j > 0", ["proved", "supported"]),
     ],
 )
@@ -112,3 +113,12 @@ def test_a_busy_period_is_sure_to_end_only_in_a_stable_queue():
     assert "provided that ρ > 1" in str(chance := transform.subs(s=0))
     assert [chance.subs(lambda_=x, mu=2).expr * 2 for x in (1, 4)] == [2, 1]
     assert "λ" not in str(transform.diff("s").subs(s=0)).partition("where")[0]  # it was that of ρ > 1
+
+
+def test_a_special_case_is_not_sought_between_whole_numbers():
+    moves = [("arrival", "n >= 0", "lambda", "n += 2"), ("service", "n >= 2", "mu", "n -= 2")]
+    pairs = sq.Queue(
+        {"n": "0.."}, [dict(zip(("name", "when", "rate", "then"), x, strict=True)) for x in moves]
+    )
+    claim = r"P(2 j) = (1 - \lambda/\mu) (\lambda/\mu)^j"
+    assert sq.check(claim, pairs, "j >= 0", where=LAW, time_limit=4).verdict != "refuted"

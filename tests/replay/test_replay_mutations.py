@@ -330,7 +330,7 @@ def test_another_start_must_lead_to_the_same_states():
 
 def test_the_phases_of_a_vector_keep_their_order():
     empty = sq.Modulated_M_M_1([[-1, 1], [2, -2]], [1, 2], [3, 5]).empty_probabilities()[0]
-    assert sq.check(empty, sq.Modulated_M_M_1([[-2, 2], [1, -1]], [2, 1], [5, 3])).verdict == "refuted"
+    assert sq.check(empty, sq.Modulated_M_M_1([[-2, 2], [1, -1]], [2, 1], [5, 3])).verdict == "undecided"
 
 
 def test_slots_whose_turns_differ_are_not_compared():

@@ -110,7 +110,8 @@ def cases_of(condition: Comparison, case: Case, setting: Setting) -> list[Case] 
         ):
             found += zeros
         elif values := _zero_of(setting, field, factor, gap):
-            found.append(case.with_values(values))
+            fractions = {x for x, y in values.items() if y.is_Rational and not y.is_Integer}
+            found += [] if fractions & whole_symbols(setting.system) else [case.with_values(values)]
         elif not setting.proves(value, "!=") and not _has_no_real_zero(value):
             return None
     return found

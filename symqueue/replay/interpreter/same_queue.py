@@ -43,9 +43,12 @@ def require_same_queue(inquiry: Inquiry, model: Rules, clock: Clock) -> None:
     if ours == theirs:
         return
     gaps = []
-    for candidate in _restated(theirs, ours, inquiry):
+    for candidate, is_swapped in _restated(theirs, ours, inquiry.query):
         try:
-            return _Comparison(inquiry, ours, candidate, clock).require()
+            _Comparison(inquiry, ours, candidate, clock).require()
+            if is_swapped and inquiry.query is None:
+                raise Doubt("the model has its phases in another order, on which this measure may depend.")
+            return
         except Gap as gap:
             gaps.append(gap)
     doubts = [gap for gap in gaps if not gap.certain]
@@ -99,17 +102,16 @@ def _events_in(query: Query | None) -> set[str]:
     return {*filter(None, (query.event, *(mark.event for mark in query.marks)))} if query else set()
 
 
-def _restated(theirs: Rules, ours: Rules, inquiry: Inquiry) -> Iterator[Rules]:
+def _restated(theirs: Rules, ours: Rules, query: Query | None) -> Iterator[tuple[Rules, bool]]:
     """Their events in our variables and with our names for the clocks, in every way that fits.
 
-    If they have a variable, a label or an event that the query names, that is the one that it means. A
-    measure that is no query may have an entry for each phase, so it names every label.
+    If they have a variable, a label or an event that the query names, that is the one that it means.
+    With each way comes whether it puts labels in another order.
     """
     sizes = [(len(x.variables), len(x.clocks), x.is_discrete, x.in_slots) for x in (ours, theirs)]
     if sizes[0] != sizes[1]:
         return
-    query, labels = inquiry.query, (x for v in ours.variables for x in v.labels)
-    words = {x.name for x in symbols_in(query)}.union(re.findall(r"\w+", query.text) if query else labels)
+    words = {x.name for x in symbols_in(query)}.union(re.findall(r"\w+", query.text) if query else ())
     kept, events = (
         words & {v.name for v in theirs.variables},
         _events_in(query) & {e.name for e in theirs.events},
@@ -128,7 +130,8 @@ def _restated(theirs: Rules, ours: Rules, inquiry: Inquiry) -> Iterator[Rules]:
             matches = list(zip(ours.clocks, clocks, strict=True))
             titles = {b.name: a.name for a, b in matches if a.name != b.name}
             if all(a.clock == b.clock for a, b in matches) and events.isdisjoint({*titles, *titles.values()}):
-                yield _renamed(_in_variables(theirs, pairs, places, orders), titles)
+                named = (next(_orders(a, b, {*a.labels}), None) for a, b in pairs)
+                yield _renamed(_in_variables(theirs, pairs, places, orders), titles), orders != tuple(named)
 
 
 def _in_variables(
