@@ -205,7 +205,7 @@ def _has_other_case(special: Setting, usual: Setting) -> bool:
     """Whether a formula that was derived again is for only some of the region, such as ρ > 1."""
     stated = substituted(usual.system.cases(), special.fixed)
     new, wider = [c for c in special.system.cases() if c not in stated], special.branch()
-    wider.keep([c for c in special.system.conditions if c not in new])
+    wider.drop(new)
     return not (all(wider.proves(c.gap, c.relation) for c in new) or _is_empty(wider))
 
 

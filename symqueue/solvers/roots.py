@@ -83,11 +83,16 @@ class Root(Definition):
         return self.lower == self.upper
 
     @cached_property
-    def solving_ends(self) -> Vector:
-        ends = (end for end in (self.lower, self.upper) if self.inputs and not end.is_infinite)
+    def at_ends(self) -> dict[sp.Expr, sp.Expr]:
+        """The value of the equation at each end at which it has one."""
+        ends = (end for end in (self.lower, self.upper) if not end.is_infinite)
         values = {end: substituted(self.equation, {self.symbols[0]: end}) for end in ends}
-        plain = {end: _without_total_masses(x) for end, x in values.items() if not is_singular(x)}
-        return tuple(end for end, x in plain.items() if is_identically_zero(x))
+        return {end: value for end, value in values.items() if not is_singular(value)}
+
+    @cached_property
+    def solving_ends(self) -> Vector:
+        values = self.at_ends.items() if self.inputs else ()
+        return tuple(end for end, x in values if is_identically_zero(_without_total_masses(x)))
 
     def relations(self) -> Vector:
         return (self.equation,)

@@ -8,6 +8,7 @@ import sympy as sp
 from symqueue.arithmetic.algebra import Field, Polynomial
 from symqueue.basics.errors import InputError
 from symqueue.basics.trees import Values, substituted, symbols_in
+from symqueue.checking.binding.absorbing import absorbed
 from symqueue.checking.binding.context import Context
 from symqueue.checking.binding.resolving import Resolver
 from symqueue.checking.binding.setting import Setting
@@ -47,7 +48,7 @@ def setting_of(context: Context, case: Case, taken: Collection[str], clock: Cloc
     while True:
         resolve = Resolver(setting := Setting(context, fixed, taken, clock))
         if context.subject:
-            setting.absorbed(context.subject.steady_state())
+            absorbed(setting, context.subject.steady_state())
         setting.require(*(Whole(scalar(resolve(x)), "a whole number") for x in context.whole))
         setting.require(*(substituted(c, fixed) for c in sorted(case.conditions, key=str)))
         equations = []

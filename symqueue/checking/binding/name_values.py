@@ -12,6 +12,7 @@ from symqueue.basics.errors import InputError, clip, located, unknown
 from symqueue.basics.letters import LETTER_COMMANDS, Name
 from symqueue.basics.symbols import name_of, symbol
 from symqueue.basics.trees import symbols_in
+from symqueue.checking.binding.absorbing import absorbed
 from symqueue.checking.binding.context import Unanswered
 from symqueue.checking.binding.indices import put
 from symqueue.checking.binding.matrix_values import MatrixCall
@@ -124,20 +125,18 @@ class Meanings:
         return setting.known[key]
 
     def meaning(self, name: str) -> sp.Basic:
-        absorbed = self.setting.absorbed
-
         def compute() -> sp.Basic:
             if name in self.notation.names:
                 with located(f"the notation '{name}'"):
                     return self._read(self.notation.names[name])
             if self.subject and name in self.subject.names():
-                return absorbed(self.subject.formula(name, (), {}))
-            return absorbed(self.notation.quantities[name][name])
+                return absorbed(self.setting, self.subject.formula(name, (), {}))
+            return absorbed(self.setting, self.notation.quantities[name][name])
 
         # A paper may use one of our names for something else, and define it by that name of ours.
         if name in self._pending and (subject := self.subject) and name in subject.names():
             return self._remembered(
-                (name, "ours"), f"our {name}", lambda: absorbed(subject.formula(name, (), {}))
+                (name, "ours"), f"our {name}", lambda: absorbed(self.setting, subject.formula(name, (), {}))
             )
         return self._remembered(name, name, compute)
 
@@ -200,7 +199,7 @@ class Meanings:
             given = [(key, stand_ins.get(v, v)) for key, v in values]
             formula = derive([v for key, v in given if not key], {key: v for key, v in given if key})
             setting.define(*(explicit(s, v) for v, s in stand_ins.items()))
-            return setting.absorbed(formula, symbols_in([v for _, v in given]))
+            return absorbed(setting, formula, symbols_in([v for _, v in given]))
 
         return self._remembered((name, arguments), f"{name}{arguments}", compute)
 
@@ -219,7 +218,7 @@ class Meanings:
         variables = set(subject.variables if subject else ())
         if subject and random and random <= variables and not node.free_symbols:
             query = text(node)
-            return self._remembered(node, query, lambda: self.setting.absorbed(subject.ask(query)))
+            return self._remembered(node, query, lambda: absorbed(self.setting, subject.ask(query)))
         spoken_of = {*self.names, *variables, *(str(x.args[0]) for key in chances for x in key.atoms(Random))}
         if spoken_of.isdisjoint(random):
             return None
@@ -229,7 +228,7 @@ class Meanings:
         if isinstance(raw, Unanswered):
             raise Unsupported(raw.reason)
         if isinstance(raw, Derived):
-            return self.setting.absorbed(raw)
+            return absorbed(self.setting, raw)
         if isinstance(raw, list | tuple):
             return _matrix_of(raw, self._read)
         if isinstance(raw, str):
