@@ -1,4 +1,4 @@
-"""A formula of the model enters a claim, with its conditions. What it does not cover is stated or split off."""
+"""A formula enters a claim, with its conditions. What it does not cover is stated or split off."""
 
 from collections.abc import Collection, Iterable
 

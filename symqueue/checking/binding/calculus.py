@@ -56,7 +56,7 @@ class Calculus:
                 there, relation = gap.subs(x, point), f"{bound.relation}="
                 if is_singular(there) or (there.is_number and not sp.Rel(there, 0, relation)):
                     raise Unsupported("the sum diverges close to the point")
-                setting.keep([c for c in setting.system.conditions if c != bound])
+                setting.drop([bound])
                 if not there.is_number:
                     setting.require(assumed(there, relation, shown=True))
         return value

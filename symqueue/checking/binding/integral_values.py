@@ -54,7 +54,7 @@ class Integrals:
         if setting.hides(term, x):
             raise Unsupported(f"the integrand has no explicit formula in {name}")
         needs = [c for c in setting.system.conditions if c not in before and setting.depends_on(c, [x])]
-        setting.keep([c for c in setting.system.conditions if c not in needs])
+        setting.drop(needs)
         plain = term.xreplace({node: x for node in term.atoms(*UNKNOWNS) if node.has(x)})
         is_entire = self._smooth_where(plain, x) == [] and not term.has(sp.Abs, sp.Min, sp.Max, ByCases)
         is_in_order = bool(first.is_infinite or last.is_infinite or needs or not is_entire)

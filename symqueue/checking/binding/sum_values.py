@@ -134,7 +134,7 @@ class Sums:
                 "the index; make that name a function, or rename the index"
             )
         needs = [c for c in setting.system.conditions if setting.depends_on(c, [n])]
-        setting.keep([c for c in setting.system.conditions if c not in needs])
+        setting.drop(needs)
         return value, n, needs
 
     def _holds_throughout(self, need: Condition, n: sp.Symbol, first: sp.Expr, last: sp.Expr) -> bool:

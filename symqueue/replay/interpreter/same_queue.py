@@ -112,10 +112,8 @@ def _restated(theirs: Rules, ours: Rules, query: Query | None) -> Iterator[tuple
     if sizes[0] != sizes[1]:
         return
     words = {x.name for x in symbols_in(query)}.union(re.findall(r"\w+", query.text) if query else ())
-    kept, events = (
-        words & {v.name for v in theirs.variables},
-        _events_in(query) & {e.name for e in theirs.events},
-    )
+    kept = words & {v.name for v in theirs.variables}
+    events = _events_in(query) & {e.name for e in theirs.events}
     names = [v.name for v in ours.variables]
     likely = sorted(
         range(len(names)), key=lambda k: (*names, theirs.variables[k].name).index(theirs.variables[k].name)
