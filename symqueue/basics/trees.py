@@ -200,6 +200,11 @@ def diagonal(values: Vector) -> Rows:
     return tuple(tuple(v if i == j else sp.S.Zero for j in range(size)) for i, v in enumerate(values))
 
 
+def is_law_at_origin(node: sp.Basic) -> bool:
+    """Whether it may be 1, as a general law's transform is at 0 and a general batch's at 1."""
+    return isinstance(node, AppliedUndef) and node.args in ((0,), (1,))
+
+
 def has_unknown_function(thing: object) -> bool:
     return _holds(thing, lambda node: isinstance(node, AppliedUndef))
 

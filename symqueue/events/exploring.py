@@ -61,7 +61,9 @@ def _mass(law: Batch, k: int) -> Exact:
 @lru_cache(maxsize=4096)
 def _tail(law: Batch, k: int) -> Exact:
     """The probability of k or more."""
-    return from_sympy(tidied(as_sympy(_tail(law, k - 1)) - law.mass(k - 1))) if k > law.least else 1
+    if k <= law.least:
+        return 1
+    return from_sympy(tidied(as_sympy(_tail(law, k - 1)) - as_sympy(_mass(law, k - 1))))
 
 
 def law_in(law: Batch, symbols: Sequence[sp.Symbol]) -> Callable[[Point], Batch]:

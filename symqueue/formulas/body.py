@@ -20,6 +20,7 @@ from symqueue.basics.trees import (
     entries,
     has_unknown_function,
     is_condition,
+    is_law_at_origin,
     is_singular,
     substituted,
     symbols_in,
@@ -194,7 +195,7 @@ class Body:
         calls = parts.atoms(AppliedUndef)
 
         def is_at_origin(x: sp.Basic) -> bool:
-            return isinstance(x, AppliedUndef) and x.args in ((0,), (1,)) and x not in calls
+            return is_law_at_origin(x) and x not in calls
 
         if arrived := [x for x in substituted(tuple(calls), values) if is_at_origin(x)]:
             if self.origin and any(x.args == (0,) for x in arrived):

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from symqueue.arithmetic.algebra import Field, is_identically_zero
 from symqueue.arithmetic.balls import Ball, Balls, inexact, is_exact, precision, sign, to_rational
 from symqueue.arithmetic.doubles import EPSILON, Doubles, NotVectorised, PlainDoubles, Rough
 from symqueue.basics.errors import InputError, SingularError
-from symqueue.basics.trees import Vector, has_unknown_function, is_singular, substituted
+from symqueue.basics.trees import Vector, has_unknown_function, is_law_at_origin, is_singular, substituted
 from symqueue.formulas.definitions import Definition, Slopes, explicit
 from symqueue.printing.lines import Line, Statement, Verbatim, sequence
 from symqueue.solvers.bracketing import only_crossing, roots_on_a_grid
@@ -27,11 +26,6 @@ _REGIONS = {
 }
 _MOST_OCTAVES = 60
 _ORDINALS = ("smallest", "second smallest", "third smallest")
-
-
-def _without_total_masses(value: sp.Expr) -> sp.Expr:
-    """A general law's transform is 1 at 0, and a general batch's at 1."""
-    return value.replace(lambda x: isinstance(x, AppliedUndef) and x.args in ((0,), (1,)), lambda _: sp.S.One)
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,7 +86,8 @@ class Root(Definition):
     @cached_property
     def solving_ends(self) -> Vector:
         values = self.at_ends.items() if self.inputs else ()
-        return tuple(end for end, x in values if is_identically_zero(_without_total_masses(x)))
+        plain = {end: x.replace(is_law_at_origin, lambda _: sp.S.One) for end, x in values}
+        return tuple(end for end, x in plain.items() if is_identically_zero(x))
 
     def relations(self) -> Vector:
         return (self.equation,)
